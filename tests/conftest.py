@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real data and ready cases, which the project does not hold."""
+    folder = os.environ.get("GEOPLAN_REFERENCE_DIR")
+    if not folder:
+        pytest.skip("set GEOPLAN_REFERENCE_DIR to the folder of reference data and cases")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GEOPLAN_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
