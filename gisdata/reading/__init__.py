@@ -1,0 +1,1 @@
+"""The steps behind `gisdata.layers` and `gisdata.matrix`: from bytes to typed columns."""
