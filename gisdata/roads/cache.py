@@ -1,0 +1,100 @@
+"""Arrays kept on disk under a digest of all that they were computed from.
+
+The cache only ever saves time: an entry that cannot be read or written is computed afresh.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Arrays = dict[str, NDArray[Any]]
+
+MAX_BYTES = 2_000_000_000
+
+
+def key(*parts: object) -> str:
+    """A digest of arrays, the contents of files, and values whose `repr` says all about them."""
+    digest = hashlib.sha256(_version())
+    for part in parts:
+        if isinstance(part, Path):
+            with part.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        elif isinstance(part, np.ndarray):
+            digest.update(f"{part.dtype}{part.shape}".encode())
+            digest.update(np.ascontiguousarray(part).data)
+        else:
+            digest.update(f"{part!r}\n".encode())
+    return digest.hexdigest()
+
+
+def remember(key: str, compute: Callable[[], Arrays]) -> Arrays:
+    """The arrays stored under `key`, computed and stored first if need be."""
+    root = os.environ.get("GEOPLAN_CACHE_DIR") or user_cache_path("geoplan", appauthor=False)
+    path = Path(root, "roads", f"{key}.npz")
+    arrays = _read(path)
+    if arrays is None:
+        arrays = compute()
+        with suppress(OSError):
+            _write(path, arrays)
+    return arrays
+
+
+@cache
+def _version() -> bytes:
+    """A digest of this library's code, so that no release is served another's results."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+def _read(path: Path) -> Arrays | None:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        # Damage to the archive's directory can hide an array without failing any checksum.
+        if arrays.pop("_names").tolist() != list(arrays):
+            return None
+    except Exception:  # A damaged archive fails in a dozen ways, and all mean the same.
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return arrays
+
+
+def _write(path: Path, arrays: Arrays) -> None:
+    if sum(array.nbytes for array in arrays.values()) > MAX_BYTES / 2:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    handle, draft = tempfile.mkstemp(suffix=".part", dir=path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            named: dict[str, Any] = {"_names": np.array(list(arrays)), **arrays}
+            np.savez(file, **named)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    _trim(path.parent)
+
+
+def _trim(folder: Path) -> None:
+    """Remove the entries that have gone unused for longest, until the rest fit."""
+    entries = []
+    for path in (*folder.glob("*.npz"), *folder.glob("*.part")):
+        with suppress(OSError):  # Another process may have removed it.
+            status = path.stat()
+            entries.append((status.st_mtime_ns, status.st_size, path))
+    total = 0
+    for _, size, path in sorted(entries, reverse=True):
+        total += size
+        if total > MAX_BYTES:
+            path.unlink(missing_ok=True)

@@ -1,0 +1,67 @@
+"""Lines for maps: whole trips, and stretches with their loads."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gisdata.geodesy import Floats, Ints, geodesic_km
+from gisdata.roads.arrays import distinct, place_keys, run_starts
+from gisdata.roads.segments import Segments
+
+Lines = NDArray[Any]
+Stretches = tuple[Floats, Floats, Lines]
+"""The amount, the kilometres and the line of each."""
+
+
+def draw(points: Floats, line: Ints) -> Lines:
+    """A LineString through the points of each `line`, which is numbered from 0, in their order."""
+    if not len(line):
+        return np.empty(0, dtype=object)
+    order = np.argsort(line, kind="stable")
+    points, line = points[order], line[order]
+    moves = run_starts(line, place_keys(points))
+    points, line = points[moves], line[moves]
+    # Carry on past the 180th meridian, or a map would draw the line right round the world.
+    start = points[run_starts(line), 0][line]
+    points[:, 0] -= 360 * np.rint((points[:, 0] - start) / 360)
+    # A trip of no length still needs two points.
+    copies = np.where(np.bincount(line)[line] == 1, 2, 1)
+    return np.asarray(shapely.linestrings(points.repeat(copies, 0), indices=line.repeat(copies)))
+
+
+def straight_stretches(starts: Floats, ends: Floats, amounts: Floats, factor: float) -> Stretches:
+    """Straight legs, `factor` times as long as they look, with those between two places summed."""
+    keys = place_keys(starts), place_keys(ends)
+    first, kind = distinct(np.minimum(*keys), np.maximum(*keys))
+    amount, km = np.bincount(kind, amounts), factor * geodesic_km(starts[first], ends[first])
+    used = (amount != 0) & (km > 0)
+    first = first[used]
+    line = np.tile(np.arange(len(first)), 2)
+    return amount[used], km[used], draw(np.vstack([starts[first], ends[first]]), line)
+
+
+def road_stretches(segments: Segments, amounts: Floats) -> Stretches:
+    """The loaded segments, joined into one line until the road forks or the amount changes."""
+    segments, amounts = segments.select(amounts != 0), amounts[amounts != 0]
+    vertex = segments.ends.ravel()
+    passing = np.flatnonzero(np.bincount(vertex)[vertex] == 2)
+    one, other = (passing[np.argsort(vertex[passing], kind="stable")] // 2).reshape(-1, 2).T
+    same = np.isclose(amounts[one], amounts[other], rtol=1e-12, atol=0)
+    links = coo_array((np.ones(same.sum()), (one[same], other[same])), (len(amounts),) * 2)
+    stretch = connected_components(links, directed=False)[1]
+    first = distinct(stretch)[0]
+
+    order = np.argsort(stretch, kind="stable")
+    points = segments.points[segments.ends[order]]
+    start = segments.points[segments.ends[first, 0], :1][stretch[order]]
+    points[..., 0] -= 360 * np.rint((points[..., 0] - start) / 360)
+    parts = shapely.linestrings(points)
+    lines = shapely.line_merge(shapely.multilinestrings(parts, indices=stretch[order]))
+    km = np.bincount(stretch, segments.km)
+    # Merging leaves nothing of a stretch between two vertices at one place.
+    lines = np.where(shapely.is_empty(lines), parts[run_starts(stretch[order])], lines)
+    return amounts[first][km > 0], km[km > 0], lines[km > 0]

@@ -1,0 +1,181 @@
+"""Door-to-door distances, times and lines, by road or as the crow flies."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km, geodesic_matrix_km
+from gisdata.roads import cache
+from gisdata.roads.drawing import Lines, draw, road_stretches, straight_stretches
+from gisdata.roads.network import RoadNetwork
+from gisdata.roads.router import Route, Router
+from gisdata.roads.rules import DEFAULT_SPEEDS_KMH
+from gisdata.roads.snapping import Spots, attach, in_space
+
+
+@dataclass(frozen=True, eq=False)
+class _Trips:
+    """The trips asked for. The search behind them is set up when it is first needed."""
+
+    network: RoadNetwork | None
+    origins: Floats
+    destinations: Floats
+    route: Route
+    tortuosity: float
+
+    @cached_property
+    def spots(self) -> Spots:
+        assert self.network is not None
+        return self.network.index.nearest(np.vstack([self.origins, self.destinations]))
+
+    @cached_property
+    def router(self) -> Router:
+        assert self.network is not None
+        segments, vertex = attach(self.network.segments, self.spots)
+        return Router(
+            segments, vertex[: len(self.origins)], vertex[len(self.origins) :], self.route
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Trips from every origin (rows) to every destination (columns). `find_routes` makes them."""
+
+    km: Floats
+    """Infinite where there is no route, or it is longer than `max_km`."""
+    hours: Floats
+    origin_offset_km: Floats
+    """The straight distance to the road; zero where there are no roads."""
+    destination_offset_km: Floats
+    _trips: _Trips
+
+    def lines(self, origin_index: Ints, destination_index: Ints) -> Lines:
+        """A WGS 84 LineString for each pair, from door to door along the roads driven."""
+        origin, destination, by_road = self._pairs(origin_index, destination_index)
+        every = np.arange(len(origin))
+        points, line = [self._trips.origins[origin]], [every]
+        if by_road.any():
+            router = self._trips.router
+            trip, arc = self._paths(origin, destination, by_road)
+            vertices = router.origins[origin[by_road]], router.segments.ends.ravel()[arc ^ 1]
+            points += [router.segments.points[vertex] for vertex in vertices]
+            line += [every[by_road], trip]
+        points.append(self._trips.destinations[destination])
+        return draw(np.vstack(points), np.concatenate([*line, every]))
+
+    def loads(self, origin_index: Ints, destination_index: Ints, amounts: Floats) -> Any:
+        """A GeoDataFrame of the `amount` on each stretch, both directions together.
+
+        The straight legs are there too, with `on_road` false, so that amount times `km` adds up to
+        that of the trips.
+        """
+        from geopandas import GeoDataFrame
+
+        origin, destination, by_road = self._pairs(origin_index, destination_index)
+        amounts = np.asarray(amounts, dtype=float)
+        starts, ends = self._trips.origins[origin], self._trips.destinations[destination]
+        legs = [(starts[~by_road], ends[~by_road], amounts[~by_road])]
+        stretches = []
+        if by_road.any():
+            router = self._trips.router
+            spots = router.origins[origin], router.destinations[destination]
+            for doors, spot in zip((starts, ends), spots, strict=True):
+                legs.append(
+                    (doors[by_road], router.segments.points[spot[by_road]], amounts[by_road])
+                )
+            trip, arc = self._paths(origin, destination, by_road)
+            carried = np.bincount(arc // 2, amounts[trip], minlength=len(router.segments.km))
+            if carried.any():
+                stretches.append(road_stretches(router.segments, carried))
+        starts, ends, amounts = (np.concatenate(column) for column in zip(*legs, strict=True))
+        stretches.append(straight_stretches(starts, ends, amounts, self._trips.tortuosity))
+        amount, km, lines = (np.concatenate(column) for column in zip(*stretches, strict=True))
+        on_road = np.arange(len(km)) < len(km) - len(stretches[-1][0])
+        columns = {"amount": amount.astype(float), "km": km, "on_road": on_road}
+        return GeoDataFrame(columns, geometry=lines, crs=WGS84)
+
+    def _pairs(self, origin_index: Ints, destination_index: Ints) -> tuple[Ints, Ints, Flags]:
+        """The pairs, and which of them use the roads."""
+        origin = np.asarray(origin_index, dtype=np.intp)
+        destination = np.asarray(destination_index, dtype=np.intp)
+        if np.isinf(self.km[origin, destination]).any():
+            raise ValueError("Only pairs with a route can be drawn")
+        if self._trips.network is None:
+            return origin, destination, np.zeros(len(origin), dtype=bool)
+        apart_km = geodesic_km(self._trips.origins[origin], self._trips.destinations[destination])
+        offsets_km = self.origin_offset_km[origin] + self.destination_offset_km[destination]
+        return origin, destination, ~_goes_direct(apart_km, offsets_km)
+
+    def _paths(self, origin: Ints, destination: Ints, by_road: Flags) -> tuple[Ints, Ints]:
+        pairs = origin[by_road], destination[by_road]
+        trip, arc = self._trips.router.paths(*pairs, self.km[pairs], self.hours[pairs])
+        return np.flatnonzero(by_road)[trip], arc
+
+
+def find_routes(
+    network: RoadNetwork | None,
+    origins: Floats,
+    destinations: Floats,
+    *,
+    route: Route = "shortest",
+    tortuosity: float = math.sqrt(2),
+    max_km: float | None = None,
+    straight_kmh: float | None = None,
+) -> Routes:
+    """The route from every origin to every destination, each a row of longitude and latitude.
+
+    `tortuosity` multiplies every straight leg. With no network that is the whole trip, which is
+    then driven at `straight_kmh`.
+    """
+    if route not in ("shortest", "fastest"):
+        raise ValueError(f"route must be 'shortest' or 'fastest', not {route!r}")
+    origins, destinations = (
+        np.array(p, dtype=float).reshape(-1, 2) for p in (origins, destinations)
+    )
+    trips = _Trips(network, origins, destinations, route, tortuosity)
+    limit_km = math.inf if max_km is None else float(max_km)
+    if network is None or not len(origins) * len(destinations):
+        km = geodesic_matrix_km(origins, destinations)
+        km *= tortuosity
+        km[km > limit_km] = np.inf
+        hours = km / (straight_kmh or DEFAULT_SPEEDS_KMH["default"])
+        offsets_km = (
+            network.distance_km(points) if network else np.zeros(len(points))
+            for points in (origins, destinations)
+        )
+        return Routes(km, hours, next(offsets_km), next(offsets_km), trips)
+    key = cache.key("routes", network.digest, origins, destinations, route, tortuosity, limit_km)
+    found = cache.remember(key, lambda: _by_road(trips, network.off_road_kmh, limit_km))
+    offset_km = np.split(found["offset_km"], [len(origins)])
+    return Routes(found["km"], found["hours"], offset_km[0], offset_km[1], trips)
+
+
+def _by_road(trips: _Trips, off_road_kmh: float, max_km: float) -> cache.Arrays:
+    km, hours = trips.router.table(max_km)
+    origin_km, destination_km = np.split(trips.spots.offset_km, [len(trips.origins)])
+    destinations = in_space(trips.destinations)
+    step = max(1, 1_000_000 // len(destinations))
+    for first in range(0, len(km), step):
+        block = slice(first, first + step)
+        origins, offsets_km = trips.origins[block], origin_km[block, None] + destination_km
+        km[block] += trips.tortuosity * offsets_km
+        hours[block] += trips.tortuosity * offsets_km / off_road_kmh
+        # A chord is never longer than its geodesic, and is far quicker to measure.
+        row, column = np.nonzero(cdist(in_space(origins), destinations) <= offsets_km + 1e-6)
+        apart_km = geodesic_km(origins[row], trips.destinations[column])
+        direct = _goes_direct(apart_km, offsets_km[row, column])
+        pairs = first + row[direct], column[direct]
+        km[pairs] = trips.tortuosity * apart_km[direct]
+        hours[pairs] = km[pairs] / off_road_kmh
+    too_far = km > max_km
+    km[too_far] = hours[too_far] = np.inf
+    return {"km": km, "hours": hours, "offset_km": trips.spots.offset_km}
+
+
+def _goes_direct(apart_km: Floats, offsets_km: Floats) -> Flags:
+    """Whether two points are nearer to each other than their distances to the road together."""
+    return apart_km < offsets_km

@@ -1,0 +1,62 @@
+"""Tagged lines: the form that every source of roads is read into."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gisdata.errors import Warn, listing
+from gisdata.geodesy import Floats, Ints, geodesic_km
+from gisdata.roads.rules import RoadRules
+from gisdata.roads.segments import Segments
+from gisdata.roads.tags import Driver, Tags
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ways:
+    points: Floats
+    """Where each vertex is; not a number where an extract lacks it."""
+    vertex: Ints
+    """The vertices of all the ways, one way after another."""
+    way: Ints
+    """The way of each entry of `vertex`."""
+    kind: Ints
+    """For each way, its entry in `tags`."""
+    tags: Sequence[Tags]
+    node_tags: Sequence[tuple[int, Tags]] = ()
+    """Vertices that may stop a truck."""
+    stated_km: Floats | None = None
+    """For each way, the length that the source gives it, or else zero."""
+
+
+def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:
+    """`kind` and `tags` for `Ways`. Most ways share their tags, which then need one reading."""
+    numbers: dict[Tags, int] = {}
+    kind = [numbers.setdefault(each, len(numbers)) for each in tags]
+    return np.array(kind, dtype=np.intp), list(numbers)
+
+
+def drivable(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Segments:
+    """The segments that the truck may use."""
+    driver = Driver(rules)
+    kmh = np.array([driver.speeds_kmh(tags) for tags in ways.tags]).reshape(-1, 2)[ways.kind]
+    barred = [vertex for vertex, tags in ways.node_tags if not driver.passes(tags)]
+    for key, values in sorted(driver.unread.items()):
+        effect = "got the default speed" if key == "highway" else "were read without it"
+        names = listing(f"'{value}'" for value in sorted(values))
+        warn(
+            f"{place}: {key} holds values that are not understood ({names}). Those roads {effect}."
+        )
+
+    located = np.isfinite(ways.points).all(axis=1)[ways.vertex]
+    usable = located & kmh.any(axis=1)[ways.way]
+    start = np.flatnonzero((ways.way[1:] == ways.way[:-1]) & usable[1:] & usable[:-1])
+    way = ways.way[start]
+    ends = np.column_stack([ways.vertex[start], ways.vertex[start + 1]])
+    km = geodesic_km(ways.points[ends[:, 0]], ways.points[ends[:, 1]])
+    if ways.stated_km is not None:
+        stated, drawn = ways.stated_km[way], np.bincount(way, km)[way]
+        evenly = 1 / np.bincount(way)[way]
+        km = np.where(stated > 0, stated * np.divide(km, drawn, out=evenly, where=drawn > 0), km)
+    segments = Segments(ways.points, ends, km, kmh[way]).without_repeats()
+    return segments.parted_at(np.array(barred, dtype=np.intp)).compact()
