@@ -1,0 +1,108 @@
+"""Load a study, check it, run it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from geoplan.kinds import model_for
+from geoplan.monitor import Monitor
+from geoplan.plan import Customise
+from geoplan.result import Findings, gather
+from geoplan.schema import Study
+from geoplan.studyfile import read_toml, with_overrides
+from geoplan.terminal import live_monitor
+from geoplan.validation import salvage, validate
+from gisdata.errors import InputError, Problems
+
+StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Result:
+    """A solved study: its `summary`, its spatial `layers` and its plain `tables`."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.summary = findings.summary
+        self.layers = findings.layers
+        self.tables = findings.tables
+
+    def __repr__(self) -> str:
+        return f"<Result {self.summary['name']!r}: {self.summary['status']}>"
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the results folder, whole or not at all. Other files in it are left alone."""
+        from geoplan.output import write_results  # the report's libraries are slow to load
+
+        write_results(self._findings, Path(folder))
+
+
+def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study from a TOML file or a dict, and check its keys.
+
+    `overrides` maps dotted keys to values; None removes a key. Paths start from the file's
+    folder, or for a dict from the working folder.
+    """
+    folder, origin = Path(), "study"
+    if isinstance(path_or_dict, Study):
+        keys = _given_keys(path_or_dict)
+    elif isinstance(path_or_dict, Mapping):
+        keys = path_or_dict
+    else:
+        path = study_file(Path(path_or_dict))
+        keys, folder, origin = read_toml(path), path.parent, str(path)
+    keys = with_overrides(keys, overrides or {})
+    model = model_for(keys.get("kind"), origin)
+    problems = Problems()
+    with problems.gather():
+        return validate(model.study, keys, folder, origin)
+    if nearly := salvage(model.study, keys, folder):
+        with problems.gather():
+            model.read(nearly, Monitor())
+    raise InputError(*problems.found)
+
+
+def check(study_or_path: StudySource) -> dict[str, list[str]]:
+    """Read and validate every input. Gives what was `understood`, and the `warnings`."""
+    study, monitor = load(study_or_path), Monitor()
+    model_for(study.kind).read(study, monitor)
+    return {"understood": monitor.notes, "warnings": monitor.warnings}
+
+
+def run(
+    study_or_path: StudySource, *, customise: Customise | None = None, progress: bool = False
+) -> Result:
+    """Solve a study.
+
+    `customise` is called with each Pyomo model before it is solved, and may add constraints.
+    With `progress`, stages and warnings are shown on standard error.
+    """
+    study = load(study_or_path)
+    with live_monitor() if progress else nullcontext(Monitor()) as monitor:
+        return Result(solve(study, monitor, customise))
+
+
+def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Findings:
+    model = model_for(study.kind)
+    return gather(
+        study, model.solve(study, model.read(study, monitor), monitor, customise), monitor
+    )
+
+
+def study_file(path: Path) -> Path:
+    """A folder stands for the `study.toml` in it."""
+    return path / "study.toml" if path.is_dir() else path
+
+
+def _given_keys(value: Any) -> Any:
+    """A study's keys without its defaults. Unlike a dump, it keeps a script's frames."""
+    if hasattr(type(value), "model_fields"):
+        return {
+            field.alias or name: _given_keys(getattr(value, name))
+            for name, field in type(value).model_fields.items()
+            if name in value.model_fields_set
+        }
+    if isinstance(value, dict):
+        return {key: _given_keys(inner) for key, inner in value.items()}
+    return [_given_keys(inner) for inner in value] if isinstance(value, list) else value

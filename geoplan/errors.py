@@ -1,0 +1,13 @@
+"""The ways in which a run ends without a plan. Any other exception is a bug."""
+
+from gisdata.errors import InputError
+
+__all__ = ["InfeasibleError", "InputError", "TimeLimitError"]
+
+
+class InfeasibleError(RuntimeError):
+    """No plan keeps every rule of the study. The message says which limit binds, in numbers."""
+
+
+class TimeLimitError(RuntimeError):
+    """Time ran out before any plan was found."""

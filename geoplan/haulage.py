@@ -1,0 +1,177 @@
+"""How far biomass travels, and what that costs by tariff or by truck."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+
+from geoplan.monitor import Monitor
+from geoplan.schema import NonNegative, Positive, Section, Source, resolve_source, source_name
+from gisdata.errors import listing
+from gisdata.geodesy import Floats
+from gisdata.roads import RoadNetwork, RoadRules, Routes, find_routes, load_roads
+
+
+def _roads(value: object, info: ValidationInfo) -> object:
+    return value if isinstance(value, str) and value == "osm" else resolve_source(value, info)
+
+
+class Truck(Section):
+    """A truck that drives out full and returns empty. Its cost adds to the tariff."""
+
+    payload_t: Positive = 25.0
+    """Greatest load by weight."""
+    volume_m3: Positive = 120.0
+    """Greatest load by volume."""
+    loaded_kmh: Positive = 50.0
+    """Speed when full. On roads it caps each road's own speed."""
+    empty_kmh: Positive = 60.0
+    """Speed when empty. The return takes the loaded time × `loaded_kmh` / `empty_kmh`."""
+    standing_hours: NonNegative = 0.0
+    """Loading, unloading and waiting in each round trip."""
+    cost_per_km: NonNegative = 0.0
+    """Cost of each kilometre driven, full or empty."""
+    cost_per_hour: NonNegative = 0.0
+    """Cost of each hour of the round trip."""
+
+
+class Tariff(Section):
+    """The price of one leg of haulage."""
+
+    cost_per_t_km: NonNegative = 0.0
+    """Cost of carrying a tonne one kilometre."""
+    cost_per_t: NonNegative = 0.0
+    """Cost of each tonne carried, however far."""
+    max_km: Positive | None = None
+    """Longest haul."""
+    truck: Truck | None = None
+    """Costs by the trip."""
+
+
+class Transport(Tariff):
+    """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
+
+    roads: Annotated[Any, PlainValidator(_roads), PlainSerializer(source_name)] | None = None
+    """An OpenStreetMap file, OSMnx GraphML, a line layer, or `"osm"` to download the area."""
+    matrix: Source | None = None
+    """A table of kilometres from supply points to sites, instead of roads."""
+    layer: str | None = None
+    """The layer of roads, in a file that holds several."""
+    crs: str | None = None
+    """Coordinate system of the roads, where the file does not tell."""
+    encoding: str | None = None
+    """Text encoding of the roads or the matrices, where the file does not tell."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark of the matrices, where the file does not tell."""
+    tortuosity: Annotated[float, Field(ge=1)] = math.sqrt(2)
+    """Multiplies every straight leg: between a point and the road, or the whole trip."""
+    route: Literal["shortest", "fastest"] = "shortest"
+    """Which path a truck takes."""
+    join_crossings: bool = False
+    """Join lines where they cross without a shared vertex."""
+    min_network_km: NonNegative = 25.0
+    """Least length of a separate piece of road that is kept, such as an island's."""
+    speeds_kmh: dict[str, Positive] = {}
+    """Speeds by road class, where a road has no speed tag."""
+    truck_weight_t: Positive = 40.0
+    """Gross weight. Roads with a lower limit are not used."""
+    truck_height_m: Positive = 4.0
+    """Height. Roads with a lower limit are not used."""
+    far_from_road_km: Positive = 10.0
+    """Points farther than this from any road are named in a warning."""
+    overpass_url: str | None = None
+    """Overpass server for `roads = "osm"`. Without it, OSMnx's default."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.roads is not None and self.matrix is not None:
+            raise ValueError("both roads and matrix give the distances. Keep one of them")
+        return self
+
+
+def load_t(truck: Truck, density_t_per_m3: float | None) -> float:
+    """What one truck carries: its payload, or less if the volume fills first."""
+    return min(truck.payload_t, truck.volume_m3 * (density_t_per_m3 or math.inf))
+
+
+def round_trip_hours(truck: Truck, km: Floats, loaded_hours: Floats | None = None) -> Floats:
+    if loaded_hours is None:
+        loaded_hours = km / truck.loaded_kmh
+    return loaded_hours * (1 + truck.loaded_kmh / truck.empty_kmh) + truck.standing_hours
+
+
+def haul_cost_per_t(
+    tariff: Tariff, km: Floats, hours: Floats | None, density_t_per_m3: float | None
+) -> Floats:
+    """Cost of each haul. It is infinite where there is no route, or the route is too long."""
+    with np.errstate(invalid="ignore"):  # a zero rate times an infinite distance
+        cost = tariff.cost_per_t + tariff.cost_per_t_km * km
+        if truck := tariff.truck:
+            time_cost = round_trip_hours(truck, km, hours) * truck.cost_per_hour
+            cost += (2 * km * truck.cost_per_km + time_cost) / load_t(truck, density_t_per_m3)
+    return np.where(np.isfinite(km) & (km <= (tariff.max_km or np.inf)), cost, np.inf)
+
+
+def open_roads(transport: Transport, around: Floats, monitor: Monitor) -> RoadNetwork | None:
+    """The study's roads, if it has any. `around` holds its points, which bound a download."""
+    if transport.roads is None:
+        return None
+    rules = RoadRules(
+        join_crossings=transport.join_crossings,
+        min_network_km=transport.min_network_km,
+        speeds_kmh=transport.speeds_kmh,
+        max_speed_kmh=transport.truck.loaded_kmh if transport.truck else None,
+        weight_t=transport.truck_weight_t,
+        height_m=transport.truck_height_m,
+        layer=transport.layer,
+        crs=transport.crs,
+        encoding=transport.encoding,
+        overpass_url=transport.overpass_url,
+    )
+    monitor.progress("reading the roads")
+    roads = load_roads(transport.roads, rules, around=around, warn=monitor.warn)
+    monitor.note(f"roads: {roads.describe()}")
+    return roads
+
+
+def route(
+    transport: Transport, roads: RoadNetwork | None, origins: Floats, destinations: Floats,
+    tariff: Tariff | None = None,
+) -> Routes:  # fmt: skip
+    """Routes by the study's rules. `tariff` is that of a leg which has its own."""
+    tariff = tariff or transport
+    return find_routes(
+        roads,
+        origins,
+        destinations,
+        route=transport.route,
+        tortuosity=transport.tortuosity,
+        max_km=tariff.max_km,
+        straight_kmh=tariff.truck.loaded_kmh if tariff.truck and roads is None else None,
+    )
+
+
+def warn_far_from_roads(
+    name: str, ids: Sequence[str], offset_km: Floats, transport: Transport, monitor: Monitor
+) -> None:
+    far = [i for i in np.argsort(-offset_km) if offset_km[i] > transport.far_from_road_km]
+    if far:
+        monitor.warn(
+            f"In {name}, {len(far):,} of {len(ids):,} points lie over "
+            f"{transport.far_from_road_km:g} km from any road, and reach it by a straight leg: "
+            f"{listing((f'{ids[i]} ({offset_km[i]:.0f} km)' for i in far), 20)}. "
+            "Check their places, or add the missing roads."
+        )
+
+
+def warn_unreachable(
+    name: str, ids: Sequence[str], km: Floats, other: str, monitor: Monitor
+) -> None:
+    """Name the points whose row of `km` holds no route."""
+    if stranded := [ids[i] for i in np.flatnonzero(~np.isfinite(km).any(axis=1))]:
+        monitor.warn(
+            f"In {name}, {len(stranded):,} of {len(ids):,} points are unreachable, with no route "
+            f"to or from {other}: {listing(stranded, 20)}. Check the roads, the matrix and max_km."
+        )

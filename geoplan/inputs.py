@@ -1,0 +1,41 @@
+"""From a study's layer sections to layers, and to the quantities of their features."""
+
+import numpy as np
+
+from geoplan.monitor import Monitor
+from geoplan.schema import LayerSection
+from gisdata.geodesy import Floats
+from gisdata.layers import Layer, read_layer
+
+
+def open_layer(name: str, section: LayerSection, monitor: Monitor) -> Layer:
+    """Read the layer of the study's table `name`, and note what was understood of it."""
+    layer = read_layer(
+        section.path,
+        name=name,
+        layer=section.layer,
+        id=section.id,
+        filter=section.filter,
+        x=section.x,
+        y=section.y,
+        crs=section.crs,
+        encoding=section.encoding,
+        decimal=section.decimal,
+        warn=monitor.warn,
+    )
+    monitor.note(f"{name}: {layer.describe()}")
+    return layer
+
+
+def quantity(
+    layer: Layer, value: float | str, key: str, monitor: Monitor, *, maximum: float | None = None
+) -> Floats:
+    """Each feature's value of the study's `key`: one number for all, or a column."""
+    if isinstance(value, str):
+        return layer.numbers(value, key=key, minimum=0, maximum=maximum)
+    if value > 1000 and layer.has(f"{value:g}"):
+        monitor.warn(
+            f"{key} = {value:g} is taken as one number for all, but {layer.source} has a column "
+            f'of that name. Write "{value:g}" in quotes to use the column.'
+        )
+    return np.full(len(layer), value, dtype=float)

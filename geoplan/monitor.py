@@ -1,0 +1,56 @@
+"""What a run says as it goes: stages, progress, warnings, and the user's wish to stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Monitor:
+    """Keeps a run's warnings and timings, and prints nothing."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+        self.seconds: dict[str, float] = {}
+        self.interrupted = False
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def note(self, message: str) -> None:
+        """Record what was understood of an input."""
+        self.notes.append(message)
+
+    def progress(self, detail: str) -> None:
+        """Say how far the present stage has come."""
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time a stage: `reading`, `distances`, `solving` or `results`. Stages do not nest."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """The stage in which a first Ctrl-C only sets `interrupted`, so that the plan is kept."""
+        if threading.current_thread() is not threading.main_thread():
+            with self.stage("solving"):
+                yield
+            return
+        earlier = signal.signal(signal.SIGINT, self._interrupt)
+        try:
+            with self.stage("solving"):
+                yield
+        finally:
+            signal.signal(signal.SIGINT, earlier)
+
+    def _interrupt(self, *_: object) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True

@@ -1,0 +1,36 @@
+"""What a model is to the rest of geoplan, and what it hands back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from geoplan.monitor import Monitor
+from geoplan.schema import Study
+from geoplan.story import Story
+
+Status = Literal["optimal", "feasible", "time_limit", "interrupted"]
+Customise = Callable[[Any], object]
+"""A script's function that adds constraints to a Pyomo model before it is solved."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    status: Status
+    figures: Mapping[str, Any]
+    """The model's part of the summary."""
+    frames: Mapping[str, pd.DataFrame]
+    """Layers (GeoDataFrames in WGS 84) and tables by name. Their indexes are dropped."""
+    story: Story
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """One kind of study. A model's package holds it as `MODEL`."""
+
+    study: type[Study]
+    read: Callable[[Any, Monitor], Any]
+    """From the study to its inputs, all checked. `geoplan check` stops after this."""
+    solve: Callable[[Any, Any, Monitor, Customise | None], Plan]
+    """From the study and its inputs to the plan."""

@@ -1,0 +1,157 @@
+"""The parts of a study that all models share.
+
+A key is declared once, with its default and a docstring that gives its meaning and unit.
+A validator raises `ValueError("what is wrong. What to do")`.
+"""
+
+import math
+import os
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+)
+
+from gisdata.errors import suggest
+
+FORMAT = 1
+
+# In TOML, "data\towns.csv" arrives with a tab in it.
+_WINDOWS_SEPARATORS = str.maketrans(
+    {"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"}
+)
+
+
+class Section(BaseModel):
+    """A table of a study: frozen, and strict about keys and types."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def resolve_source(value: object, info: ValidationInfo) -> object:
+    """A path becomes absolute and must exist. A frame or a graph from a script stays as it is."""
+    if hasattr(value, "columns") or hasattr(value, "edges"):
+        return value
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"{value!r} is not a file name. Give a path in quotes")
+    text = str(value).strip().translate(_WINDOWS_SEPARATORS)
+    folder = (info.context or {}).get("folder", Path())
+    path = Path(os.path.abspath(folder / os.path.expanduser(text)))  # noqa: PTH100, PTH111
+    if os.path.exists(path):  # noqa: PTH110 (false, not an error, for a name that is too long)
+        return path
+    if PureWindowsPath(text).drive or not os.path.isdir(path.parent):  # noqa: PTH112
+        raise ValueError(f"{text} does not exist. Give the path from the study file's folder")
+    nearby = sorted(other.name for other in path.parent.iterdir())
+    raise ValueError(f"there is no file {path.name} in {path.parent}. {suggest(path.name, nearby)}")
+
+
+def source_name(value: object) -> str:
+    return str(value) if isinstance(value, str | Path) else f"<{type(value).__name__}>"
+
+
+def _quantity(value: object) -> float | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(
+            f"{value!r} is not a quantity. Give a number, or a column's name in quotes"
+        )
+    if value < 0:
+        raise ValueError(f"{value:g} is negative. Give zero or more")
+    return float(value)
+
+
+def _share(value: object) -> object:
+    if isinstance(value, int | float) and 1 < value <= 100:
+        raise ValueError(f"{value:g} is above 1. Write {value / 100:g} for {value:g}%")
+    return value
+
+
+def _filter(value: object) -> object:
+    wanted = value if isinstance(value, list) else [value]
+    if not wanted or not all(isinstance(one, str | int | float) for one in wanted):
+        raise ValueError(f"{value!r} cannot be matched. Give a value, or a list of values")
+    return value
+
+
+Source = Annotated[Any, PlainValidator(resolve_source), PlainSerializer(source_name)]
+"""A file, or from a script a frame or a graph."""
+Quantity = Annotated[float | str, PlainValidator(_quantity)]
+"""One number for all features, or the name of a column."""
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
+Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class LayerSection(Section):
+    """Where a layer is, and how to read it."""
+
+    path: Source
+    """A GIS file, or a CSV or Excel table."""
+    layer: str | None = None
+    """The layer or sheet, in a file that holds several."""
+    id: str | None = None
+    """Column of unique names. Without it, a feature's name is its number in the file."""
+    filter: dict[str, Annotated[Any, PlainValidator(_filter)]] = {}
+    """Keeps the features that match: `{ column = value or [values] }`."""
+    x: str | None = None
+    """Column of longitudes or eastings, where its name does not tell."""
+    y: str | None = None
+    """Column of latitudes or northings, where its name does not tell."""
+    crs: str | int | None = None
+    """Coordinate system, such as `"EPSG:2100"`, where the file does not tell."""
+    encoding: str | None = None
+    """Text encoding, such as `"cp1253"`, where the file does not tell."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark, where the file does not tell."""
+
+
+class SolverSection(Section):
+    """When HiGHS stops."""
+
+    gap: Share = 0.000001
+    """Stop once the plan is proven this close to the optimum, as a fraction."""
+    time_limit_s: Positive | None = None
+    """Seconds for all the solving of one run. Without it there is no limit."""
+    threads: Annotated[int, Field(ge=1)] | None = None
+    """Threads for HiGHS. Without it HiGHS chooses."""
+
+
+class Study(Section):
+    """The keys at the top of every study."""
+
+    kind: str
+    """The model: `network`, `trigen`, `chp` or `mix`."""
+    format: int = FORMAT
+    """Version of the study format."""
+    name: str = "Study"
+    """Title of the results."""
+    description: str = ""
+    """A sentence on what the study is."""
+    currency: str = ""
+    """Label for sums of money. Nothing is converted."""
+    assumptions: dict[str, str] = {}
+    """Figures that are assumed: a key or a topic, and the reason. The report lists them."""
+
+    @field_validator("format")
+    @classmethod
+    def _is_known(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"this geoplan reads format {FORMAT}, not {value}. Upgrade geoplan")
+        return value

@@ -1,0 +1,90 @@
+"""From a study file and its overrides to plain tables of keys."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gisdata.errors import InputError, Problem
+from gisdata.reading.text import read_text
+
+_QUOTED = re.compile(r'"[^"\n]*\\[^"\n]*"')
+_KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        remedy = "Give the path of a study.toml; `geoplan example` makes one"
+        raise InputError(Problem(str(path), "there is no such study file", remedy))
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        text = _QUOTED.sub(_keep_backslashes, text)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:80]}" if line else ""
+        remedy = 'Write each key once as key = value, with text in "straight quotes", and 1234.5'
+        fault = f"this is not valid TOML. {error}{shown}"
+        raise InputError(Problem(str(path), fault, f"{remedy} for a number")) from None
+
+
+def _keep_backslashes(quoted: re.Match[str]) -> str:
+    """A Windows path in double quotes is seldom valid TOML, yet its meaning is plain."""
+    try:
+        tomllib.loads(f"text = {quoted[0]}")
+    except tomllib.TOMLDecodeError:
+        return quoted[0].replace("\\", "\\\\")
+    return quoted[0]
+
+
+def parse_value(text: str) -> object:
+    """A value from the command line: TOML, or else a bare string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_setting(text: str, flag: str = "--set") -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        remedy = "Write KEY=VALUE, such as transport.cost_per_t_km=0.2"
+        raise InputError(Problem(f"{flag} {text}", "this gives no key and value", remedy))
+    return key.strip(), value
+
+
+def plain(value: Any) -> Any:
+    """A copy of nested tables, with tuples and NumPy values as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple):
+        return [plain(inner) for inner in value]
+    return value.tolist() if type(value).__module__ == "numpy" else value
+
+
+def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with each dotted key set, or removed for None. Lists count from 1."""
+    result: dict[str, Any] = plain(keys)
+    for dotted, value in overrides.items():
+        *parents, last = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(dotted)] or [
+            ""
+        ]
+        table: Any = result
+        for part in parents:
+            slot = _slot(table, part, dotted)
+            table = table.setdefault(slot, {}) if isinstance(table, dict) else table[slot]
+        table[_slot(table, last, dotted)] = plain(value)
+    return dict(plain(result))
+
+
+def _slot(table: object, part: str, dotted: str) -> Any:
+    if isinstance(table, dict):
+        return part
+    if isinstance(table, list) and part.isdecimal() and 1 <= int(part) <= len(table):
+        return int(part) - 1
+    fault = f"'{part}' cannot be set inside {table!r:.60}"
+    raise InputError(Problem(dotted, fault, "Set the whole value, or an item by its number from 1"))

@@ -1,0 +1,81 @@
+"""Progress and summaries for a person at a terminal."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from geoplan.monitor import Monitor
+
+if TYPE_CHECKING:
+    from geoplan.result import Findings
+
+_STAGES = {
+    "reading": "Reading the layers",
+    "distances": "Finding distances",
+    "solving": "Solving",
+    "results": "Drawing up the plan",
+    "writing": "Writing the results",
+}
+_LOG_INTERVAL_S = 3.0
+
+
+def console(*, stderr: bool = False) -> Console:
+    """A console on which users' text stays text."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+class _LiveMonitor(Monitor):
+    """One moving line on a terminal; in a log, a line every few seconds."""
+
+    def __init__(self, display: Progress) -> None:
+        super().__init__()
+        self._display = display
+        self._task = display.add_task("Starting")
+        self._title = ""
+        self._logged = time.monotonic()
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self._display.console.print(f"Warning: {message}", style="yellow")
+        super().warn(message)
+
+    def progress(self, detail: str) -> None:
+        line = f"{self._title}: {detail}"
+        self._display.update(self._task, description=line)
+        if self._display.disable and time.monotonic() - self._logged > _LOG_INTERVAL_S:
+            self._logged = time.monotonic()
+            self._display.console.print(line)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._title = _STAGES.get(name, name.capitalize())
+        self._display.reset(self._task, description=self._title)
+        if self._display.disable and name not in self.seconds:
+            self._display.console.print(self._title)
+        with super().stage(name):
+            yield
+
+
+@contextmanager
+def live_monitor() -> Iterator[Monitor]:
+    errors = console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    display = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
+    with display:
+        yield _LiveMonitor(display)
+
+
+def print_summary(findings: "Findings") -> None:
+    out = console()
+    out.print(f"{findings.study.name}: {findings.summary['status']}", style="bold")
+    out.print(" ".join(findings.story.decision), end="\n\n", soft_wrap=False)
+    table = Table.grid(padding=(0, 3))
+    for label, value in findings.story.figures.items():
+        table.add_row(label, value)
+    out.print(table, soft_wrap=False)
+    out.print()

@@ -1,0 +1,29 @@
+"""How a layer is drawn, said once for every kind of map."""
+
+from dataclasses import dataclass
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
+PALETTE = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Style:
+    """A layer's look. The `_by` fields name columns."""
+
+    title: str
+    colour: str = GREY
+    colour_by: str | None = None
+    """One colour of the palette for each value."""
+    ramp_by: str | None = None
+    """A continuous colour ramp over the values."""
+    size_mm: float = 2.0
+    """Diameter of a point, or width of a line or an outline; with `size_by`, the greatest."""
+    size_by: str | None = None
+    label_by: str | None = None
+    marker: str = "circle"
+    """`circle`, `square`, `triangle` or `diamond`."""
+    dashed: bool = False
+    opacity: float = 1.0
+    """Of a polygon's fill, or of the whole of a point or a line."""
