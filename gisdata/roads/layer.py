@@ -25,7 +25,9 @@ def layer_ways(features: Any, place: str, warn: Warn) -> Ways:
     points, way = shapely.get_coordinates(lines, return_index=True)
     first, vertex = distinct(place_keys(points))
     kind, tags = _tags(features, place, warn)
-    return Ways(points=points[first], vertex=vertex, way=way, kind=kind[row], tags=tags)
+    return Ways(
+        points=points[first], vertex=vertex, way=way, kind=kind[row], tags=tags, is_layer=True
+    )
 
 
 def _lines(geometries: Any, place: str, warn: Warn) -> tuple[Any, Ints]:

@@ -1,12 +1,15 @@
 """Tagged lines: the form that every source of roads is read into."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from gisdata.errors import Warn, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
+from gisdata.roads.cache import Arrays
 from gisdata.roads.rules import RoadRules
 from gisdata.roads.segments import Segments
 from gisdata.roads.tags import Driver, Tags
@@ -26,7 +29,21 @@ class Ways:
     node_tags: Sequence[tuple[int, Tags]] = ()
     """Vertices that may stop a truck."""
     stated_km: Floats | None = None
-    """For each way, the length that the source gives it, or else zero."""
+    """For each way, the length that the source gives it, if it gives one."""
+    is_layer: bool = False
+    """A layer only implies its junctions; the other sources state them."""
+
+    def to_arrays(self) -> Arrays:
+        arrays = {
+            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return {**arrays, "rest": np.array(json.dumps([self.tags, self.node_tags, self.is_layer]))}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        tags, node_tags, is_layer = json.loads(arrays["rest"].item())
+        columns = {name: value for name, value in arrays.items() if name != "rest"}
+        return cls(**columns, tags=tags, node_tags=node_tags, is_layer=is_layer)
 
 
 def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:

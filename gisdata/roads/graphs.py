@@ -1,0 +1,137 @@
+"""Roads from an OSMnx graph, in memory or saved as GraphML."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+
+from gisdata.errors import InputError, Problem, listing
+from gisdata.geodesy import WGS84, Floats, Ints
+from gisdata.roads.arrays import distinct, place_keys, run_starts
+from gisdata.roads.tags import NODE_KEYS, WAY_KEYS, Tags, tidy
+from gisdata.roads.ways import Ways, number_tags
+
+_REMEDY = "Give a graph as OSMnx makes it, or as osmnx.save_graphml saves it"
+
+
+def read_graphml(path: Path, place: str) -> Any:
+    """The graph with its attributes as text: OSMnx's own reader refuses a oneway of 'yes'."""
+    import networkx
+
+    try:
+        return networkx.read_graphml(path, force_multigraph=True)
+    except (
+        ParseError,
+        networkx.NetworkXError,
+        ValueError,
+        KeyError,
+        EOFError,
+        zlib.error,
+    ) as error:
+        fault = f"This is not readable GraphML ({error})"
+        raise InputError(Problem(place, fault, _REMEDY)) from error
+
+
+def graph_ways(graph: Any, crs: str | None, place: str, *, as_mapped: bool = False) -> Ways:
+    """One way for each edge.
+
+    An edge of a directed graph is one direction of travel, unless the graph is `as_mapped`: then,
+    as in an undirected graph, it starts at its `from` node and its tags say which way it may be driven.
+    """
+    one_way = graph.is_directed() and not as_mapped
+    number = {node: i for i, node in enumerate(graph)}
+    edges = list(graph.edges(data=True))
+    ends = np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.intp).reshape(-1, 2)
+    if not one_way:
+        turned = [str(edge.get("from", u)) != str(u) for u, _, edge in edges]
+        ends[turned] = ends[turned, ::-1]
+    nodes = _node_points(graph, place)
+    bends, bend_way = _bends([edge.get("geometry") for *_, edge in edges], nodes[ends], place)
+    points = _in_degrees(np.vstack([nodes, bends]), crs or graph.graph.get("crs"), place)
+    # The two directions of a street share their bends; other edges meet only at nodes.
+    street = np.sort(ends, axis=1)[bend_way]
+    first, bend = distinct(street[:, 0], street[:, 1], place_keys(points[len(nodes) :]))
+    every = np.arange(len(edges))
+    way = np.concatenate([every, bend_way, every])
+    order = np.argsort(way, kind="stable")
+    kind, tags = number_tags(_edge_tags(edge, one_way=one_way) for *_, edge in edges)
+    return Ways(
+        points=np.vstack([points[: len(nodes)], points[len(nodes) + first]]),
+        vertex=np.concatenate([ends[:, 0], len(nodes) + bend, ends[:, 1]])[order],
+        way=way[order],
+        kind=kind,
+        tags=tags,
+        node_tags=[
+            (number[node], tidy((key, data[key]) for key in data if key in NODE_KEYS))
+            for node, data in graph.nodes(data=True)
+            if not NODE_KEYS.isdisjoint(data)
+        ],
+        stated_km=np.array([_number(edge.get("length")) for *_, edge in edges]) / 1000,
+    )
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value) if math.isfinite(float(value)) else math.nan
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _node_points(graph: Any, place: str) -> Floats:
+    rows = [[_number(data.get(axis)) for axis in "xy"] for _, data in graph.nodes(data=True)]
+    points = np.array(rows).reshape(-1, 2)
+    if np.isnan(points).any():
+        nodes = (node for node, row in zip(graph, points, strict=True) if np.isnan(row).any())
+        raise InputError(Problem(place, f"Nodes lack an x or a y: {listing(nodes)}", _REMEDY))
+    return points
+
+
+def _bends(geometries: list[Any], ends: Floats, place: str) -> tuple[Floats, Ints]:
+    """The inner points of the edges, in order from first node to second, and the edge of each."""
+    lines = np.array([g if isinstance(g, shapely.Geometry) else None for g in geometries], object)
+    written = [i for i, g in enumerate(geometries) if isinstance(g, str) and g not in ("", "nan")]
+    try:
+        lines[written] = shapely.from_wkt(np.array([geometries[i] for i in written], object))
+    except shapely.errors.ShapelyError as error:
+        fault = f"An edge's geometry cannot be read ({error})"
+        raise InputError(Problem(place, fault, _REMEDY)) from error
+    points, edge = shapely.get_coordinates(lines, return_index=True)
+    is_first = run_starts(edge)
+    is_last = np.roll(is_first, -1)
+    drawn = edge[is_first]
+    tips = np.stack([points[is_first], points[is_last]], axis=1)
+    along, against = (np.abs(t - ends[drawn]).sum(axis=(1, 2)) for t in (tips, tips[:, ::-1]))
+    lines[drawn[against < along]] = shapely.reverse(lines[drawn[against < along]])
+    inner = ~is_first & ~is_last
+    return shapely.get_coordinates(lines)[inner], edge[inner]
+
+
+def _in_degrees(points: Floats, crs: Any, place: str) -> Floats:
+    remedy = "Give the coordinate system of its x and y as crs"
+    try:
+        transformer = Transformer.from_crs(crs or WGS84, WGS84, always_xy=True)
+    except ProjError as error:
+        raise InputError(Problem(place, f"The CRS '{crs}' is not known", remedy)) from error
+    points = np.column_stack(transformer.transform(*points.T))
+    if not (np.abs(points) <= (360, 90)).all():
+        raise InputError(Problem(place, f"The nodes do not fit the CRS {crs or WGS84}", remedy))
+    return points
+
+
+def _edge_tags(edge: Mapping[str, Any], *, one_way: bool) -> Tags:
+    tags = {key: value for key, value in edge.items() if key in WAY_KEYS}
+    if one_way:
+        # Tags for one side speak of the way as it was mapped, which this edge may run against.
+        side = ":backward" if str(edge.get("reversed")) == "True" else ":forward"
+        tags = {key: value for key, value in tags.items() if not key.startswith("oneway")}
+        tags |= {key.removesuffix(side): value for key, value in tags.items() if key.endswith(side)}
+        tags = {key: value for key, value in tags.items() if not key.endswith(":forward")}
+        tags["oneway"] = "yes"
+    return tidy(tags.items())
