@@ -1,11 +1,15 @@
 """How a layer is drawn, said once for every kind of map."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import cycle
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY)
+# Five even steps along viridis, from low to high. It suits colour blindness and grey print.
+RAMP = ("#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,3 +31,8 @@ class Style:
     dashed: bool = False
     opacity: float = 1.0
     """Of a polygon's fill, or of the whole of a point or a line."""
+
+
+def category_colours(values: Iterable[object]) -> dict[str, str]:
+    """A colour for each distinct value, by its text. The order of the rows does not matter."""
+    return dict(zip(sorted({str(value) for value in values}), cycle(PALETTE)))
