@@ -20,12 +20,12 @@ StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 
 
 class Result:
-    """A solved study: its `summary`, its spatial `layers` and its plain `tables`."""
+    """A solved study: its `summary`, its `layers` and its plain `tables`."""
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self.summary = findings.summary
-        self.layers = findings.layers
+        self.layers = findings.layers | findings.unplaced
         self.tables = findings.tables
 
     def __repr__(self) -> str:

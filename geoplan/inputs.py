@@ -3,18 +3,19 @@
 import numpy as np
 
 from geoplan.monitor import Monitor
-from geoplan.schema import LayerSection
+from geoplan.schema import FileSection, LayerSection
+from gisdata.errors import listing
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer, read_layer
 
 
-def open_layer(name: str, section: LayerSection, monitor: Monitor) -> Layer:
+def open_layer(name: str, section: FileSection, monitor: Monitor) -> Layer:
     """Read the layer of the study's table `name`, and note what was understood of it."""
     layer = read_layer(
         section.path,
         name=name,
         layer=section.layer,
-        id=section.id,
+        id=section.id if isinstance(section, LayerSection) else None,
         filter=section.filter,
         x=section.x,
         y=section.y,
@@ -33,9 +34,22 @@ def quantity(
     """Each feature's value of the study's `key`: one number for all, or a column."""
     if isinstance(value, str):
         return layer.numbers(value, key=key, minimum=0, maximum=maximum)
-    if value > 1000 and layer.has(f"{value:g}"):
+    if 1000 < value < np.inf and layer.has(f"{value:g}"):
         monitor.warn(
             f"{key} = {value:g} is taken as one number for all, but {layer.source} has a column "
             f'of that name. Write "{value:g}" in quotes to use the column.'
         )
     return np.full(len(layer), value, dtype=float)
+
+
+def limit(layer: Layer, value: float | str | None, key: str, monitor: Monitor) -> Floats:
+    """A quantity that is an upper limit. No value, or an empty cell, means no limit."""
+    if not isinstance(value, str):
+        return quantity(layer, np.inf if value is None else value, key, monitor)
+    limits = layer.numbers(value, key=key, minimum=0, empty=np.inf)
+    if unlimited := [layer.ids[i] for i in np.flatnonzero(np.isinf(limits))]:
+        monitor.warn(
+            f"{layer.source}: column {value} is empty for {listing(unlimited)}, "
+            f"so {key} sets no limit there."
+        )
+    return limits

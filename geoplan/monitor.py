@@ -1,5 +1,6 @@
 """What a run says as it goes: stages, progress, warnings, and the user's wish to stop."""
 
+import math
 import signal
 import threading
 import time
@@ -26,6 +27,13 @@ class Monitor:
 
     def progress(self, detail: str) -> None:
         """Say how far the present stage has come."""
+
+    def searching(self, best: float, gap: float) -> None:
+        """Say what the best plan so far is worth, and how near the optimum it is proven to be."""
+        if not math.isfinite(best):
+            self.progress("no plan yet")
+        else:
+            self.progress(f"best {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else ""))
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

@@ -21,7 +21,7 @@ class Plan:
     figures: Mapping[str, Any]
     """The model's part of the summary."""
     frames: Mapping[str, pd.DataFrame]
-    """Layers (GeoDataFrames in WGS 84) and tables by name. Their indexes are dropped."""
+    """Tables, and layers in WGS 84, by name. A layer with no known places has no CRS."""
     story: Story
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -23,6 +23,8 @@ class Findings:
     layers: dict[str, gpd.GeoDataFrame]
     tables: dict[str, pd.DataFrame]
     story: Story
+    unplaced: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+    """Layers of a study that gave no coordinates. Each is among the tables too."""
 
 
 def gather(study: Study, plan: Plan, monitor: Monitor) -> Findings:
@@ -39,9 +41,15 @@ def gather(study: Study, plan: Plan, monitor: Monitor) -> Findings:
         "study": study.model_dump(mode="json", by_alias=True, exclude_none=True),
     }
     frames = {name: frame.reset_index(drop=True) for name, frame in plan.frames.items()}
-    layers = {name: f for name, f in frames.items() if isinstance(f, gpd.GeoDataFrame)}
-    tables = {name: f for name, f in frames.items() if name not in layers}
-    return Findings(study, _as_json(summary), layers, tables, plan.story)
+    layers, tables, unplaced = {}, {}, {}
+    for name, frame in frames.items():
+        if not isinstance(frame, gpd.GeoDataFrame):
+            tables[name] = frame
+        elif frame.crs is None:
+            unplaced[name], tables[name] = frame, pd.DataFrame(frame.drop(columns="geometry"))
+        else:
+            layers[name] = frame
+    return Findings(study, _as_json(summary), layers, tables, plan.story, unplaced)
 
 
 def _as_json(value: Any) -> Any:

@@ -99,15 +99,13 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 
 
-class LayerSection(Section):
-    """Where a layer is, and how to read it."""
+class FileSection(Section):
+    """Where features are, and how to read them."""
 
     path: Source
     """A GIS file, or a CSV or Excel table."""
     layer: str | None = None
     """The layer or sheet, in a file that holds several."""
-    id: str | None = None
-    """Column of unique names. Without it, a feature's name is its number in the file."""
     filter: dict[str, Annotated[Any, PlainValidator(_filter)]] = {}
     """Keeps the features that match: `{ column = value or [values] }`."""
     x: str | None = None
@@ -120,6 +118,13 @@ class LayerSection(Section):
     """Text encoding, such as `"cp1253"`, where the file does not tell."""
     decimal: Literal[".", ","] | None = None
     """Decimal mark, where the file does not tell."""
+
+
+class LayerSection(FileSection):
+    """Features that have names."""
+
+    id: str | None = None
+    """Column of unique names. Without it, a feature's name is its number in the file."""
 
 
 class SolverSection(Section):

@@ -115,8 +115,7 @@ class Solver:
         return self._outcome(highs, form, model, integer=bool(integers))
 
     def _show_gap(self, objective: float, bound: float) -> bool:
-        if math.isfinite(objective) and math.isfinite(bound):
-            self.monitor.progress(f"gap {relative_gap(objective, bound):.2%}")
+        self.monitor.searching(objective, relative_gap(objective, bound))
         return False
 
     def _listen(self, highs: Any, watch: Watch, *, integer: bool) -> None:
