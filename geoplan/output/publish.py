@@ -1,0 +1,179 @@
+"""Putting results in place: whole or not at all, and never over a file of the user's."""
+
+import errno
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from geoplan.output.moves import NEW, replace_files
+from geoplan.output.record import RECORD, fingerprint, obstacle, read_record, write_record
+from geoplan.output.twin import out_of_sight
+from geoplan.output.workspace import clear_others, workspace
+from gisdata.errors import InputError, Problem
+
+Fill = Callable[[Path], None]
+
+# What Excel, LibreOffice and SQLite (and so QGIS) put beside a file while they have it open.
+_SIGNS_OF_USE = ("~${}", ".~lock.{}#", "{}-wal", "{}-shm", "{}-journal")
+_CLOSE_IT = "Close it in QGIS, Excel or whichever program has it, and run again"
+
+
+def publish(folder: Path, fill: Fill) -> None:
+    """Have `fill` write into an empty folder, then make its files those of `folder`.
+
+    They replace all that an earlier call wrote there, and nothing else. If they cannot,
+    `folder` stays as it was, and the InputError says where they were kept.
+    """
+    with _explained(folder), workspace(real := _real_folder(folder)) as work:
+        fill(work / NEW)
+        names = write_record(work / NEW)
+        for name in names:
+            _flush(work / NEW / name)
+        clear_others(real, work, wait=True)
+        with _kept_on_failure(work / NEW, work.parent, real):
+            if real.exists():
+                _update(real, work, names)
+            else:
+                real.parent.mkdir(parents=True, exist_ok=True)
+                (work / NEW).rename(real)
+
+
+def publish_file(path: Path, fill: Fill) -> None:
+    """Have `fill` write a file at the path it is given, then put that file at `path`."""
+    with _explained(path):
+        if path.is_dir():
+            raise InputError(Problem(str(path), "is a folder", "Give the name of a file"))
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            fill(path)
+            return
+        with workspace(real := _resolved(path)) as work:
+            fill(new := work / NEW / real.name)
+            _flush(new)
+            with _kept_on_failure(new, work.parent, real):
+                _refuse(_in_use(real))
+                real.parent.mkdir(parents=True, exist_ok=True)
+                new.replace(real)
+
+
+def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Raise if `publish` could not write there, or would meet the user's files at these names."""
+    with _explained(folder), workspace(real := _real_folder(folder)) as work:
+        (work / NEW / RECORD).write_bytes(b"{}")
+        if real.exists():
+            if not os.access(real, os.W_OK | os.X_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+            clear_others(real, work, wait=True)
+            _refuse(_in_the_way(real, names, read_record(real)))
+
+
+def _update(folder: Path, work: Path, incoming: list[str]) -> None:
+    record = read_record(folder)
+    outgoing = [*record, RECORD] if (folder / RECORD).is_file() else []
+    touched = dict.fromkeys([*outgoing, *incoming])
+    _refuse(
+        _in_the_way(folder, incoming, record)
+        + [problem for name in touched for problem in _in_use(folder / name)]
+    )
+    for name, mark in record.items():
+        if fingerprint(path := folder / name) != mark:
+            copy = _unused(path, "edited").relative_to(folder).as_posix()
+            (work / NEW / copy).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, work / NEW / copy)
+            incoming = [*incoming, copy]
+    with out_of_sight(folder, work) as hidden:
+        replace_files(
+            hidden, work, sorted(outgoing, key=_turn, reverse=True), sorted(incoming, key=_turn)
+        )
+
+
+def _turn(name: str) -> tuple[bool, bool, str]:
+    """The record comes first and a summary last, so that a summary means a whole folder."""
+    return name != RECORD, "/" not in name, name
+
+
+def _in_the_way(folder: Path, names: Iterable[str], record: dict[str, str]) -> list[Problem]:
+    return [
+        Problem(
+            str(folder / found),
+            "is where a result must go, but geoplan has no record of writing it",
+            "Move or delete it, or choose another folder for the results",
+        )
+        for name in names
+        if (found := obstacle(folder, name, record))
+    ]
+
+
+def _in_use(path: Path) -> list[Problem]:
+    signs = [
+        sign
+        for form in _SIGNS_OF_USE
+        if os.path.lexists(path.parent / (sign := form.format(path.name)))
+    ]
+    remedy = f"{_CLOSE_IT}; if none has, delete {' and '.join(signs)} beside it"
+    return [Problem(str(path), "is open in another program", remedy)] if signs else []
+
+
+def _refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise InputError(*problems)
+
+
+@contextmanager
+def _kept_on_failure(new: Path, home: Path, target: Path) -> Iterator[None]:
+    """A solve may have taken hours: if its results cannot go in place, keep them nearby."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        problems = error.problems if isinstance(error, InputError) else [_problem(error, target)]
+        with suppress(OSError):
+            kept = new.rename(_unused(home / target.name, "new", is_folder=new.is_dir()))
+            told = Problem(str(target), "was left as it was", f"The new results are kept in {kept}")
+            problems = [*problems, told]
+        raise InputError(*problems) from error
+
+
+@contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(_problem(error, target)) from error
+
+
+def _problem(error: OSError, target: Path) -> Problem:
+    fault = f"cannot be written ({error.strerror or error})"
+    if isinstance(error, PermissionError) and error.filename2:
+        # Windows refuses to move a file that is open.
+        name = Path(error.filename).name
+        return Problem(str(target), f"{name} is open in another program, or protected", _CLOSE_IT)
+    if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+        return Problem(str(target), fault, "Free some space on the disk, or write to another")
+    return Problem(str(target), fault, "Choose a place where you may write")
+
+
+def _real_folder(folder: Path) -> Path:
+    real = _resolved(folder)
+    if real.exists() and not real.is_dir():
+        raise InputError(Problem(str(folder), "is a file", "Give a folder for the results"))
+    return real
+
+
+def _resolved(path: Path) -> Path:
+    """Unlike `Path.resolve`, this leaves a loop of links to fail later, as an OSError."""
+    return Path(os.path.realpath(path.expanduser()))
+
+
+def _unused(path: Path, tag: str, *, is_folder: bool = False) -> Path:
+    """`plants-new.csv` for `plants.csv`, or else `plants-new-2.csv` and so on."""
+    stem, suffix = (path.name, "") if is_folder else (path.stem, path.suffix)
+    names = (f"{stem}-{tag}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    return next(free for name in names if not os.path.lexists(free := path.with_name(name)))
+
+
+def _flush(path: Path) -> None:
+    """Some disks own up to being full only now; and a power cut must not leave empty files."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

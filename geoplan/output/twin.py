@@ -1,0 +1,85 @@
+"""A twin that stands in for a folder while the folder itself is changed out of sight.
+
+No system replaces several files in one step, but Linux and macOS can exchange two folders in one.
+The twin is made of hard links, so it copies no data. The real folder then returns to its place,
+and a shell or a file manager that is inside it never notices.
+"""
+
+import ctypes
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+
+from geoplan.output.moves import JOURNAL
+
+TWIN = "twin"
+
+_SWAPPED = "swapped"
+_MOST_ENTRIES = 20_000
+"""Past this, as in a home folder, a twin takes too long to make."""
+
+_AT_FDCWD, _EXCHANGE = -100, 2
+
+
+@contextmanager
+def out_of_sight(folder: Path, work: Path) -> Iterator[Path]:
+    """Gives the path at which to change the folder: its own, if no twin can stand in."""
+    twin, identity = work / TWIN, folder.stat()
+    try:
+        if _make_twin(folder, twin):
+            (work / _SWAPPED).touch()
+            if exchange(twin, folder):
+                yield twin
+                return
+        (work / _SWAPPED).unlink(missing_ok=True)
+        yield folder
+    finally:
+        away = not os.path.samestat(folder.stat(), identity)
+        # A folder that could be neither changed nor restored is better left out of sight.
+        if away and not (work / JOURNAL).exists() and not exchange(twin, folder):
+            raise OSError("the folder could not be put back in its place")
+
+
+def dismiss_twin(folder: Path, work: Path) -> None:
+    """Bring home whatever another program saved in the copy that is now out of sight."""
+    twin, swapped = work / TWIN, work / _SWAPPED
+    if not swapped.exists():
+        return
+    # What stands in the folder's place is whole, so there is nothing to undo.
+    (work / JOURNAL).unlink(missing_ok=True)
+    since = swapped.stat().st_mtime_ns
+    for path in list(twin.rglob("*")):
+        home, saved = folder / path.relative_to(twin), path.lstat().st_mtime_ns
+        if saved <= since or not path.is_file():
+            continue
+        if not home.exists() or home.lstat().st_mtime_ns < saved:
+            home.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(home)
+    swapped.unlink()
+
+
+def exchange(first: Path, second: Path) -> bool:
+    """Exchange two folders in one step. False where the system or the disk cannot."""
+    one, other = os.fsencode(first), os.fsencode(second)
+    with suppress(AttributeError):
+        if sys.platform == "linux":
+            return not ctypes.CDLL(None).renameat2(_AT_FDCWD, one, _AT_FDCWD, other, _EXCHANGE)
+        if sys.platform == "darwin":
+            return not ctypes.CDLL(None).renamex_np(one, other, _EXCHANGE)
+    return False
+
+
+def _make_twin(folder: Path, twin: Path) -> bool:
+    if sys.platform not in ("linux", "darwin") or twin.is_relative_to(folder):
+        return False
+    if any(islice(folder.rglob("*"), _MOST_ENTRIES, None)):
+        return False
+    try:
+        shutil.copytree(folder, twin, symlinks=True, copy_function=os.link)
+    except OSError:
+        return False
+    return True

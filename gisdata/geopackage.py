@@ -1,0 +1,122 @@
+"""Layers and tables in one GeoPackage, each with the style that QGIS opens it in."""
+
+import sqlite3
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gisdata.geodesy import WGS84
+from gisdata.labels import readable
+from gisdata.meridian import Shapes, mappable_shapes
+from gisdata.plain import cells, plain_attributes, unused_name
+from gisdata.qml import qml
+from gisdata.styles import Style
+
+# GDAL's own default, 1.4, draws a warning from QGIS 3.22.
+_VERSION = "1.2"
+
+
+def write_geopackage(
+    frames: Mapping[str, pd.DataFrame],
+    path: Path,
+    *,
+    styles: Mapping[str, Style],
+    empty_types: Mapping[str, str],
+) -> None:
+    """Write a new file, with its layers in WGS 84. Raises OSError if the disk refuses.
+
+    `empty_types` gives the geometry type of layers that may have no shape to tell it by;
+    the others are then taken for points.
+    """
+    path.unlink(missing_ok=True)
+    try:
+        rows = [
+            _write_frame(
+                frame,
+                path,
+                name,
+                styles.get(name, Style(title=readable(name))),
+                empty_types.get(name, "Point"),
+            )
+            for name, frame in frames.items()
+        ]
+        _write(pd.DataFrame(rows), path, "layer_styles", layer_options={"FID": "id"})
+        _check_whole(path, frames)
+    except (DataSourceError, DataLayerError, sqlite3.Error) as error:
+        # The cells are plain by now, so what is left to fail is the disk.
+        raise OSError(f"{path.name} could not be finished") from error
+
+
+def _write_frame(
+    frame: pd.DataFrame, path: Path, name: str, style: Style, empty_type: str
+) -> dict[str, object]:
+    """Write one layer or table, and give its row of QGIS's `layer_styles`."""
+    table = plain_attributes(frame)
+    for column in table.columns[table.dtypes == "object"]:
+        texts = [None if cell is None else str(cell) for cell in cells(table[column])]
+        table[column] = pd.Series(texts, dtype=object)
+    options = {"FID": unused_name("fid", table.columns), "DESCRIPTION": style.title}
+    geometry_column, geometry_type, written = "", None, table
+    if isinstance(frame, gpd.GeoDataFrame):
+        shapes = mappable_shapes(frame)
+        geometry_type = _geometry_type(shapes) or empty_type
+        geometry_column = options["GEOMETRY_NAME"] = unused_name("geom", table.columns)
+        written = gpd.GeoDataFrame(
+            table.assign(**{geometry_column: gpd.GeoSeries(shapes, crs=WGS84)}),
+            geometry=geometry_column,
+        )
+    _write(
+        written,
+        path,
+        name,
+        geometry_type=geometry_type,
+        promote_to_multi=str(geometry_type).startswith("Multi"),
+        layer_options=options,
+    )
+    return {
+        "f_table_catalog": "",
+        "f_table_schema": "",  # QGIS overlooks the style if this is null
+        "f_table_name": name,
+        "f_geometry_column": geometry_column,
+        "styleName": name,
+        "styleQML": qml(style, table, geometry_type),
+        "styleSLD": "",
+        "useAsDefault": True,
+        "description": style.title,
+        "owner": "",
+        "ui": "",
+        "update_time": pd.Timestamp.now("UTC").floor("s"),
+    }
+
+
+def _geometry_type(shapes: Shapes) -> str | None:
+    """The narrowest type that fits all the shapes, or None if there are none."""
+    types = {shape.geom_type for shape in shapes[~shapely.is_missing(shapes)]}
+    if len({kind.removeprefix("Multi") for kind in types}) > 1 or "GeometryCollection" in types:
+        return "Unknown"
+    return max(types, key=len, default=None)
+
+
+def _write(frame: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # GDAL's remarks on a failing disk
+        pyogrio.write_dataframe(
+            frame, path, layer=name, driver="GPKG", dataset_options={"VERSION": _VERSION}, **options
+        )
+
+
+def _check_whole(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
+    """GDAL does its last writing as it closes a file, and a failure then goes unreported."""
+    with closing(sqlite3.connect(path)) as database:
+        counts = dict(database.execute("SELECT table_name, feature_count FROM gpkg_ogr_contents"))
+    wanted = {name: len(frame) for name, frame in frames.items()} | {"layer_styles": len(frames)}
+    if counts != wanted:
+        raise sqlite3.DataError(f"the file holds {counts}, not {wanted}")
