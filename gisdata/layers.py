@@ -1,41 +1,56 @@
-"""Layers and tables in."""
+"""Layers and tables in: one reader for every format, ending in WGS 84 or in a clear error."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
+from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
 
-from gisdata.errors import InputError, Problem, Warn, suggest
-from gisdata.geodesy import GEOD, WGS84, Flags, Floats, Ints
+from gisdata import limits
+from gisdata.errors import InputError, Problem, Problems, Warn, listing
+from gisdata.geodesy import WGS84, Flags, Floats, Ints, centre
+from gisdata.reading.attributes import typed_attributes
+from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.months import month_number
+from gisdata.reading.names import NO, YES, distinct, fold
+from gisdata.reading.numbers import Decimal
+from gisdata.reading.placing import Placement, check_placed, place_table
+from gisdata.reading.regions import Footprint, check_footprints, position
+from gisdata.reading.selection import matching_rows, unique_ids, with_id_column
+from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
+from gisdata.reading.sources import Source, open_table
+from gisdata.reading.table import Request, Table
+from gisdata.reading.totals import drop_summary_rows
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layer:
+    """The features that a study uses. In the methods, `key` is the setting that named `column`."""
+
     source: str
-    ids: list[str]
-    attributes: pd.DataFrame
-    geometry: gpd.GeoSeries | None
-    points: Floats | None
+    """The file, with its sheet or layer, as messages name it."""
+    ids: list[str] = field(repr=False)
+    attributes: pd.DataFrame = field(repr=False)
+    geometry: gpd.GeoSeries | None = field(repr=False)
+    """In WGS 84, flat and valid. None for a plain table."""
+    points: Floats | None = field(repr=False)
+    """Longitude and latitude of a point on each feature."""
+    _table: Table = field(repr=False)
+    _placement: Placement | None = field(repr=False)
+    _count_before_filter: int = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def place(self, i: int, column: str | None = None) -> str:
-        return f"{self.source}, id '{self.ids[i]}'" + (f", column '{column}'" if column else "")
+        """Where the user finds feature `i`: the file, the row and the id."""
+        return self._table.place(i, column)
 
     def has(self, column: str) -> bool:
-        return column in self.attributes
-
-    def _column(self, column: str, key: str) -> pd.Series:
-        if not self.has(column):
-            fault = f"has no column '{column}', which {key} names"
-            raise InputError(Problem(self.source, fault, suggest(column, self.attributes)))
-        return self.attributes[column]
+        return self._table.has(column)
 
     def numbers(
         self,
@@ -46,34 +61,106 @@ class Layer:
         maximum: float | None = None,
         empty: float | None = None,
     ) -> Floats:
-        values = np.array(self._column(column, key), dtype=float)
-        return values if empty is None else np.where(np.isnan(values), empty, values)
+        """A column of quantities. An empty cell is an error unless `empty` says what it means."""
+        table, problems = self._table, Problems()
+        column = table.column(column, key)
+        cells = table.values(column)
+        parsed = table.style.parse(cells)
+        values = parsed.values
+        with problems.gather():
+            table.check_numbers(parsed, cells, lambda i: table.place(i, column))
+        rules = [(np.isinf(values) & (values != empty), "{} is not finite", "Write a number")]
+        if empty is None:
+            remedy = "Fill it in, with 0 if that is meant, or leave the row out with a filter"
+            rules.append((parsed.empty, f"has no value, and {key} needs one", remedy))
+        if minimum is not None:
+            fault = "{} is negative" if minimum == 0 else "{} is too small"
+            rules.append((values < minimum, fault, f"Use {minimum:g} or more for {key}"))
+        if maximum is not None:
+            rules.append(
+                (values > maximum, "{} is too large", f"Use {maximum:g} or less for {key}")
+            )
+        for which, fault, remedy in rules:
+            with problems.gather():
+                table.refuse(which, column, fault, remedy)
+        problems.raise_any()
+        if empty == 0 and parsed.empty.any():
+            table.request.warn(
+                f"{self.source}, column '{column}': no value in {table.name_rows(parsed.empty)}, "
+                f"so {key} is 0 there."
+            )
+        return values if empty is None else np.where(parsed.empty, empty, values)
 
     def texts(self, column: str, *, key: str) -> list[str]:
-        return [str(value) for value in self._column(column, key).fillna("")]
+        """A column as trimmed text; an empty cell is ""."""
+        return self._table.texts(self._table.column(column, key))
 
     def flags(self, column: str, *, key: str) -> Flags:
-        return np.isin([t.lower() for t in self.texts(column, key=key)], ["yes", "true", "1"])
+        """A column of yes or no, true or false, 1 or 0. An empty cell is no."""
+        column = self._table.column(column, key)
+        answers = [fold(text) for text in self._table.texts(column)]
+        unclear = np.array([answer not in YES | NO for answer in answers])
+        self._table.refuse(
+            unclear, column, "{} is neither yes nor no", f"Write yes or no for {key}"
+        )
+        return np.array([answer in YES for answer in answers])
 
     def months(self, column: str, *, key: str) -> Ints:
-        return np.array([month_number(text) for text in self.texts(column, key=key)])
+        """A column of months, as 1 to 12."""
+        column = self._table.column(column, key)
+        months = np.array([_month_or_zero(text) for text in self._table.texts(column)], np.intp)
+        remedy = f"Write 1 to 12, or a name such as March or Mar, for {key}"
+        self._table.refuse(months == 0, column, "{} is not a month", remedy)
+        return months
 
     def hectares(self) -> Floats:
-        assert self.geometry is not None
-        return np.array([abs(GEOD.geometry_area_perimeter(g)[0]) / 1e4 for g in self.geometry])
+        """The area of each polygon, on the ellipsoid."""
+        remedy = "Use a layer of polygons, or give the hectares in a column"
+        if self._placement is None:
+            raise InputError(Problem(self.source, "has no polygons to measure", remedy))
+        shapes = self._placement.shapes
+        is_flat = shapely.get_dimensions(shapes) < 2
+        self._table.refuse(is_flat, None, "is not a polygon, so it has no area", remedy)
+        return geodesic_hectares(shapes)
 
     def describe(self) -> str:
-        return f"{self.source}: {len(self)} features"
+        """What was understood, in a few lines, for the user to check."""
+        table, total = self._table, self._count_before_filter
+        count = f"{total:,} {table.row_word}{'s' if total > 1 else ''}"
+        if len(self) < total:
+            count = f"{len(self):,} of {count} after the filter"
+        facts = list(table.facts)
+        if table.style.declared == "," or table.style.marks == {","}:
+            facts.append("decimal commas")
+        ids = f"ids from '{table.id_column}'" if table.id_column else "numbered from 1"
+        lines = [f"{self.source}: {', '.join(facts)}", f"{count}, {ids}: {listing(self.ids, 3)}"]
+        if self._placement is None or self.geometry is None or self.points is None:
+            return "\n".join([*lines, "no geometry"])
+        kinds = " and ".join(sorted(set(self.geometry.geom_type)))
+        return "\n".join([*lines, f"{kinds} {self._placement.describe()}", _extent(self.points)])
 
-    def to_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
-        taken = {"id", "fid", "geom", "geometry", *map(str.casefold, columns)}
-        kept = self.attributes.rename(columns=lambda c: f"input_{c}" if c.lower() in taken else c)
-        frame = pd.concat([pd.DataFrame({"id": self.ids, **columns}), kept], axis=1)
-        return frame if self.geometry is None else gpd.GeoDataFrame(frame, geometry=self.geometry)
+    def to_frame(self, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+        """`id`, the result columns, the input attributes and any geometry, one row a feature.
+
+        An attribute whose name is taken, in any letter case, is kept as `input_NAME`.
+        """
+        kept = self.attributes
+        is_the_id = [fold(c) == "id" and self._table.texts(c) == self.ids for c in kept]
+        kept = kept.loc[:, [not same for same in is_the_id]]
+        taken = {"id", "fid", "geom", "geometry", *map(fold, columns)}
+        clashing = [name for name in kept if fold(name) in taken]
+        renamed = distinct((f"input_{name}" for name in clashing), [*taken, *kept])
+        kept = kept.rename(columns=dict(zip(clashing, renamed, strict=True)))
+        # By position: a Series would otherwise be matched on its own index.
+        results = {n: v.array if isinstance(v, pd.Series) else v for n, v in columns.items()}
+        frame = pd.concat([pd.DataFrame({"id": self.ids, **results}), kept], axis="columns")
+        if self.geometry is None:
+            return frame
+        return gpd.GeoDataFrame(frame, geometry=self.geometry.copy())
 
 
 def read_layer(
-    source: Path | pd.DataFrame,
+    source: Source,
     *,
     name: str,
     layer: str | None = None,
@@ -81,46 +168,94 @@ def read_layer(
     filter: Mapping[str, object] | None = None,
     x: str | None = None,
     y: str | None = None,
-    crs: str | int | None = None,
+    crs: object = None,
     encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
+    decimal: Decimal | None = None,
     warn: Warn,
 ) -> Layer:
-    if isinstance(source, pd.DataFrame):
-        frame = source.reset_index(drop=True)
-    elif source.suffix == ".csv":
-        frame = pd.read_csv(source, dtype={id: str})
-    else:
-        frame = gpd.read_file(source, layer=layer)
-    for column, wanted in (filter or {}).items():
-        frame = frame[frame[column].isin(wanted if isinstance(wanted, list) else [wanted])]
-    ids = [str(value) for value in (frame[id] if id else frame.index + 1)]
-    frame = frame.reset_index(drop=True)
-    names = {column.lower(): column for column in frame}
-    x = x or next((names[n] for n in ("longitude", "lon", "x") if n in names), None)
-    y = y or next((names[n] for n in ("latitude", "lat", "y") if n in names), None)
-    geometry = None
-    if isinstance(frame, gpd.GeoDataFrame):
-        geometry = frame.geometry.to_crs(WGS84).make_valid()
-        frame = pd.DataFrame(frame.drop(columns=frame.geometry.name))
-    elif x and y:
-        geometry = gpd.GeoSeries.from_xy(frame[x], frame[y], crs=crs or WGS84).to_crs(WGS84)
-    points = None if geometry is None else geometry.representative_point().get_coordinates().values
-    return Layer(str(source) if isinstance(source, Path) else name, ids, frame, geometry, points)
+    """Read a GIS layer, a table or a frame. `name` is its section, for keys like `supply.crs`.
+
+    Only the rows that pass the filter are judged. Raises InputError with every fault found.
+    """
+    named = [column for column in (id, x, y, *(filter or ())) if column is not None]
+    table = _open(source, Request(name, warn, layer, encoding, decimal, [*named, *HEADER_HINTS]))
+    table = drop_summary_rows(table)
+    problems = Problems()
+    if id is not None:
+        with problems.gather():
+            table = with_id_column(table, id)
+    try:
+        kept = matching_rows(table, filter or {})
+        table = table.take(kept)
+        table.check_cell_counts()
+    except InputError as error:
+        raise InputError(*problems.found, *error.problems) from None
+    with problems.gather():
+        numbers = [str(i + 1) for i in np.flatnonzero(kept)]
+        ids = unique_ids(table, table.id_column) if table.id_column else numbers
+    with problems.gather():
+        if placement := place_table(table, x=x, y=y, crs=crs):
+            check_placed(table, placement.shapes)
+    problems.raise_any()
+    geometry = gpd.GeoSeries(placement.shapes, crs=WGS84) if placement else None
+    points = inner_points(placement.shapes) if placement else None
+    attributes = typed_attributes(table)
+    return Layer(table.source, ids, attributes, geometry, points, table, placement, len(kept))
 
 
 def read_features(
-    source: Path | pd.DataFrame,
+    source: Source,
     *,
     name: str = "transport",
     layer: str | None = None,
-    crs: str | int | None = None,
+    crs: object = None,
     encoding: str | None = None,
     warn: Warn,
 ) -> gpd.GeoDataFrame:
-    frame = source if isinstance(source, pd.DataFrame) else gpd.read_file(source, layer=layer)
-    return frame.to_crs(WGS84)
+    """Roads or areas in WGS 84, with their attributes as stored and their lines as drawn."""
+    table = _open(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
+    table.check_cell_counts()
+    placement = place_table(table, crs=crs)
+    if placement is None or is_absent(placement.shapes).all():
+        remedy = "Use a GIS layer, or a table with a column of WKT"
+        raise InputError(Problem(table.source, "has no geometry", remedy))
+    absent = is_absent(placement.shapes)
+    if absent.any():
+        warn(f"{table.source}: left out {table.name_rows(absent)}, with no geometry.")
+    cells = table.take(~absent).cells
+    cells = cells.drop(columns=[c for c in cells if c in placement.columns or c == "geometry"])
+    return gpd.GeoDataFrame(cells, geometry=placement.shapes[~absent], crs=WGS84)
 
 
 def check_same_region(layers: Mapping[str, Layer], warn: Warn) -> None:
-    """Refuse a layer that lies far from the others."""
+    """Catch swapped coordinates and wrong CRSs by how far a layer or point lies from the rest."""
+    footprints = [
+        Footprint(name, layer._table, layer._placement, layer.points)
+        for name, layer in layers.items()
+        if layer._placement and layer.points is not None
+    ]
+    check_footprints(footprints, warn)
+
+
+def _open(source: Source, request: Request) -> Table:
+    table = open_table(source, request)
+    limits.check_feature_count(len(table), table.source)
+    if not len(table):
+        fault = f"has no {table.row_word}s of data"
+        raise InputError(Problem(table.source, fault, "Add some, or name the right file"))
+    return table
+
+
+def _month_or_zero(text: str) -> int:
+    try:
+        return month_number(text)
+    except ValueError:
+        return 0
+
+
+def _extent(points: Floats) -> str:
+    # Measured from the middle, so that a layer across the 180th meridian is not world-wide.
+    eastward = (points[:, 0] - centre(points)[0] + 180) % 360
+    south_west = position((points[eastward.argmin(), 0], points[:, 1].min()))
+    north_east = position((points[eastward.argmax(), 0], points[:, 1].max()))
+    return f"at {south_west}" if south_west == north_east else f"from {south_west} to {north_east}"

@@ -5,8 +5,11 @@ from gisdata.errors import InputError, Problem
 MAX_FILE_BYTES = 2_000_000_000
 """A GIS file, or all that a zip archive unpacks to."""
 
-MAX_TABLE_BYTES = 1_000_000_000
+MAX_TABLE_BYTES = 500_000_000
 """A text table, or all that a workbook unpacks to."""
+
+MAX_TABLE_CELLS = 100_000_000
+"""Rows times columns in a text table or a sheet, empty cells included."""
 
 MAX_FEATURES = 5_000_000
 """Features or rows in one layer, before any filter."""
@@ -26,12 +29,24 @@ def check_file_size(size_bytes: int, place: str, most_bytes: int) -> None:
         )
 
 
+def check_table_size(rows: int, columns: int, place: str) -> None:
+    if rows * columns > MAX_TABLE_CELLS:
+        raise InputError(
+            Problem(
+                place,
+                f"spans {rows:,} rows by {columns:,} columns, "
+                f"and the limit is {MAX_TABLE_CELLS:,} cells",
+                "Copy only the rows and columns you need to a new file",
+            )
+        )
+
+
 def check_feature_count(count: int, place: str) -> None:
     if count > MAX_FEATURES:
         raise InputError(
             Problem(
                 place,
-                f"holds {count:,} features, and the limit is {MAX_FEATURES:,}",
+                f"holds at least {count:,} features, and the limit is {MAX_FEATURES:,}",
                 "Clip the layer to the study area, or merge small features, and save it anew",
             )
         )

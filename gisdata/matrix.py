@@ -1,33 +1,264 @@
-"""Distance tables in."""
+"""Distance tables in, long or wide."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Literal
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gisdata.errors import Warn
-from gisdata.geodesy import Floats
+from gisdata.errors import InputError, Problem, Problems, Warn, listing
+from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.limits import check_matrix_size
+from gisdata.reading.names import fold, quoted, words
+from gisdata.reading.numbers import Cells, Decimal, looks_numeric
+from gisdata.reading.sources import Source, open_table
+from gisdata.reading.table import Request, Table, refuse_each
+
+_ORIGIN = ("origin", "origin id", "from", "from id", "source")
+_DESTINATION = ("destination", "destination id", "to", "to id", "target")
+_KM = ("km", "distance km", "dist km", "length km", "kilometres", "kilometers")
+_HOURS = ("hours", "h", "time h", "time hours", "duration h", "duration hours")
+# Written before an id that a spreadsheet would otherwise run as a formula.
+_FORMULA_GUARD = re.compile(r"^'(?=[=+\-@])")
+
+
+@dataclass(frozen=True, eq=False)
+class _Entries:
+    """The pairs in a table that the study needs, in either layout."""
+
+    origins: Ints
+    destinations: Ints
+    km: Cells
+    hours: Cells | None
+    place: Callable[[int], str]
 
 
 def read_matrix(
-    source: Path | pd.DataFrame,
+    source: Source,
     origins: Sequence[str],
     destinations: Sequence[str],
     *,
     key: str,
     encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
+    decimal: Decimal | None = None,
     warn: Warn,
 ) -> tuple[Floats, Floats | None]:
-    frame = source if isinstance(source, pd.DataFrame) else pd.read_csv(source, dtype=str)
+    """Kilometres, and hours if given, from each origin to each destination; inf for no route.
 
-    def grid(wide: pd.DataFrame) -> Floats:
-        cells = wide.reindex(index=origins, columns=destinations).astype(float)
-        return np.array(cells.fillna(np.inf))
+    `key` is the setting that named the table. Rows for other ids are passed over unjudged.
+    """
+    shape = len(origins), len(destinations)
+    check_matrix_size(*shape, key)
+    section = key.rpartition(".")[0] or key
+    request = Request(section, warn, None, encoding, decimal, ["origin", "destination", "km"])
+    if isinstance(source, pd.DataFrame) and _has_ids_as_index(source):
+        source = source.rename_axis(index="origin id of row")
+    table = open_table(source, request)
+    if len(table.headers) < 2 or not len(table):
+        remedy = "Give the columns origin, destination and km, or one column for each destination"
+        raise InputError(Problem(table.source, f"holds no distances for {key}", remedy))
+    columns = _long_columns(table, destinations)
+    if columns:
+        entries = _long_entries(table, columns, origins, destinations)
+    else:
+        entries = _wide_entries(table, origins, destinations)
+    km, hours = _figures(table, entries)
+    km_grid = _fill(table, entries, km, shape)
+    _report_absent(table, np.isnan(km_grid), origins, destinations)
+    hours_grid = None if hours is None else _no_route_if_nan(_fill(table, entries, hours, shape))
+    return _no_route_if_nan(km_grid), hours_grid
 
-    if "km" not in frame:
-        return grid(frame.set_index(frame.columns[0])), None
-    pairs = frame.pivot(index="origin", columns="destination")
-    return grid(pairs["km"]), grid(pairs["hours"]) if "hours" in frame else None
+
+def _has_ids_as_index(frame: pd.DataFrame) -> bool:
+    """A wide frame from a script has its origins as the index, often without a name."""
+    return frame.index.names == [None] and frame.index.dtype.kind not in "iu"
+
+
+def _positions(cells: Cells | Sequence[str], ids: Sequence[str]) -> Ints:
+    """Where each cell's id stands among `ids`, or -1."""
+
+    def plain(cell: object) -> str:
+        return fold(_FORMULA_GUARD.sub("", fold(cell)))
+
+    known = {plain(name): i for i, name in enumerate(ids)}
+    codes, uniques = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
+    return np.asarray(np.array([known.get(plain(u), -1) for u in uniques], dtype=np.intp)[codes])
+
+
+def _column_called(table: Table, names: Sequence[str]) -> str | None:
+    for name in names:
+        for header in table.headers:
+            if " ".join(words(header)) == name:
+                return table.column(header, "the distance table")
+    return None
+
+
+def _long_columns(table: Table, destinations: Sequence[str]) -> tuple[str, str, str] | None:
+    """The columns of origin, destination and kilometres, or None if the table is wide."""
+    origin, destination, km = (_column_called(table, n) for n in (_ORIGIN, _DESTINATION, _KM))
+    if origin and destination and km:
+        return origin, destination, km
+    if km is None and not (origin and destination):
+        return None
+    if (_positions(table.headers, destinations) >= 0).any():
+        return None  # A destination that happens to be called KM or TO.
+    if km is None:
+        remedy = "Call the column of distances km, once you are sure that they are kilometres"
+        raise InputError(Problem(table.source, "has no column 'km'", remedy))
+    others = [c for c in table.cells if c not in (km, origin, destination)]
+    if len(others) < (origin is None) + (destination is None):
+        fault = "lacks a column for the origin or the destination"
+        raise InputError(
+            Problem(table.source, fault, "Give the columns origin, destination and km")
+        )
+    return origin or others.pop(0), destination or others.pop(0), km
+
+
+def _long_entries(
+    table: Table, columns: tuple[str, str, str], origins: Sequence[str], destinations: Sequence[str]
+) -> _Entries:
+    starts, ends = table.values(columns[0]), table.values(columns[1])
+    rows, cols = _positions(starts, origins), _positions(ends, destinations)
+    if not ((rows >= 0) & (cols >= 0)).any():
+        rows, cols = _positions(ends, origins), _positions(starts, destinations)
+        if not ((rows >= 0) & (cols >= 0)).any():
+            raise InputError(_no_match(table, starts, ends, origins, destinations))
+        table.request.warn(
+            f"{table.source} runs from the destinations to the origins. Each distance was taken "
+            "to be the same both ways."
+        )
+    wanted = (rows >= 0) & (cols >= 0)
+    # A stray delimiter inside an id leaves a row that matches nothing, and is reported absent.
+    table = table.take(wanted)
+    table.check_cell_counts()
+    hours_column = _column_called(table, _HOURS)
+    hours = table.values(hours_column) if hours_column else None
+    return _Entries(rows[wanted], cols[wanted], table.values(columns[2]), hours, table.place)
+
+
+def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[str]) -> _Entries:
+    label = _label_column(table, [*origins, *destinations])
+    down = table.values(label)
+    names = [column for column in table.cells if column != label]
+    across = [h for h, column in zip(table.headers, table.cells, strict=True) if column != label]
+    straight = _positions(down, origins), _positions(across, destinations)
+    turned = _positions(down, destinations), _positions(across, origins)
+    pairs, turned_pairs = ((r >= 0).sum() * (c >= 0).sum() for r, c in (straight, turned))
+    if not pairs and not turned_pairs:
+        raise InputError(_no_match(table, down, across, origins, destinations))
+    if 0 < pairs < turned_pairs:
+        fault = "fits the study better with its rows as destinations, but could be read either way"
+        remedy = "Put the origins in the rows, or use the columns origin, destination and km"
+        raise InputError(Problem(table.source, fault, remedy))
+    rows, cols = straight if pairs else turned
+    table = table.take(rows >= 0)
+    table.check_cell_counts()
+    names = [name for name, col in zip(names, cols, strict=True) if col >= 0]
+    grids = [g.ravel() for g in np.meshgrid(rows[rows >= 0], cols[cols >= 0], indexing="ij")]
+    starts, ends = grids if pairs else grids[::-1]
+
+    def place(i: int) -> str:
+        return table.place(i // len(names), names[i % len(names)])
+
+    return _Entries(starts, ends, table.cells[names].to_numpy().ravel(), None, place)
+
+
+def _label_column(table: Table, ids: Sequence[str]) -> str:
+    """The column that names the rows: the first, unless only a later one has known names."""
+    columns: list[str] = list(table.cells)
+    first_row = table.cells.iloc[0]
+    worded = [c for c in columns[1:] if first_row[c] != "" and not looks_numeric(first_row[c])]
+    known = (c for c in [columns[0], *worded] if (_positions(table.values(c), ids) >= 0).any())
+    return next(known, columns[0])
+
+
+def _no_match(
+    table: Table,
+    starts: Cells,
+    ends: Cells | Sequence[str],
+    origins: Sequence[str],
+    destinations: Sequence[str],
+) -> Problem:
+    def few(ids: Cells | Sequence[str]) -> str:
+        return listing(dict.fromkeys(map(quoted, ids[:10_000])), 3)
+
+    return Problem(
+        table.source,
+        f"has no pair that the study needs: it runs from {few(starts)} to {few(ends)}, "
+        f"and the study from {few(origins)} to {few(destinations)}",
+        "Use the same ids in both, and check the id key of each layer",
+    )
+
+
+def _figures(table: Table, entries: _Entries) -> tuple[Floats, Floats | None]:
+    """Kilometres and hours for each entry, inf where its distance is empty."""
+    problems = Problems()
+    hours = None
+    with problems.gather():
+        km = _non_negative(table, entries.km, entries.place)
+    if entries.hours is not None:
+        with problems.gather():
+            hours = _non_negative(table, entries.hours, entries.place)
+    problems.raise_any()
+    if hours is None or np.isinf(hours).all():
+        return km, None
+
+    def problem(i: int) -> Problem:
+        remedy = "Give the hours for every route, or for none"
+        return Problem(entries.place(i), "has kilometres but no hours", remedy)
+
+    refuse_each(np.isfinite(km) & np.isinf(hours), problem, table.source)
+    return km, np.where(np.isinf(km), np.inf, hours)
+
+
+def _non_negative(table: Table, cells: Cells, place: Callable[[int], str]) -> Floats:
+    def problem(i: int) -> Problem:
+        remedy = "Write 0 or more, or leave the cell empty if there is no route"
+        return Problem(place(i), f"{quoted(cells[i])} is negative", remedy)
+
+    parsed, problems = table.style.parse(cells), Problems()
+    with problems.gather():
+        table.check_numbers(parsed, cells, place)
+    with problems.gather():
+        refuse_each(parsed.values < 0, problem, table.source)
+    problems.raise_any()
+    return _no_route_if_nan(parsed.values)
+
+
+def _fill(table: Table, entries: _Entries, values: Floats, shape: tuple[int, int]) -> Floats:
+    """The values by origin and destination, NaN for a pair that the table lacks."""
+    pairs = entries.origins, entries.destinations
+    owner = np.full(shape, -1)
+    owner[pairs] = np.arange(len(values))
+    rival = owner[pairs]
+
+    def problem(i: int) -> Problem:
+        other = entries.place(rival[i]).removeprefix(f"{table.source}, ")
+        fault = f"gives {values[i]:g} for a pair that has {values[rival[i]]:g} in {other}"
+        return Problem(
+            entries.place(i), fault.replace(" inf ", " no route "), "Keep one of the two"
+        )
+
+    refuse_each(values != values[rival], problem, table.source)
+    return np.where(owner >= 0, values[owner], np.nan)
+
+
+def _no_route_if_nan(values: Floats) -> Floats:
+    return np.where(np.isnan(values), np.inf, values)
+
+
+def _report_absent(
+    table: Table, absent: Flags, origins: Sequence[str], destinations: Sequence[str]
+) -> None:
+    if not absent.any():
+        return
+    row, col = np.unravel_index(absent.argmax(), absent.shape)
+    message = (
+        f"{table.source} lacks {absent.sum():,} of {absent.size:,} pairs, such as "
+        f"{quoted(origins[row])} to {quoted(destinations[col])}. They count as having no route."
+    )
+    for ids, axis, word in ((origins, 1, "from"), (destinations, 0, "to")):
+        if unseen := [quoted(ids[i]) for i in np.flatnonzero(absent.all(axis=axis))]:
+            message += f" It has nothing {word} {listing(unseen)}."
+    table.request.warn(message)

@@ -1,0 +1,101 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby, islice
+from pathlib import Path
+
+import numpy as np
+
+from gisdata import limits
+from gisdata.errors import InputError, Problem
+from gisdata.geodesy import Ints
+from gisdata.reading.files import read_bytes
+from gisdata.reading.header import table_from_grid
+from gisdata.reading.numbers import Cells
+from gisdata.reading.table import Request, Table
+from gisdata.reading.text import decode
+
+# The comma is last, and so loses a tie: it is also a decimal mark, and common in names.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', re.IGNORECASE)
+
+
+def read_delimited(path: Path, source: str, request: Request) -> Table:
+    text, encoding = decode(
+        read_bytes(path, source, limits.MAX_TABLE_BYTES),
+        request.encoding,
+        place=source,
+        warn=request.warn,
+        key=request.key("encoding"),
+    )
+    text = text.replace("\0", "").replace("\xa0", " ").rstrip("\x1a")
+    with _long_cells():
+        if hint := _EXCEL_HINT.match(text):
+            delimiter, text = hint[1], text[hint.end() :]
+        else:
+            delimiter = _find_delimiter(text[:1_000_000])
+        if delimiter != "\t":
+            text = text.replace("\t", " ")
+        grid, lengths = _split(text, delimiter, source)
+        if len(grid) < text.count("\n") + (not text.endswith("\n")):
+            _check_quotes(text, delimiter, source)
+    facts = [f"text in {encoding}", f"separated by {_DELIMITERS[delimiter]}"]
+    return table_from_grid(grid, source, request, facts=facts, delimiter=delimiter, lengths=lengths)
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """A polygon as WKT soon passes the csv module's limit, which is a global setting."""
+    before = csv.field_size_limit(limits.MAX_TABLE_BYTES)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+def _records(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _find_delimiter(head: str) -> str:
+    """The one that splits the longest run of rows. A decimal comma leaves the header whole."""
+
+    def longest_run(delimiter: str) -> int:
+        rows = (row for row in islice(_records(head, delimiter), 200) if "".join(row).strip())
+        runs = groupby(len(row) > 1 for row in rows)
+        return max((len(list(run)) for is_split, run in runs if is_split), default=0)
+
+    runs = {delimiter: longest_run(delimiter) for delimiter in _DELIMITERS}
+    return max(runs, key=runs.__getitem__) if any(runs.values()) else ","
+
+
+def _split(text: str, delimiter: str, source: str) -> tuple[Cells, Ints]:
+    """The cells, with short rows padded, and how many each row had."""
+    # One flat list: a list for each of a million rows keeps the garbage collector busy.
+    cells: list[str] = []
+    counts = []
+    for record in _records(text, delimiter):
+        cells += record
+        counts.append(len(record))
+    lengths = np.array(counts, dtype=np.intp)
+    width = int(lengths.max(initial=0))
+    limits.check_table_size(len(lengths), width, source)
+    grid = np.full((len(lengths), width), "", dtype=object)
+    grid[np.arange(width) < lengths[:, None]] = np.fromiter(cells, object, len(cells))
+    return grid, lengths
+
+
+def _check_quotes(text: str, delimiter: str, source: str) -> None:
+    """A cell may run over several lines, but a quote left open swallows whole rows."""
+    rows = 0
+    try:
+        for _ in _records(text, delimiter, strict=True):
+            rows += 1
+    except csv.Error:
+        fault = "has a quotation mark that is not closed at the end of its value"
+        remedy = 'Close it or remove it, and write "" for one inside a quoted value'
+        raise InputError(Problem(f"{source}, row {rows + 1}", fault, remedy)) from None

@@ -1,0 +1,75 @@
+"""Cells as text, and when two names are the same name."""
+
+import datetime
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+# Greek capitals are written without accents, so ignoring case means ignoring those too.
+_GREEK_ACCENTS = str.maketrans("άέήίόύώ", "αεηιουω")
+_WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
+
+YES = frozenset({"yes", "y", "true", "t", "1", "ναι", "ya"})
+NO = frozenset({"no", "n", "false", "f", "0", "οχι", "tidak", ""})
+
+
+def as_text(value: object) -> str:
+    """A cell as its owner would type it, without stray spaces. A missing value is empty."""
+    if isinstance(value, str):
+        if not (value.isascii() and value.isprintable()):
+            value = unicodedata.normalize("NFC", value.translate(_INVISIBLE))
+        return " ".join(value.split())
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        # Excel and Shapefiles store the id 1 as 1.0.
+        return str(int(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return str(value)
+
+
+def fold(value: object) -> str:
+    """What is left of a name once letter case, spacing and a needless `.0` are set aside."""
+    text = as_text(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).casefold().translate(_GREEK_ACCENTS)
+    whole = _WHOLE_WITH_POINT.fullmatch(text)
+    return whole[1] if whole else text.lower()
+
+
+def words(value: object) -> list[str]:
+    """The words and numbers in a name, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFD", fold(value))
+    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def quoted(value: object) -> str:
+    """A cell for a message: in quotes, on one line and not too long."""
+    text = "".join(c for c in as_text(value) if c.isprintable())
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """The names, with a number after each that would repeat another in any letter case."""
+    seen = set(map(fold, taken))
+    result = []
+    for name in names:
+        candidate, number = name, 1
+        while fold(candidate) in seen:
+            number += 1
+            candidate = f"{name}_{number}"
+        seen.add(fold(candidate))
+        result.append(candidate)
+    return result

@@ -1,0 +1,182 @@
+"""Numbers as people write them: decimal points or commas, with or without thousands marks."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gisdata.geodesy import Flags, Floats
+from gisdata.reading.names import as_text
+
+Decimal = Literal[".", ","]
+Cells = NDArray[Any]
+
+_MARKS: tuple[Decimal, Decimal] = (".", ",")
+_OTHER = {".": ",", ",": "."}
+_TYPOGRAPHY = str.maketrans("−–－＋．，’０１２３４５６７８９", "---+.,'0123456789")
+_NOT_GIVEN = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none"})
+_INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
+
+
+def _pattern(mark: str) -> str:
+    point, group = re.escape(mark), f"[{_OTHER[mark]} ']"
+    # Thousands in threes, or in the Indian way: 12,04,000.
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    return rf"[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?"
+
+
+_NUMBER = {mark: re.compile(_pattern(mark), re.ASCII) for mark in _MARKS}
+# These three search a whole column at once, one cell a line.
+_ONLY_WITH = {
+    mark: re.compile(rf"^(?={_pattern(mark)}$)(?!{_pattern(_OTHER[mark])}$)", re.M | re.ASCII)
+    for mark in _MARKS
+}
+_EITHER_WAY = re.compile(r"^[+-]?[1-9]\d{0,2}([.,])\d{3}$", re.M | re.ASCII)
+_PLAIN = {mark: re.compile(rf"[0-9eE+\-\n{mark}]*") for mark in _MARKS}
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column as numbers. `values` is NaN wherever a cell is empty, unsure or no number."""
+
+    values: Floats
+    empty: Flags
+    unsure: Flags
+    """Cells such as 1,234 that nothing in the file decides."""
+    mark: Decimal
+    borrowed: bool = False
+    """Whether only other columns spoke for the decimal point, against the file's delimiter."""
+
+    @property
+    def unreadable(self) -> Flags:
+        return np.asarray(np.isnan(self.values) & ~self.empty & ~self.unsure)
+
+
+@dataclass(frozen=True, eq=False)
+class NumberStyle:
+    """What one file reveals of its decimal mark."""
+
+    cells: pd.DataFrame
+    declared: Decimal | None
+    delimiter: str | None = None
+
+    @property
+    def expects_point(self) -> bool:
+        """Semicolons and tabs are what spreadsheets write where the comma is the decimal mark."""
+        return self.delimiter in (None, ",")
+
+    @cached_property
+    def marks(self) -> frozenset[Decimal]:
+        """The decimal marks that the file's columns of numbers prove to be in use."""
+        found: set[Decimal] = set()
+        for _, column in self.cells.select_dtypes(exclude=["number", "bool"]).items():
+            texts = [_tidy(cell) for cell in column.iloc[:5000] if isinstance(cell, str) and cell]
+            if 2 * sum(map(looks_numeric, texts[:20])) > len(texts[:20]):
+                found |= _proven("\n".join(texts))
+        return frozenset(found)
+
+    def parse(self, cells: Cells) -> Parsed:
+        nowhere = np.zeros(len(cells), dtype=bool)
+        if cells.dtype.kind in "iuf":
+            values = cells.astype(float)
+            return Parsed(values, np.isnan(values), nowhere, ".")
+        values, is_text, texts = _split(cells)
+        lines = "\n".join(texts)
+        if lines.count("\n") >= len(texts) or not any(p.fullmatch(lines) for p in _PLAIN.values()):
+            texts = [_tidy(text) for text in texts]
+            lines = "\n".join(texts)
+        mark, borrowed = self._choose_mark(lines)
+        values[is_text] = _convert(texts, lines, mark or ".")
+        empty, unsure = np.isnan(values), nowhere
+        positions = np.flatnonzero(is_text)
+        for i in np.flatnonzero(empty[is_text]):
+            empty[positions[i]] = texts[i].lower() in _NOT_GIVEN
+        if mark is None:
+            unsure[is_text] = [bool(_EITHER_WAY.match(text)) for text in texts]
+            values[unsure] = np.nan
+        return Parsed(values, empty, unsure, mark or ".", borrowed)
+
+    def _choose_mark(self, lines: str) -> tuple[Decimal | None, bool]:
+        """The column's mark if it can be told, and whether it is `Parsed.borrowed`."""
+        if self.declared:
+            return self.declared, False
+        own = _proven(lines)
+        if len(own) == 2:
+            return max(_MARKS, key=lambda mark: len(_ONLY_WITH[mark].findall(lines))), False
+        if own == {"."}:
+            return ".", False
+        doubtful = set(_EITHER_WAY.findall(lines))
+        if not doubtful:
+            return ("," if own else "."), False
+        if self.expects_point and "." in doubtful:
+            # Here it takes this very column, and no voice against, to make 1.234 a thousand.
+            if own:
+                return (None if "." in self.marks else ","), False
+            if doubtful == {"."}:
+                return (None if self.marks == {","} else "."), False
+        evidence = own or self.marks
+        if len(evidence) != 1:
+            return None, False
+        (mark,) = evidence
+        return mark, mark == "." and "." in doubtful and self.delimiter == ";"
+
+
+def looks_numeric(cell: object) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    text = _tidy(cell)
+    return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
+
+
+def to_number(cell: object, marks: Iterable[Decimal] = _MARKS) -> float:
+    """The cell under the first mark that fits it, or NaN."""
+    text = _tidy(cell)
+    return next((v for mark in marks if not np.isnan(v := _to_float(text, mark))), np.nan)
+
+
+def _tidy(cell: object) -> str:
+    text = as_text(cell)
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def _split(cells: Cells) -> tuple[Floats, Flags, list[str]]:
+    """The cells that are numbers already, and the rest as text."""
+    values = np.full(len(cells), np.nan)
+    if pd.api.types.infer_dtype(cells, skipna=False) == "string":
+        return values, np.ones(len(cells), dtype=bool), cells.tolist()
+    is_text = np.array([type(cell) not in (float, int) for cell in cells], dtype=bool)
+    values[~is_text] = cells[~is_text]
+    return values, is_text, [as_text(cell) for cell in cells[is_text]]
+
+
+def _proven(lines: str) -> set[Decimal]:
+    """The marks for which some cell makes sense under that mark alone."""
+    return {
+        mark
+        for mark in _MARKS
+        # 1.204.000 proves a decimal comma without showing one.
+        if (mark in lines or re.search(rf"\{_OTHER[mark]}\d+\{_OTHER[mark]}", lines))
+        and _ONLY_WITH[mark].search(lines)
+    }
+
+
+def _convert(texts: list[str], lines: str, mark: Decimal) -> Floats:
+    if texts and _PLAIN[mark].fullmatch(lines):
+        plain = texts if mark == "." else lines.replace(",", ".").split("\n")
+        try:
+            return np.array([float(text or "nan") for text in plain])
+        except ValueError:
+            pass  # A cell such as "-" or "1.2.3": the slow way below finds which.
+    return np.array([_to_float(text, mark) for text in texts])
+
+
+def _to_float(text: str, mark: Decimal) -> float:
+    if not _NUMBER[mark].fullmatch(text):
+        return np.inf if text.lower() in _INFINITE else np.nan
+    for thousands in (_OTHER[mark], " ", "'"):
+        text = text.replace(thousands, "")
+    return float(text.replace(",", "."))

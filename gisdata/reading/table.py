@@ -1,0 +1,215 @@
+"""What every source becomes: named columns whose rows can be pointed to in a message."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from gisdata.errors import InputError, Problem, Problems, Warn, listing, suggest
+from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.reading.names import as_text, distinct, fold, quoted
+from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric
+
+_ROWS_NAMED = 10
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has said about a source."""
+
+    section: str
+    warn: Warn
+    layer: str | None = None
+    encoding: str | None = None
+    decimal: Decimal | None = None
+    columns: Sequence[str] = ()
+    """Names likely to be in the header, which help to find it."""
+
+    def key(self, setting: str) -> str:
+        return f"{self.section}.{setting}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as the source holds them, not yet judged."""
+
+    source: str
+    request: Request
+    headers: list[str]
+    """As written; the columns of `cells` are these made distinct."""
+    cells: pd.DataFrame
+    style: NumberStyle
+    rows: Ints
+    """The number by which the user finds each row."""
+    row_word: str
+    facts: tuple[str, ...]
+    """What was understood of the format, in phrases."""
+    misfit: Ints
+    """1 where a line of text has more cells than the header, -1 where it has fewer, else 0."""
+    shapes: Cells | None = None
+    crs: CRS | None = None
+    id_column: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, wanted: Flags) -> Self:
+        if wanted.all():
+            return self
+        return replace(
+            self,
+            cells=self.cells.loc[wanted].reset_index(drop=True),
+            rows=self.rows[wanted],
+            misfit=self.misfit[wanted],
+            shapes=None if self.shapes is None else self.shapes[wanted],
+        )
+
+    def has(self, name: str) -> bool:
+        return fold(name) in map(fold, [*self.headers, *self.cells])
+
+    def column(self, name: str, key: str) -> str:
+        """The column that `name` means, whatever its case and spacing."""
+        pairs = list(zip(self.headers, self.cells, strict=True))
+        found: list[str] = (
+            [column for header, column in pairs if header == as_text(name)]
+            or [column for header, column in pairs if fold(header) == fold(name)]
+            or [column for column in self.cells if fold(column) == fold(name)]
+        )
+        if len(found) == 1:
+            return found[0]
+        if found:
+            fault = f"has {len(found)} columns called '{name}', which {key} names"
+            raise InputError(Problem(self.source, fault, "Rename all but one"))
+        fault = f"has no column '{name}', which {key} names"
+        if not pairs:
+            raise InputError(Problem(self.source, fault, "Save the layer with its attributes"))
+        raise InputError(Problem(self.source, fault, suggest(as_text(name), self.cells)))
+
+    def values(self, column: str) -> Cells:
+        series = self.cells[column]
+        is_plain = isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf"
+        return np.asarray(series.to_numpy(dtype=None if is_plain else object))
+
+    def texts(self, column: str) -> list[str]:
+        return [as_text(cell) for cell in self.values(column)]
+
+    def place(self, i: int, column: str | None = None) -> str:
+        place = f"{self.source}, {self.row_word} {self.rows[i]}"
+        if self.id_column not in (None, column) and as_text(self.cells.at[i, self.id_column]):
+            place += f" (id {quoted(self.cells.at[i, self.id_column])})"
+        return f"{place}, column '{column}'" if column else place
+
+    def name_rows(self, which: Flags) -> str:
+        """Such as "rows 3, 7 and 2 more"."""
+        numbers = self.rows[which]
+        return f"{self.row_word}{'s' if len(numbers) > 1 else ''} {listing(numbers)}"
+
+    def refuse(
+        self, which: Flags, column: str | None, fault: str | Callable[[int], str], remedy: str
+    ) -> None:
+        """Raise a problem for each row in `which`, if any. `{}` in `fault` stands for its cell."""
+
+        def problem(i: int) -> Problem:
+            cell = quoted(self.cells.at[i, column]) if column else ""
+            text = fault.replace("{}", cell) if isinstance(fault, str) else fault(i)
+            return Problem(self.place(i, column), text, remedy)
+
+        refuse_each(which, problem, self.source + (f", column '{column}'" if column else ""))
+
+    def check_cell_counts(self) -> None:
+        """A cell too many or too few may have moved every value after it to the wrong column."""
+        self.refuse(
+            self.misfit > 0,
+            None,
+            "has more cells than the header has names",
+            f"Name every column, and put quotes round any value that holds '{self.style.delimiter}'",
+        )
+        if (self.misfit < 0).any():
+            self.request.warn(
+                f"{self.source} has fewer cells than its header in "
+                f"{self.name_rows(self.misfit < 0)}. The last ones were read as empty."
+            )
+
+    def numbers(self, column: str) -> Floats:
+        """The column's numbers, NaN where a cell is empty. Any other cell is refused."""
+        cells = self.values(column)
+        parsed = self.style.parse(cells)
+        self.check_numbers(parsed, cells, lambda i: self.place(i, column))
+        return parsed.values
+
+    def check_numbers(self, parsed: Parsed, cells: Cells, place: Callable[[int], str]) -> None:
+        """Refuse the cells that are neither surely a number nor empty."""
+        key = self.request.key("decimal")
+        problems = Problems()
+        if parsed.unsure.any():
+            first = int(parsed.unsure.argmax())
+            problems.add(
+                place(first),
+                f"{quoted(cells[first])} could hold a decimal mark or a thousands separator",
+                f'Set {key} to "." or ",", whichever is the decimal mark in this file',
+            )
+
+        def problem(i: int) -> Problem:
+            return Problem(place(i), *_no_number(cells[i], parsed.mark))
+
+        with problems.gather():
+            refuse_each(parsed.unreadable, problem, self.source)
+        problems.raise_any()
+        if parsed.borrowed:
+            self.request.warn(
+                f"{self.source} is separated by semicolons, but some columns have a decimal point, "
+                f"so a number such as 1.234 was read as a little over one. Set {key} to confirm "
+                "or change that."
+            )
+
+
+def new_table(
+    cells: pd.DataFrame,
+    source: str,
+    request: Request,
+    *,
+    facts: Sequence[str],
+    row_word: str = "row",
+    delimiter: str | None = None,
+) -> Table:
+    """A table of these cells, its rows numbered from 1."""
+    headers = [as_text(name) or f"column_{i}" for i, name in enumerate(cells.columns, start=1)]
+    cells = cells.set_axis(distinct(headers), axis="columns").reset_index(drop=True)
+    style = NumberStyle(cells, request.decimal, delimiter)
+    rows = np.arange(1, len(cells) + 1)
+    misfit = np.zeros_like(rows)
+    return Table(source, request, headers, cells, style, rows, row_word, tuple(facts), misfit)
+
+
+def refuse_each(which: Flags, problem: Callable[[int], Problem], place: str) -> None:
+    """Raise the first few problems of one kind, and a count of the rest."""
+    positions = np.flatnonzero(which)
+    found = [problem(int(i)) for i in positions[:_ROWS_NAMED]]
+    if len(positions) > len(found):
+        fault = f"has {len(positions) - len(found):,} more like that"
+        found.append(Problem(place, fault, "Correct them in the same way"))
+    if found:
+        raise InputError(*found)
+
+
+def _no_number(cell: object, mark: Decimal) -> tuple[str, str]:
+    """The fault and the remedy."""
+    if as_text(cell).startswith("="):
+        return (
+            f"the formula {quoted(cell)} has no saved result",
+            "Open the file in a spreadsheet program, recalculate and save it",
+        )
+    if as_text(cell).startswith("#"):
+        return f"{quoted(cell)} is a spreadsheet error", "Mend the formula, or type the number"
+    if looks_numeric(cell):
+        return (
+            f"{quoted(cell)} is not a number where the decimal mark is '{mark}'",
+            "Use one decimal mark throughout",
+        )
+    return (
+        f"{quoted(cell)} is not a number",
+        "Write the number alone, with no unit or note, or delete the row if it holds no data",
+    )
