@@ -1,17 +1,244 @@
 """A Style in QML, the XML in which QGIS keeps a layer's look."""
 
+import re
+from collections.abc import Mapping
+from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import numpy as np
 import pandas as pd
 
+from gisdata.classes import Class, equal_count_classes, widening_classes
 from gisdata.labels import readable
-from gisdata.styles import Style
+from gisdata.styles import GREY, RAMP, Style, category_colours
+
+_SYMBOL_KINDS = {"Point": "marker", "LineString": "line", "Polygon": "fill"}
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_RAMP_CLASSES, _WIDTH_CLASSES = 9, 5
+_LEAST_MARKER_SHARE, _LEAST_WIDTH_SHARE = 0.3, 0.15
+"""Of the greatest size, so that the least value can still be seen."""
+
+_MULTIPLY = "6"
+_AROUND_POINT, _ALONG_LINE = "0", "2"
 
 
 def qml(style: Style, attributes: pd.DataFrame, geometry_type: str | None) -> str:
-    """The style for a layer with these plain attributes."""
-    root = Element("qgis", version="3.22.0", styleCategories="Fields")
+    """The style for a layer with these plain attributes. A table gets only readable names."""
+    root = Element("qgis", version="3.22.0")
+    if geometry_type:
+        style = _drawable(style, attributes)
+        kind = _SYMBOL_KINDS.get(geometry_type.removeprefix("Multi"))
+        root.append(_renderer(style, attributes, kind) if kind else _by_geometry(style, attributes))
+        if kind == "fill":
+            # A file cannot tell QGIS how to stack its layers, so an area must never hide anything.
+            SubElement(root, "blendMode").text = _MULTIPLY
+        if style.label_by:
+            root.set("labelsEnabled", "1")
+            root.append(_labelling(style.label_by, style, kind))
     aliases = SubElement(root, "aliases")
     for column in attributes.columns:
         SubElement(aliases, "alias", field=column, name=readable(column))
-    return tostring(root, encoding="unicode")
+    return _NOT_IN_XML.sub("\ufffd", tostring(root, encoding="unicode"))
+
+
+def _drawable(style: Style, attributes: pd.DataFrame) -> Style:
+    """The style without those of its columns that have nothing to show."""
+    filled = attributes.dropna(axis="columns", how="all")
+    numbers = filled.select_dtypes("number")
+    if style.size_by and not (style.size_by in numbers and numbers[style.size_by].max() > 0):
+        style = replace(style, size_by=None, size_mm=style.size_mm / 2)
+    return replace(
+        style,
+        colour_by=style.colour_by if style.colour_by in filled else None,
+        ramp_by=style.ramp_by if style.ramp_by in numbers else None,
+        label_by=style.label_by if style.label_by in attributes else None,
+    )
+
+
+def _renderer(style: Style, attributes: pd.DataFrame, kind: str) -> Element:
+    if style.ramp_by:
+        renderer, styles = _by_ramp(style, attributes[style.ramp_by])
+    elif style.colour_by:
+        renderer, styles = _by_category(style, attributes[style.colour_by])
+    elif style.size_by and kind == "line":
+        renderer, styles = _by_width(style, attributes[style.size_by])
+    else:
+        renderer, styles = Element("renderer-v2", type="singleSymbol"), [style]
+    symbols = SubElement(renderer, "symbols")
+    symbols.extend(_symbol(number, each, attributes, kind) for number, each in enumerate(styles))
+    if style.size_by:
+        # Small markers go on top of large ones, and heavy lines on top of light ones.
+        renderer.set("enableorderby", "1")
+        order = SubElement(SubElement(renderer, "orderby"), "orderByClause")
+        order.text, order.attrib = _quoted(style.size_by), {"asc": str(int(kind == "line"))}
+    return renderer
+
+
+def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
+    renderer = Element("renderer-v2", type="categorizedSymbol", attr=str(values.name))
+    categories = SubElement(renderer, "categories")
+    colours = category_colours(values.dropna())
+    if values.isna().any():
+        colours.setdefault("", GREY)  # to QGIS, an empty value stands for all others
+    for number, text in enumerate(colours):
+        # A legend runs whatever stands between [% and %].
+        label = text.replace("[%", "[ %") or "Other"
+        value = text.lower() if values.dtype == "boolean" else text
+        SubElement(categories, "category", value=value, label=label, symbol=str(number))
+    return renderer, [replace(style, colour=colour) for colour in colours.values()]
+
+
+def _by_ramp(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
+    classes = equal_count_classes(values.dropna().to_numpy(float), _RAMP_CLASSES)
+    places, stops = np.linspace(1, 0, len(classes))[::-1], np.linspace(0, 1, len(RAMP))
+    channels = [np.interp(places, stops, channel) for channel in zip(*map(_rgb, RAMP), strict=True)]
+    colours = [f"#{bytes(map(round, rgb)).hex()}" for rgb in zip(*channels, strict=True)]
+    styles = [replace(style, colour=colour) for colour in colours]
+    return _graduated(str(values.name), classes, "GraduatedColor"), styles
+
+
+def _by_width(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
+    """In classes, since QGIS gives no legend for widths that vary freely."""
+    classes = widening_classes(values.dropna().to_numpy(float), _WIDTH_CLASSES)
+    shares = np.linspace(_LEAST_WIDTH_SHARE, 1, len(classes)) if len(classes) > 1 else [0.5]
+    styles = [replace(style, size_by=None, size_mm=style.size_mm * share) for share in shares]
+    return _graduated(str(values.name), classes, "GraduatedSize"), styles
+
+
+def _graduated(column: str, classes: list[Class], method: str) -> Element:
+    renderer = Element("renderer-v2", type="graduatedSymbol", attr=column, graduatedMethod=method)
+    ranges = SubElement(renderer, "ranges")
+    for number, (low, high, label) in enumerate(classes):
+        SubElement(
+            ranges, "range", lower=str(low), upper=str(high), label=label, symbol=str(number)
+        )
+    return renderer
+
+
+def _by_geometry(style: Style, attributes: pd.DataFrame) -> Element:
+    """For points and polygons in one layer, which QGIS opens as two with the same style."""
+    renderer = Element("renderer-v2", type="RuleRenderer")
+    rules, symbols = SubElement(renderer, "rules"), SubElement(renderer, "symbols")
+    thin = replace(style, size_by=None, size_mm=0.4)
+    for number, (name, kind, each) in enumerate(
+        [
+            ("Point", "marker", style),
+            ("Line", "line", thin),
+            ("Polygon", "fill", replace(thin, opacity=min(style.opacity, 0.4))),
+        ]
+    ):
+        test = f"geometry_type($geometry) = '{name}'"
+        SubElement(rules, "rule", filter=test, label=f"{name}s", symbol=str(number))
+        symbols.append(_symbol(number, each, attributes, kind))
+    return renderer
+
+
+def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> Element:
+    alpha = 1 if kind == "fill" else style.opacity
+    symbol = Element("symbol", name=str(number), type=kind, alpha=str(alpha), clip_to_extent="1")
+    layer = SubElement(symbol, "layer", {"class": f"Simple{kind.title()}", "enabled": "1"})
+    layer.append(_options(_paint(style, kind)))
+    if style.size_by:
+        least = _LEAST_MARKER_SHARE if kind == "marker" else _LEAST_WIDTH_SHARE
+        scale = {
+            "minValue": 0,
+            "maxValue": float(attributes[style.size_by].max()),
+            "minSize": style.size_mm * least,
+            "maxSize": style.size_mm,
+            "nullSize": style.size_mm * least,
+            "scaleType": 1,  # by area
+            "exponent": 0.5,
+        }
+        # Type 2 reads a field, and transformer 1 is the one that QGIS's size assistant edits.
+        size = {
+            "active": True,
+            "type": 2,
+            "field": style.size_by,
+            "transformer": {"t": 1, "d": scale},
+        }
+        properties = {"size" if kind == "marker" else "outlineWidth": size}
+        SubElement(layer, "data_defined_properties").append(
+            _options({"type": "collection", "properties": properties})
+        )
+    return symbol
+
+
+def _paint(style: Style, kind: str) -> dict[str, object]:
+    colour, stroke = _rgba(style.colour), "dash" if style.dashed else "solid"
+    if kind == "marker":
+        return {
+            "name": style.marker,
+            "color": colour,
+            "size": style.size_mm,
+            "scale_method": "diameter",
+            "outline_color": _rgba("#FFFFFF"),
+            "outline_width": 0.2,
+        }
+    if kind == "line":
+        return {
+            "line_color": colour,
+            "line_width": style.size_mm,
+            "line_style": stroke,
+            "capstyle": "flat" if style.dashed else "round",
+            "joinstyle": "round",
+        }
+    return {
+        "color": _rgba(style.colour, style.opacity),
+        "outline_color": colour,
+        "outline_width": style.size_mm,
+        # The cells of a surface read as one only without outlines.
+        "outline_style": "no" if style.ramp_by or not style.size_mm else stroke,
+        "joinstyle": "round",
+    }
+
+
+def _labelling(column: str, style: Style, kind: str | None) -> Element:
+    labelling = Element("labeling", type="simple")
+    settings = SubElement(labelling, "settings")
+    text = SubElement(
+        settings,
+        "text-style",
+        fieldName=column,
+        isExpression="0",
+        allowHtml="0",
+        fontSize="9",
+        fontSizeUnit="Point",
+        textColor=_rgba("#222222"),
+        textOpacity="1",
+    )
+    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor=_rgba("#FFFFFF"))
+    SubElement(
+        settings,
+        "placement",
+        placement=_ALONG_LINE if kind == "line" else _AROUND_POINT,
+        placementFlags="10",  # above a line, the right way up
+        dist=str(0.5 + style.size_mm / 2),
+        distUnits="MM",
+        # Where labels compete for room, that of the larger symbol wins.
+        priority=str(min(10, round(style.size_mm))),
+    )
+    SubElement(settings, "rendering", drawLabels="1", obstacle="1", obstacleFactor="1")
+    return labelling
+
+
+def _options(value: object) -> Element:
+    """A value as QGIS's nested `Option` elements."""
+    if not isinstance(value, Mapping):
+        return Element("Option", type="QString", value=str(value))
+    option = Element("Option", type="Map")
+    for name, inner in value.items():
+        option.append(child := _options(inner))
+        child.set("name", name)
+    return option
+
+
+def _quoted(column: str) -> str:
+    return '"' + column.replace('"', '""') + '"'
+
+
+def _rgb(colour: str) -> bytes:
+    return bytes.fromhex(colour.removeprefix("#"))
+
+
+def _rgba(colour: str, opacity: float = 1) -> str:
+    return ",".join(map(str, [*_rgb(colour), round(255 * opacity)]))

@@ -1,0 +1,49 @@
+"""A column's values sorted into a few classes with round limits, as a legend shows them."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gisdata.geodesy import Floats
+
+
+class Class(NamedTuple):
+    low: float
+    high: float
+    label: str
+
+
+def equal_count_classes(values: Floats, most: int) -> list[Class]:
+    """About as many values in each class, so that a few extreme ones do not flatten a ramp."""
+    return _classes(np.quantile(values, _shares(values, most)))
+
+
+def widening_classes(values: Floats, most: int) -> list[Class]:
+    """Even steps in the square root, for amounts of which most are small and a few are large."""
+    low, high = values.min(), values.max()
+    return _classes(low + (high - low) * _shares(values, most) ** 2)
+
+
+def _shares(values: Floats, most: int) -> Floats:
+    return np.linspace(0, 1, min(most, len(np.unique(values))) + 1)
+
+
+def _classes(limits: Floats) -> list[Class]:
+    low, high = limits[0], limits[-1]
+    if math.isclose(low, high, abs_tol=1e-12):
+        return [Class(low, high, f"{low:,.10g}")]
+    steps = np.diff(limits)
+    finest = max(steps[steps > 0].min(), (high - low) / 1000)
+    decimals = -math.floor(math.log10(finest))
+    unit = 10.0**-decimals
+    inner = np.unique(limits[1:-1].round(decimals))
+    inner = inner[(low < inner) & (inner < high)].tolist()
+    shown = [math.floor(low / unit + 1e-9) * unit, *inner, math.ceil(high / unit - 1e-9) * unit]
+    texts = [f"{limit + 0.0:,.{max(decimals, 0)}f}" for limit in shown]
+    exact = [min(low, shown[0]), *inner, max(high, shown[-1])]
+    return [
+        Class(*ends, " to ".join(words))
+        for ends, words in zip(pairwise(exact), pairwise(texts), strict=True)
+    ]
