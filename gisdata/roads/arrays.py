@@ -35,6 +35,6 @@ def place_keys(points: Floats) -> Ints:
     return steps[:, 0] % 3_600_000_000 * 1_800_000_001 + steps[:, 1] + 900_000_000
 
 
-def wrapped(degrees: Floats) -> Floats:
-    """Angles brought between -180 and 180."""
-    return degrees - 360 * np.rint(degrees / 360)
+def wrapped(longitudes: Floats, near: Floats | float = 0.0) -> Floats:
+    """The same meridians, numbered within 180 degrees of `near`."""
+    return np.asarray(longitudes - 360 * np.rint((longitudes - near) / 360))

@@ -7,18 +7,21 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 Arrays = dict[str, NDArray[Any]]
 
 MAX_BYTES = 2_000_000_000
+# How long to wait for another process, which may have been suspended, before doing its work too.
+_PATIENCE_S = 300
 
 
 def key(*parts: object) -> str:
@@ -40,12 +43,19 @@ def remember(key: str, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays stored under `key`, computed and stored first if need be."""
     root = os.environ.get("GEOPLAN_CACHE_DIR") or user_cache_path("geoplan", appauthor=False)
     path = Path(root, "roads", f"{key}.npz")
-    arrays = _read(path)
-    if arrays is None:
+    if arrays := _read(path):
+        return arrays
+    with ExitStack() as stack:
+        # Of the processes that want one entry at once, one computes it and the others read it.
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_name(f"{key[:2]}.lock"), timeout=_PATIENCE_S))
+        if arrays := _read(path):
+            return arrays
         arrays = compute()
         with suppress(OSError):
             _write(path, arrays)
-    return arrays
+        return arrays
 
 
 @cache
@@ -74,7 +84,6 @@ def _read(path: Path) -> Arrays | None:
 def _write(path: Path, arrays: Arrays) -> None:
     if sum(array.nbytes for array in arrays.values()) > MAX_BYTES / 2:
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
     handle, draft = tempfile.mkstemp(suffix=".part", dir=path.parent)
     try:
         with os.fdopen(handle, "wb") as file:

@@ -8,12 +8,14 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gisdata.geodesy import Floats, Ints, centre
+from gisdata.geodesy import Flags, Floats, Ints, centre
 from gisdata.roads.arrays import distinct, place_keys, wrapped
 from gisdata.roads.segments import Segments
 
-# About 10 cm. A line that was snapped to another misses it slightly once it is rounded or projected.
+# A line that was snapped to another misses it slightly once it is rounded: allow about 10 cm.
 _TOUCH_DEGREES = 1e-6
+# A long line that was straight in its own CRS bows in degrees: allow a loose end up to about 20 m.
+_BOW_DEGREES = 2e-4
 # Segments to index at once, which bounds the memory that their geometries take.
 _STRIP = 100_000
 
@@ -31,16 +33,20 @@ class Crossings:
 
 
 def find_crossings(segments: Segments) -> Crossings:
-    # Longitudes from the middle of the network, so that the 180th meridian is no edge.
-    middle = centre(segments.points)[0]
+    # Longitudes run on past the 180th meridian, so that it is no edge.
     lines = segments.points[segments.ends]
-    lines[:, 0, 0] = wrapped(lines[:, 0, 0] - middle)
-    lines[:, 1, 0] = lines[:, 0, 0] + wrapped(lines[:, 1, 0] - middle - lines[:, 0, 0])
-    found = [_meetings(lines, pairs) for pairs in _neighbours(lines, segments.ends)]
+    lines[:, 0, 0] = wrapped(lines[:, 0, 0], near=centre(lines[:, 0])[0])
+    lines[:, 1, 0] = wrapped(lines[:, 1, 0], near=lines[:, 0, 0])
+    bow = np.radians(((lines[:, 1] - lines[:, 0]) ** 2).sum(axis=1) / 4).clip(max=_BOW_DEGREES)
+    loose = np.bincount(segments.ends.ravel())[segments.ends] == 1
+    found = [
+        _meetings(lines[pairs], pairs, bow[pairs], loose[pairs])
+        for pairs in _neighbours(lines, segments.ends, _TOUCH_DEGREES + bow[:, None])
+    ]
     pairs, shares = (np.vstack(column) for column in zip(*found, strict=True))
     start, end = lines[pairs[:, 0], 0], lines[pairs[:, 0], 1]
     points = start + shares[:, :1] * (end - start)
-    points[:, 0] = wrapped(points[:, 0] + middle)
+    points[:, 0] = wrapped(points[:, 0])
     return Crossings(pairs, shares, points)
 
 
@@ -55,12 +61,12 @@ def join(segments: Segments, crossings: Crossings) -> Segments:
     size = len(segments.points)
     fused = connected_components(coo_array((np.ones(len(stubs)), tuple(stubs.T)), (size, size)))[1]
     kept = distinct(fused)[0][fused]
-    return replace(segments, ends=kept[segments.ends]).without_repeats().compact()
+    return replace(segments, ends=kept[segments.ends]).without_repeats()
 
 
-def _neighbours(lines: Floats, ends: Ints) -> Iterator[Ints]:
+def _neighbours(lines: Floats, ends: Ints, margin: Floats) -> Iterator[Ints]:
     """Pairs of segments whose boxes meet and which share no vertex, from west to east."""
-    low, high = lines.min(axis=1) - _TOUCH_DEGREES, lines.max(axis=1) + _TOUCH_DEGREES
+    low, high = lines.min(axis=1) - margin, lines.max(axis=1) + margin
     order = np.argsort(low[:, 0], kind="stable")
     for first in range(0, len(order), _STRIP):
         earlier, strip = order[:first], order[first : first + _STRIP]
@@ -73,23 +79,24 @@ def _neighbours(lines: Floats, ends: Ints) -> Iterator[Ints]:
         yield pairs[(ends[pairs[:, 0], :, None] != ends[pairs[:, 1], None, :]).all(axis=(1, 2))]
 
 
-def _meetings(lines: Floats, pairs: Ints) -> tuple[Ints, Floats]:
-    """The pairs that meet, and how far along each segment."""
-    starts = lines[pairs, 0]
-    steps = lines[pairs, 1] - starts
+@np.errstate(divide="ignore", invalid="ignore")  # Parallel segments, and those of no length.
+def _meetings(lines: Floats, pairs: Ints, bow: Floats, loose: Flags) -> tuple[Ints, Floats]:
+    """The pairs that meet, and how far along each segment. Every argument has a row for a pair."""
+    starts = lines[:, :, 0]
+    steps = lines[:, :, 1] - starts
     gap = starts[:, 1] - starts[:, 0]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shares = _cross(gap[:, None], steps[:, ::-1]) / _cross(steps[:, :1], steps[:, 1:])
+    shares = _cross(gap[:, None], steps[:, ::-1]) / _cross(steps[:, :1], steps[:, 1:])
     crosses = ((shares > 0) & (shares < 1)).all(axis=1)
     found_pairs, found_shares = [], []
-    for side in (0, 1):
-        start, step = starts[:, 1 - side], steps[:, 1 - side]
+    for one, other in ((0, 1), (1, 0)):
+        start, step = starts[:, other], steps[:, other]
         for end in (0, 1):
-            offset = lines[pairs[:, side], end] - start
+            offset = lines[:, one, end] - start
             along = ((offset * step).sum(axis=1) / (step**2).sum(axis=1)).clip(0, 1)
-            touches = np.hypot(*(offset - along[:, None] * step).T) <= _TOUCH_DEGREES
+            bowed = 4 * along * (1 - along) * bow[:, other] * loose[:, one, end]
+            touches = np.hypot(*(offset - along[:, None] * step).T) <= _TOUCH_DEGREES + bowed
             crosses &= ~touches
-            found_pairs.append(pairs[touches][:, [side, 1 - side]])
+            found_pairs.append(pairs[touches][:, [one, other]])
             found_shares.append(np.column_stack([np.full(touches.sum(), end), along[touches]]))
     return np.vstack([*found_pairs, pairs[crosses]]), np.vstack([*found_shares, shares[crosses]])
 

@@ -69,9 +69,9 @@ def _areas(points: Floats, place: str) -> list[Any]:
     if area.area / 1e6 > _MOST_KM2:
         fault = f"The study spans {area.area / 1e6:,.0f} km², and a download at most {_MOST_KM2:,}"
         raise InputError(Problem(place, fault, _USE_A_FILE))
-    longitude, latitude = local.transform(*shapely.get_coordinates(area).T, direction="INVERSE")
-    middle = centre(points)[0]
-    outline = shapely.polygons(np.column_stack([middle + wrapped(longitude - middle), latitude]))
+    x, y = shapely.get_coordinates(area).T
+    longitude, latitude = local.transform(x, y, direction="INVERSE")
+    outline = shapely.polygons(np.column_stack([wrapped(longitude, centre(points)[0]), latitude]))
     # OSMnx adds 500 m, which must not cross the meridian. Ways that reach over it come whole.
     world = shapely.box(-179.98, -90, 179.98, 90)
     parts = (translate(outline.convex_hull, turn) & world for turn in (-360, 0, 360))

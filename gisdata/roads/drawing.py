@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from gisdata.geodesy import Floats, Ints, geodesic_km
-from gisdata.roads.arrays import distinct, place_keys, run_starts
+from gisdata.roads.arrays import distinct, place_keys, run_starts, wrapped
 from gisdata.roads.segments import Segments
 
 Lines = NDArray[Any]
@@ -26,8 +26,7 @@ def draw(points: Floats, line: Ints) -> Lines:
     moves = run_starts(line, place_keys(points))
     points, line = points[moves], line[moves]
     # Carry on past the 180th meridian, or a map would draw the line right round the world.
-    start = points[run_starts(line), 0][line]
-    points[:, 0] -= 360 * np.rint((points[:, 0] - start) / 360)
+    points[:, 0] = wrapped(points[:, 0], near=points[run_starts(line), 0][line])
     # A trip of no length still needs two points.
     copies = np.where(np.bincount(line)[line] == 1, 2, 1)
     return np.asarray(shapely.linestrings(points.repeat(copies, 0), indices=line.repeat(copies)))
@@ -58,10 +57,10 @@ def road_stretches(segments: Segments, amounts: Floats) -> Stretches:
     order = np.argsort(stretch, kind="stable")
     points = segments.points[segments.ends[order]]
     start = segments.points[segments.ends[first, 0], :1][stretch[order]]
-    points[..., 0] -= 360 * np.rint((points[..., 0] - start) / 360)
+    points[..., 0] = wrapped(points[..., 0], near=start)
     parts = shapely.linestrings(points)
     lines = shapely.line_merge(shapely.multilinestrings(parts, indices=stretch[order]))
-    km = np.bincount(stretch, segments.km)
+    km = np.bincount(stretch, segments.km).astype(float)
     # Merging leaves nothing of a stretch between two vertices at one place.
     lines = np.where(shapely.is_empty(lines), parts[run_starts(stretch[order])], lines)
     return amounts[first][km > 0], km[km > 0], lines[km > 0]

@@ -43,7 +43,7 @@ def graph_ways(graph: Any, crs: str | None, place: str, *, as_mapped: bool = Fal
     """One way for each edge.
 
     An edge of a directed graph is one direction of travel, unless the graph is `as_mapped`: then,
-    as in an undirected graph, it starts at its `from` node and its tags say which way it may be driven.
+    as in an undirected graph, it starts at its `from` node and its tags give the directions.
     """
     one_way = graph.is_directed() and not as_mapped
     number = {node: i for i, node in enumerate(graph)}

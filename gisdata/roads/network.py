@@ -21,6 +21,8 @@ class RoadNetwork:
     pieces: int
     """How many separate networks there are, such as one for each island."""
     dropped_km: float
+    """The length of the fragments left out."""
+    closed_km: float
     off_road_kmh: float
 
     def describe(self) -> str:
@@ -29,6 +31,8 @@ class RoadNetwork:
         one_way_km = km[~self.segments.kmh.all(axis=1)].sum()
         pieces = "one network" if self.pieces == 1 else f"{self.pieces:,} separate networks"
         text = f"{km.sum():,.1f} km of road in {pieces}, {one_way_km:,.1f} km of it one-way"
+        if self.closed_km >= 0.05:
+            text += f"; {self.closed_km:,.1f} km closed to the truck"
         if self.dropped_km >= 0.05:
             text += f"; {self.dropped_km:,.1f} km of fragments left out"
         return text

@@ -1,14 +1,18 @@
-"""Routes along the roads between the spots where origins and destinations join them."""
+"""Routes along the roads, between the vertices where origins and destinations join them."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gisdata.geodesy import Floats, Ints
-from gisdata.roads.search import Graph
+from gisdata.roads.parallel import shared_table
 from gisdata.roads.segments import Segments
 from gisdata.roads.shortcuts import Arcs, shrink
+from gisdata.roads.snapping import in_space
 
 Route = Literal["shortest", "fastest"]
 
@@ -19,32 +23,33 @@ _SLACK = 1 + 1e-6
 
 
 class Router:
-    """Searches from whichever of `origins` and `destinations` has fewer vertices."""
+    """Searches from whichever of `origins` and `destinations` has fewer vertices, to `max_km`."""
 
-    def __init__(self, segments: Segments, origins: Ints, destinations: Ints, route: Route) -> None:
-        self.segments, self.origins, self.destinations = segments, origins, destinations
-        self._fastest = route == "fastest"
-        counts = len(np.unique(origins)), len(np.unique(destinations))
-        self._backward = counts[1] < counts[0]
-        needed = np.zeros(len(segments.points), dtype=bool)
-        needed[origins] = needed[destinations] = True
-        arcs, self._shortcuts = shrink(self._arcs(), needed, min(counts))
+    def __init__(
+        self, segments: Segments, origins: Ints, destinations: Ints, route: Route, max_km: float
+    ) -> None:
+        self._segments, self._max_km, self._fastest = segments, max_km, route == "fastest"
+        self._backward = len(np.unique(destinations)) < len(np.unique(origins))
+        sources, targets = self._facing(origins, destinations)
+        # Neighbours on the ground become neighbours in memory, which speeds up a large search.
+        slot = np.argsort(KDTree(segments.points, balanced_tree=False).indices)
+        needed = np.zeros(len(slot), dtype=bool)
+        needed[slot[sources]] = needed[slot[targets]] = True
+        searches = _whole_searches(segments.points, np.unique(sources), max_km)
+        arcs, self._shortcuts = shrink(self._arcs(slot), needed, searches)
         needed[arcs.tail] = needed[arcs.head] = True
         renumber = np.cumsum(needed) - 1
-        first = np.searchsorted(renumber[arcs.tail], np.arange(needed.sum() + 1))
-        self._graph = Graph(first, renumber[arcs.head], arcs.cost, arcs.extra)
-        self._number = arcs.number
-        self._sources, self._targets = self._facing(renumber[origins], renumber[destinations])
+        arcs = replace(arcs, tail=renumber[arcs.tail], head=renumber[arcs.head])
+        self._graph, self._number = arcs.graph(int(needed.sum())), arcs.number
+        self._sources, self._targets = renumber[slot[sources]], renumber[slot[targets]]
 
-    def table(self, max_km: float) -> tuple[Floats, Floats]:
-        """Kilometres and hours between spots. Those over `max_km` apart may come out infinite."""
-        limit = math.inf
-        if math.isfinite(max_km):
-            slowest_kmh = self.segments.kmh[self.segments.kmh > 0].min()
-            limit = self._weigh(np.array(max_km), max_km / slowest_kmh)[0].item() * _SLACK
+    def table(self) -> tuple[Floats, Floats]:
+        """Kilometres and hours from every origin to every destination; infinite if not reached."""
+        slowest_kmh = self._segments.kmh[self._segments.kmh > 0].min()
+        limit = self._weigh(np.array(self._max_km), self._max_km / slowest_kmh)[0].item() * _SLACK
         sources, row = np.unique(self._sources, return_inverse=True)
         targets, column = np.unique(self._targets, return_inverse=True)
-        cost, extra = self._graph.table(sources, targets, limit)
+        cost, extra = shared_table(self._graph, sources, targets, limit)
         cost -= _TIE_BREAK * extra
         extra[np.isinf(cost)] = np.inf
         km, hours = (extra, cost) if self._fastest else (cost, extra)
@@ -52,18 +57,15 @@ class Router:
             return km.T[np.ix_(column, row)], hours.T[np.ix_(column, row)]
         return km[np.ix_(row, column)], hours[np.ix_(row, column)]
 
-    def paths(
-        self, origin: Ints, destination: Ints, km: Floats, hours: Floats
-    ) -> tuple[Ints, Ints]:
-        """The arcs of `segments` driven, as (trip, arc), on trips of at most `km` and `hours`."""
-        source, target = self._facing(origin, destination)
+    def paths(self, km: Floats, hours: Floats) -> tuple[Ints, Ints]:
+        """The arcs driven from each origin to the destination beside it, as (trip, arc) in order.
+
+        No trip takes more than its `km` and `hours`.
+        """
         limits = self._weigh(km, hours)[0] * _SLACK
-        trip, row = self._graph.paths(self._sources[source], self._targets[target], limits)
+        trip, row = self._graph.paths(self._sources, self._targets, limits)
         trip, arc = self._shortcuts.unpack(trip, self._number[row])
-        if self._backward:
-            order = np.argsort(trip[::-1], kind="stable")
-            return trip[::-1][order], arc[::-1][order]
-        return trip, arc
+        return (trip[::-1], arc[::-1]) if self._backward else (trip, arc)
 
     def _facing(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
         return (other, one) if self._backward else (one, other)
@@ -72,8 +74,14 @@ class Router:
         main, extra = (hours, km) if self._fastest else (km, hours)
         return main + _TIE_BREAK * extra, extra
 
-    def _arcs(self) -> Arcs:
-        number, tail, head = self.segments.arcs()
-        km = self.segments.km[number // 2]
-        hours = km / self.segments.kmh.ravel()[number]
-        return Arcs(*self._facing(tail, head), *self._weigh(km, hours), number)
+    def _arcs(self, slot: Ints) -> Arcs:
+        number, tail, head = self._segments.arcs()
+        km = self._segments.km[number // 2]
+        hours = km / self._segments.kmh.ravel()[number]
+        return Arcs(*self._facing(slot[tail], slot[head]), *self._weigh(km, hours), number)
+
+
+def _whole_searches(points: Floats, sources: Ints, max_km: float) -> float:
+    """About how many searches of the whole network these come to, as each stops at `max_km`."""
+    few = (in_space(p[:: math.ceil(len(p) / 300)]) for p in (points[sources], points))
+    return len(sources) * float(np.mean(cdist(*few) <= max_km))

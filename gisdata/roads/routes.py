@@ -14,12 +14,25 @@ from gisdata.roads.drawing import Lines, draw, road_stretches, straight_stretche
 from gisdata.roads.network import RoadNetwork
 from gisdata.roads.router import Route, Router
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH
-from gisdata.roads.snapping import Spots, attach, in_space
+from gisdata.roads.segments import Segments
+from gisdata.roads.snapping import attach, in_space
+
+_PAIRS_WORTH_CACHING = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Joined:
+    """A network with a vertex where each origin and each destination joins it."""
+
+    segments: Segments
+    origins: Ints
+    destinations: Ints
+    offset_km: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class _Trips:
-    """The trips asked for. The search behind them is set up when it is first needed."""
+    """The trips asked for."""
 
     network: RoadNetwork | None
     origins: Floats
@@ -28,17 +41,13 @@ class _Trips:
     tortuosity: float
 
     @cached_property
-    def spots(self) -> Spots:
+    def joined(self) -> _Joined:
+        """Made on demand, since distances from the cache do not need it."""
         assert self.network is not None
-        return self.network.index.nearest(np.vstack([self.origins, self.destinations]))
-
-    @cached_property
-    def router(self) -> Router:
-        assert self.network is not None
-        segments, vertex = attach(self.network.segments, self.spots)
-        return Router(
-            segments, vertex[: len(self.origins)], vertex[len(self.origins) :], self.route
-        )
+        spots = self.network.index.nearest(np.vstack([self.origins, self.destinations]))
+        segments, vertex = attach(self.network.segments, spots)
+        count = len(self.origins)
+        return _Joined(segments, vertex[:count], vertex[count:], spots.offset_km)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +68,10 @@ class Routes:
         every = np.arange(len(origin))
         points, line = [self._trips.origins[origin]], [every]
         if by_road.any():
-            router = self._trips.router
+            joined = self._trips.joined
             trip, arc = self._paths(origin, destination, by_road)
-            vertices = router.origins[origin[by_road]], router.segments.ends.ravel()[arc ^ 1]
-            points += [router.segments.points[vertex] for vertex in vertices]
+            vertices = joined.origins[origin[by_road]], joined.segments.ends.ravel()[arc ^ 1]
+            points += [joined.segments.points[vertex] for vertex in vertices]
             line += [every[by_road], trip]
         points.append(self._trips.destinations[destination])
         return draw(np.vstack(points), np.concatenate([*line, every]))
@@ -81,16 +90,16 @@ class Routes:
         legs = [(starts[~by_road], ends[~by_road], amounts[~by_road])]
         stretches = []
         if by_road.any():
-            router = self._trips.router
-            spots = router.origins[origin], router.destinations[destination]
+            joined = self._trips.joined
+            spots = joined.origins[origin], joined.destinations[destination]
             for doors, spot in zip((starts, ends), spots, strict=True):
                 legs.append(
-                    (doors[by_road], router.segments.points[spot[by_road]], amounts[by_road])
+                    (doors[by_road], joined.segments.points[spot[by_road]], amounts[by_road])
                 )
             trip, arc = self._paths(origin, destination, by_road)
-            carried = np.bincount(arc // 2, amounts[trip], minlength=len(router.segments.km))
+            carried = np.bincount(arc // 2, amounts[trip], minlength=len(joined.segments.km))
             if carried.any():
-                stretches.append(road_stretches(router.segments, carried))
+                stretches.append(road_stretches(joined.segments, carried.astype(float)))
         starts, ends, amounts = (np.concatenate(column) for column in zip(*legs, strict=True))
         stretches.append(straight_stretches(starts, ends, amounts, self._trips.tortuosity))
         amount, km, lines = (np.concatenate(column) for column in zip(*stretches, strict=True))
@@ -112,7 +121,10 @@ class Routes:
 
     def _paths(self, origin: Ints, destination: Ints, by_road: Flags) -> tuple[Ints, Ints]:
         pairs = origin[by_road], destination[by_road]
-        trip, arc = self._trips.router.paths(*pairs, self.km[pairs], self.hours[pairs])
+        joined, km = self._trips.joined, self.km[pairs]
+        ends = joined.origins[pairs[0]], joined.destinations[pairs[1]]
+        router = Router(joined.segments, *ends, self._trips.route, km.max())
+        trip, arc = router.paths(km, self.hours[pairs])
         return np.flatnonzero(by_road)[trip], arc
 
 
@@ -136,27 +148,37 @@ def find_routes(
     origins, destinations = (
         np.array(p, dtype=float).reshape(-1, 2) for p in (origins, destinations)
     )
-    trips = _Trips(network, origins, destinations, route, tortuosity)
+    trips = _Trips(network, origins, destinations, route, float(tortuosity))
     limit_km = math.inf if max_km is None else float(max_km)
     if network is None or not len(origins) * len(destinations):
-        km = geodesic_matrix_km(origins, destinations)
+        km = _straight_km(origins, destinations)
         km *= tortuosity
         km[km > limit_km] = np.inf
         hours = km / (straight_kmh or DEFAULT_SPEEDS_KMH["default"])
-        offsets_km = (
+        origin_km, destination_km = (
             network.distance_km(points) if network else np.zeros(len(points))
             for points in (origins, destinations)
         )
-        return Routes(km, hours, next(offsets_km), next(offsets_km), trips)
-    key = cache.key("routes", network.digest, origins, destinations, route, tortuosity, limit_km)
+        return Routes(km, hours, origin_km, destination_km, trips)
+    options = route, trips.tortuosity, limit_km
+    key = cache.key("routes", network.digest, origins, destinations, options)
     found = cache.remember(key, lambda: _by_road(trips, network.off_road_kmh, limit_km))
-    offset_km = np.split(found["offset_km"], [len(origins)])
-    return Routes(found["km"], found["hours"], offset_km[0], offset_km[1], trips)
+    origin_km, destination_km = np.split(found["offset_km"], [len(origins)])
+    return Routes(found["km"], found["hours"], origin_km, destination_km, trips)
+
+
+def _straight_km(origins: Floats, destinations: Floats) -> Floats:
+    if len(origins) * len(destinations) < _PAIRS_WORTH_CACHING:
+        return geodesic_matrix_km(origins, destinations)
+    key = cache.key("straight", origins, destinations)
+    return cache.remember(key, lambda: {"km": geodesic_matrix_km(origins, destinations)})["km"]
 
 
 def _by_road(trips: _Trips, off_road_kmh: float, max_km: float) -> cache.Arrays:
-    km, hours = trips.router.table(max_km)
-    origin_km, destination_km = np.split(trips.spots.offset_km, [len(trips.origins)])
+    joined = trips.joined
+    ends = joined.origins, joined.destinations
+    km, hours = Router(joined.segments, *ends, trips.route, max_km).table()
+    origin_km, destination_km = np.split(joined.offset_km, [len(trips.origins)])
     destinations = in_space(trips.destinations)
     step = max(1, 1_000_000 // len(destinations))
     for first in range(0, len(km), step):
@@ -173,7 +195,7 @@ def _by_road(trips: _Trips, off_road_kmh: float, max_km: float) -> cache.Arrays:
         hours[pairs] = km[pairs] / off_road_kmh
     too_far = km > max_km
     km[too_far] = hours[too_far] = np.inf
-    return {"km": km, "hours": hours, "offset_km": trips.spots.offset_km}
+    return {"km": km, "hours": hours, "offset_km": joined.offset_km}
 
 
 def _goes_direct(apart_km: Floats, offsets_km: Floats) -> Flags:

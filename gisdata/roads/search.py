@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from gisdata.geodesy import Floats, Ints
 
 # Sources times vertices to search at once, which bounds memory.
-_CELLS = 4_000_000
+_CELLS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +24,20 @@ class Graph:
     cost: Floats
     extra: Floats
 
-    def table(self, sources: Ints, targets: Ints, limit: float) -> tuple[Floats, Floats]:
-        """Least cost, and the extra along the same path; the cost is infinite beyond `limit`."""
-        cost, extra = np.empty((2, len(sources), len(targets)))
-        for block in self._blocks(len(sources)):
-            reached, parent = self._trees(sources[block], limit)
-            cost[block] = reached[:, targets]
-            extra[block] = self._extras(parent, targets)
-        return cost, extra
+    def table(self, sources: Ints, targets: Ints, limit: float) -> Floats:
+        """Two matrices: least cost, infinite beyond `limit`, and the extra along the same path."""
+        table = np.empty((2, len(sources), len(targets)))
+        for block in self.blocks(len(sources)):
+            cost, parent = self._trees(sources[block], limit)
+            table[0, block] = cost[:, targets]
+            table[1, block] = self._extras(parent, targets)
+        return table
 
     def paths(self, sources: Ints, targets: Ints, limits: Floats) -> tuple[Ints, Ints]:
         """The arcs from each source to its target as (trip, arc), trip by trip in driving order."""
         roots, tree_of = np.unique(sources, return_inverse=True)
         trips, arcs = [np.empty(0, dtype=np.intp)], [np.empty(0, dtype=np.intp)]
-        for block in self._blocks(len(roots)):
+        for block in self.blocks(len(roots)):
             trip = np.flatnonzero((tree_of >= block.start) & (tree_of < block.stop))
             parent = self._trees(roots[block], limits[trip].max())[1]
             vertex = targets[trip]
@@ -46,15 +46,20 @@ class Graph:
                 goes_on = before >= 0
                 trip, before = trip[goes_on], before[goes_on]
                 trips.append(trip)
-                arcs.append(self._arc(before, vertex[goes_on]))
+                arcs.append(self.arc(before, vertex[goes_on]))
                 vertex = before
         trip, arc = np.concatenate(trips[::-1]), np.concatenate(arcs[::-1])
         order = np.argsort(trip, kind="stable")
         return trip[order], arc[order]
 
-    def _blocks(self, sources: int) -> Iterator[slice]:
+    def blocks(self, sources: int) -> Iterator[slice]:
+        """Runs of sources that are searched together."""
         step = max(1, _CELLS // len(self.first))
         return (slice(start, start + step) for start in range(0, sources, step))
+
+    def arc(self, tail: Ints, head: Ints) -> Ints:
+        """The row of the arc from each tail to its head, or -1 if there is none."""
+        return np.asarray(self._rows[tail, head] if len(tail) else [], dtype=np.intp) - 1
 
     def _matrix(self, values: Floats | Ints) -> Any:
         size = len(self.first) - 1
@@ -67,10 +72,7 @@ class Graph:
 
     @cached_property
     def _rows(self) -> Any:
-        return self._matrix(np.arange(len(self.head)))
-
-    def _arc(self, tail: Ints, head: Ints) -> Ints:
-        return np.asarray(self._rows[tail, head] if len(tail) else [], dtype=np.intp)
+        return self._matrix(np.arange(1, len(self.head) + 1))
 
     def _trees(self, sources: Ints, limit: float) -> tuple[Floats, Ints]:
         cost, parent = dijkstra(self._costs, indices=sources, limit=limit, return_predecessors=True)
@@ -94,8 +96,8 @@ class Graph:
         slot = np.zeros(len(parent), dtype=np.int32)
         slot[cell] = np.arange(1, len(cell) + 1)
         above = np.append(0, slot[cell - vertex + before])
-        total = np.append(0.0, self.extra[self._arc(before, vertex)])
+        total = np.append(0.0, self.extra[self.arc(before, vertex)])
         while above.any():  # Each pass doubles the stretch that a sum covers.
             total += total[above]
             above = above[above]
-        return total[slot[wanted]]
+        return np.asarray(total[slot[wanted]])

@@ -62,7 +62,7 @@ class SegmentIndex:
         places = self.vertices[self.segments.ends[segment, 0]] * (1 - share[:, None])
         places += self.vertices[self.segments.ends[segment, 1]] * share[:, None]
         places /= np.linalg.norm(places / _AXES_KM, axis=1, keepdims=True)
-        return places
+        return np.asarray(places)
 
     def _nearest(self, places: Floats) -> tuple[Ints, Floats]:
         near = self.tree.query_ball_point(places, self.tree.query(places)[0] + self.reach_km)
@@ -81,11 +81,11 @@ class SegmentIndex:
         """Move each spot from its place on the chord to the foot of the geodesic perpendicular."""
         start, end = (self.segments.points[vertex] for vertex in self.segments.ends[segment].T)
         bearing, _, length_m = GEOD.inv(*start.T, *end.T)
-        longitude, latitude, back = GEOD.fwd(*start.T, bearing, share * length_m)
+        longitude, latitude, back = GEOD.fwd(start[:, 0], start[:, 1], bearing, share * length_m)
         to_point, _, offset_m = GEOD.inv(longitude, latitude, *points.T)
         along_m = share * length_m - offset_m * np.cos(np.radians(to_point - back))
         at_start, at_end = along_m < 1000 * _SAME_SPOT_KM, length_m - along_m < 1000 * _SAME_SPOT_KM
-        spots = np.column_stack(GEOD.fwd(*start.T, bearing, along_m)[:2])
+        spots = np.column_stack(GEOD.fwd(start[:, 0], start[:, 1], bearing, along_m)[:2])
         spots = np.select([at_start[:, None], at_end[:, None]], [start, end], spots)
         share = np.select([at_start, at_end], [0, 1], along_m / np.maximum(length_m, 1e-9))
         offset_km = geodesic_km(points, spots)

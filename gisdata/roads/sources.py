@@ -20,7 +20,7 @@ from gisdata.roads.osm import osm_format, osm_ways
 from gisdata.roads.rules import RoadRules
 from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import in_space
-from gisdata.roads.ways import Ways, drivable
+from gisdata.roads.ways import Ways, apply_tags
 
 _GRAPHML = (".graphml", ".graphml.gz", ".graphml.bz2")
 # Layers known to hold all their data themselves, and the files beside them that count too.
@@ -56,6 +56,7 @@ def load_roads(source: Any, rules: RoadRules, *, around: Floats, warn: Warn) -> 
         Segments(arrays["points"], arrays["ends"], arrays["km"], arrays["kmh"]),
         pieces=int(arrays["pieces"]),
         dropped_km=float(arrays["dropped_km"]),
+        closed_km=float(arrays["closed_km"]),
         off_road_kmh=rules.capped(rules.class_kmh("off_road")),
     )
     _check_nearby(network, around, place)
@@ -111,7 +112,9 @@ def _read(source: Any, rules: RoadRules, around: Floats, place: str, warn: Warn)
 
 
 def _build(ways: Ways, rules: RoadRules, place: str, notes: list[str]) -> cache.Arrays:
-    segments = drivable(ways, rules, place, notes.append)
+    segments, barred = apply_tags(ways, rules, place, notes.append)
+    is_open = segments.kmh.max(axis=1) > 0
+    closed_km, segments = segments.km[~is_open].sum(), segments.select(is_open)
     if not segments.km.any():
         fault = "There is no road here that the truck may use"
         remedy = "Check that these are roads, and their highway, access, weight and height values"
@@ -124,23 +127,24 @@ def _build(ways: Ways, rules: RoadRules, place: str, notes: list[str]) -> cache.
             f"place{'s' * (count > 1)}, and are not joined there, as at a bridge. "
             "If they are junctions, set join_crossings = true."
         )
-    kept, pieces = main_pieces(segments, rules.min_network_km)
+    kept, pieces = main_pieces(segments.parted_at(barred), rules.min_network_km)
     if not pieces:
         fault = "Every road is one-way with no way back"
         raise InputError(Problem(place, fault, "Check the oneway values, and that the roads join"))
     total_km, dropped_km = segments.km.sum(), segments.km.sum() - kept.km.sum()
     if dropped_km > _MOST_DROPPED * total_km:
         notes.append(
-            f"{place}: {dropped_km:,.1f} of {total_km:,.1f} km of road were left out, being cut off "
-            f"in pieces shorter than min_network_km ({rules.min_network_km:g}). "
+            f"{place}: {dropped_km:,.1f} of {total_km:,.1f} km of road were left out, being cut "
+            f"off in pieces shorter than min_network_km ({rules.min_network_km:g}). "
             "Check that the roads join, or lower it."
         )
     return {
         **vars(kept),
         "pieces": np.array(pieces),
+        "closed_km": np.array(closed_km),
         "dropped_km": np.array(dropped_km),
         # Without the file's name, since the same bytes may come back under another.
-        "warnings": np.array(json.dumps([note.split(place) for note in notes])),
+        "warnings": np.array(json.dumps([note.split(place, 1) for note in notes])),
     }
 
 

@@ -24,7 +24,7 @@ WAY_KEYS = frozenset(
 
 _ALLOWED = {
     *("yes", "true", "1", "designated", "official", "permissive", "public", "discouraged"),
-    *("destination", "delivery", "customers", "local"),
+    *("destination", "delivery", "customers", "customer", "local"),
 }
 _FORBIDDEN = {
     *("no", "false", "0", "private", "permit", "restricted", "military", "emergency"),
@@ -166,6 +166,10 @@ class Driver:
             if values & {"no", "private"}:
                 return False
             if values & _ALLOWED:
+                if (
+                    key == "motorcar"
+                ):  # A ban on cars bans trucks, but leave for cars is not theirs.
+                    continue
                 return True
             if values & _FORBIDDEN:
                 return False

@@ -53,8 +53,8 @@ def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:
     return np.array(kind, dtype=np.intp), list(numbers)
 
 
-def drivable(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Segments:
-    """The segments that the truck may use."""
+def apply_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> tuple[Segments, Ints]:
+    """The segments with the truck's speed on each, and the vertices that it cannot pass."""
     driver = Driver(rules)
     kmh = np.array([driver.speeds_kmh(tags) for tags in ways.tags]).reshape(-1, 2)[ways.kind]
     barred = [vertex for vertex, tags in ways.node_tags if not driver.passes(tags)]
@@ -65,9 +65,8 @@ def drivable(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Segments:
             f"{place}: {key} holds values that are not understood ({names}). Those roads {effect}."
         )
 
-    located = np.isfinite(ways.points).all(axis=1)[ways.vertex]
-    usable = located & kmh.any(axis=1)[ways.way]
-    start = np.flatnonzero((ways.way[1:] == ways.way[:-1]) & usable[1:] & usable[:-1])
+    located = np.isfinite(ways.points[ways.vertex, 0])
+    start = np.flatnonzero((ways.way[1:] == ways.way[:-1]) & located[1:] & located[:-1])
     way = ways.way[start]
     ends = np.column_stack([ways.vertex[start], ways.vertex[start + 1]])
     km = geodesic_km(ways.points[ends[:, 0]], ways.points[ends[:, 1]])
@@ -76,4 +75,4 @@ def drivable(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Segments:
         evenly = 1 / np.bincount(way)[way]
         km = np.where(stated > 0, stated * np.divide(km, drawn, out=evenly, where=drawn > 0), km)
     segments = Segments(ways.points, ends, km, kmh[way]).without_repeats()
-    return segments.parted_at(np.array(barred, dtype=np.intp)).compact()
+    return segments, np.array(barred, dtype=np.intp)
