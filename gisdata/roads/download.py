@@ -1,11 +1,12 @@
 """Roads around a study's points, downloaded from an Overpass server through OSMnx."""
 
+import math
 import socket
 import threading
 import time
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -20,8 +21,8 @@ from gisdata.errors import InputError, Problem
 from gisdata.geodesy import WGS84, Floats, centre, local_crs
 from gisdata.roads import cache
 from gisdata.roads.arrays import wrapped
-from gisdata.roads.graphs import graph_ways
-from gisdata.roads.tags import NODE_KEYS, WAY_KEYS
+from gisdata.roads.osm import chosen_tags, mapped_ways
+from gisdata.roads.tags import NODE_KEYS, WAY_KEYS, Tags
 from gisdata.roads.ways import Ways
 
 # A route may swing wide of the points: by this share of their spread, and at least this far.
@@ -39,23 +40,57 @@ _USE_A_FILE = (
 _settings_lock = threading.Lock()
 
 
+class _Answers:
+    """The nodes and ways of every answer so far."""
+
+    def __init__(self) -> None:
+        self._points: dict[int, tuple[float, float]] = {}
+        self._barriers: dict[int, Tags] = {}
+        self._ways: dict[int, tuple[list[int], Tags]] = {}
+
+    def take(self, response: Any, **options: Any) -> Any:
+        """Keep a whole answer or raise. OSMnx would retry for ever, and accept half an answer."""
+        response = _when_not_busy(response, options)
+        if response.is_redirect:
+            return response
+        if not response.ok:
+            raise ValueError(f"it answered {response.status_code} {response.reason}")
+        try:
+            answer = response.json()
+            for element in answer["elements"]:
+                self._add(element)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise ValueError("its answer is not Overpass data") from error
+        if "remark" in answer:
+            raise ValueError(f"it stopped early: {answer['remark']}")
+        return response
+
+    def _add(self, element: dict[str, Any]) -> None:
+        number, tags = int(element["id"]), element.get("tags", {}).items()
+        if element["type"] == "way":
+            self._ways[number] = list(map(int, element["nodes"])), chosen_tags(tags, WAY_KEYS)
+        elif element["type"] == "node":
+            self._points[number] = float(element["lon"]), float(element["lat"])
+            if barrier := chosen_tags(tags, NODE_KEYS):
+                self._barriers[number] = barrier
+
+    def ways(self) -> Ways:
+        ids = [node for nodes, _ in self._ways.values() for node in nodes]
+        points = np.array([self._points.get(node, (np.nan, np.nan)) for node in ids]).reshape(-1, 2)
+        ways = [(len(nodes), tags) for nodes, tags in self._ways.values()]
+        return mapped_ways(np.array(ids, dtype=np.intp), points, ways, self._barriers)
+
+
 def download_ways(around: Floats, classes: Collection[str], url: str | None, place: str) -> Ways:
     """The ways of these highway classes near the points. One download serves every truck."""
     url = url or osmnx.settings.overpass_url
     areas = _areas(around, place)
     query = f'["highway"~"^({"|".join(classes)})$"]'
-
-    def download() -> cache.Arrays:
-        graph = _graph(areas, query, url, place)
-        for _, head, edge in graph.edges(data=True):
-            # OSMnx turns these ways round, yet leaves the tag that says they run backwards.
-            if edge.get("oneway") in ("-1", "reverse", "T"):
-                edge["from"] = head
-        return graph_ways(graph, None, place, as_mapped=True).to_arrays()
-
     outlines = [area.wkt for area in areas]
     key = cache.key("download", url, query, osmnx.settings.overpass_settings, outlines)
-    return Ways.from_arrays(cache.remember(key, download))
+    return Ways.from_arrays(
+        cache.remember(key, lambda: _fetch(areas, query, url, place).to_arrays())
+    )
 
 
 def _areas(points: Floats, place: str) -> list[Any]:
@@ -72,47 +107,36 @@ def _areas(points: Floats, place: str) -> list[Any]:
     x, y = shapely.get_coordinates(area).T
     longitude, latitude = local.transform(x, y, direction="INVERSE")
     outline = shapely.polygons(np.column_stack([wrapped(longitude, centre(points)[0]), latitude]))
-    # OSMnx adds 500 m, which must not cross the meridian. Ways that reach over it come whole.
-    world = shapely.box(-179.98, -90, 179.98, 90)
+    # OSMnx adds 500 m all round, which must not cross the meridian.
+    edge = 180 - 0.51 / (111.2 * math.cos(math.radians(np.abs(latitude).max())))
+    world = shapely.box(-edge, -90, edge, 90)
     parts = (translate(outline.convex_hull, turn) & world for turn in (-360, 0, 360))
     return [part for part in parts if part.area]
 
 
-def _graph(areas: list[Any], query: str, url: str, place: str) -> Any:
-    import networkx
-
-    whole = networkx.MultiDiGraph(crs=WGS84)
+def _fetch(areas: list[Any], query: str, url: str, place: str) -> Ways:
+    answers = _Answers()
     server = urlsplit(url).netloc.rpartition("@")[2] or url
     try:
-        with _osmnx_settings(url):
+        with _osmnx_settings(url, answers.take):
             for area in areas:
-                whole.update(_graph_of(area, query))
+                with suppress(InterruptedError):  # How OSMnx says that it is done, in this mode.
+                    osmnx.graph_from_polygon(area, custom_filter=query)
     except (requests.ConnectionError, requests.Timeout) as error:
         fault = f"The roads could not be downloaded, as {server} does not answer"
         raise InputError(Problem(place, fault, _USE_A_FILE)) from error
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError) as error:
         fault = f"The download of roads from {server} failed ({str(error)[:200]})"
         raise InputError(Problem(place, fault, _USE_A_FILE)) from error
-    if not whole.number_of_edges():
+    ways = answers.ways()
+    if not len(ways.vertex):
         fault = f"{server} has no roads near the study's points"
         raise InputError(Problem(place, fault, f"Check their coordinates. {_USE_A_FILE}"))
-    return whole
-
-
-def _graph_of(area: Any, query: str) -> Any:
-    try:
-        return osmnx.graph_from_polygon(
-            area, custom_filter=query, simplify=False, retain_all=True, truncate_by_edge=True
-        )
-    except ValueError as error:
-        # OSMnx has no exception of its own for an area without roads.
-        if str(error).startswith(("No data elements", "Found no graph nodes")):
-            return ()
-        raise
+    return ways
 
 
 @contextmanager
-def _osmnx_settings(url: str) -> Iterator[None]:
+def _osmnx_settings(url: str, on_response: Callable[..., Any]) -> Iterator[None]:
     """Set OSMnx up for one download, and then put back all that was changed."""
     settings = osmnx.settings
     with _settings_lock, warnings.catch_warnings(action="ignore"):
@@ -120,17 +144,14 @@ def _osmnx_settings(url: str) -> Iterator[None]:
             "overpass_url": url,
             "overpass_settings": settings.overpass_settings.replace("{timeout}", str(_QUERY_S)),
             "requests_timeout": (_CONNECT_S, _QUERY_S + 20),
-            "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": _checked}},
+            "requests_kwargs": {**settings.requests_kwargs, "hooks": {"response": on_response}},
             # With no network, these would wait a minute and then ask a public name server.
             "overpass_rate_limit": False,
             "doh_url_template": None,
+            # Download only: OSMnx's graph of a region takes gigabytes, and rewrites one-way tags.
+            "cache_only_mode": True,
             "use_cache": False,
-            "cache_only_mode": False,
             "log_console": False,
-            # Each way once, as mapped, with its own oneway tag.
-            "all_oneway": True,
-            "useful_tags_way": sorted(WAY_KEYS),
-            "useful_tags_node": sorted(NODE_KEYS),
         }
         before = {name: getattr(settings, name) for name in changes}
         resolver = socket.getaddrinfo  # OSMnx replaces it, to pin the server's address.
@@ -142,19 +163,11 @@ def _osmnx_settings(url: str) -> Iterator[None]:
             socket.getaddrinfo = resolver
 
 
-def _checked(response: Any, **options: Any) -> Any:
-    """A whole answer or an error. OSMnx would retry for ever, and would accept half an answer."""
+def _when_not_busy(response: Any, options: dict[str, Any]) -> Any:
     for wait_s in _WAITS_S:
         if response.status_code in _BUSY:
             asked_s = response.headers.get("Retry-After", "")
             response.close()
             time.sleep(min(int(asked_s), 60) if asked_s.isdecimal() else wait_s)
             response = response.connection.send(response.request, **options)
-    if not response.ok:
-        raise ValueError(f"it answered {response.status_code} {response.reason}")
-    if not response.is_redirect:
-        if not response.content.lstrip().startswith(b"{"):
-            raise ValueError("its answer is not Overpass data")
-        if b'"remark"' in response.content and (remark := response.json().get("remark")):
-            raise ValueError(f"it stopped early: {remark}")
     return response

@@ -39,13 +39,13 @@ def read_graphml(path: Path, place: str) -> Any:
         raise InputError(Problem(place, fault, _REMEDY)) from error
 
 
-def graph_ways(graph: Any, crs: str | None, place: str, *, as_mapped: bool = False) -> Ways:
+def graph_ways(graph: Any, crs: str | None, place: str) -> Ways:
     """One way for each edge.
 
-    An edge of a directed graph is one direction of travel, unless the graph is `as_mapped`: then,
-    as in an undirected graph, it starts at its `from` node and its tags give the directions.
+    An edge of a directed graph is one direction of travel. In an undirected graph it starts at its
+    `from` node, and its tags give the directions.
     """
-    one_way = graph.is_directed() and not as_mapped
+    one_way = graph.is_directed()
     number = {node: i for i, node in enumerate(graph)}
     edges = list(graph.edges(data=True))
     ends = np.array([(number[u], number[v]) for u, v, _ in edges], dtype=np.intp).reshape(-1, 2)

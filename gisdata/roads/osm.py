@@ -1,9 +1,9 @@
-"""Roads from an OpenStreetMap file."""
+"""Roads from OpenStreetMap's nodes and ways."""
 
 import mmap
 import re
 from array import array
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from osmium.filter import KeyFilter, TagFilter
 
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats, Ints
+from gisdata.roads.arrays import distinct, spread
 from gisdata.roads.tags import NODE_KEYS, WAY_KEYS, Tags, tidy
 from gisdata.roads.ways import Ways, number_tags
 
@@ -32,13 +33,43 @@ def osm_format(path: Path) -> str | None:
 
 
 def osm_ways(path: Path, classes: Collection[str], place: str) -> Ways:
-    """The ways of these highway classes, joined where they share a node."""
+    """A file's ways of these highway classes."""
     try:
         return _read(path, classes)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         fault = f"This is not a readable OpenStreetMap file ({error})"
         remedy = "Download it again, and see that its name ends as its format does"
         raise InputError(Problem(place, fault, remedy)) from error
+
+
+def mapped_ways(
+    nodes: Ints, points: Floats, ways: Sequence[tuple[int, Tags]], barriers: Mapping[int, Tags]
+) -> Ways:
+    """Ways joined where they share a node.
+
+    `nodes` and `points` run through all the ways in turn; `ways` holds the size and tags of each.
+    """
+    ids, first, vertex = np.unique(nodes, return_index=True, return_inverse=True)
+    points = points[first]
+    # A road over the 180th meridian is mapped as two, each with its own node there.
+    seam = np.flatnonzero(np.abs(points[:, 0]) == 180)
+    one, place = distinct(points[seam, 1])
+    joined = np.arange(len(points))
+    joined[seam] = seam[one][place]
+    barred = np.flatnonzero(np.isin(ids, list(barriers)))
+    kind, tags = number_tags(tags for _, tags in ways)
+    return Ways(
+        points=points,
+        vertex=joined[vertex],
+        way=spread(np.array([size for size, _ in ways], dtype=np.intp))[0],
+        kind=kind,
+        tags=[tidy(each) for each in tags],
+        node_tags=[(int(i), tidy(barriers[ids[i]])) for i in barred],
+    )
+
+
+def chosen_tags(tags: Iterable[tuple[str, str]], keys: frozenset[str]) -> Tags:
+    return tuple((key, value) for key, value in tags if key in keys)
 
 
 def _read(path: Path, classes: Collection[str]) -> Ways:
@@ -49,47 +80,32 @@ def _read(path: Path, classes: Collection[str]) -> Ways:
     # Nodes get a pass of their own, since a file may list them after its ways.
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
     barriers = {
-        node.id: _tags(node.tags, NODE_KEYS)
+        node.id: chosen_tags(node.tags, NODE_KEYS)
         for node in nodes.with_filter(KeyFilter("barrier", "maxheight", "maxweight"))
     }
     roads = osmium.FileProcessor(file, osmium.osm.WAY)
     roads.with_filter(TagFilter(*(("highway", name) for name in classes))).with_filter(locations)
     deleted = set(_deleted_ways(path))
-    records, sizes, way_tags = array("q"), [], []
+    records, ways = array("q"), []
     for way in roads:
         if isinstance(way, osmium.osm.Way) and way.visible and way.id not in deleted:
             for node in way.nodes:
                 records.extend((node.ref, node.location.x, node.location.y))
-            sizes.append(len(way.nodes))
-            way_tags.append(_tags(way.tags, WAY_KEYS))
-
+            ways.append((len(way.nodes), chosen_tags(way.tags, WAY_KEYS)))
     rows = np.array(records, dtype=np.intp).reshape(-1, 3)
-    ids, first, vertex = np.unique(rows[:, 0], return_index=True, return_inverse=True)
-    points = rows[first, 1:] / 1e7
+    ids, points = rows[:, 0], rows[:, 1:] / 1e7
     points[(np.abs(points) > (180, 90)).any(axis=1)] = np.nan
-    _locate_new_nodes(file, ids, points)
-    barred = np.flatnonzero(np.isin(ids, list(barriers)))
-    kind, tags = number_tags(way_tags)
-    return Ways(
-        points=points,
-        vertex=vertex,
-        way=np.repeat(np.arange(len(sizes)), np.array(sizes, dtype=np.intp)),
-        kind=kind,
-        tags=[tidy(each) for each in tags],
-        node_tags=[(int(i), tidy(barriers[ids[i]])) for i in barred],
-    )
+    if (ids < 0).any():
+        new = dict(_new_nodes(file))
+        points[ids < 0] = [new.get(node, (np.nan, np.nan)) for node in ids[ids < 0].tolist()]
+    return mapped_ways(ids, points, ways, barriers)
 
 
-def _tags(tags: osmium.osm.TagList, keys: frozenset[str]) -> Tags:
-    return tuple((key, value) for key, value in tags if key in keys)
-
-
-def _locate_new_nodes(file: osmium.io.File, ids: Ints, points: Floats) -> None:
-    """Fill in the nodes drawn in an editor, whose negative ids libosmium's index does not hold."""
-    rows = {node: row for row, node in enumerate(ids[ids < 0].tolist())}
-    for node in osmium.FileProcessor(file, osmium.osm.NODE) if rows else ():
-        if node.id in rows and isinstance(node, osmium.osm.Node) and node.location.valid():
-            points[rows[node.id]] = node.lon, node.lat
+def _new_nodes(file: osmium.io.File) -> Iterator[tuple[int, tuple[float, float]]]:
+    """The nodes drawn in an editor, whose negative ids libosmium's index does not hold."""
+    for node in osmium.FileProcessor(file, osmium.osm.NODE):
+        if node.id < 0 and isinstance(node, osmium.osm.Node) and node.location.valid():
+            yield node.id, (node.lon, node.lat)
 
 
 def _deleted_ways(path: Path) -> Iterator[int]:

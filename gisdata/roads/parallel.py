@@ -18,8 +18,8 @@ import numpy as np
 from gisdata.geodesy import Floats, Ints
 from gisdata.roads.search import Graph
 
-# A child takes about a second to start, so it needs more work than that.
-_LEAST_SHARE_S = 2.0
+# A child takes about a second to start, so less work than this is quicker done alone.
+_WORTH_SHARING_S = 4.0
 # Each child holds its own copy of the graph.
 _MOST_PROCESSES = 4
 _TRIAL_SOURCES = 8
@@ -32,7 +32,7 @@ def shared_table(graph: Graph, sources: Ints, targets: Ints, limit: float) -> Fl
     trial, rest = np.split(sources, [_TRIAL_SOURCES])
     tables = [graph.table(trial, targets, limit)]
     work_s = (time.process_time() - started) * len(rest) / len(trial)
-    processes = max(1, min(_cores(), int(work_s / _LEAST_SHARE_S)))
+    processes = _cores() if work_s >= _WORTH_SHARING_S else 1
     own, *shares = np.array_split(rest, processes)
     with ExitStack() as stack:
         children = [_start(graph, share, targets, limit, stack) for share in shares]
