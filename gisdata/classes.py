@@ -32,11 +32,11 @@ def _shares(values: Floats, most: int) -> Floats:
 
 def _classes(limits: Floats) -> list[Class]:
     low, high = limits[0], limits[-1]
-    if math.isclose(low, high, abs_tol=1e-12):
-        return [Class(low, high, f"{low:,.10g}")]
+    noise = 1e-10 * max(abs(low), abs(high), 1e-3)
     steps = np.diff(limits)
-    finest = max(steps[steps > 0].min(), (high - low) / 1000)
-    decimals = -math.floor(math.log10(finest))
+    if not (steps > noise).any():
+        return [Class(low, high, f"{low:,.10g}")]
+    decimals = -math.floor(math.log10(steps[steps > noise].min()))
     unit = 10.0**-decimals
     inner = np.unique(limits[1:-1].round(decimals))
     inner = inner[(low < inner) & (inner < high)].tolist()

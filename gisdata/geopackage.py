@@ -33,26 +33,31 @@ def write_geopackage(
 ) -> None:
     """Write a new file, with its layers in WGS 84. Raises OSError if the disk refuses.
 
-    `empty_types` gives the geometry type of layers that may have no shape to tell it by;
-    the others are then taken for points.
+    `styles` runs from the bottom of the map to the top. `empty_types` gives the geometry type
+    of layers that may have no shape to tell it by; the others are then taken for points.
     """
     path.unlink(missing_ok=True)
     try:
         rows = [
             _write_frame(
-                frame,
+                frames[name],
                 path,
                 name,
                 styles.get(name, Style(title=readable(name))),
                 empty_types.get(name, "Point"),
             )
-            for name, frame in frames.items()
+            for name in _top_first(frames, styles)
         ]
         _write(pd.DataFrame(rows), path, "layer_styles", layer_options={"FID": "id"})
         _check_whole(path, frames)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         # The cells are plain by now, so what is left to fail is the disk.
         raise OSError(f"{path.name} could not be finished") from error
+
+
+def _top_first(frames: Mapping[str, pd.DataFrame], styles: Mapping[str, Style]) -> list[str]:
+    """QGIS stacks a file's layers from the top down. Those with no style go underneath."""
+    return [name for name in dict.fromkeys([*reversed(list(styles)), *frames]) if name in frames]
 
 
 def _write_frame(
@@ -73,6 +78,8 @@ def _write_frame(
             table.assign(**{geometry_column: gpd.GeoSeries(shapes, crs=WGS84)}),
             geometry=geometry_column,
         )
+    elif table.columns.empty:
+        written = pd.DataFrame({"id": []})  # GDAL writes no table without a column
     _write(
         written,
         path,

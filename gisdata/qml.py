@@ -169,7 +169,8 @@ def _paint(style: Style, kind: str) -> dict[str, object]:
         return {
             "name": style.marker,
             "color": colour,
-            "size": style.size_mm,
+            # With `size_by` this sizes only the legend, which clips a large marker.
+            "size": min(style.size_mm, 4) if style.size_by else style.size_mm,
             "scale_method": "diameter",
             "outline_color": _rgba("#FFFFFF"),
             "outline_width": 0.2,
@@ -202,6 +203,7 @@ def _labelling(column: str, style: Style, kind: str | None) -> Element:
         isExpression="0",
         allowHtml="0",
         fontSize="9",
+        fontWeight="50",
         fontSizeUnit="Point",
         textColor=_rgba("#222222"),
         textOpacity="1",

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from geoplan.output.moves import NEW, replace_files
+from geoplan.output.moves import JOURNAL, NEW, replace_files
 from geoplan.output.record import RECORD, fingerprint, obstacle, read_record, write_record
 from geoplan.output.twin import out_of_sight
 from geoplan.output.workspace import clear_others, workspace
@@ -33,7 +33,7 @@ def publish(folder: Path, fill: Fill) -> None:
         for name in names:
             _flush(work / NEW / name)
         clear_others(real, work, wait=True)
-        with _kept_on_failure(work / NEW, work.parent, real):
+        with _kept_on_failure(work / NEW, work, real):
             if real.exists():
                 _update(real, work, names)
             else:
@@ -52,7 +52,7 @@ def publish_file(path: Path, fill: Fill) -> None:
         with workspace(real := _resolved(path)) as work:
             fill(new := work / NEW / real.name)
             _flush(new)
-            with _kept_on_failure(new, work.parent, real):
+            with _kept_on_failure(new, work, real):
                 _refuse(_in_use(real))
                 real.parent.mkdir(parents=True, exist_ok=True)
                 new.replace(real)
@@ -65,7 +65,6 @@ def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
         if real.exists():
             if not os.access(real, os.W_OK | os.X_OK):
                 raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-            clear_others(real, work, wait=True)
             _refuse(_in_the_way(real, names, read_record(real)))
 
 
@@ -77,16 +76,19 @@ def _update(folder: Path, work: Path, incoming: list[str]) -> None:
         _in_the_way(folder, incoming, record)
         + [problem for name in touched for problem in _in_use(folder / name)]
     )
-    for name, mark in record.items():
-        if fingerprint(path := folder / name) != mark:
-            copy = _unused(path, "edited").relative_to(folder).as_posix()
-            (work / NEW / copy).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(path, work / NEW / copy)
-            incoming = [*incoming, copy]
+    incoming = sorted([*incoming, *_copy_edited(folder, work / NEW, record)], key=_turn)
     with out_of_sight(folder, work) as hidden:
-        replace_files(
-            hidden, work, sorted(outgoing, key=_turn, reverse=True), sorted(incoming, key=_turn)
-        )
+        replace_files(hidden, work, sorted(outgoing, key=_turn, reverse=True), incoming)
+
+
+def _copy_edited(folder: Path, new: Path, record: dict[str, str]) -> Iterator[str]:
+    """A result that the user has changed holds their work, and stays under another name."""
+    for name, mark in record.items():
+        if fingerprint(folder / name) != mark:
+            copy = _unused(folder / name, "edited").relative_to(folder)
+            (new / copy).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(folder / name, new / copy)
+            yield copy.as_posix()
 
 
 def _turn(name: str) -> tuple[bool, bool, str]:
@@ -107,11 +109,8 @@ def _in_the_way(folder: Path, names: Iterable[str], record: dict[str, str]) -> l
 
 
 def _in_use(path: Path) -> list[Problem]:
-    signs = [
-        sign
-        for form in _SIGNS_OF_USE
-        if os.path.lexists(path.parent / (sign := form.format(path.name)))
-    ]
+    names = (form.format(path.name) for form in _SIGNS_OF_USE)
+    signs = [name for name in names if os.path.lexists(path.with_name(name))]
     remedy = f"{_CLOSE_IT}; if none has, delete {' and '.join(signs)} beside it"
     return [Problem(str(path), "is open in another program", remedy)] if signs else []
 
@@ -122,14 +121,16 @@ def _refuse(problems: list[Problem]) -> None:
 
 
 @contextmanager
-def _kept_on_failure(new: Path, home: Path, target: Path) -> Iterator[None]:
+def _kept_on_failure(new: Path, work: Path, target: Path) -> Iterator[None]:
     """A solve may have taken hours: if its results cannot go in place, keep them nearby."""
     try:
         yield
     except (InputError, OSError) as error:
+        if (work / JOURNAL).exists():  # the undoing is unfinished, and needs `new` where it is
+            raise
         problems = error.problems if isinstance(error, InputError) else [_problem(error, target)]
         with suppress(OSError):
-            kept = new.rename(_unused(home / target.name, "new", is_folder=new.is_dir()))
+            kept = new.rename(_unused(work.with_name(target.name), "new", is_folder=new.is_dir()))
             told = Problem(str(target), "was left as it was", f"The new results are kept in {kept}")
             problems = [*problems, told]
         raise InputError(*problems) from error

@@ -14,11 +14,12 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
-from geoplan.output.moves import JOURNAL
+from geoplan.output.moves import JOURNAL, NEW
 
-TWIN = "twin"
+_TWIN = "twin"
+_KNOWN = "inodes.txt"
+"""Lists the files from before the exchange. While it exists, the twin may be standing in."""
 
-_SWAPPED = "swapped"
 _MOST_ENTRIES = 20_000
 """Past this, as in a home folder, a twin takes too long to make."""
 
@@ -28,14 +29,17 @@ _AT_FDCWD, _EXCHANGE = -100, 2
 @contextmanager
 def out_of_sight(folder: Path, work: Path) -> Iterator[Path]:
     """Gives the path at which to change the folder: its own, if no twin can stand in."""
-    twin, identity = work / TWIN, folder.stat()
+    twin, identity = work / _TWIN, folder.stat()
     try:
         if _make_twin(folder, twin):
-            (work / _SWAPPED).touch()
+            files = [*twin.rglob("*"), *(work / NEW).rglob("*")]
+            draft = work / "draft.txt"
+            draft.write_text(" ".join(str(path.lstat().st_ino) for path in files))
+            draft.replace(work / _KNOWN)
             if exchange(twin, folder):
                 yield twin
                 return
-        (work / _SWAPPED).unlink(missing_ok=True)
+        (work / _KNOWN).unlink(missing_ok=True)
         yield folder
     finally:
         away = not os.path.samestat(folder.stat(), identity)
@@ -46,20 +50,19 @@ def out_of_sight(folder: Path, work: Path) -> Iterator[Path]:
 
 def dismiss_twin(folder: Path, work: Path) -> None:
     """Bring home whatever another program saved in the copy that is now out of sight."""
-    twin, swapped = work / TWIN, work / _SWAPPED
-    if not swapped.exists():
+    if not (work / _KNOWN).exists():
         return
     # What stands in the folder's place is whole, so there is nothing to undo.
     (work / JOURNAL).unlink(missing_ok=True)
-    since = swapped.stat().st_mtime_ns
+    twin, known = work / _TWIN, set(map(int, (work / _KNOWN).read_text().split()))
     for path in list(twin.rglob("*")):
-        home, saved = folder / path.relative_to(twin), path.lstat().st_mtime_ns
-        if saved <= since or not path.is_file():
+        home, saved = folder / path.relative_to(twin), path.lstat()
+        if saved.st_ino in known or not path.is_file():
             continue
-        if not home.exists() or home.lstat().st_mtime_ns < saved:
+        if not home.exists() or home.stat().st_mtime <= saved.st_mtime:
             home.parent.mkdir(parents=True, exist_ok=True)
             path.replace(home)
-    swapped.unlink()
+    (work / _KNOWN).unlink()
 
 
 def exchange(first: Path, second: Path) -> bool:

@@ -87,9 +87,11 @@ def _clear(target: Path, work: Path) -> None:
     """Raises, and so deletes nothing, if the earlier results cannot be put back."""
     dismiss_twin(target, work)
     roll_back(target, work)
-    for path in work.iterdir():
+    for path in list(work.iterdir()):
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
+        elif path.name != _LOCK:
+            path.unlink()
 
 
 def _remove_empty(work: Path) -> None:

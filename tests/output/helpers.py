@@ -1,4 +1,4 @@
-"""Findings made up for the tests of the files."""
+"""Findings and folders made up for the tests of the result files."""
 
 import datetime as dt
 from decimal import Decimal
@@ -9,6 +9,7 @@ import pandas as pd
 from shapely import LineString, MultiLineString, Point, box
 
 from geoplan.monitor import Monitor
+from geoplan.output.record import RECORD
 from geoplan.plan import Plan
 from geoplan.result import gather
 from geoplan.schema import Study
@@ -86,3 +87,26 @@ def made_up_findings(frames=None):
     frames = made_up_frames() if frames is None else frames
     plan = Plan(status="optimal", figures={"total_cost": 1.0}, frames=frames, story=story)
     return gather(Study(kind="network", name="Λάρισα"), plan, Monitor())
+
+
+EARLIER = {"summary.json": "old", "tables/plants.csv": "old", "stale/depots.csv": "old"}
+LATER = {"summary.json": "new", "tables/plants.csv": "new", "geojson/plants.geojson": "new"}
+USERS = {"notes.txt": "mine", "tables/mills.csv": "mine"}
+
+
+def filling(files):
+    def fill(folder):
+        for name, text in files.items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_text(text)
+
+    return fill
+
+
+def contents(folder):
+    """Every file but the record, hidden ones too, with its bytes as text."""
+    return {
+        path.relative_to(folder).as_posix(): path.read_text("latin-1")
+        for path in folder.rglob("*")
+        if path.is_file() and path.name != RECORD
+    }
