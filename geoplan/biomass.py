@@ -16,6 +16,8 @@ from gisdata.layers import Layer
 
 MJ_PER_KWH = 3.6
 WATER_EVAPORATION_MJ_PER_KG = 2.443
+# Dry plant matter is about 6% hydrogen, and a kilogram of that burns to 8.94 kg of water.
+_WATER_FORMED_KG_PER_KG = 0.06 * 8.94
 
 # No fuel holds more; a figure above it is in kJ/kg or kcal/kg.
 HeatingValue = Annotated[float, Field(gt=0, le=60)]
@@ -32,6 +34,8 @@ class Feedstock(Section):
     """Lower heating value as received."""
     dry_lhv_mj_per_kg: HeatingValue | None = None
     """Lower heating value of the dry matter. With `moisture`, it replaces `lhv_mj_per_kg`."""
+    dry_hhv_mj_per_kg: HeatingValue | None = None
+    """Higher heating value of the dry matter, instead of the lower. Hydrogen is taken as 6%."""
     moisture: Share | None = None
     """Water as a share of the wet mass."""
     price_per_t: NonNegative = 0.0
@@ -45,12 +49,13 @@ class Feedstock(Section):
 
     @model_validator(mode="after")
     def _has_one_heating_value(self) -> Self:
-        if self.dry_lhv_mj_per_kg is None:
+        dry = [value for value in (self.dry_lhv_mj_per_kg, self.dry_hhv_mj_per_kg) if value]
+        if not dry:
             return self
-        if self.lhv_mj_per_kg is not None or self.moisture is None:
+        if len(dry) > 1 or self.lhv_mj_per_kg is not None or self.moisture is None:
             raise ValueError(
-                "the heating value is not clear. "
-                "Give either lhv_mj_per_kg, or dry_lhv_mj_per_kg with moisture"
+                "the heating value is not clear. Give either lhv_mj_per_kg, or moisture with one "
+                "of dry_lhv_mj_per_kg and dry_hhv_mj_per_kg"
             )
         if self.mwh_per_t <= 0:
             raise ValueError("at this moisture the fuel gives no heat. Check moisture")
@@ -59,9 +64,12 @@ class Feedstock(Section):
     @property
     def mwh_per_t(self) -> float:
         """Heat in a wet tonne; zero where the study gives no heating value."""
-        if self.dry_lhv_mj_per_kg is None or self.moisture is None:
+        dry_lhv = self.dry_lhv_mj_per_kg
+        if self.dry_hhv_mj_per_kg is not None:
+            dry_lhv = self.dry_hhv_mj_per_kg - WATER_EVAPORATION_MJ_PER_KG * _WATER_FORMED_KG_PER_KG
+        if dry_lhv is None or self.moisture is None:
             return (self.lhv_mj_per_kg or 0.0) / MJ_PER_KWH
-        dry_heat = self.dry_lhv_mj_per_kg * (1 - self.moisture)
+        dry_heat = dry_lhv * (1 - self.moisture)
         return (dry_heat - WATER_EVAPORATION_MJ_PER_KG * self.moisture) / MJ_PER_KWH
 
 
@@ -110,6 +118,7 @@ def read_supply(
                     prices[:, column] = values
                 elif measure == "tonnes":
                     tonnes[:, column] = values
+                    _warn_of_unused_availability(name, feedstocks[name], monitor)
                 else:
                     hectares = values * layer.hectares() if measure == "area_share" else values
                     tonnes[:, column] = hectares * _t_per_ha(name, feedstocks[name], problems)
@@ -147,3 +156,11 @@ def _t_per_ha(name: str, feedstock: Feedstock, problems: Problems) -> float:
         key = f"feedstocks.{name}.yield_t_per_ha"
         problems.add(key, "supply given as an area needs a yield", "Add this key")
     return (feedstock.yield_t_per_ha or 0.0) * feedstock.availability
+
+
+def _warn_of_unused_availability(name: str, feedstock: Feedstock, monitor: Monitor) -> None:
+    if feedstock.availability < 1:
+        monitor.warn(
+            f"feedstocks.{name}.availability applies only to supply given as an area, so all of "
+            "supply.tonnes can be collected. Give the tonnes that are available."
+        )

@@ -1,8 +1,10 @@
 """The value of money over time."""
 
+import numpy as np
 from pydantic import Field
 
 from geoplan.schema import Positive, Section, Share
+from gisdata.geodesy import Floats
 
 
 class Finance(Section):
@@ -22,3 +24,27 @@ def present_value_factor(rate: float, years: float) -> float:
 def annuity_factor(rate: float, years: float) -> float:
     """The yearly payment that pays back a capital of 1."""
     return 1 / present_value_factor(rate, years)
+
+
+def discount_factor(rate: float, inflation: float, years: float) -> float:
+    """Today's worth of 1 paid at the end of the first year, and rising with inflation after it."""
+    return present_value_factor((rate - inflation) / (1 + inflation), years) / (1 + inflation)
+
+
+def internal_rate_of_return(cash_flows: Floats) -> float | None:
+    """The rate at which the flows of years 0, 1, ... are worth nothing, if there is one.
+
+    A replacement in a late year can give several such rates. This is the highest.
+    """
+    roots = np.roots(cash_flows)  # each is 1 + rate
+    growth = roots.real[(np.abs(roots.imag) < 1e-9) & (roots.real > 0)]
+    return float(growth.max() - 1) if len(growth) else None
+
+
+def payback_years(cash_flows: Floats) -> float | None:
+    """When the sum of the flows of years 0, 1, ... turns positive for good, if it does."""
+    balance = np.cumsum(cash_flows)
+    if balance[-1] < 0:
+        return None
+    owing = np.flatnonzero(balance < 0)
+    return float(owing[-1] - balance[owing[-1]] / cash_flows[owing[-1] + 1]) if len(owing) else 0.0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -11,6 +11,8 @@ from pydantic_core import ErrorDetails
 from geoplan.schema import Study
 from geoplan.studyfile import plain
 from gisdata.errors import InputError, Problem, suggest
+
+Keys = TypeVar("Keys", bound=BaseModel)
 
 _WANTED = {
     "bool_type": "true or false",
@@ -30,7 +32,7 @@ _WANTED = {
 }
 
 
-def validate(schema: type[Study], keys: Mapping[str, Any], folder: Path, origin: str) -> Study:
+def validate(schema: type[Keys], keys: Mapping[str, Any], folder: Path, origin: str) -> Keys:
     """The study, or an InputError with every fault. Paths start from `folder`."""
     try:
         return schema.model_validate(keys, context={"folder": folder})
@@ -70,7 +72,7 @@ def _mend(fault: ErrorDetails, schema: type[Study], keys: Any) -> None:
         del keys[last]
 
 
-def _problem(fault: ErrorDetails, schema: type[Study], keys: Any, origin: str) -> Problem:
+def _problem(fault: ErrorDetails, schema: type[BaseModel], keys: Any, origin: str) -> Problem:
     kind, path = fault["type"], fault["loc"]
     place = f"{origin}, {_dotted(path, keys, kind == 'missing')}".removesuffix(", ")
     if kind == "extra_forbidden":

@@ -1,0 +1,80 @@
+"""Published facility location instances, written as ordinary study files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gisdata.geodesy import Floats
+
+STUDY = """\
+kind = "network"
+
+[supply]
+path = "customers.csv"
+id = "id"
+tonnes = "demand"
+collect_share = 1
+
+[sites]
+path = "warehouses.csv"
+id = "id"
+max_intake_t = "capacity"
+fixed_cost_per_year = "fixed_cost"
+
+[transport]
+matrix = "costs.csv"
+cost_per_t_km = 1
+"""
+
+
+@dataclass(frozen=True)
+class Instance:
+    capacity: Floats
+    fixed_cost: Floats
+    demand: Floats
+    cost: Floats
+    """Of serving all of a customer (rows) from a warehouse (columns)."""
+
+
+def read_instance(folder: Path, name: str) -> Instance:
+    """Beasley's `cap41` or `capa_8000`, or Klose and Görtz's `T200x100_3_1`."""
+    if name.startswith("T"):
+        return _klose_goertz((folder / f"{name}.cfl").read_text())
+    stem, _, capacity = name.partition("_")
+    words = (folder / f"{stem}.txt").read_text().replace("capacity", capacity).split()
+    sites, numbers = int(words[0]), np.array(words[2:], dtype=float)
+    customers = numbers[2 * sites :].reshape(-1, sites + 1)
+    return Instance(
+        numbers[0 : 2 * sites : 2], numbers[1 : 2 * sites : 2], customers[:, 0], customers[:, 1:]
+    )
+
+
+def _klose_goertz(text: str) -> Instance:
+    def rows(heading: str, columns: int | None) -> Floats:
+        lines = text.split(f"[{heading}]")[1].split("[")[0].strip().splitlines()[1:]
+        return np.array([line.split()[:columns] for line in lines], dtype=float)
+
+    depots = rows("DEPOTS", 2)
+    return Instance(depots[:, 0], depots[:, 1], rows("CUSTOMERS", 1)[:, 0], rows("MATRIX", None).T)
+
+
+def write_study(instance: Instance, folder: Path) -> Path:
+    customers = [f"c{n}" for n in range(len(instance.demand))]
+    warehouses = [f"w{n}" for n in range(len(instance.capacity))]
+    folder.mkdir(parents=True, exist_ok=True)
+    tables = {
+        "customers": {"id": customers, "demand": instance.demand},
+        "warehouses": {
+            "id": warehouses,
+            "capacity": instance.capacity,
+            "fixed_cost": instance.fixed_cost,
+        },
+        "costs": {"id": customers}
+        | dict(zip(warehouses, instance.cost.T / instance.demand, strict=True)),
+    }
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"

@@ -1,0 +1,70 @@
+"""The table of kilometres and hours between two layers that `geoplan matrix` writes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan import haulage
+from geoplan.haulage import Transport
+from geoplan.inputs import open_layer
+from geoplan.monitor import Monitor
+from geoplan.output.publish import publish_file
+from geoplan.schema import LayerSection, Section
+from geoplan.validation import validate
+from gisdata.csvout import write_csv
+from gisdata.errors import InputError, Problem, Problems
+from gisdata.geodesy import Floats
+from gisdata.layers import Layer, check_same_region
+from gisdata.limits import check_matrix_size
+
+
+class _Request(Section):
+    origins: LayerSection
+    destinations: LayerSection
+    transport: Transport
+
+
+def write_distance_table(keys: Mapping[str, Any], out: Path, monitor: Monitor) -> tuple[int, int]:
+    """Write the table. Gives the number of pairs, and of those that have a route."""
+    request = validate(_Request, keys, Path(), "matrix")
+    transport = request.transport
+    for source in (request.origins.path, request.destinations.path, transport.roads):
+        if isinstance(source, Path) and out.exists() and out.samefile(source):
+            raise InputError(Problem("--out", f"{out} is one of the inputs", "Name another file"))
+    with monitor.stage("reading"):
+        layers, (starts, ends) = _read_ends(request, monitor)
+        origins, destinations = layers.values()
+        check_matrix_size(len(origins), len(destinations), "matrix")
+    with monitor.stage("distances"):
+        roads = haulage.open_roads(transport, np.vstack([starts, ends]), monitor)
+        routes = haulage.route(transport, roads, starts, ends)
+    for name, km, offset_km, other in (
+        ("origins", routes.km, routes.origin_offset_km, "any destination"),
+        ("destinations", routes.km.T, routes.destination_offset_km, "any origin"),
+    ):
+        haulage.warn_far_from_roads(name, layers[name].ids, offset_km, transport, monitor)
+        haulage.warn_unreachable(name, layers[name].ids, km, other, monitor)
+    with monitor.stage("writing"):
+        pairs = pd.MultiIndex.from_product([origins.ids, destinations.ids])
+        figures = {"km": routes.km.ravel().round(6), "hours": routes.hours.ravel().round(8)}
+        table = pd.DataFrame(figures, pairs).rename_axis(["origin", "destination"]).reset_index()
+        publish_file(out, lambda path: write_csv(table, path))
+    return routes.km.size, int(np.isfinite(routes.km).sum())
+
+
+def _read_ends(request: _Request, monitor: Monitor) -> tuple[dict[str, Layer], list[Floats]]:
+    problems, layers, points = Problems(), {}, []
+    for name in ("origins", "destinations"):
+        with problems.gather():
+            layers[name] = layer = open_layer(name, getattr(request, name), monitor)
+            if layer.points is None:
+                remedy = f"Add latitude and longitude columns, or --set {name}.x and {name}.y"
+                problems.add(layer.source, "there are no coordinates", remedy)
+            else:
+                points.append(layer.points)
+    problems.raise_any()
+    check_same_region(layers, monitor.warn)
+    return layers, points

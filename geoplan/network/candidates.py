@@ -1,0 +1,134 @@
+"""Sites and depots as the study gives them: a layer or a grid, less what is ruled out."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from geoplan.exclusions import read_exclusions
+from geoplan.inputs import limit, open_layer, quantity
+from geoplan.monitor import Monitor
+from geoplan.network.problem import Places
+from geoplan.network.schema import Candidates
+from gisdata.errors import InputError, Problem, Problems, listing, suggest
+from gisdata.geodesy import WGS84, Flags, Floats, local_crs
+from gisdata.layers import Layer, read_layer
+from gisdata.roads import RoadNetwork
+
+_MOST_GRID_POINTS = 1_000_000
+
+
+def grid_layer(
+    name: str, section: Candidates, around: Floats, roads: RoadNetwork | None, monitor: Monitor
+) -> Layer:
+    """Points at `grid_km` over the area, or over the hull of the points `around`."""
+    assert section.grid_km is not None
+    spacing = section.grid_km * 1000
+    if section.area is None:
+        crs = local_crs(around)
+        points = gpd.GeoSeries.from_xy(*around.T, crs=WGS84).to_crs(crs)
+        area = points.union_all().convex_hull.buffer(spacing * 0.71)
+    else:
+        outline = open_layer(f"{name}.area", section.area, monitor)
+        if outline.geometry is None or outline.points is None or not outline.hectares().all():
+            fault = f"{outline.source} holds no polygons"
+            raise InputError(Problem(f"{name}.area", fault, "Give the outline of the study area"))
+        crs = local_crs(outline.points)
+        area = outline.geometry.to_crs(crs).make_valid().union_all()
+    west, south, east, north = area.bounds
+    if (cells := (east - west) * (north - south) / spacing**2) > _MOST_GRID_POINTS:
+        fault = f"the grid would have {cells:,.0f} points, and the limit is {_MOST_GRID_POINTS:,}"
+        raise InputError(Problem(f"{name}.grid_km", fault, "Widen the spacing"))
+    x, y = np.meshgrid(_centred(west, east, spacing), _centred(south, north, spacing)[::-1])
+    shapely.prepare(area)
+    row, column = np.nonzero(shapely.intersects_xy(area, x, y))
+    grid = gpd.GeoSeries.from_xy(x[row, column], y[row, column], crs=crs).to_crs(WGS84)
+    ids = np.array([f"r{r + 1}c{c + 1}" for r, c in zip(row, column, strict=True)])
+    if len(grid):
+        kept = _permitted(name, section, shapely.get_coordinates(grid), roads, monitor)
+        grid, ids = grid[kept], ids[kept]
+    if not len(grid):
+        fault = f"none of the grid's {len(row):,} points is left"
+        remedy = "Narrow grid_km, or loosen exclude and max_road_km"
+        raise InputError(Problem(f"{name}.grid_km", fault, remedy))
+    monitor.note(f"{name}: a grid of {len(grid):,} points, {section.grid_km:g} km apart")
+    frame = gpd.GeoDataFrame({"id": ids}, geometry=grid.to_numpy(), crs=WGS84)
+    return read_layer(frame, name=name, id="id", warn=monitor.warn)
+
+
+def _centred(low: float, high: float, spacing: float) -> Floats:
+    count = max(1, round((high - low) / spacing))
+    return (low + high) / 2 + (np.arange(count) - (count - 1) / 2) * spacing
+
+
+def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) -> Places:
+    problems = Problems()
+    with problems.gather():
+        cost = quantity(layer, section.fixed_cost_per_year, f"{name}.fixed_cost_per_year", monitor)
+    with problems.gather():
+        room = limit(layer, section.max_intake_t, f"{name}.max_intake_t", monitor)
+    with problems.gather():
+        forced = _flags(layer, section.force_open, f"{name}.force_open")
+    with problems.gather():
+        shut = _flags(layer, section.force_shut, f"{name}.force_shut")
+    problems.raise_any()
+    if both := _names(layer.ids, forced & shut):
+        problems.add(f"{name}.force_open", f"force_shut also names {both}", "Keep one of the two")
+    if section.max_open is not None and forced.sum() > section.max_open:
+        fault = f"{forced.sum()} places are forced open, and max_open is {section.max_open}"
+        problems.add(f"{name}.force_open", fault, "Force fewer, or raise max_open")
+    problems.raise_any()
+    return Places(layer.ids, cost, room, forced, ~shut, section.max_open)
+
+
+def permitted_places(
+    name: str,
+    section: Candidates,
+    layer: Layer,
+    places: Places,
+    roads: RoadNetwork | None,
+    monitor: Monitor,
+) -> Flags:
+    """Which of a layer's places are clear of the exclusions and near enough to a road."""
+    if section.path is None or not (section.exclude or section.max_road_km):
+        return places.allowed
+    if layer.points is None:
+        fault = f"{layer.source} has no coordinates, which exclude and max_road_km need"
+        raise InputError(Problem(name, fault, "Add coordinates, or remove those keys"))
+    permitted = _permitted(name, section, layer.points, roads, monitor)
+    if clash := _names(layer.ids, places.forced & ~permitted):
+        fault = f"exclude or max_road_km rules out {clash}"
+        raise InputError(Problem(f"{name}.force_open", fault, "Keep one of the two"))
+    return places.allowed & permitted
+
+
+def _permitted(
+    name: str, section: Candidates, points: Floats, roads: RoadNetwork | None, monitor: Monitor
+) -> Flags:
+    permitted = np.ones(len(points), bool)
+    if section.exclude:
+        crs = local_crs(points)
+        excluded = read_exclusions(f"{name}.exclude", section.exclude, crs, monitor)
+        placed = gpd.GeoSeries.from_xy(*points.T, crs=WGS84).to_crs(crs)
+        permitted &= ~shapely.intersects(excluded, placed.to_numpy())
+    if section.max_road_km and roads is not None:
+        permitted &= roads.distance_km(points) <= section.max_road_km
+    if not permitted.all():
+        monitor.note(f"{name}: exclude and max_road_km rule out {(~permitted).sum():,} places")
+    return permitted
+
+
+def _flags(layer: Layer, chosen: list[str] | str, key: str) -> Flags:
+    if isinstance(chosen, str):
+        if layer.has(chosen) or chosen not in layer.ids:
+            return layer.flags(chosen, key=key)
+        chosen = [chosen]
+    if unknown := [name for name in chosen if name not in layer.ids]:
+        fault = f"{layer.source} has no id {listing(unknown)}"
+        raise InputError(Problem(key, fault, suggest(unknown[0], layer.ids)))
+    return np.isin(layer.ids, chosen)
+
+
+def _names(ids: Sequence[str], flags: Flags) -> str:
+    return listing(ids[i] for i in np.flatnonzero(flags))

@@ -1,0 +1,117 @@
+"""The best plan so far, the best bound so far, and whether they are near enough."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoplan.network.operation import operate, operate_customised
+from geoplan.network.problem import Design, Goal, Network, Operation
+from geoplan.network.relocation import relocate
+from geoplan.plan import Customise
+from geoplan.solver import Solver
+from gisdata.geodesy import Floats
+
+ROUNDING = 1e-8
+"""A gap this small counts as none."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    design: Design
+    operations: list[Operation]
+
+    @property
+    def costs(self) -> Floats:
+        return np.array([operation.cost for operation in self.operations])
+
+
+class Incumbent:
+    """The state of one search. Once it has a plan, it is also done at the time `patience`."""
+
+    def __init__(
+        self,
+        futures: Sequence[Network],
+        goal: Goal,
+        solver: Solver,
+        *,
+        gap: float,
+        patience: float = math.inf,
+        customise: Customise | None = None,
+    ) -> None:
+        self.futures, self.goal, self.solver, self.customise = futures, goal, solver, customise
+        self.gap, self.patience = gap, patience
+        self.best: Solution | None = None
+        self.value = math.inf
+        self.bound = 0.0 if goal.best_costs is None else -math.inf
+        self._tried: set[bytes] = set()
+
+    def scale(self, value: float) -> float:
+        """What a gap is a share of. Regret may be near zero, so there it is the cost."""
+        best_costs = self.goal.best_costs
+        return max(abs(value) if best_costs is None else float(self.goal.weights @ best_costs), 1.0)
+
+    def cutoff(self, value: float) -> float:
+        """A bound this high proves a plan of this value good enough."""
+        return (
+            value - max(self.gap, ROUNDING / 10) * self.scale(value) if value < math.inf else value
+        )
+
+    def done(self) -> bool:
+        out_of_patience = self.best is not None and time.monotonic() >= self.patience
+        return self.bound >= self.cutoff(self.value) or out_of_patience or bool(self.solver.stopped)
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.bound:
+            self.bound = bound
+        self.show(self.value, self.bound)
+
+    def show(self, value: float, bound: float) -> None:
+        self.solver.monitor.searching(value, max(value - bound, 0) / self.scale(value))
+
+    def offer(self, design: Design) -> Solution | None:
+        """Run a new design in every future, and keep it if it is the best so far."""
+        if design.key in self._tried:
+            return None
+        self._tried.add(design.key)
+        if (operations := self._operate(design)) is None:
+            return None
+        solution = Solution(design, operations)
+        if (value := float(self.goal.of(solution.costs))) <= self.value:
+            self.best, self.value = solution, value
+            self.show(value, self.bound)
+        return solution
+
+    def improve(self, design: Design) -> None:
+        """Offer a design, and then what comes of shutting idle places and moving the rest."""
+        solution, earlier = self.offer(design), math.inf
+        while solution and (total := solution.costs.sum()) < earlier:
+            earlier, design = total, without_idle(self.futures[0], solution)
+            if design.key == solution.design.key and not self.done():
+                design = relocate(self.futures, design, solution.operations)
+            solution = self.offer(design)
+
+    def _operate(self, design: Design) -> list[Operation] | None:
+        if self.customise:
+            return operate_customised(self.futures, design, self.solver, self.customise)
+        operations = []
+        for future in self.futures:
+            if (operation := operate(future, design, self.solver)) is None:
+                return None
+            operations.append(operation)
+        return operations
+
+
+def without_idle(network: Network, solution: Solution) -> Design:
+    """The design less what no future uses, which a search may leave in where it costs little."""
+    design, runs = solution.design, solution.operations
+    sites = sum(
+        run.direct.intake(len(design.sites)) + run.onward.intake(len(design.sites)) for run in runs
+    )
+    depots = sum(run.inbound.intake(len(design.depots)) for run in runs)
+    plants = np.any([run.output_mw > 0 for run in runs], axis=0)
+    idle = network.sites.forced & ~plants.any(axis=1)
+    plants[idle] = design.plants[idle]
+    return Design((sites > 0) | network.sites.forced, plants, (depots > 0) | network.depots.forced)

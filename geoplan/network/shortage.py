@@ -1,0 +1,94 @@
+"""How much of its demand, or of its duty to collect, a study must leave undone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from geoplan.network.arcs import all_arcs, count_arcs
+from geoplan.network.flows import Layout, weighted_sum
+from geoplan.network.model import build_model
+from geoplan.network.problem import Design, Network, Places
+from geoplan.network.search import MOST_ARCS
+from geoplan.solver import Solver
+from gisdata.geodesy import Flags, Floats
+
+_SECONDS = 15.0
+
+
+def unmet_mw(network: Network, kept: Design | None, solver: Solver) -> Floats | None:
+    """Each market's shortfall in a plan that delivers all it can. None if there is no plan."""
+    firm_mw = np.where(np.isinf(network.shortfall_per_mw), network.min_mw, 0)
+    loose = replace(
+        network, collect_share=0, min_mw=firm_mw, shortfall_per_mw=np.ones_like(firm_mw)
+    )
+    if (built := _model(loose, kept)) is None:
+        return None
+    model, layout = built
+    # Among equal totals, the markets that are dearest to reach go short.
+    nearness = 1 / (1 + np.argsort(np.argsort(network.line_per_mw.min(axis=0))))
+    model.objective = pyo.Objective(
+        expr=weighted_sum(1 + 1e-4 * nearness, layout.shortfall.members)
+    )
+    outcome = solver.solve(model, gap=1e-6, finish=True, time_limit=_SECONDS)
+    return None if outcome.objective is None else layout.shortfall.values()
+
+
+def uncollected_t(network: Network, kept: Design | None, solver: Solver) -> float | None:
+    """How far the most that can be collected falls below the duty. None if there is no plan."""
+    if (built := _model(replace(network, collect_share=0), kept)) is None:
+        return None
+    model, layout = built
+    collected = sum(layout.direct.members + layout.inbound.members)
+    model.objective = pyo.Objective(expr=collected, sense=pyo.maximize)
+    most = solver.solve(model, gap=1e-6, finish=True, time_limit=_SECONDS).objective
+    return None if most is None else max(network.collect_t - most, 0)
+
+
+def _model(network: Network, kept: Design | None) -> tuple[Any, Layout] | None:
+    """The model without costs, in which only reach matters and so most places are alike."""
+    routes = np.isfinite(np.concatenate([network.haul_per_t, network.inbound_per_t], axis=2)[0])
+    groups = _groups(routes)
+    first = [group[0] for group in groups]
+    network = replace(
+        network,
+        supply_ids=[network.supply_ids[i] for i in first],
+        tonnes=np.column_stack([network.tonnes[:, group].sum(axis=1) for group in groups]),
+        price_per_t=network.price_per_t[:, first],
+        haul_per_t=network.haul_per_t[:, first],
+        inbound_per_t=network.inbound_per_t[:, first],
+    )
+    scope = kept or _enough_places(network)
+    if count_arcs(network, scope) > MOST_ARCS:
+        return None
+    model, (layout,) = build_model([network], scope, [all_arcs(network, scope)], fixed=kept)
+    return model, layout
+
+
+def _groups(rows: Flags) -> list[list[int]]:
+    """The numbers of the rows that are equal."""
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(rows):
+        groups.setdefault(row.tobytes(), []).append(number)
+    return list(groups.values())
+
+
+def _enough_places(network: Network) -> Design:
+    haul, inbound, onward = network.haul_per_t[0], network.inbound_per_t[0], network.onward_per_t[0]
+    total_t = float(network.tonnes.sum())
+    site_reach = np.isfinite(np.hstack([haul.T, onward.T, network.line_per_mw]))
+    sites = _largest(network.sites, site_reach, np.inf if network.options else total_t)
+    depots = _largest(network.depots, np.isfinite(np.hstack([inbound.T, onward])), total_t)
+    return Design(sites, network.everything().plants & sites[:, None], depots)
+
+
+def _largest(places: Places, reach: Flags, total_t: float) -> Flags:
+    """Of places with the same routes, the largest that could all be of use."""
+    kept = places.forced.copy()
+    for group in _groups(reach):
+        usable = np.array(group)[places.allowed[group]]
+        usable = usable[np.argsort(-places.max_intake_t[usable], kind="stable")]
+        useful = int((places.max_intake_t[usable].cumsum() < total_t).sum()) + 1
+        kept[usable[: None if np.isinf(total_t) else useful][: places.max_open]] = True
+    return kept
