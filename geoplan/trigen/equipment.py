@@ -1,0 +1,148 @@
+"""The keys that describe a tri-generation plant's equipment."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from geoplan.schema import Efficiency, NonNegative, Positive, Section, Share
+
+Loss = Annotated[Share, Field(lt=1)]
+
+
+class Unit(Section):
+    """A unit whose price follows its size."""
+
+    reference_kw: Positive
+    """Size of a unit whose price is known: electric for the CHP unit, thermal for the boiler."""
+    capital_cost_per_kw: NonNegative
+    """Price of that unit, for each kilowatt of `reference_kw`."""
+    scale_exponent: Annotated[float, Field(gt=0, le=1)] = 0.7
+    """A unit's whole price grows with its size to this power."""
+    upkeep_share_per_year: Share
+    """Operation and maintenance, as a share of the price before subsidy."""
+    subsidy_share: Share = 0.0
+    """Share of the price that a grant pays."""
+
+
+class Chp(Unit):
+    """The base-load unit, which makes heat and power."""
+
+    electrical_efficiency: Efficiency = 0.29
+    """Power as a share of the fuel's heating value."""
+    total_efficiency: Efficiency = 0.85
+    """Power and heat together, as a share of the fuel's heating value."""
+    min_heat_use_share: Share = 0.65
+    """Least share of all the heat made that reaches the customers or the chillers."""
+
+    @model_validator(mode="after")
+    def _makes_heat(self) -> Self:
+        if self.thermal_efficiency <= 0:
+            raise ValueError(
+                "the unit makes no heat. Give a total_efficiency above electrical_efficiency"
+            )
+        return self
+
+    @property
+    def thermal_efficiency(self) -> float:
+        return self.total_efficiency - self.electrical_efficiency
+
+    @property
+    def power_to_heat(self) -> float:
+        return self.electrical_efficiency / self.thermal_efficiency
+
+
+class Boiler(Unit):
+    """The peak-load biomass boiler."""
+
+    efficiency: Efficiency = 0.8
+    """Heat as a share of the fuel's heating value."""
+
+
+class Chillers(Section):
+    """Absorption chillers of one size, each with its own cooling tower."""
+
+    unit_kw: Positive
+    """Cooling capacity of one chiller."""
+    cop: Annotated[float, Field(gt=0, le=2.5)] = 0.7
+    """Cooling made from each unit of heat."""
+    electricity_share: Share = 0.03
+    """Power drawn for each unit of cooling made."""
+    capital_cost_per_kw: NonNegative
+    """Price for each kilowatt of cooling."""
+    tower_capital_cost: NonNegative = 0.0
+    """Price of one cooling tower."""
+    upkeep_share_per_year: Share = 0.0
+    """Operation and maintenance, as a share of the price before subsidy."""
+    subsidy_share: Share = 0.0
+    """Share of the price that a grant pays."""
+
+
+class Pipeline(Section):
+    """The straight main from the plant to the town, and the network within the town."""
+
+    pipes: Literal[2, 4] = 2
+    """Two pipes carry heat or cooling in any one month. Four carry both at once."""
+    capital_cost_per_m: NonNegative
+    """Price of a metre of route with one pair of pipes, before the part that follows the bore."""
+    capital_cost_per_m_per_mm: NonNegative = 0.0
+    """Added to that for each millimetre of bore."""
+    connection_capital_cost: NonNegative = 0.0
+    """Price of connecting one customer."""
+    distribution_m_per_customer: NonNegative = 0.0
+    """Length of the town's network for each customer."""
+    distribution_capital_cost_per_m: NonNegative = 0.0
+    """Price of a metre of the town's network."""
+    subsidy_share: Share = 0.0
+    """Share of all these prices that a grant pays."""
+    loss_share_per_km: Loss = 0.01
+    """Share of the heat or cooling that each kilometre of the main loses."""
+    distribution_loss_share: Loss = 0.05
+    """Share that the town's network loses."""
+    hot_difference_k: Positive = 40.0
+    """Difference in temperature between flow and return, when heating."""
+    cold_difference_k: Positive = 8.0
+    """The same when cooling."""
+    velocity_m_per_s: Positive = 2.0
+    """Speed of the water at the peak, which sets the bore."""
+    pressure_drop_kpa_per_km: NonNegative = 100.0
+    """Pressure lost in each kilometre of pipe, out and back alike."""
+    pump_efficiency: Efficiency = 0.75
+    """Work done on the water as a share of the pumps' power."""
+
+
+class Warehouse(Section):
+    """The closed store beside the plant."""
+
+    capital_cost_per_m2: NonNegative
+    """Price of a square metre of floor."""
+    equipment_capital_cost: NonNegative = 0.0
+    """Price of conveyors and other fixed equipment."""
+    upkeep_share_per_year: Share = 0.0
+    """Operation and maintenance, as a share of the building's price."""
+    stack_height_m: Positive = 5.0
+    """Mean height of the stock over the whole floor."""
+    safety_days: Annotated[float, Field(ge=0, le=365)] = 20.0
+    """The stock never falls below this many days of both units at full load."""
+
+
+class Loaders(Section):
+    """Wheel loaders. Those owned feed the plant, and unload trucks in their spare time."""
+
+    capital_cost: NonNegative
+    """Price of one loader."""
+    attachments_share: Share = 0.1
+    """Added to the price, for the attachments that several feedstocks need."""
+    lifetime_years: Annotated[int, Field(ge=1)] = 7
+    """Years after which a loader is replaced."""
+    upkeep_share_per_year: Share = 0.0
+    """Maintenance and insurance, as a share of the price with attachments."""
+    m3_per_hour: Positive = 60.0
+    """Volume that one loader moves."""
+    hours_per_day: Annotated[float, Field(gt=0, le=24)] = 8.0
+    """Hours that one loader can work."""
+    driver_cost_per_hour: NonNegative = 0.0
+    """Wages for each hour worked, by owned and hired loaders alike."""
+    fuel_cost_per_hour: NonNegative = 0.0
+    """Diesel for each hour worked, by owned and hired loaders alike."""
+    hire_cost_per_hour: NonNegative
+    """Rent of a further loader at harvest, without driver and diesel."""

@@ -1,0 +1,159 @@
+"""Reads and checks everything that a tri-generation study names."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from geoplan.biomass import Supply, read_supply
+from geoplan.exclusions import read_exclusions
+from geoplan.haulage import Tariff, Transport, open_roads
+from geoplan.inputs import open_layer
+from geoplan.monitor import Monitor
+from geoplan.trigen.demand import read_demand
+from geoplan.trigen.land import Land, Plane
+from geoplan.trigen.model import Case
+from geoplan.trigen.schema import Grid, Place, TrigenStudy
+from gisdata.errors import InputError, Problem, Problems, listing, suggest
+from gisdata.geodesy import WGS84, Floats, Ints, geodesic_km
+from gisdata.roads import RoadNetwork
+
+# A place farther than this from where it belongs has a wrong CRS, unit or order.
+_ASTRAY_KM = 500.0
+_ROAD_KEYS = set(Transport.model_fields) - set(Tariff.model_fields) - {"tortuosity", "roads"}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    case: Case
+    plane: Plane
+    land: Land
+    supply: Supply
+    points: Floats
+    """Of all the parcels, on the plane."""
+    near: Ints
+    """The parcels that have biomass and that some site could reach."""
+    roads: RoadNetwork | None
+    design_place: Floats | None
+
+
+def read_inputs(study: TrigenStudy, monitor: Monitor) -> Inputs:
+    with monitor.stage("reading"):
+        problems = Problems()
+        _check_keys(study, problems, monitor)
+        with problems.gather():
+            demand = read_demand(study, monitor)
+        with problems.gather():
+            supply = _read_parcels(study, monitor)
+        with problems.gather():
+            town = _degrees("customers", study.customers)
+            monitor.note(f"customers: longitude {town[0]:.5f}, latitude {town[1]:.5f}")
+            plane = Plane(*town)
+            with problems.gather():
+                place = _near_town("design", study.design, plane)
+            land = _read_land(study, plane, monitor)
+        problems.raise_any()
+        assert supply.layer.points is not None
+        _check_region(town, supply.layer.points)
+        points = plane.to_km(supply.layer.points)
+        sites = land.box if place is None else shapely.Point(place)
+        in_reach = shapely.dwithin(sites, shapely.points(points), study.transport.radius_km)
+        near = np.flatnonzero(in_reach & supply.tonnes.any(axis=1))
+        monitor.note(f"parcels with biomass in reach: {len(near):,} of {len(points):,}")
+        corners = plane.to_degrees(shapely.get_coordinates(sites))
+        roads = open_roads(
+            study.transport, np.vstack([supply.layer.points[near], corners]), monitor
+        )
+    return Inputs(Case(study, demand), plane, land, supply, points, near, roads, place)
+
+
+def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> None:
+    for name in study.design.tonnes or {}:
+        if name not in study.feedstocks:
+            remedy = suggest(name, study.feedstocks)
+            problems.add(f"design.tonnes.{name}", "[feedstocks] has no such name", remedy)
+    transport, truck = study.transport, study.transport.truck
+    if transport.roads is None and (idle := sorted(_ROAD_KEYS & transport.model_fields_set)):
+        monitor.warn(f"Without transport.roads, these keys have no effect: {listing(idle)}.")
+    by_trip = truck and (truck.cost_per_km or truck.cost_per_hour)
+    if not (by_trip or transport.cost_per_t or transport.cost_per_t_km):
+        monitor.warn("Haulage costs nothing. Give [transport.truck] its costs, or give a tariff.")
+    if study.design.tonnes is not None and study.search.model_fields_set - {"seed"}:
+        monitor.warn("A design with tonnes is only appraised, so [search] has no effect.")
+
+
+def _read_parcels(study: TrigenStudy, monitor: Monitor) -> Supply:
+    supply = read_supply(study.supply, study.feedstocks, monitor)
+    if supply.layer.points is None:
+        fault = "has no coordinates, and the parcels need places"
+        raise InputError(Problem(supply.layer.source, fault, "Name them in supply.x and supply.y"))
+    return supply
+
+
+def _check_region(town: Floats, parcels: Floats) -> None:
+    if (km := geodesic_km(town[None], parcels).min()) > _ASTRAY_KM:
+        fault = (
+            f"longitude {town[0]:.4f}, latitude {town[1]:.4f} is {km:,.0f} km "
+            "from the nearest parcel"
+        )
+        remedy = "Check the order of the coordinates, their unit and the CRS of both"
+        raise InputError(Problem("customers", fault, remedy))
+
+
+def _degrees(key: str, place: Place) -> Floats:
+    if place.crs is None:
+        return np.array([place.longitude, place.latitude])
+    try:
+        transformer = Transformer.from_crs(CRS.from_user_input(place.crs), WGS84, always_xy=True)
+    except ProjError:
+        fault = f"{place.crs!r} is not a known coordinate system"
+        raise InputError(Problem(f"{key}.crs", fault, 'Give one such as "EPSG:2100"')) from None
+    point = np.array(transformer.transform(place.x, place.y))
+    if not (np.abs(point) <= (180, 90)).all():
+        fault = f"x = {place.x}, y = {place.y} is no place in {place.crs}"
+        raise InputError(Problem(key, fault, "Check the coordinates and crs"))
+    return point
+
+
+def _near_town(key: str, place: Place, plane: Plane) -> Floats | None:
+    if not place.is_placed:
+        return None
+    point: Floats = plane.to_km(_degrees(key, place)[None])[0]
+    _check_near(key, float(np.hypot(*point)))
+    return point
+
+
+def _check_near(key: str, km: float) -> None:
+    if km > _ASTRAY_KM:
+        remedy = "Check the order of the coordinates, their unit and the CRS"
+        raise InputError(Problem(key, f"lies {km:,.0f} km from the customers", remedy))
+
+
+def _read_land(study: TrigenStudy, plane: Plane, monitor: Monitor) -> Land:
+    problems = Problems()
+    with problems.gather():
+        excluded = read_exclusions("site.exclude", study.site.exclude, plane.crs, monitor)
+    with problems.gather():
+        grid = _read_grid(study.grid, plane, monitor)
+    problems.raise_any()
+    land = Land(study.site, shapely.transform(excluded, lambda metres: metres / 1000), grid)
+    if study.site.exclude and not land.excluded.intersects(land.box):
+        monitor.warn("None of site.exclude touches the search box. Check the layers and their CRS.")
+    monitor.note(f"site: {land.allowed.area:,.1f} of {land.box.area:,.1f} km² is allowed")
+    return land
+
+
+def _read_grid(grid: Grid, plane: Plane, monitor: Monitor) -> Any:
+    if grid.connections is None:
+        place = _near_town("grid", grid, plane)
+        return shapely.Point((0, 0) if place is None else place)
+    layer = open_layer("grid.connections", grid.connections, monitor)
+    if layer.geometry is None:
+        raise InputError(Problem(layer.source, "has no geometry", "Give points or lines"))
+    shapes = shapely.transform(layer.geometry.to_numpy(), plane.to_km)
+    shapes = shapely.GeometryCollection(list(shapes))
+    _check_near("grid.connections", shapes.distance(shapely.Point(0, 0)))
+    return shapes

@@ -1,0 +1,188 @@
+"""The figures and tables of a design."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.finance import internal_rate_of_return, payback_years
+from geoplan.trigen.appraisal import Appraisal, sensitivity
+from geoplan.trigen.catchment import haul_costs, ring_edges_km, ring_hauls_km
+from geoplan.trigen.economics import cash_flows, present_values, yearly_factor
+from geoplan.trigen.inputs import Inputs
+from geoplan.trigen.model import HOURS, MONTHS, ledger_in, loader_hours
+from gisdata.geodesy import Floats
+
+
+def plant_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, float]:
+    """What is built, and where."""
+    study, design, operation = appraisal.case.study, appraisal.design, appraisal.operation
+    longitude, latitude = inputs.plane.to_degrees(appraisal.place[None])[0]
+    return {
+        "npv": appraisal.npv,
+        "chp_kw_thermal": design.chp_kw[0],
+        "chp_kw_electric": design.chp_kw[0] * study.chp.power_to_heat,
+        "boiler_kw": design.boiler_kw[0],
+        "longitude": longitude,
+        "latitude": latitude,
+        "distance_to_customers_km": design.customers_km[0],
+        "distance_to_grid_km": design.grid_km[0],
+        "total_biomass_t": design.tonnes.sum(),
+        "opening_stock_m3": operation.volume.stock[0, 0],
+        "warehouse_m3": operation.warehouse_m3[0],
+        "warehouse_m2": operation.warehouse_m3[0] / study.warehouse.stack_height_m,
+        "chillers": int(operation.chillers[0]),
+        "loaders": int(operation.loaders[0]),
+    }
+
+
+def plan_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, Any]:
+    case, design, study = appraisal.case, appraisal.design, appraisal.case.study
+    revenues, costs = present_values(study, appraisal.books)
+    cash = _cash_flow(appraisal)
+    return plant_figures(inputs, appraisal) | {
+        "irr": internal_rate_of_return(cash["net_cash"].to_numpy()),
+        "payback_years": payback_years(cash["net_cash"].to_numpy()),
+        "discounted_payback_years": payback_years(cash["present_value"].to_numpy()),
+        "discount_factor": yearly_factor(study),
+        "investment_cost": cash["investment_cost"][0],
+        "heat_use_share": case.heat_use_share(design.customers_km)[0],
+        "biomass_t": dict(zip(study.feedstocks, design.tonnes[0], strict=True)),
+        "present_revenues": {name: value[0] for name, value in revenues.items()},
+        "present_costs": {name: value[0] for name, value in costs.items()},
+        "haulage": _haulage(appraisal),
+    }
+
+
+def _mean(values: Floats, weights: Floats) -> float:
+    used = weights > 0
+    return float(np.average(values[used], weights=weights[used])) if used.any() else np.nan
+
+
+def _haulage(appraisal: Appraisal) -> dict[str, Any]:
+    """The haulage of the tonnes taken: by rings, and by road too where there are roads."""
+    study, hauls, taken_t = appraisal.case.study, appraisal.hauls, appraisal.taken_t
+    ring_km = ring_hauls_km(study.transport)[hauls.ring]
+    # A parcel that a road brings within the longest haul may lie in a ring beyond it.
+    unlimited = study.transport.model_copy(update={"max_km": None})
+    per_t = haul_costs(study.model_copy(update={"transport": unlimited}), ring_km, None)
+    figures = {
+        "method": "roads" if appraisal.catchment.by_road else "rings",
+        "ring_mean_km": _mean(ring_km, taken_t.sum(axis=1)),
+        "ring_cost_per_year": (taken_t[taken_t > 0] * per_t[taken_t > 0]).sum(),
+    }
+    if appraisal.catchment.by_road:
+        figures["road_mean_km"] = _mean(hauls.km, taken_t.sum(axis=1))
+        figures["road_cost_per_year"] = appraisal.books.running["transport"][0]
+    return figures
+
+
+def plan_tables(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
+    return {
+        "biomass": _biomass(appraisal),
+        "biomass_by_ring": _biomass_by_ring(appraisal),
+        "stock": _stock(appraisal),
+        "dispatch": _dispatch(appraisal),
+        "cash_flow": _cash_flow(appraisal),
+        "sensitivity": sensitivity(appraisal),
+    }
+
+
+def _amounts(appraisal: Appraisal) -> dict[str, Floats]:
+    """Each has a row for each parcel and a column for each feedstock."""
+    return {
+        "available_t": appraisal.catchment.in_reach_t(appraisal.hauls),
+        "taken_t": appraisal.taken_t,
+        "purchase_cost_per_year": appraisal.purchase,
+        "transport_cost_per_year": appraisal.haulage(appraisal.case),
+    }
+
+
+def _biomass(appraisal: Appraisal) -> pd.DataFrame:
+    case = appraisal.case
+    return pd.DataFrame(
+        {
+            "feedstock": list(case.study.feedstocks),
+            **{name: amount.sum(axis=0) for name, amount in _amounts(appraisal).items()},
+            "fuel_mwh": appraisal.design.tonnes[0] * case.mwh_per_t,
+            "mean_haul_km": [_mean(appraisal.hauls.km, taken) for taken in appraisal.taken_t.T],
+        }
+    )
+
+
+def ring_table(appraisal: Appraisal) -> pd.DataFrame:
+    transport = appraisal.case.study.transport
+    edges_km = ring_edges_km(transport)
+    return pd.DataFrame(
+        {
+            "ring": np.arange(1, transport.rings + 1),
+            "inner_km": edges_km[:-1],
+            "outer_km": edges_km[1:],
+            "ring_haul_km": ring_hauls_km(transport)[:-1],
+        }
+    )
+
+
+def by_ring(appraisal: Appraisal, amounts: Floats) -> Floats:
+    """The parcels' rows added up by ring."""
+    sums = np.zeros((appraisal.case.study.transport.rings + 1, amounts.shape[1]))
+    np.add.at(sums, appraisal.hauls.ring, amounts)
+    return sums[:-1]
+
+
+def _biomass_by_ring(appraisal: Appraisal) -> pd.DataFrame:
+    feedstocks = pd.DataFrame({"feedstock": list(appraisal.case.study.feedstocks)})
+    table = ring_table(appraisal).merge(feedstocks, how="cross")
+    for name, amounts in _amounts(appraisal).items():
+        table[name] = by_ring(appraisal, amounts).ravel()
+    if appraisal.catchment.by_road:
+        t_km = appraisal.taken_t * np.where(appraisal.taken_t > 0, appraisal.hauls.km[:, None], 0)
+        table["road_haul_km"] = by_ring(appraisal, t_km).ravel() / table["taken_t"]
+    return table
+
+
+def _stock(appraisal: Appraisal) -> pd.DataFrame:
+    case, operation = appraisal.case, appraisal.operation
+    mass = ledger_in(np.ones_like(case.mwh_per_t), case, appraisal.design.tonnes, operation.energy)
+    columns: dict[str, Any] = {"month": MONTHS}
+    for unit, ledger in (("t", mass), ("m3", operation.volume), ("mwh", operation.energy)):
+        columns[f"opening_{unit}"] = ledger.stock[0, :-1]
+        columns[f"delivered_{unit}"] = ledger.delivered[0]
+        columns[f"burnt_{unit}"] = ledger.burnt[0]
+        columns[f"closing_{unit}"] = ledger.stock[0, 1:]
+    worked, hired = loader_hours(case, operation)
+    return pd.DataFrame(columns).assign(
+        safety_stock_mwh=operation.safety_mwh[0],
+        loader_hours=worked[0],
+        hired_loader_hours=hired[0],
+    )
+
+
+def _dispatch(appraisal: Appraisal) -> pd.DataFrame:
+    case, run = appraisal.case, appraisal.operation.dispatch
+    made, chiller_heat = run.chp_heat + run.boiler_heat, run.cooling_made / case.cop
+    flows = {
+        "load": run.load,
+        "chp_heat": run.chp_heat,
+        "boiler_heat": run.boiler_heat,
+        "fuel": run.fuel,
+        "heat_sold": run.heat_sold,
+        "heat_lost": np.maximum(made - chiller_heat - run.heat_sold, 0),
+        "chiller_heat": chiller_heat,
+        "cooling_sold": run.cooling_sold,
+        "cooling_lost": run.cooling_made - run.cooling_sold,
+        "electricity": run.electricity,
+        "chiller_electricity": run.chiller_electricity,
+        "pump_electricity": run.pump_electricity,
+    }
+    columns = {f"{name}_mwh": mwh[0] for name, mwh in flows.items()}
+    return pd.DataFrame({"month": MONTHS, "hours": HOURS, **columns})
+
+
+def _cash_flow(appraisal: Appraisal) -> pd.DataFrame:
+    study = appraisal.case.study
+    table = pd.DataFrame(cash_flows(study, appraisal.books)).rename_axis("year").reset_index()
+    table["net_cash"] = table["revenue"] - table["running_cost"] - table["investment_cost"]
+    table["present_value"] = table["net_cash"] / (1 + study.finance.discount_rate) ** table["year"]
+    table["cumulative_present_value"] = table["present_value"].cumsum()
+    return table

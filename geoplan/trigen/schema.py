@@ -1,0 +1,335 @@
+"""The keys of a tri-generation study."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from geoplan.biomass import Feedstock, SupplySection
+from geoplan.exclusions import Exclusion
+from geoplan.finance import Finance
+from geoplan.haulage import Transport
+from geoplan.schema import FileSection, NonNegative, Positive, Section, Share, Study
+from geoplan.trigen.equipment import Boiler, Chillers, Chp, Loaders, Loss, Pipeline, Warehouse
+from gisdata.reading.months import month_number
+
+MAX_RINGS = 200
+MAX_SURFACE_CELLS_ACROSS = 101
+
+
+def _months(value: object) -> list[int]:
+    given = value if isinstance(value, list) else [value]
+    try:
+        months = [month_number(str(month)) for month in given]
+    except ValueError:
+        months = []
+    if not months:
+        raise ValueError(f'{value!r} is not a list of months. List each one, as in ["Dec", "Jan"]')
+    return list(dict.fromkeys(months))
+
+
+Months = Annotated[list[int], PlainValidator(_months)]
+Celsius = Annotated[float, Field(ge=-20, le=45)]
+
+
+class Place(Section):
+    """A point: `longitude` and `latitude`, or `x`, `y` and `crs`."""
+
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east, in WGS 84."""
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north, in WGS 84."""
+    x: float | None = None
+    """Easting, in the units of `crs`."""
+    y: float | None = None
+    """Northing, in the units of `crs`."""
+    crs: str | int | None = None
+    """Coordinate system of `x` and `y`, such as `"EPSG:2100"`."""
+
+    @model_validator(mode="after")
+    def _is_one_point(self) -> Self:
+        given = {key for key in Place.model_fields if getattr(self, key) is not None}
+        if given not in (set(), {"longitude", "latitude"}, {"x", "y", "crs"}):
+            raise ValueError("the place is not clear. Give longitude and latitude, or x, y and crs")
+        return self
+
+    @property
+    def is_placed(self) -> bool:
+        return self.longitude is not None or self.x is not None
+
+
+class Customers(Place):
+    """The town that buys the heat and cooling."""
+
+    count: Annotated[int, Field(ge=1)] = 1
+    """Number of connections."""
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if not self.is_placed:
+            raise ValueError("the place is missing. Give longitude and latitude, or x, y and crs")
+        return self
+
+
+class Grid(Place):
+    """The straight power line. With no place and no `connections`, it runs to the customers."""
+
+    connections: FileSection | None = None
+    """Substations or lines, instead of one place. The plant joins the nearest."""
+    capital_cost_per_km: NonNegative = 0.0
+    """Price of the line."""
+    connection_capital_cost: NonNegative = 0.0
+    """Price of the connection, however near."""
+    upkeep_share_per_year: Share = 0.0
+    """Operation and maintenance, as a share of the price before subsidy."""
+    subsidy_share: Share = 0.0
+    """Share of the price that a grant pays."""
+    loss_share: Loss = 0.0
+    """Share of the power sent out that is not paid for."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.is_placed and self.connections is not None:
+            raise ValueError("both a place and connections are given. Keep one of them")
+        return self
+
+
+class Crop(Feedstock):
+    """One kind of biomass, with its harvest. It needs a heating value."""
+
+    density_t_per_m3: Annotated[float, Field(gt=0, le=2)]
+    """Bulk density, in the truck and in the warehouse."""
+    harvest_months: Months
+    """Every month in which it is collected, by name or number. It arrives evenly, day by day."""
+
+    @model_validator(mode="after")
+    def _burns(self) -> Self:
+        if not self.mwh_per_t:
+            raise ValueError(
+                "the heating value is missing. Give lhv_mj_per_kg, or moisture with "
+                "dry_lhv_mj_per_kg or dry_hhv_mj_per_kg"
+            )
+        return self
+
+
+class RingTransport(Transport):
+    """Haulage from the parcels: by rings around the plant, or along `roads`."""
+
+    ring_km: Positive = 4.0
+    """Width of each ring."""
+    radius_km: Annotated[float, Field(gt=0, le=500)] = 40.0
+    """Outer edge of the last ring. No parcel farther in a straight line is used, even by road."""
+    fuel_share: Share = 1.0
+    """Share of the costs by the kilometre that follows the oil price, in the sensitivity table."""
+
+    @field_validator("matrix", "decimal", mode="before")
+    @classmethod
+    def _has_no_matrix(cls, value: Any) -> None:
+        if value is not None:
+            raise ValueError("a distance matrix cannot serve a site that is free. Remove this key")
+
+    @model_validator(mode="after")
+    def _has_few_rings(self) -> Self:
+        if self.rings > MAX_RINGS:
+            raise ValueError(f"{self.rings:,} rings are over the limit, {MAX_RINGS}. Widen ring_km")
+        return self
+
+    @property
+    def rings(self) -> int:
+        return max(1, math.ceil(self.radius_km / self.ring_km - 1e-9))
+
+
+class DemandTable(FileSection):
+    """A row for each month, with what the customers take."""
+
+    month: str = "month"
+    """Column of months, by name or number."""
+    heat_mwh: str | None = None
+    """Column of heat. Without this key, the column `heat_mwh` if there is one."""
+    cooling_mwh: str | None = None
+    """Column of cooling. Without this key, the column `cooling_mwh` if there is one."""
+
+
+class Weather(FileSection):
+    """An EPW file, or a table of hourly, daily or monthly temperatures."""
+
+    temperature_c: str = "temperature_c"
+    """Of a table: the column of air temperatures."""
+    month: str | None = None
+    """Of a table: the column of months. Without this key, the column `month` if there is one."""
+    date: str = "date"
+    """Of a table with no months: the column of dates, with or without times."""
+    heating_base_c: Celsius = 18.0
+    """Heating follows the degrees below this."""
+    cooling_base_c: Celsius = 24.0
+    """Cooling follows the degrees above this."""
+    heating_months: Months | None = None
+    """The heating season. Without it, every month that is cold enough."""
+    cooling_months: Months | None = None
+    """The cooling season. Without it, every month that is warm enough."""
+    peak_confidence: Annotated[Share, Field(ge=0.5)] = 0.99
+    """Share of the readings whose load the peak covers."""
+
+
+class DemandSection(Section):
+    """What the customers take: a `table` by month, or yearly totals spread by `weather`."""
+
+    table: DemandTable | None = None
+    weather: Weather | None = None
+    heat_mwh_per_year: NonNegative = 0.0
+    """With `weather`: the year's heat."""
+    cooling_mwh_per_year: NonNegative = 0.0
+    """With `weather`: the year's cooling."""
+    peak_heat_kw: Positive | None = None
+    """The customers' peak. Without it, from the weather, or else the highest month's mean."""
+    peak_cooling_kw: Positive | None = None
+    """The same for cooling."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        has_totals = self.heat_mwh_per_year + self.cooling_mwh_per_year > 0
+        if (self.table is None) == (self.weather is None):
+            raise ValueError("demand needs one source. Give either demand.table or demand.weather")
+        if self.table and has_totals:
+            raise ValueError("the table gives the demand. Remove the yearly totals")
+        if self.weather and not has_totals:
+            raise ValueError("there is no demand. Give heat_mwh_per_year or cooling_mwh_per_year")
+        return self
+
+
+class Prices(Section):
+    """What energy sells for in the first year."""
+
+    electricity_per_kwh: NonNegative
+    """Paid for power sent to the grid."""
+    heat_per_kwh: NonNegative
+    """Paid by the customers for heat."""
+    cooling_per_kwh: NonNegative | None = None
+    """Paid by the customers for cooling. Needed where they take any."""
+    capacity_per_kw_month: NonNegative = 0.0
+    """Paid for electric capacity that stands ready."""
+    capacity_share: Share = 0.9
+    """Share of the electric capacity that earns that payment."""
+    bought_electricity_per_kwh: NonNegative | None = None
+    """Cost of power for the pumps, and for chillers that the plant cannot feed. Without it, the
+    selling price."""
+
+
+class Carbon(Section):
+    """Revenue from the emissions that the plant avoids."""
+
+    price_per_t: NonNegative
+    """Paid for a tonne of CO₂ equivalent."""
+    electricity_t_per_mwh: NonNegative
+    """Emissions of the grid's power."""
+    heat_t_per_mwh: NonNegative
+    """Emissions of the heat that the customers would otherwise make."""
+    electric_chiller_cop: Positive = 3.0
+    """Cooling from each unit of power, in the chillers that they would otherwise run."""
+
+
+class Investment(Finance):
+    """How later money is valued. The discount rate includes inflation."""
+
+    lifetime_years: Annotated[int, Field(ge=1, le=100)]
+    """Years in which the plant runs."""
+    inflation_rate: Annotated[float, Field(gt=-0.5, lt=1)] = 0.0
+    """Yearly rise of every price, as a fraction."""
+
+
+class Site(Section):
+    """Where the plant may stand."""
+
+    safety_km: NonNegative = 2.0
+    """Least distance from the customers."""
+    search_km: Annotated[float, Field(gt=0, le=200)] = 10.0
+    """The search box reaches this far east, west, north and south of the customers."""
+    exclude: dict[str, Exclusion] = {}
+    """Named layers of land where the plant may not stand."""
+
+
+class Search(Section):
+    """How the best design is looked for."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    """The same seed gives the same figures."""
+    population: Annotated[int, Field(ge=4, le=10_000)] = 120
+    """Designs in each generation of the genetic algorithm."""
+    generations: Annotated[int, Field(ge=1)] = 60
+    """Generations of the genetic algorithm."""
+    surface_cells: Annotated[int, Field(ge=1, le=MAX_SURFACE_CELLS_ACROSS)] = 25
+    """Cells along each side of the NPV surface."""
+    time_limit_s: Positive | None = None
+    """Seconds for the search. Without it there is no limit."""
+
+
+class Design(Place):
+    """A design of your own. With `tonnes` it is appraised as it stands, and nothing is searched.
+
+    Without `tonnes`, its place or its CHP unit is held, and the search chooses the rest.
+    """
+
+    chp_kw_thermal: NonNegative | None = None
+    """Heat capacity of the CHP unit."""
+    chp_kw_electric: NonNegative | None = None
+    """Its electric capacity, instead."""
+    boiler_kw: NonNegative | None = None
+    """Heat capacity of the boiler. Without it, the least that covers the peak."""
+    tonnes: dict[str, NonNegative] | None = None
+    """Wet tonnes bought a year, by feedstock. One that is left out is not bought."""
+    opening_stock_m3: NonNegative | None = None
+    """Stock on 1 January. Without it, the least that keeps the safety stock all year."""
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        sizes = [kw for kw in (self.chp_kw_thermal, self.chp_kw_electric) if kw is not None]
+        if len(sizes) > 1:
+            raise ValueError("the size is given twice. Keep chp_kw_thermal or chp_kw_electric")
+        if self.tonnes is None:
+            if self.boiler_kw is not None or self.opening_stock_m3 is not None:
+                raise ValueError(
+                    "a search chooses the boiler and the opening stock itself. "
+                    "Remove them, or add tonnes to appraise a whole design"
+                )
+        elif not (sizes and self.is_placed and any(self.tonnes.values())):
+            raise ValueError(
+                "the design is not whole. Give its place, the CHP unit's size and some tonnes"
+            )
+        return self
+
+
+class TrigenStudy(Study):
+    """The place, size and fuel of one plant for a town, at the highest net present value."""
+
+    finance: Investment
+    prices: Prices
+    carbon: Carbon | None = None
+    customers: Customers
+    demand: DemandSection
+    feedstocks: Annotated[dict[str, Crop], Field(min_length=1)]
+    supply: SupplySection
+    transport: RingTransport = RingTransport()
+    chp: Chp
+    boiler: Boiler
+    chillers: Chillers | None = None
+    pipeline: Pipeline
+    grid: Grid = Grid()
+    warehouse: Warehouse
+    loaders: Loaders
+    site: Site = Site()
+    search: Search = Search()
+    design: Design = Design()
+
+    @field_validator("feedstocks")
+    @classmethod
+    def _differ(cls, feedstocks: dict[str, Crop]) -> dict[str, Crop]:
+        if len({name.casefold() for name in feedstocks}) < len(feedstocks):
+            raise ValueError("two names differ only in letter case. Rename one")
+        return feedstocks
+
+    @property
+    def design_chp_kw(self) -> float | None:
+        """The heat capacity that `design` gives the CHP unit, if any."""
+        if self.design.chp_kw_electric is None:
+            return self.design.chp_kw_thermal
+        return self.design.chp_kw_electric / self.chp.power_to_heat

@@ -1,0 +1,158 @@
+"""The search: a genetic algorithm, SLSQP from its best designs, and a survey of the land.
+
+Rings make the NPV a staircase over the map, whose highest step may be narrow. So the best design
+is also tried at every candidate place and ever closer around the best of them, and SLSQP finishes
+again from there. Every design is scored by the true objective before it is kept.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geoplan.errors import TimeLimitError
+from geoplan.monitor import Monitor
+from geoplan.trigen.genetic import evolve
+from geoplan.trigen.objective import INFEASIBLE, Objective, Scored, Spots
+from geoplan.trigen.sqp import climb
+from gisdata.geodesy import Floats
+
+Ending = Literal["feasible", "time_limit", "interrupted"]
+
+_STARTS = 3
+_SHORTLIST, _ZOOMED = 80, 16
+_TRIALS, _ROUNDS = 6, 60
+_ZOOMS, _ZOOM_PLACES = 7, 40
+# Shares of SLSQP's move at which the true objective is taken.
+_ALONG = np.array([0, 0.25, 0.5, 0.75, 0.9, 1])
+
+
+@dataclass(frozen=True)
+class Found:
+    ending: Ending
+    genetic: Scored
+    """The best design of the genetic algorithm."""
+    finalists: Scored
+    surface: Scored
+    """The best design in each cell."""
+
+
+class Searcher:
+    def __init__(self, objective: Objective, monitor: Monitor) -> None:
+        self.objective, self.monitor = objective, monitor
+        self.settings = objective.case.study.search
+        self.random = np.random.default_rng(self.settings.seed)
+        self.deadline = time.monotonic() + (self.settings.time_limit_s or math.inf)
+        self.ending: Ending = "feasible"
+        self.is_free = not objective.case.study.design.is_placed
+
+    def go_on(self, so_far: Scored) -> bool:
+        if (best := so_far.scores.max()) > INFEASIBLE:
+            self.monitor.searching(best, math.inf)
+        if self.monitor.interrupted:
+            self.ending = "interrupted"
+        elif time.monotonic() >= self.deadline:
+            self.ending = "time_limit"
+        return self.ending == "feasible"
+
+    def run(self, candidates: Spots, cells: Spots, fallback: Scored) -> Found:
+        """`fallback` is a feasible design, for when those are too rare for chance to meet one."""
+        population = evolve(self.objective, candidates, self.settings, self.go_on)
+        if population.scores.max() <= INFEASIBLE:
+            if self.ending == "interrupted":
+                raise KeyboardInterrupt
+            if self.ending == "time_limit":
+                raise TimeLimitError(
+                    f"Time ran out after {self.settings.time_limit_s:g} s, before any plan was "
+                    "found. Raise search.time_limit_s."
+                )
+            population = fallback
+        pool = self._finish(population.best(_STARTS))
+        surface = self._tune(cells, np.tile(pool.best(1).genes, (len(cells), 1)))
+        if self.is_free and self.go_on(pool):
+            pool += self._survey(candidates, pool.best(1), surface)
+            pool = self._finish(self._zoom(pool.best(_ZOOMED), candidates).best(_STARTS))
+        return Found(self.ending, population.best(1), pool.best(_STARTS), surface)
+
+    def _finish(self, starts: Scored) -> Scored:
+        """The starts, and where SLSQP takes them. The best is also tried with each size of CHP
+        unit at which the NPV bends, since each may be a peak of its own."""
+        objective = self.objective
+        starts = starts[np.flatnonzero(starts.scores > INFEASIBLE)]
+        if not self.go_on(starts):
+            return starts
+        spots = objective.spots(starts.places)
+        runs = [(row, genes, self.is_free) for row, genes in enumerate(starts.genes)]
+        runs += [(row, genes, False) for row, genes in enumerate(starts.genes) if self.is_free]
+        if objective.case.study.design_chp_kw is None:
+            runs += [(0, np.array([kink, *starts.genes[0, 1:]]), False) for kink in objective.kinks]
+        places, ends = [], []
+        for row, genes, moves in runs:
+            place, end = climb(objective, spots[np.array([row])], genes, moves=moves)
+            start = starts.places[row]
+            way = (
+                objective.land.settle(start + _ALONG[:, None] * (place - start))
+                if moves
+                else [start]
+            )
+            places.extend(way)
+            ends.extend([end] * len(way))
+            if not self.go_on(starts):
+                break
+        return starts + objective.score(objective.spots(np.array(places)), np.array(ends))
+
+    def _survey(self, candidates: Spots, best: Scored, surface: Scored) -> Scored:
+        """The most promising places, each with its design tuned."""
+        score = self.objective.score
+        own = score(candidates, np.tile(best.genes, (len(candidates), 1)))
+        local = score(candidates, surface.genes[KDTree(surface.places).query(own.places)[1]])
+        shortlist = (own + local + surface).best(_SHORTLIST)
+        return self._tune(self.objective.spots(shortlist.places), shortlist.genes)
+
+    def _zoom(self, pool: Scored, candidates: Spots) -> Scored:
+        """Try each design at random places in a shrinking square around its own."""
+        objective = self.objective
+        reach_km = 2 * math.sqrt(objective.land.box.area / len(candidates))
+        for _ in range(_ZOOMS):
+            if not self.go_on(pool):
+                break
+            offsets = self.random.uniform(-reach_km, reach_km, (len(pool.scores), _ZOOM_PLACES, 2))
+            places = objective.land.settle((pool.places[:, None] + offsets).reshape(-1, 2))
+            genes = np.repeat(pool.genes, _ZOOM_PLACES, axis=0)
+            pool = _fittest(pool, objective.score(objective.spots(places), genes))
+            reach_km /= 2.5
+        return pool
+
+    def _tune(self, spots: Spots, genes: Floats) -> Scored:
+        """Improve the design at every place at once: each round keeps the best of a few mutants."""
+        pool = self.objective.score(spots, genes)
+        repeated = spots[np.repeat(np.arange(len(spots)), _TRIALS)]
+        for _ in range(_ROUNDS):
+            if not self.go_on(pool):
+                break
+            pool = _fittest(pool, self.objective.score(repeated, self._mutants(pool.genes)))
+        return pool
+
+    def _mutants(self, genes: Floats) -> Floats:
+        random, mutants = self.random, np.repeat(genes, _TRIALS, axis=0)
+        size, length = mutants.shape
+        luck, scale = random.random(size), 10 ** random.uniform(-3.5, -0.3, (size, 1))
+        steps = scale * random.normal(size=(size, length)) * (random.random((size, length)) < 0.5)
+        steps[luck > 0.25, 0] = 0
+        mutants += steps
+        mutants[luck < 0.1, 0] = random.choice(self.objective.kinks, (luck < 0.1).sum())
+        borrows = luck > 0.85  # another place's design is often a good one
+        mutants[borrows] = random.choice(genes, borrows.sum())
+        return np.clip(mutants, 0, 1)
+
+
+def _fittest(pool: Scored, trials: Scored) -> Scored:
+    """For each design, the best of itself and its own run of trials."""
+    size = len(pool.scores)
+    scores = trials.scores.reshape(size, -1)
+    winner = np.arange(size) * scores.shape[1] + scores.argmax(axis=1)
+    is_better = trials.scores[winner] > pool.scores
+    return (pool + trials)[np.where(is_better, size + winner, np.arange(size))]
