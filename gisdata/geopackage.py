@@ -121,9 +121,13 @@ def _write(frame: pd.DataFrame, path: Path, name: str, **options: Any) -> None:
 
 
 def _check_whole(path: Path, frames: Mapping[str, pd.DataFrame]) -> None:
-    """GDAL does its last writing as it closes a file, and a failure then goes unreported."""
+    """GDAL writes counts and indexes as it closes a file, and a failure then goes unreported."""
     with closing(sqlite3.connect(path)) as database:
         counts = dict(database.execute("SELECT table_name, feature_count FROM gpkg_ogr_contents"))
+        unindexed = database.execute(
+            "SELECT table_name FROM gpkg_geometry_columns WHERE "
+            "'rtree_' || table_name || '_' || column_name NOT IN (SELECT name FROM sqlite_master)"
+        ).fetchall()
     wanted = {name: len(frame) for name, frame in frames.items()} | {"layer_styles": len(frames)}
-    if counts != wanted:
-        raise sqlite3.DataError(f"the file holds {counts}, not {wanted}")
+    if counts != wanted or unindexed:
+        raise sqlite3.DataError("rows or spatial indexes are missing")
