@@ -1,0 +1,158 @@
+"""The design whose greatest regret is least, when the demand is not known."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from geoplan.chp.design import Design, read_capacity, read_design
+from geoplan.chp.model import build, build_sized, own
+from geoplan.chp.profit import list_designs
+from geoplan.chp.schema import POWER
+from geoplan.chp.search import Search, just_below, proven
+from geoplan.errors import InfeasibleError
+from gisdata.geodesy import Floats
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Each listed design (rows) at each demand (columns)."""
+
+    designs: Sequence[Design]
+    runs: Sequence[Sequence[Design]]
+    best_profit: Floats
+    """What regret is measured from, at each demand."""
+
+    @property
+    def demands_kw(self) -> list[float]:
+        return [design.demand_kw for design in self.designs]
+
+    @property
+    def regret(self) -> Floats:
+        return self.best_profit - _profits(self.runs)
+
+    @property
+    def choice(self) -> int:
+        """The row of least greatest regret; of equals, the smallest design."""
+        return int(np.round(self.regret.max(axis=1), 2).argmin())
+
+    @property
+    def max_regret(self) -> float:
+        return float(self.regret[self.choice].max())
+
+
+@dataclass(frozen=True)
+class Overall:
+    """The least-regret design among all possible ones, run at each demand."""
+
+    runs: Sequence[Design]
+    regret: Floats
+    capacity_kw: float
+    bound: float
+    """No design has a smaller greatest regret."""
+
+    @property
+    def max_regret(self) -> float:
+        return float(self.regret.max())
+
+
+def compare_as_published(designs: Sequence[Design]) -> Comparison:
+    """The paper's books: a design that is too large earns what the demand's own design does."""
+
+    def run(design: Design, own_design: Design) -> Design:
+        earner = min(design, own_design, key=lambda one: one.demand_kw)
+        sold = replace(design, revenue=earner.revenue, delivered_kw=earner.delivered_kw)
+        return replace(sold, demand_kw=own_design.demand_kw)
+
+    runs = [[run(design, other) for other in designs] for design in designs]
+    return Comparison(designs, runs, np.array([design.profit for design in designs]))
+
+
+def compare_by_dispatch(search: Search, designs: Sequence[Design], scale: float) -> Comparison:
+    """Each design runs its own equipment as well as it can, against the best of any design."""
+    demands_kw = [design.demand_kw for design in designs]
+    ideal = [_best_profit(search, demand_kw, scale) for demand_kw in demands_kw]
+    runs = [dispatch(search, design.capacity, demands_kw, scale) for design in designs]
+    return Comparison(designs, runs, np.maximum(ideal, _profits(runs).max(axis=0)))
+
+
+def _profits(runs: Sequence[Sequence[Design]]) -> Floats:
+    return np.array([[run.profit for run in row] for row in runs])
+
+
+def _best_profit(search: Search, demand_kw: float, scale: float) -> float:
+    """The most that any design earns when it may sell less than the demand."""
+    model, operation = build_sized(search.catalogue, "best_profit", demand_kw, scale)
+    profit = search.maximise(model, operation.profit, exact=True).objective
+    return -math.inf if profit is None else profit
+
+
+def dispatch(
+    search: Search, capacity: Mapping[str, float], demands_kw: Sequence[float], scale: float
+) -> list[Design]:
+    """The most profitable way to run this equipment at each demand."""
+    model = build(search.catalogue, "dispatch", demands_kw, scale)
+    own(model, capacity)
+    profit = sum(operation.profit for operation in model.operation.values())
+    if search.maximise(model, profit, exact=True, finish=True).objective is None:
+        raise InfeasibleError(
+            "The script's own constraints leave a design no way to run at another demand. "
+            "Relax them in the models named 'dispatch'."
+        )
+    return [read_design(search.catalogue, model, kw, capacity) for kw in demands_kw]
+
+
+def least_regret(search: Search, listed: Comparison, scale: float) -> Overall:
+    """Search all designs. `listed` is by dispatch, and its choice stands if time has run out."""
+    search.progress("the least regret among all designs")
+    demands_kw = listed.demands_kw
+    best = dict(zip(demands_kw, listed.best_profit.tolist(), strict=True))
+    model = build(search.catalogue, "least_regret", demands_kw, scale)
+    model.max_regret = pyo.Var(domain=pyo.NonNegativeReals)
+    model.regret = pyo.Constraint(
+        demands_kw, rule=lambda m, kw: m.max_regret >= best[kw] - m.operation[kw].profit
+    )
+    outcome = search.maximise(model, -model.max_regret)
+    candidates = [listed.runs[listed.choice]]
+    if outcome.objective is not None:
+        capacity = read_capacity(search.catalogue, model)
+        # Of the designs with that regret, take the one that earns most over all the demands.
+        model.max_regret.setub(-just_below(outcome.objective))
+        profit = sum(operation.profit for operation in model.operation.values())
+        if search.maximise(model, profit).objective is not None:
+            capacity = read_capacity(search.catalogue, model)
+        candidates.insert(0, dispatch(search, capacity, demands_kw, scale))
+    regrets = (listed.best_profit - _profits(candidates)).clip(min=0)
+    winner = int(np.round(regrets.max(axis=1), 1).argmin())
+    runs, regret = candidates[winner], regrets[winner]
+    bound = min(max(-proven(outcome.bound, 0.0), 0.0), float(regret.max()))
+    return Overall(runs, regret, _most_power_kw(search, runs), bound)
+
+
+def _most_power_kw(search: Search, runs: Sequence[Design]) -> float:
+    model = build(search.catalogue, "capacity", [math.inf])
+    own(model, runs[0].capacity)
+    power = model.operation[math.inf].delivered_kw[POWER]
+    most = search.maximise(model, power, exact=True, finish=True).objective
+    return max(most or 0.0, *(run.power_kw for run in runs))
+
+
+def tariff_sensitivity(
+    search: Search, demands_kw: Sequence[float], scales: Sequence[float], accounting: str
+) -> list[Comparison]:
+    """The whole choice made afresh at each scale of the tariffs, as far as time allows."""
+    comparisons = []
+    for scale in scales:
+        designs = [listed.design for listed in list_designs(search, demands_kw, scale)]
+        if search.cut_short:
+            break
+        comparison = (
+            compare_as_published(designs)
+            if accounting == "published"
+            else compare_by_dispatch(search, designs, scale)
+        )
+        if not search.cut_short:
+            comparisons.append(comparison)
+    return comparisons

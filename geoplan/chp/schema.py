@@ -1,0 +1,229 @@
+"""The keys of a CHP study."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from geoplan.biomass import Feedstock, SupplySection
+from geoplan.finance import Finance
+from geoplan.schema import (
+    Efficiency,
+    NonNegative,
+    Positive,
+    Section,
+    Share,
+    SolverSection,
+    Source,
+    Study,
+)
+
+POWER = "power"
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_text(value: object) -> object:
+    """`--set` reads an id such as 12 as a number."""
+    return str(value) if type(value) is int else value
+
+
+FlowUnit = Literal["kg/h", "t/h", "t/day", "m3/h", "m3/day", "kW"]
+Id = Annotated[str, BeforeValidator(_as_text)]
+Rate = Annotated[
+    Annotated[dict[str, NonNegative], Tag("<each>")] | Annotated[NonNegative, Tag("<one>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
+
+
+class Fuel(Feedstock):
+    """A fuel that the plant may draw on."""
+
+    flow_unit: FlowUnit = "kg/h"
+    """What its flows are measured in."""
+    available: NonNegative | None = None
+    """Greatest flow, in `flow_unit`. `[supply]` or `[network]` replaces it."""
+    lhv_mj_per_m3: Positive | None = None
+    """Lower heating value of a fuel that is measured by volume."""
+    density_t_per_m3: Positive | None = None
+    """Turns tonnes into cubic metres, for a fuel that is measured by volume."""
+
+
+class Commodity(Section):
+    """Something that units make for other units, such as steam or syngas."""
+
+    flow_unit: FlowUnit
+    """What its flows are measured in."""
+    energy_mj_per_kg: NonNegative | None = None
+    """Energy in a flow that is measured by mass. It serves only to check the units."""
+    energy_mj_per_m3: NonNegative | None = None
+    """Energy in a flow that is measured by volume. It serves only to check the units."""
+    vent: bool = False
+    """What no unit takes may be thrown away."""
+
+
+class Energy(Section):
+    """Something that the plant delivers, in kW: `power`, or another such as heat."""
+
+    demand_kw: NonNegative | None = None
+    """What is wanted. Power takes `demands_kw` instead."""
+    base_kw: NonNegative = 0.0
+    """Fuzzy method: the output at a flexibility of 0. At 1 it is the demand."""
+    tariff_per_kwh: NonNegative | None = None
+    """What a delivered kWh earns."""
+    vent: bool | None = None
+    """A surplus may be thrown away. Without this key, that holds for all but power."""
+
+
+class Unit(Section):
+    """A piece of equipment. Its flow is the sum of its inputs, in their `flow_unit`."""
+
+    inputs: Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)]
+    """What it can be fed, in any mix."""
+    outputs: Annotated[dict[str, Rate], Field(min_length=1)]
+    """What a flow of 1 makes: `{ output = number }` or `{ output = { input = number } }`."""
+    part_load: dict[str, float] = {}
+    """A constant, mostly negative, that is added to an output while the unit runs."""
+    uses: dict[str, Rate] = {}
+    """What else a flow of 1 needs, such as power for its motors. Shaped like `outputs`."""
+    min_flow: NonNegative = 0.0
+    """Least flow while it runs."""
+    max_flow: NonNegative | None = None
+    """Greatest capacity that can be bought; 0 rules the unit out. Without it, fuel is the limit."""
+    capital_cost: NonNegative = 0.0
+    """Paid once, whatever the size."""
+    capital_cost_per_capacity: NonNegative = 0.0
+    """Paid once for each unit of flow that it can take."""
+    operating_cost_per_year: NonNegative = 0.0
+    """Paid each year that it is owned, whatever the size and the use."""
+    operating_cost_per_capacity_year: NonNegative = 0.0
+    """Paid each year for each unit of flow that it can take, whatever the use."""
+    operating_cost_per_flow_hour: NonNegative = 0.0
+    """Paid for carrying a flow of 1 for an hour."""
+    tariff_per_kwh: NonNegative | None = None
+    """What its power earns, in place of `energies.power.tariff_per_kwh`."""
+    reliability: Share | None = None
+    """Probability that it works. The fuzzy method needs it."""
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.max_flow and self.min_flow > self.max_flow:
+            raise ValueError(
+                f"min_flow {self.min_flow:g} is above max_flow {self.max_flow:g}. "
+                "Lower the one or raise the other"
+            )
+        return self
+
+
+class Mill(SupplySection):
+    """One feature of a supply layer, where the plant stands and whose fuel it burns."""
+
+    mill: Id | None = None
+    """The feature's id. It is not needed where `filter` leaves one feature."""
+
+
+class NetworkSite(Section):
+    """One site of a network result, where the plant stands and whose deliveries it burns."""
+
+    results: Source
+    """The results folder of a network study."""
+    site: Id | None = None
+    """The site's id. It is not needed where one site is open."""
+    feedstocks: dict[str, str] = {}
+    """`{ name there = "name here" }`, where they differ. Several may become one."""
+    exchange_rate: Positive | None = None
+    """This study's money for 1 of the network study's, where their currencies differ."""
+
+
+class RegretSection(Section):
+    """Settings of the regret method."""
+
+    accounting: Literal["dispatch", "published"] = "dispatch"
+    """Whether each design runs its own equipment, or the books are kept as in the paper."""
+    tariff_sensitivity: Annotated[list[NonNegative], BeforeValidator(_as_list)] = []
+    """Scales of the tariffs at which to choose again. Each multiplies `tariff_scale`."""
+
+
+class ReliabilitySection(Section):
+    """How the fuzzy method measures reliability."""
+
+    model: Literal["linear", "pathways"] = "linear"
+    """The sum of the units' reliabilities, or the chance that one of the pathways works."""
+    min_system: Efficiency = 0.9
+    """Least system reliability, by which the linear sum is divided. It is not a constraint."""
+    min_load: Annotated[Share, Field(ge=0.001)] = 0.01
+    """Least flow of a unit with no `min_flow`, as a share of the most that it could carry."""
+    front_points: Annotated[int, Field(ge=0, le=200)] = 5
+    """Levels of reliability at which the cost–reliability front is traced. 0 leaves it out."""
+
+
+class Range(Section):
+    """The values between which satisfaction with an aim runs from 0 to 1, or from 1 to 0."""
+
+    lower: NonNegative | None = None
+    """Without it, the value of the least-cost design."""
+    upper: NonNegative | None = None
+    """Without it, the value of the most flexible design; for reliability, the most reliable."""
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError(f"lower {self.lower:g} is above upper {self.upper:g}. Swap them")
+        return self
+
+
+class LimitsSection(Section):
+    """Limits of the fuzzy method's aims, for every demand. Those not given are found."""
+
+    cost_per_year: Range = Range()
+    """Total cost."""
+    flexibility: Range = Range()
+    """The flexibility index."""
+    reliability: Range = Range()
+    """The linear sum, or with `pathways` a probability."""
+
+
+class ChpStudy(Study):
+    """Which equipment to buy for a combined heat and power plant."""
+
+    method: Literal["profit", "regret", "fuzzy"]
+    """How to choose: `profit`, `regret` or `fuzzy`."""
+    demands_kw: Annotated[list[Positive], Field(min_length=1), BeforeValidator(_as_list)]
+    """The demands for power that may come about."""
+    bands_kw: Annotated[list[Positive], BeforeValidator(_as_list)] | None = None
+    """Demands at which one band ends, for the unit classes. Without it, two halves."""
+    hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
+    """Hours that the plant runs."""
+    tariff_scale: NonNegative = 1.0
+    """Multiplies all tariffs."""
+    finance: Finance | None = None
+    """Needed where a unit has a capital cost."""
+    feedstocks: Annotated[dict[str, Fuel], Field(min_length=1)]
+    """The fuels, by name."""
+    commodities: dict[str, Commodity] = {}
+    """Intermediates, by name. One that is not listed balances exactly, and is not checked."""
+    energies: dict[str, Energy] = {}
+    """What the plant delivers, by name. `power` is always among them."""
+    units: Annotated[dict[str, Unit], Field(min_length=1)]
+    """The equipment to choose from, by name."""
+    supply: Mill | None = None
+    """Takes the fuel from one mill of a layer."""
+    network: NetworkSite | None = None
+    """Takes the fuel from one site of a network result."""
+    regret: RegretSection = RegretSection()
+    """Settings of the regret method."""
+    reliability: ReliabilitySection = ReliabilitySection()
+    """How the fuzzy method measures reliability."""
+    limits: LimitsSection = LimitsSection()
+    """Limits of the fuzzy method's aims."""
+    solver: SolverSection = SolverSection()
+    """When HiGHS stops."""
+
+    @field_validator("demands_kw", "bands_kw")
+    @classmethod
+    def _rise(cls, values: list[float] | None) -> list[float] | None:
+        if values and len(set(values)) < len(values):
+            twice = max(values, key=values.count)
+            raise ValueError(f"{twice:g} is listed twice. Keep one of them")
+        return values and sorted(values)
