@@ -52,7 +52,8 @@ def write_geopackage(
         _check_whole(path, frames)
     except (DataSourceError, DataLayerError, sqlite3.Error) as error:
         # The cells are plain by now, so what is left to fail is the disk.
-        raise OSError(f"{path.name} could not be finished") from error
+        cause = str(error).rpartition("failed: ")[2]  # GDAL quotes its whole SQL statement first
+        raise OSError(f"{path.name} could not be finished: {cause}") from error
 
 
 def _top_first(frames: Mapping[str, pd.DataFrame], styles: Mapping[str, Style]) -> list[str]:

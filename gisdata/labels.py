@@ -14,7 +14,7 @@ _ABBREVIATIONS = {
     "irr": "IRR", "lcoe": "LCOE", "lhv": "LHV", "npv": "NPV", "om": "O&M", "osm": "OSM",
     "pv": "PV",
 }  # fmt: skip
-_WHOLE_NAMES = {"km": "Distance (km)", "t_km": "Haulage (t km)"}
+_WHOLE_NAMES = {"km": "Distance (km)", "mw": "Power (MW)", "t_km": "Haulage (t km)"}
 
 
 def readable(column: object) -> str:
@@ -36,6 +36,8 @@ def readable(column: object) -> str:
 
 def _split_unit(words: list[str]) -> tuple[list[str], str]:
     """The words of a name, and the unit that ends it."""
+    if len(words) > 2 and words[-1] in ("electric", "thermal") and words[-2] in _UNITS:
+        return words[:-2], f"{_UNITS[words[-2]]} {words[-1]}"
     end = words.index("per", 1) if "per" in words[1:] else len(words)
     start = end
     while start > 1 and words[start - 1] in _UNITS:

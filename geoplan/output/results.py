@@ -5,6 +5,7 @@ import re
 import time
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 
 from geoplan.output.publish import check_folder, publish
@@ -18,8 +19,10 @@ GEOPACKAGE, REPORT, SUMMARY = "plan.gpkg", "report.html", "summary.json"
 
 # A QGIS project made for one run must fit the next, also when a layer comes out empty.
 _EMPTY_TYPES = {
-    **dict.fromkeys(("flows", "deliveries", "road_loads", "pipeline", "power_line"), "LineString"),
-    **dict.fromkeys(("catchments", "rings", "safety_zone", "npv_surface"), "Polygon"),
+    **dict.fromkeys(("flows", "depot_flows", "deliveries", "road_loads"), "LineString"),
+    **dict.fromkeys(("pipeline", "power_line"), "LineString"),
+    **dict.fromkeys(("catchments", "rings", "safety_zone", "excluded_land"), "Polygon"),
+    "npv_surface": "Polygon",
 }
 
 
@@ -37,16 +40,17 @@ def _write_files(findings: Findings, folder: Path) -> None:
     from geoplan.report import report_page  # slow to load, and `geoplan matrix` has no need of it
 
     start = time.perf_counter()
-    frames: dict[str, pd.DataFrame] = findings.layers | findings.tables
+    frames: dict[str, pd.DataFrame] = {}
+    for name, frame in (findings.layers | findings.tables).items():
+        # A script may add frames of its own, under any name.
+        frames[unused_name(re.sub(r"\W", "_", name), frames)] = frame
     write_geopackage(
         frames, folder / GEOPACKAGE, styles=findings.story.styles, empty_types=_EMPTY_TYPES
     )
-    stems: list[str] = []
     for name, frame in frames.items():
-        stems.append(stem := unused_name(re.sub(r"[^\w-]", "_", name), stems))
-        write_csv(frame, _new_file(folder / "tables", f"{stem}.csv"))
-        if name in findings.layers:
-            write_geojson(frame, _new_file(folder / "geojson", f"{stem}.geojson"))
+        write_csv(frame, _new_file(folder / "tables", f"{name}.csv"))
+        if isinstance(frame, gpd.GeoDataFrame):
+            write_geojson(frame, _new_file(folder / "geojson", f"{name}.geojson"))
     (folder / REPORT).write_text(report_page(findings), encoding="utf-8")
     seconds = {**findings.summary["seconds"], "writing": round(time.perf_counter() - start, 3)}
     summary = json.dumps(findings.summary | {"seconds": seconds}, indent=2, allow_nan=False)

@@ -16,6 +16,7 @@ from gisdata.styles import PALETTE, category_colours
         ("haulage_t_km", "Haulage (t km)"),
         ("payback_years", "Payback (years)"),
         ("co2_t", "CO₂ (t)"),
+        ("chp_kw_electric", "CHP (kW electric)"),
         ("kw_peak", "kW peak"),
         ("Mill Name", "Mill Name"),
         ("Έκταση", "Έκταση"),

@@ -1,6 +1,6 @@
-"""Opens GeoPackages in QGIS, draws each beside itself as a PNG, and prints what it saw as JSON.
+"""Opens a GeoPackage in QGIS, draws it beside itself as a PNG, and prints what it saw as JSON.
 
-Run by the Python that has QGIS, which is not the project's: python3 open_in_qgis.py FILE...
+Run by the Python that has QGIS, which is not the project's: python3 open_in_qgis.py FILE
 """
 
 import json
@@ -57,7 +57,7 @@ def symbols(layer):
     for feature in layer.getFeatures():
         scope.setFeature(feature)
         found = renderer.symbolsForFeature(feature, context)
-        drawn.append([found[0].color().name(), size_mm(found[0], scope)] if found else None)
+        drawn.append([found[0].color().name().upper(), size_mm(found[0], scope)] if found else None)
     renderer.stopRender(context)
     return drawn
 
@@ -98,12 +98,11 @@ def inspect(path):
     layers = open_layers(path)
     described = [describe(layer) for layer in layers]
     labels, errors = draw(layers, Path(path).with_suffix(".png"))
-    QgsApplication.messageLog().messageReceived.disconnect(log)
     return {"layers": described, "labels": labels, "warnings": warnings + errors}
 
 
 if __name__ == "__main__":
     application = QgsApplication([], False)
     application.initQgis()
-    print(json.dumps([inspect(path) for path in sys.argv[1:]]))
+    print(json.dumps(inspect(sys.argv[1])))
     application.exitQgis()

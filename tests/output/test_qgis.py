@@ -1,0 +1,82 @@
+"""plan.gpkg in real QGIS and GDAL's validator, which run under the system's own Python."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import geoplan
+from geoplan.output import write_results
+from gisdata.styles import BLUE, GREY, PALETTE, RAMP
+from tests.output.helpers import HOSTILE, made_up_findings
+
+SYSTEM_PYTHON = os.environ.get("GEOPLAN_QGIS_PYTHON", "/usr/bin/python3")
+HERE = Path(__file__).parent
+
+
+def system_python(needed, *arguments):
+    """Runs a script with the Python that has the module, and gives what it printed."""
+    probe = f"import importlib.util as u, sys; sys.exit(not u.find_spec({needed!r}))"
+    if not Path(SYSTEM_PYTHON).exists() or subprocess.call([SYSTEM_PYTHON, "-I", "-c", probe]):
+        stop = pytest.fail if os.environ.get("GEOPLAN_REQUIRE_TOOLS") == "1" else pytest.skip
+        stop(f"install python3-qgis and python3-gdal: {SYSTEM_PYTHON} has no {needed}")
+    # The wheels in this process point these at their own copies of GDAL's and PROJ's data.
+    settings = {k: v for k, v in os.environ.items() if not k.startswith(("GDAL_", "PROJ_"))}
+    settings["QT_QPA_PLATFORM"] = "offscreen"
+    done = subprocess.run(
+        [SYSTEM_PYTHON, "-I", *arguments], capture_output=True, text=True, env=settings, timeout=300
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Warning 1" not in done.stderr, done.stderr
+    return done.stdout
+
+
+def open_cleanly(path):
+    """What QGIS makes of a file, which must be valid and load with its styles and no warning."""
+    validator = ("-m", "osgeo_utils.samples.validate_gpkg", "--extra", "--warning-as-error")
+    system_python("osgeo_utils", *validator, path)
+    seen = json.loads(system_python("qgis", HERE / "open_in_qgis.py", path))
+    assert seen["warnings"] == []
+    for layer in seen["layers"]:
+        assert (layer["valid"], layer["styled"]) == (True, True), layer["name"]
+    return seen
+
+
+def test_styles_come_out_as_described(tmp_path):
+    write_results(made_up_findings(), tmp_path)
+    seen = open_cleanly(tmp_path / "plan.gpkg")
+    layers = {layer["name"]: layer for layer in seen["layers"]}
+
+    plants = layers["plants"]
+    colours, sizes = zip(*plants["symbols"], strict=True)
+    assert colours == (*PALETTE[:3], GREY)
+    assert sizes[0] < sizes[1] < sizes[2] < sizes[3] == pytest.approx(8)
+    assert plants["aliases"]["capacity_mw"] == "Capacity (MW)"
+    assert plants["legend"] == [*HOSTILE[:2], 'O\'Neil "&" [ % 1 %]', "Other"]
+    assert sorted(seen["labels"]) == sorted(HOSTILE)
+
+    light, heavy, _ = layers["flows"]["symbols"]
+    assert (light, heavy) == ([BLUE, pytest.approx(0.3)], [BLUE, pytest.approx(2)])
+    assert [colour for colour, _ in layers["npv_surface"]["symbols"][:5]] == list(RAMP)
+    assert layers["deliveries"]["geometry"] == "Line"
+    assert layers["odd"]["symbols"][0] == [GREY, 2]
+    assert layers["costs"]["aliases"]["cost_per_t"] == "Cost per t"
+
+    both = {
+        each["geometry"]: each["symbols"] for each in seen["layers"] if each["name"] == "supply"
+    }
+    assert both.keys() == {"Point", "Polygon"}
+    assert all(symbol for symbols in both.values() for symbol in symbols)
+
+
+@pytest.mark.parametrize("example", ["iskandar", "thessaly", "palm-chp", "iskandar-mix"])
+def test_every_kind_of_plan_is_a_finished_map(example, tmp_path):
+    result = geoplan.run(HERE.parents[1] / "examples" / example)
+    result.write(tmp_path)
+    layers = open_cleanly(tmp_path / "plan.gpkg")["layers"]
+    assert {layer["name"] for layer in layers} == {*result.layers, *result.tables}
+    for layer in layers:
+        if layer["name"] in result.layers and layer["symbols"]:
+            assert any(layer["symbols"]), layer["name"]
