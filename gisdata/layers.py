@@ -241,8 +241,8 @@ def _open(source: Source, request: Request) -> Table:
     table = open_table(source, request)
     limits.check_feature_count(len(table), table.source)
     if not len(table):
-        fault = f"has no {table.row_word}s of data"
-        raise InputError(Problem(table.source, fault, "Add some, or name the right file"))
+        fault = f"has no {table.row_word}s"
+        raise InputError(Problem(table.source, fault, "Add the data, or name the right file"))
     return table
 
 

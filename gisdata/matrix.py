@@ -24,14 +24,21 @@ _FORMULA_GUARD = re.compile(r"^'(?=[=+\-@])")
 
 
 @dataclass(frozen=True, eq=False)
+class _Figures:
+    """Cells of kilometres or of hours, and where the user finds each."""
+
+    cells: Cells
+    place: Callable[[int], str]
+
+
+@dataclass(frozen=True, eq=False)
 class _Entries:
     """The pairs in a table that the study needs, in either layout."""
 
     origins: Ints
     destinations: Ints
-    km: Cells
-    hours: Cells | None
-    place: Callable[[int], str]
+    km: _Figures
+    hours: _Figures | None = None
 
 
 def read_matrix(
@@ -52,27 +59,31 @@ def read_matrix(
     check_matrix_size(*shape, key)
     section = key.rpartition(".")[0] or key
     request = Request(section, warn, None, encoding, decimal, ["origin", "destination", "km"])
-    if isinstance(source, pd.DataFrame) and _has_ids_as_index(source):
-        source = source.rename_axis(index="origin id of row")
+    if isinstance(source, pd.DataFrame) and _has_ids_as_index(source, origins, destinations):
+        source = source.rename_axis(index="index")
     table = open_table(source, request)
     if len(table.headers) < 2 or not len(table):
         remedy = "Give the columns origin, destination and km, or one column for each destination"
         raise InputError(Problem(table.source, f"holds no distances for {key}", remedy))
-    columns = _long_columns(table, destinations)
+    columns = _long_columns(table, [*origins, *destinations])
     if columns:
         entries = _long_entries(table, columns, origins, destinations)
     else:
         entries = _wide_entries(table, origins, destinations)
-    km, hours = _figures(table, entries)
+    km, hours = _km_and_hours(table, entries)
     km_grid = _fill(table, entries, km, shape)
     _report_absent(table, np.isnan(km_grid), origins, destinations)
     hours_grid = None if hours is None else _no_route_if_nan(_fill(table, entries, hours, shape))
     return _no_route_if_nan(km_grid), hours_grid
 
 
-def _has_ids_as_index(frame: pd.DataFrame) -> bool:
-    """A wide frame from a script has its origins as the index, often without a name."""
-    return frame.index.names == [None] and frame.index.dtype.kind not in "iu"
+def _has_ids_as_index(
+    frame: pd.DataFrame, origins: Sequence[str], destinations: Sequence[str]
+) -> bool:
+    """A wide frame from a script has its ids as the index, often without a name."""
+    starts_with_a_place = _positions(list(frame.columns[:1]), [*origins, *destinations]) >= 0
+    is_worded = frame.index.dtype.kind not in "iu"
+    return frame.index.names == [None] and (is_worded or bool(starts_with_a_place.any()))
 
 
 def _positions(cells: Cells | Sequence[str], ids: Sequence[str]) -> Ints:
@@ -94,19 +105,20 @@ def _column_called(table: Table, names: Sequence[str]) -> str | None:
     return None
 
 
-def _long_columns(table: Table, destinations: Sequence[str]) -> tuple[str, str, str] | None:
+def _long_columns(table: Table, ids: Sequence[str]) -> tuple[str, str, str] | None:
     """The columns of origin, destination and kilometres, or None if the table is wide."""
     origin, destination, km = (_column_called(table, n) for n in (_ORIGIN, _DESTINATION, _KM))
     if origin and destination and km:
         return origin, destination, km
     if km is None and not (origin and destination):
         return None
-    if (_positions(table.headers, destinations) >= 0).any():
-        return None  # A destination that happens to be called KM or TO.
+    if (_positions(table.headers, ids) >= 0).any():
+        return None  # Wide, with "km" in its corner or a place of that name.
     if km is None:
         remedy = "Call the column of distances km, once you are sure that they are kilometres"
         raise InputError(Problem(table.source, "has no column 'km'", remedy))
-    others = [c for c in table.cells if c not in (km, origin, destination)]
+    hours = _column_called(table, _HOURS)
+    others = [c for c in table.cells if c not in (km, hours, origin, destination)]
     if len(others) < (origin is None) + (destination is None):
         fault = "lacks a column for the origin or the destination"
         raise InputError(
@@ -130,11 +142,15 @@ def _long_entries(
         )
     wanted = (rows >= 0) & (cols >= 0)
     # A stray delimiter inside an id leaves a row that matches nothing, and is reported absent.
-    table = table.take(wanted)
+    table = table.take(wanted).with_names_in(*columns[:2])
     table.check_cell_counts()
-    hours_column = _column_called(table, _HOURS)
-    hours = table.values(hours_column) if hours_column else None
-    return _Entries(rows[wanted], cols[wanted], table.values(columns[2]), hours, table.place)
+
+    def figures(column: str) -> _Figures:
+        return _Figures(table.values(column), lambda i: table.place(i, column))
+
+    hours = _column_called(table, _HOURS)
+    km = figures(columns[2])
+    return _Entries(rows[wanted], cols[wanted], km, figures(hours) if hours else None)
 
 
 def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[str]) -> _Entries:
@@ -152,7 +168,7 @@ def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[s
         remedy = "Put the origins in the rows, or use the columns origin, destination and km"
         raise InputError(Problem(table.source, fault, remedy))
     rows, cols = straight if pairs else turned
-    table = table.take(rows >= 0)
+    table = table.take(rows >= 0).with_names_in(label)
     table.check_cell_counts()
     names = [name for name, col in zip(names, cols, strict=True) if col >= 0]
     grids = [g.ravel() for g in np.meshgrid(rows[rows >= 0], cols[cols >= 0], indexing="ij")]
@@ -161,7 +177,7 @@ def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[s
     def place(i: int) -> str:
         return table.place(i // len(names), names[i % len(names)])
 
-    return _Entries(starts, ends, table.cells[names].to_numpy().ravel(), None, place)
+    return _Entries(starts, ends, _Figures(table.cells[names].to_numpy().ravel(), place))
 
 
 def _label_column(table: Table, ids: Sequence[str]) -> str:
@@ -191,28 +207,30 @@ def _no_match(
     )
 
 
-def _figures(table: Table, entries: _Entries) -> tuple[Floats, Floats | None]:
+def _km_and_hours(table: Table, entries: _Entries) -> tuple[Floats, Floats | None]:
     """Kilometres and hours for each entry, inf where its distance is empty."""
     problems = Problems()
     hours = None
     with problems.gather():
-        km = _non_negative(table, entries.km, entries.place)
+        km = _non_negative(table, entries.km)
     if entries.hours is not None:
         with problems.gather():
-            hours = _non_negative(table, entries.hours, entries.place)
+            hours = _non_negative(table, entries.hours)
     problems.raise_any()
     if hours is None or np.isinf(hours).all():
         return km, None
 
     def problem(i: int) -> Problem:
         remedy = "Give the hours for every route, or for none"
-        return Problem(entries.place(i), "has kilometres but no hours", remedy)
+        return Problem(entries.km.place(i), "has kilometres but no hours", remedy)
 
     refuse_each(np.isfinite(km) & np.isinf(hours), problem, table.source)
     return km, np.where(np.isinf(km), np.inf, hours)
 
 
-def _non_negative(table: Table, cells: Cells, place: Callable[[int], str]) -> Floats:
+def _non_negative(table: Table, figures: _Figures) -> Floats:
+    cells, place = figures.cells, figures.place
+
     def problem(i: int) -> Problem:
         remedy = "Write 0 or more, or leave the cell empty if there is no route"
         return Problem(place(i), f"{quoted(cells[i])} is negative", remedy)
@@ -234,10 +252,10 @@ def _fill(table: Table, entries: _Entries, values: Floats, shape: tuple[int, int
     rival = owner[pairs]
 
     def problem(i: int) -> Problem:
-        other = entries.place(rival[i]).removeprefix(f"{table.source}, ")
+        other = entries.km.place(rival[i]).removeprefix(f"{table.source}, ")
         fault = f"gives {values[i]:g} for a pair that has {values[rival[i]]:g} in {other}"
         return Problem(
-            entries.place(i), fault.replace(" inf ", " no route "), "Keep one of the two"
+            entries.km.place(i), fault.replace(" inf ", " no route "), "Keep one of the two"
         )
 
     refuse_each(values != values[rival], problem, table.source)

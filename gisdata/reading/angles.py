@@ -6,6 +6,7 @@ import re
 from gisdata.reading.names import as_text
 from gisdata.reading.numbers import to_number
 
+_PLAIN = re.compile(r"-?\d+\.\d+")
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])?\ ?(?P<sign>[+−–-])?
@@ -21,8 +22,8 @@ _SEPARATORS = (r" ?[;/] ?", r" ?, ", r"(?<=[NSEW]),? ?(?=.)", r",? ?(?<=.)(?=[NS
 
 def parse_angle(cell: object) -> tuple[float, str]:
     """Degrees, or NaN, and the axis that a compass letter shows: "x", "y" or ""."""
-    if isinstance(cell, float):
-        return cell, ""
+    if isinstance(cell, float) or (isinstance(cell, str) and _PLAIN.fullmatch(cell)):
+        return float(cell), ""
     found = _ANGLE.fullmatch(as_text(cell))
     if not found:
         return to_number(cell), ""

@@ -3,18 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Ints
 from gisdata.reading.files import read_bytes
 from gisdata.reading.header import table_from_grid
+from gisdata.reading.names import fold
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Request, Table
 from gisdata.reading.text import decode
@@ -37,11 +39,11 @@ def read_delimited(path: Path, source: str, request: Request) -> Table:
         if hint := _EXCEL_HINT.match(text):
             delimiter, text = hint[1], text[hint.end() :]
         else:
-            delimiter = _find_delimiter(text[:1_000_000])
+            delimiter = _find_delimiter(text[:200_000], request.columns)
         if delimiter != "\t":
             text = text.replace("\t", " ")
-        grid, lengths = _split(text, delimiter, source)
-        if len(grid) < text.count("\n") + (not text.endswith("\n")):
+        grid, lengths = _split_regular(text, delimiter, source) or _split(text, delimiter, source)
+        if '"' in text and len(grid) < text.count("\n") + (not text.endswith("\n")):
             _check_quotes(text, delimiter, source)
     facts = [f"text in {encoding}", f"separated by {_DELIMITERS[delimiter]}"]
     return table_from_grid(grid, source, request, facts=facts, delimiter=delimiter, lengths=lengths)
@@ -61,16 +63,38 @@ def _records(text: str, delimiter: str, *, strict: bool = False) -> Iterator[lis
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _find_delimiter(head: str) -> str:
-    """The one that splits the longest run of rows. A decimal comma leaves the header whole."""
+def _find_delimiter(head: str, names: Sequence[str]) -> str:
+    """The one that lays bare the expected names, or else splits the longest run of rows.
 
-    def longest_run(delimiter: str) -> int:
-        rows = (row for row in islice(_records(head, delimiter), 200) if "".join(row).strip())
-        runs = groupby(len(row) > 1 for row in rows)
-        return max((len(list(run)) for is_split, run in runs if is_split), default=0)
+    A decimal comma splits the data too, but leaves the header whole.
+    """
+    wanted = set(map(fold, names))
 
-    runs = {delimiter: longest_run(delimiter) for delimiter in _DELIMITERS}
-    return max(runs, key=runs.__getitem__) if any(runs.values()) else ","
+    def merit(delimiter: str) -> tuple[int, int]:
+        rows = [row for row in islice(_records(head, delimiter), 200) if "".join(row).strip()]
+        found = [len(wanted.intersection(map(fold, row))) for row in rows[:30]]
+        runs = [len(list(run)) for split, run in groupby(len(row) > 1 for row in rows) if split]
+        return max(found, default=0), max(runs, default=0)
+
+    best = max(_DELIMITERS, key=merit)
+    return best if merit(best)[1] else ","
+
+
+def _split_regular(text: str, delimiter: str, source: str) -> tuple[Cells, Ints] | None:
+    """The quick way, for a large export in which every line has the same number of cells."""
+    text = text.rstrip("\n")
+    rows, width = text.count("\n") + 1, text.count(delimiter, 0, text.find("\n")) + 1
+    if rows < 1000 or '"' in text or text.count(delimiter) != rows * (width - 1) or width < 2:
+        return None
+    limits.check_table_size(rows, width, source)
+    options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()), sep=delimiter, header=None, dtype=object, **options
+        )
+    except pd.errors.ParserError:
+        return None
+    return frame.to_numpy(), np.full(rows, width)
 
 
 def _split(text: str, delimiter: str, source: str) -> tuple[Cells, Ints]:

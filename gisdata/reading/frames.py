@@ -18,7 +18,7 @@ def table_from_frame(frame: pd.DataFrame, source: str, request: Request) -> Tabl
     cells, shapes, crs = pd.DataFrame(frame), None, None
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame:
         cells = cells.drop(columns=frame.active_geometry_name)
-        if frame.geometry.notna().any():
+        if not frame.geometry.isna().all():
             shapes, crs = np.array(frame.geometry, dtype=object), frame.crs
     # A GeoPackage saved without a CRS declares a placeholder.
     if crs is not None and (crs.is_engineering or crs.name.startswith("Undefined")):

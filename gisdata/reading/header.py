@@ -53,7 +53,7 @@ def table_from_grid(
 def names_found(grid: Cells, names: Sequence[str]) -> Ints:
     """How many of the names each of the top rows holds."""
     wanted = set(map(fold, names))
-    rows = grid[:_ROWS_SEARCHED, :500]
+    rows = grid[:_ROWS_SEARCHED, :100]
     return np.array([len(wanted.intersection(map(fold, row))) for row in rows], dtype=np.intp)
 
 

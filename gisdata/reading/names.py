@@ -5,11 +5,14 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u00ad\u200b\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = dict.fromkeys(
+    [*range(9), *range(14, 28), 127, *map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")]
+)
 # Greek capitals are written without accents, so ignoring case means ignoring those too.
 _GREEK_ACCENTS = str.maketrans("άέήίόύώ", "αεηιουω")
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
@@ -40,6 +43,15 @@ def as_text(value: object) -> str:
     return str(value)
 
 
+def as_texts(values: list[Any]) -> list[str]:
+    """`as_text` for a column, at once where it is all tidy text already."""
+    if set(map(type, values)) == {str}:
+        whole = f" {' '.join(filter(None, values))} "
+        if whole.isascii() and whole.isprintable() and "  " not in whole:
+            return values
+    return [as_text(value) for value in values]
+
+
 def fold(value: object) -> str:
     """What is left of a name once letter case, spacing and a needless `.0` are set aside."""
     text = as_text(value)
@@ -57,7 +69,7 @@ def words(value: object) -> list[str]:
 
 def quoted(value: object) -> str:
     """A cell for a message: in quotes, on one line and not too long."""
-    text = "".join(c for c in as_text(value) if c.isprintable())
+    text = as_text(value)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
 
 

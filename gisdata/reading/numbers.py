@@ -24,9 +24,12 @@ _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
 
 
 def _pattern(mark: str) -> str:
-    point, group = re.escape(mark), f"[{_OTHER[mark]} ']"
+    point = re.escape(mark)
     # Thousands in threes, or in the Indian way: 12,04,000.
-    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    grouped = "|".join(
+        rf"[1-9]\d{{0,2}}(?:[{gap}]\d{{3}})+|[1-9]\d?(?:[{gap}]\d\d)+[{gap}]\d{{3}}"
+        for gap in (_OTHER[mark], " ", "'")
+    )
     return rf"[+-]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+)(?:[eE][+-]?\d+)?"
 
 

@@ -33,12 +33,12 @@ def crs_label(crs: CRS) -> str:
 
 def choose_crs(table: Table, given: CRS | None) -> CRS | None:
     """The user's CRS wins over the file's, since that is how a wrong label is put right."""
-    if given and table.crs and not given.equals(table.crs, ignore_axis_order=True):
-        if given.to_epsg() is None or given.to_epsg() != table.crs.to_epsg():
-            table.request.warn(
-                f"{table.source} says it is in {crs_label(table.crs)}, but was read as "
-                f"{crs_label(given)} because of {table.request.key('crs')}."
-            )
+    own = table.crs
+    if given and own and crs_label(given) != crs_label(own):
+        table.request.warn(
+            f"{table.source} says it is in {crs_label(own)}, but was read as "
+            f"{crs_label(given)} because of {table.request.key('crs')}."
+        )
     return given or table.crs
 
 
@@ -118,7 +118,7 @@ def _transform(table: Table, xy: Floats, crs: CRS) -> Floats:
         fault = f"{crs_label(crs)} cannot be converted to longitude and latitude"
         remedy = f"Set {table.request.key('crs')} to the right CRS"
         raise InputError(Problem(table.source, fault, remedy)) from error
-    return np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
+    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
 
 
 def _degrees_beyond_area(lonlat: Floats, crs: CRS) -> Floats:

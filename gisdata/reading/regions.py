@@ -105,7 +105,7 @@ def _better_zone(layer: Footprint, others: Floats, km: float) -> CRS | None:
         return None
     zone, is_south = int(crs.utm_zone[:-1]), crs.utm_zone.endswith("S")
     to_grid = Transformer.from_crs(WGS84, crs, always_xy=True)
-    grid = to_grid.transform(*_sample(layer.points).T.tolist())
+    grid = to_grid.transform(*_sample(layer.points).T)
     for step, south in ((-1, is_south), (1, is_south), (0, not is_south)):
         candidate = CRS((32701 if south else 32601) + (zone - 1 + step) % 60)
         moved = Transformer.from_crs(candidate, WGS84, always_xy=True).transform(*grid)

@@ -71,7 +71,8 @@ def _any_of(values: Sequence[object]) -> str:
 
 
 def with_id_column(table: Table, name: str) -> Table:
-    return replace(table, id_column=table.column(name, table.request.key("id")))
+    column = table.column(name, table.request.key("id"))
+    return replace(table.with_names_in(column), id_column=column)
 
 
 def unique_ids(table: Table, column: str) -> list[str]:

@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from gisdata.errors import InputError, Problem, Problems, Warn, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
-from gisdata.reading.names import as_text, distinct, fold, quoted
+from gisdata.reading.names import as_text, as_texts, distinct, fold, quoted
 from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric
 
 _ROWS_NAMED = 10
@@ -94,7 +94,13 @@ class Table:
         return np.asarray(series.to_numpy(dtype=None if is_plain else object))
 
     def texts(self, column: str) -> list[str]:
-        return [as_text(cell) for cell in self.values(column)]
+        return as_texts(self.values(column).tolist())
+
+    def with_names_in(self, *columns: str) -> Self:
+        """Knowing that these columns hold names: the id 1.10 says nothing of the decimal mark."""
+        return replace(
+            self, style=replace(self.style, cells=self.style.cells.drop(columns=[*columns]))
+        )
 
     def place(self, i: int, column: str | None = None) -> str:
         place = f"{self.source}, {self.row_word} {self.rows[i]}"
@@ -125,7 +131,7 @@ class Table:
             self.misfit > 0,
             None,
             "has more cells than the header has names",
-            f"Name every column, and put quotes round any value that holds '{self.style.delimiter}'",
+            f"Name every column, and put quotes round a value with '{self.style.delimiter}' in it",
         )
         if (self.misfit < 0).any():
             self.request.warn(
@@ -149,7 +155,8 @@ class Table:
             problems.add(
                 place(first),
                 f"{quoted(cells[first])} could hold a decimal mark or a thousands separator",
-                f'Set {key} to "." or ",", whichever is the decimal mark in this file',
+                f'Set {key} to "." or ",", whichever is the decimal mark in this file, or write '
+                "the number in a way that leaves no doubt",
             )
 
         def problem(i: int) -> Problem:
@@ -211,5 +218,5 @@ def _no_number(cell: object, mark: Decimal) -> tuple[str, str]:
         )
     return (
         f"{quoted(cell)} is not a number",
-        "Write the number alone, with no unit or note, or delete the row if it holds no data",
+        "Write it like 1234.5 or -20, with no unit or note, or delete the row if it holds no data",
     )

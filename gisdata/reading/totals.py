@@ -13,7 +13,7 @@ _TOTAL_WORDS = (
 )
 _TOTAL = re.compile(_TOTAL_WORDS)
 _TOTAL_OF = re.compile(rf"{_TOTAL_WORDS} .*|.* {_TOTAL_WORDS}")
-_MAY_BE_TOTAL = re.compile(r"tota|sum|gesamt|jumlah|σ[υύ]νολ", re.IGNORECASE)
+_MAY_BE_TOTAL = re.compile(r"tota[al]|sum(?:me)?\b|gesamt|jumlah|σ[υύ]νολ")
 _FOOTNOTE = re.compile(r"(?:sources?|notes?|πηγ[ηή]|sumber|nota)\s*:|[*#]\s|```", re.IGNORECASE)
 
 
@@ -48,7 +48,8 @@ def _totals(table: Table, texts: np.ndarray) -> Flags:
     """A label is not proof, since a mill may be called Total: the figures must agree with it."""
     last = len(table) - 1
     totals = np.zeros(len(table), dtype=bool)
-    labelled = [i for i, row in enumerate(texts) if _MAY_BE_TOTAL.search(" ".join(row))]
+    lines = (" ".join(row).lower() for row in texts.tolist())
+    labelled = [i for i, line in enumerate(lines) if _MAY_BE_TOTAL.search(line)]
     if not labelled and texts[last, 0]:
         return totals
     values = np.array([table.style.parse(table.values(c)).values for c in table.cells]).T
@@ -58,9 +59,9 @@ def _totals(table: Table, texts: np.ndarray) -> Flags:
     for i in sorted({*labelled, last} - {0}):
         labels = [" ".join(words(text)) for text in texts[i, filled[i] & np.isnan(values[i])]]
         is_bare = any(map(_TOTAL.fullmatch, labels[:1]))
-        if not (is_bare or any(map(_TOTAL_OF.fullmatch, labels[:1])) or not labels):
-            continue
         has_gaps = bool((usual & ~filled[i]).any())
+        if not (is_bare or (_TOTAL_OF.fullmatch(labels[0]) if labels else has_gaps)):
+            continue
         fewest = 1 if is_bare or (labels and has_gaps) else 2
         groups = [values[start:i]] + ([values[:i][~totals[:i]]] if i == last else [])
         adds_up = any(len(group) >= fewest and _adds_up(group, values[i]) for group in groups)
