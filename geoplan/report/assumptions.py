@@ -1,0 +1,106 @@
+"""What a study rests on without saying so: the defaults of the keys that it leaves out."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from geoplan.schema import FileSection, Study
+
+Names = tuple[str, ...]
+
+# Titles, and how files are read, assume nothing about the world.
+_UNSAID = {*Study.model_fields, *FileSection.model_fields, "id"}
+
+
+@dataclass(frozen=True)
+class Default:
+    key: str
+    value: str
+    meaning: str
+    scope: str
+    """Of a key in named tables, such as units, which of them take the default."""
+
+
+class _Setting(NamedTuple):
+    table: str
+    """Dotted, with `*` for each name that the study chose."""
+    names: Names
+    key: str
+    value: object
+    meaning: str
+    is_given: bool
+
+
+def defaults(study: Study) -> dict[str, list[Default]]:
+    """The defaults in force by table, each once however many units or feedstocks share it."""
+    alike = defaultdict(list)
+    for setting in _settings(study):
+        alike[setting.table, setting.key].append(setting)
+    by_table = defaultdict(list)
+    for (table, key), settings in alike.items():
+        unset = [setting for setting in settings if not setting.is_given]
+        if unset and key not in _UNSAID and _says_something(first := unset[0]):
+            scope = _scope(settings) if first.names else ""
+            by_table[table].append(Default(key, _shown(first.value), first.meaning, scope))
+    return dict(by_table)
+
+
+def input_files(study: Study) -> dict[str, str]:
+    """The name of each file that the study reads, by its key."""
+    return {
+        _dotted(one.table, one.key).replace("*", "{}").format(*one.names): one.value.name
+        for one in _settings(study)
+        if isinstance(one.value, Path)
+    }
+
+
+def _settings(section: BaseModel, table: str = "", names: Names = ()) -> Iterator[_Setting]:
+    for name, field in type(section).model_fields.items():
+        key, value = field.alias or name, getattr(section, name)
+        if inner := list(_sections(value, _dotted(table, key), names)):
+            for place in inner:
+                yield from _settings(*place)
+        else:
+            meaning = " ".join((field.description or "").split())
+            yield _Setting(table, names, key, value, meaning, name in section.model_fields_set)
+
+
+def _sections(value: object, table: str, names: Names) -> Iterator[tuple[BaseModel, str, Names]]:
+    if isinstance(value, BaseModel):
+        yield value, table, names
+    elif isinstance(value, dict | list):
+        for name, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from _sections(inner, f"{table}.*", (*names, str(name)))
+
+
+def _says_something(setting: _Setting) -> bool:
+    """An empty default is an option not taken, unless its meaning tells what holds instead."""
+    return setting.value not in (None, "", [], {}) or "Without " in setting.meaning
+
+
+def _scope(settings: list[_Setting]) -> str:
+    given = [_dotted(*setting.names) for setting in settings if setting.is_given]
+    unset = [_dotted(*setting.names) for setting in settings if not setting.is_given]
+    if len(unset) <= max(len(given), 1):
+        return f"For {', '.join(unset)}."
+    return f"For all but {', '.join(given)}." if given else f"For all {len(unset):,}."
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:,.6f}".rstrip("0").removesuffix(".") if abs(value) >= 1e-6 else f"{value:g}"
+    if isinstance(value, dict):
+        value = [f"{key} = {_shown(inner)}" for key, inner in value.items()]
+    if isinstance(value, list | tuple):
+        value = ", ".join(map(_shown, value))
+    return "not set" if value in (None, "") else str(value)
+
+
+def _dotted(*parts: str) -> str:
+    return ".".join(filter(None, parts))

@@ -1,0 +1,82 @@
+"""A layer's `Style` as the colour and size of each feature, and as its part of the legend."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from bokeh.palettes import interp_palette
+
+from geoplan.report.plotting import Key
+from geoplan.report.tables import numbers
+from gisdata.classes import equal_count_classes
+from gisdata.geodesy import Floats
+from gisdata.labels import readable
+from gisdata.styles import GREY, RAMP, Style, category_colours
+
+_PX_PER_MM = 96 / 25.4
+_RAMP_CLASSES = 9
+_MOST_CATEGORIES = 16
+
+
+@dataclass(frozen=True)
+class Symbols:
+    colours: list[str]
+    sizes_px: Floats
+    swatch: Key
+    """Stands for the whole layer."""
+    scales: list[tuple[str, list[Key]]]
+    """For each column that sets the colour or the size, its heading and some of its values."""
+
+
+def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
+    """`shape` is that of the legend's keys: `area`, `line`, or a marker's name."""
+    filled = attributes.dropna(axis="columns", how="all")
+    amounts = filled.select_dtypes("number").astype(float)
+    size_px = style.size_mm * _PX_PER_MM / (2 if style.size_by else 1)
+    swatch = Key(style.title, style.colour, shape, size_px, style.opacity, style.dashed)
+    colours, sizes_px = [style.colour] * len(attributes), np.full(len(attributes), size_px)
+    scales = []
+    if style.ramp_by in amounts:
+        colours, keys = _by_ramp(amounts[style.ramp_by].to_numpy(), swatch)
+        scales.append((readable(style.ramp_by), keys))
+    elif style.colour_by in filled:
+        colours, keys = _by_category(filled[style.colour_by], swatch)
+        scales.append((readable(style.colour_by), keys))
+    if scales:
+        swatch = replace(swatch, colour=GREY)
+    if style.size_by in amounts and amounts[style.size_by].max() > 0:
+        sizes_px, keys = _by_size(amounts[style.size_by].to_numpy(), style.size_mm, swatch)
+        scales.append((readable(style.size_by), keys))
+    return Symbols(colours, sizes_px, swatch, scales)
+
+
+def _by_ramp(values: Floats, swatch: Key) -> tuple[list[str], list[Key]]:
+    known = np.isfinite(values)
+    classes = equal_count_classes(values[known], _RAMP_CLASSES)
+    ramp = interp_palette(RAMP, len(classes)) if len(classes) > 1 else RAMP[-1:]
+    keys = [replace(swatch, label=c.label, colour=ramp[i]) for i, c in enumerate(classes)][::-1]
+    if not known.all():
+        keys.append(replace(swatch, label="No value", colour=GREY))
+    places = np.searchsorted([one.high for one in classes], values)  # NaN sorts last
+    return np.array([*ramp, GREY])[places].tolist(), keys
+
+
+def _by_category(values: pd.Series, swatch: Key) -> tuple[list[str], list[Key]]:
+    palette = category_colours(values.dropna())
+    keys = [replace(swatch, label=text, colour=colour) for text, colour in palette.items()]
+    if len(keys) > _MOST_CATEGORIES:
+        more = f"and {len(keys) - _MOST_CATEGORIES:,} more: point at one to see which"
+        keys[_MOST_CATEGORIES:] = [Key(more, "none")]
+    if values.isna().any():
+        keys.append(replace(swatch, label="Other", colour=GREY))
+    return [GREY if pd.isna(value) else palette[str(value)] for value in values], keys
+
+
+def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[Key]]:
+    """By area, from a least size that can still be seen."""
+    least = 0.15 if swatch.shape in ("line", "area") else 0.3
+    shares = np.sqrt(np.nan_to_num(values).clip(0) / np.nanmax(values))
+    sizes_px = size_mm * _PX_PER_MM * (least + (1 - least) * shares)
+    ends = list(dict.fromkeys([np.nanargmin(values), np.nanargmax(values)]))
+    samples = dict(zip(numbers(values[ends]), sizes_px[ends], strict=True))
+    return sizes_px, [replace(swatch, label=text, size_px=px) for text, px in samples.items()]

@@ -1,0 +1,80 @@
+"""Frames as the text of a table."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gisdata.geodesy import Floats
+from gisdata.labels import readable
+from gisdata.plain import cells, plain_attributes
+
+MISSING = "–"
+_MOST_ROWS = 200
+_MOST_DECIMALS = 8
+_YEAR = re.compile(r"(^|_)(?<!per_)year$")
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    texts: Sequence[str]
+    is_number: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    note: str = ""
+
+
+def table(title: str, frame: pd.DataFrame, where: str) -> Table:
+    """The frame's first rows. `where` tells the reader where to find the rest."""
+    shown = plain_attributes(frame.head(_MOST_ROWS))
+    note = f"The first {len(shown):,} of {len(frame):,} rows. All are in {where}."
+    columns = [column(shown[name]) for name in shown] if len(shown) else []
+    return Table(title, columns, note if len(shown) < len(frame) else "")
+
+
+def column(values: pd.Series) -> Column:
+    """A column of `plain_attributes`, under its readable heading."""
+    name = str(values.name)
+    if values.dtype.kind not in "if" or _YEAR.search(name):
+        return Column(readable(name), [_text(cell) for cell in cells(values)])
+    least_decimals = 4 if name in ("latitude", "longitude") else 0
+    texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
+    return Column(readable(name), texts, is_number=True)
+
+
+def numbers(values: Floats, least_decimals: int = 0) -> list[str]:
+    """Numbers that belong together, all to the same decimal place."""
+    decimals = max(least_decimals, _decimals(np.abs(values[np.isfinite(values)])))
+    return [
+        f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
+        for value in values.tolist()
+    ]
+
+
+def _decimals(sizes: Floats) -> int:
+    """Enough for four figures of a typical value, and none that would be zero throughout."""
+    sizes = sizes[sizes > max(1e-9, 1e-9 * sizes.max(initial=0))]  # the rest is a solver's noise
+    if not len(sizes):
+        return 0
+    most = min(max(3 - math.floor(math.log10(np.median(sizes))), 0), _MOST_DECIMALS)
+    # A reliability of 0.99996 is not 1.
+    while most < _MOST_DECIMALS and sizes.max() < 1 and sizes.max().round(most) == 1:
+        most += 1
+    rounded = sizes.round(most)
+    return next(d for d in range(most + 1) if np.allclose(rounded.round(d), rounded, 1e-13, 0))
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        return f"{cell:.10g}"
+    return MISSING if cell is None or cell == "" else str(cell)
