@@ -12,7 +12,7 @@ from gisdata.geodesy import Floats, Ints
 from gisdata.roads.parallel import shared_table
 from gisdata.roads.segments import Segments
 from gisdata.roads.shortcuts import Arcs, shrink
-from gisdata.roads.snapping import in_space
+from gisdata.roads.space import in_space
 
 Route = Literal["shortest", "fastest"]
 

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km, geodesic_matrix_km
+from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km
 from gisdata.roads import cache
 from gisdata.roads.drawing import Lines, draw, road_stretches, straight_stretches
 from gisdata.roads.network import RoadNetwork
 from gisdata.roads.router import Route, Router
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH
 from gisdata.roads.segments import Segments
-from gisdata.roads.snapping import attach, in_space
-
-_PAIRS_WORTH_CACHING = 200_000
+from gisdata.roads.snapping import attach
+from gisdata.roads.space import in_space, straight_km
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +150,7 @@ def find_routes(
     trips = _Trips(network, origins, destinations, route, float(tortuosity))
     limit_km = math.inf if max_km is None else float(max_km)
     if network is None or not len(origins) * len(destinations):
-        km = _straight_km(origins, destinations)
+        km = straight_km(origins, destinations)
         km *= tortuosity
         km[km > limit_km] = np.inf
         hours = km / (straight_kmh or DEFAULT_SPEEDS_KMH["default"])
@@ -165,13 +164,6 @@ def find_routes(
     found = cache.remember(key, lambda: _by_road(trips, network.off_road_kmh, limit_km))
     origin_km, destination_km = np.split(found["offset_km"], [len(origins)])
     return Routes(found["km"], found["hours"], origin_km, destination_km, trips)
-
-
-def _straight_km(origins: Floats, destinations: Floats) -> Floats:
-    if len(origins) * len(destinations) < _PAIRS_WORTH_CACHING:
-        return geodesic_matrix_km(origins, destinations)
-    key = cache.key("straight", origins, destinations)
-    return cache.remember(key, lambda: {"km": geodesic_matrix_km(origins, destinations)})["km"]
 
 
 def _by_road(trips: _Trips, off_road_kmh: float, max_km: float) -> cache.Arrays:

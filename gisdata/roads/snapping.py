@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from gisdata.geodesy import GEOD, Floats, Ints, geodesic_km
 from gisdata.roads.arrays import distinct, run_starts, spread
 from gisdata.roads.segments import Segments
+from gisdata.roads.space import AXES_KM, in_space
 
-_AXES_KM = np.array([GEOD.a, GEOD.a, GEOD.b]) / 1000
 _SAME_SPOT_KM = 1e-6
 _BLOCK = 256
 
@@ -23,14 +23,6 @@ class Spots:
     """How far along the segment, from 0 to 1."""
     points: Floats
     offset_km: Floats
-
-
-def in_space(points: Floats) -> Floats:
-    """Kilometres from the Earth's centre along three axes, which have no seam and no distortion."""
-    longitude, latitude = np.radians(points).T
-    radius = _AXES_KM[0] / np.sqrt(1 - GEOD.es * np.sin(latitude) ** 2)
-    ring, height = radius * np.cos(latitude), radius * (1 - GEOD.es) * np.sin(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), height])
 
 
 class SegmentIndex:
@@ -61,7 +53,7 @@ class SegmentIndex:
         """Places along segments, lifted from the chord to the surface."""
         places = self.vertices[self.segments.ends[segment, 0]] * (1 - share[:, None])
         places += self.vertices[self.segments.ends[segment, 1]] * share[:, None]
-        places /= np.linalg.norm(places / _AXES_KM, axis=1, keepdims=True)
+        places /= np.linalg.norm(places / AXES_KM, axis=1, keepdims=True)
         return np.asarray(places)
 
     def _nearest(self, places: Floats) -> tuple[Ints, Floats]:

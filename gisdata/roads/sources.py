@@ -19,7 +19,7 @@ from gisdata.roads.network import RoadNetwork, main_pieces
 from gisdata.roads.osm import osm_format, osm_ways
 from gisdata.roads.rules import RoadRules
 from gisdata.roads.segments import Segments
-from gisdata.roads.snapping import in_space
+from gisdata.roads.space import in_space
 from gisdata.roads.ways import Ways, apply_tags
 
 _GRAPHML = (".graphml", ".graphml.gz", ".graphml.bz2")
@@ -106,7 +106,7 @@ def _read(source: Any, rules: RoadRules, around: Floats, place: str, warn: Warn)
     from gisdata.layers import read_features
 
     features = read_features(
-        source, name=place, layer=rules.layer, crs=rules.crs, encoding=rules.encoding, warn=warn
+        source, layer=rules.layer, crs=rules.crs, encoding=rules.encoding, warn=warn
     )
     return layer_ways(features, place, warn)
 

@@ -75,6 +75,16 @@ def test_without_roads():
     assert loads[["amount", "km", "on_road"]].to_numpy(float) == near([[3, 10, 0]])
 
 
+@pytest.mark.parametrize("latitude", [0, 45, -70, 88])
+def test_straight_trips_are_geodesics_to_a_centimetre(latitude):
+    draw = np.random.default_rng(0)
+    points = np.vstack(
+        [draw.uniform(-8, 2, (80, 2)) + np.array([178, latitude]), [(-2, -latitude)]]
+    )
+    metres = GEOD.inv(*np.broadcast_arrays(*points.T[:, :, None], *points.T[:, None]))[2]
+    assert np.abs(1000 * find_routes(None, points, points, tortuosity=1).km - metres).max() < 0.01
+
+
 def test_loads_on_part_edges_in_both_directions():
     network = load(layer([(0, 0), (3, 0), (10, 0)]))
     found = routes(network, [(1, 0), (9, 1)], [(6, 0), (4, 0)], tortuosity=2)
