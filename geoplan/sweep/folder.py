@@ -1,0 +1,130 @@
+"""A sweep's folder: a results folder for each run, the table and the page.
+
+A run's folder holds a mark with the digest of its inputs. The two are put in place together,
+so that a folder with the right mark is whole and current, wherever the sweep was killed.
+"""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from geoplan.monitor import Monitor
+from geoplan.output.publish import publish, publish_file
+from geoplan.output.record import RECORD, fingerprint, read_record
+from geoplan.output.results import SUMMARY
+from geoplan.sweep.job import Outcome, write_files
+from geoplan.sweep.runs import Run
+from gisdata.errors import InputError, Problem
+
+TABLE, PAGE = "sweep.csv", "sweep.html"
+_MARK = ".geoplan-run.json"
+_LEDGER = ".geoplan-sweep.json"
+"""The fingerprints of the table and the page."""
+
+
+def is_output(out: Path, path: Path) -> bool:
+    """Whether a sweep wrote this file or folder in `out`."""
+    return path.parent.resolve() == out.resolve() and (path.name in (TABLE, PAGE) or _is_run(path))
+
+
+def refuse_own_output(out: Path, runs: Sequence[Run]) -> None:
+    for path in {source.path for run in runs for source in run.sources}:
+        if any(is_output(out, part) for part in (path, *path.parents)):
+            fault = "this input is among the results that the sweep would replace"
+            raise InputError(Problem(str(path), fault, "Choose another folder with --out"))
+
+
+@contextmanager
+def claimed(out: Path) -> Iterator[None]:
+    """Hold the folder, since two sweeps in it would clear each other's runs."""
+    out.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(out / ".geoplan-sweep.lock", timeout=0))
+        except Timeout:
+            remedy = "Wait for it to end, or choose another folder with --out"
+            raise InputError(Problem(str(out), "another sweep is writing here", remedy)) from None
+        except (OSError, NotImplementedError):  # a network disk with no locks
+            pass
+        yield
+
+
+def recall(out: Path, run: Run) -> Outcome | None:
+    """The outcome of a run that an earlier sweep finished on the same inputs."""
+    folder = (out / run.combination.folder_name).resolve()
+    mark = _read_json(folder / _MARK)
+    if not run.key or mark.get("key") != run.key:
+        return None
+    record = read_record(folder)
+    if not {_MARK, *mark.get("files", ())} <= record.keys():
+        return None
+    if any(fingerprint(folder / name) != record[name] for name in {_MARK, SUMMARY} & set(record)):
+        return None
+    return Outcome(mark["status"], message=mark["message"], summary=_read_json(folder / SUMMARY))
+
+
+def store(out: Path, run: Run, outcome: Outcome, *, reusable: bool) -> None:
+    mark = {
+        "folder": run.combination.folder_name,
+        "key": run.key if reusable else None,
+        "status": outcome.status,
+        "message": outcome.message,
+        "files": list(outcome.files),
+    }
+    files = {**outcome.files, _MARK: json.dumps(mark, indent=2).encode()}
+    publish(out / run.combination.folder_name, lambda staging: write_files(files, staging))
+
+
+def clear_stale(out: Path, current: set[str], monitor: Monitor) -> None:
+    """Remove the earlier table, page and runs, except the `current` runs and the user's work."""
+    ledger = _read_json(out / _LEDGER)
+    for path in filter(Path.is_file, (out / TABLE, out / PAGE)):
+        try:
+            if fingerprint(path) == ledger.get(path.name):
+                path.unlink()
+            else:
+                kept = path.rename(_edited_name(path))
+                monitor.warn(f"{path} is not as a sweep wrote it, so it is kept as {kept.name}.")
+        except OSError as error:
+            fault = f"cannot be replaced ({error.strerror})"
+            raise InputError(Problem(str(path), fault, "Close it, and run again")) from None
+    for folder in sorted(out.iterdir()):
+        if folder.name not in current and _is_run(folder):
+            publish(folder, lambda _: None)
+            (folder / RECORD).unlink()
+            with suppress(OSError):  # the user's own files are in it
+                folder.rmdir()
+
+
+def write_overview(out: Path, name: str, write: Callable[[Path], object]) -> None:
+    """Put the table or the page in place, and note that it is the sweep's own."""
+
+    def fill(path: Path) -> None:
+        write(path)
+        ledger = {**_read_json(out / _LEDGER), name: fingerprint(path)}
+        (out / _LEDGER).write_text(json.dumps(ledger), encoding="utf-8")
+
+    publish_file(out / name, fill)
+
+
+def _is_run(folder: Path) -> bool:
+    """A run's folder that the user has copied or renamed is theirs."""
+    mark = _read_json(folder / _MARK)
+    return not folder.is_symlink() and mark.get("folder") == folder.name
+
+
+def _edited_name(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}-edited{f'-{n}' if n > 1 else ''}") for n in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(content := json.loads(path.read_bytes()), dict):
+            return content
+    return {}

@@ -1,0 +1,104 @@
+"""One run of a sweep, as it goes to a worker and comes back."""
+
+import json
+import traceback
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from geoplan.api import solve
+from geoplan.errors import InfeasibleError, InputError, TimeLimitError
+from geoplan.monitor import Monitor
+from geoplan.output import write_results
+from geoplan.output.record import read_record
+from geoplan.output.results import SUMMARY
+from geoplan.schema import Study
+from geoplan.sweep.sources import replaced
+
+BUG, BAD_INPUT, OUT_OF_TIME, INTERRUPTED = 1, 2, 4, 130
+ERROR_FILE = "error.txt"
+
+
+class Origin(str):
+    """A path as the sweep's own machine writes it. Unlike a Path, it can go to another system."""
+
+
+@dataclass(frozen=True)
+class Job:
+    study: Study
+    """With an Origin for each path."""
+    copies: dict[str, Path] = field(default_factory=dict)
+    """Where each Origin is on this machine, if not at its own path."""
+    cache: Path | None = None
+    """A folder of distances to use in place of this machine's own."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    exit_code: int = 0
+    message: str = ""
+    summary: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    """The contents of the run's folder."""
+
+
+UNFINISHED = Outcome("interrupted", INTERRUPTED, "The sweep was stopped before this run ended.")
+
+
+def without_plan(status: str, exit_code: int, message: str, details: str = "") -> Outcome:
+    text = f"{message}\n{details}".encode(errors="backslashreplace")
+    return Outcome(status, exit_code, message, files={ERROR_FILE: text})
+
+
+def failure(exit_code: int, message: str, details: str = "") -> Outcome:
+    return without_plan("failed", exit_code, message, details)
+
+
+def bug(error: Exception) -> Outcome:
+    message = f"A bug in geoplan, traced in {ERROR_FILE}: {type(error).__name__}: {error}"
+    return failure(BUG, message, "".join(traceback.format_exception(error)))
+
+
+def perform(job: Job) -> Outcome:
+    """Solve a study and make its files. However it ends, that is an outcome."""
+    try:
+        return _solved(job)
+    except InfeasibleError as error:
+        return without_plan("infeasible", 0, _as_at_home(str(error), job))
+    except InputError as error:
+        return failure(BAD_INPUT, _as_at_home(str(error), job))
+    except TimeLimitError as error:
+        return failure(OUT_OF_TIME, str(error))
+    except Exception as error:
+        return bug(error)
+
+
+def _solved(job: Job) -> Outcome:
+    study = replaced(job.study, Origin, lambda origin: job.copies.get(origin, Path(origin)))
+    findings = solve(study, Monitor())
+    if findings.summary["status"] == "interrupted":
+        return UNFINISHED
+    summary = replaced(findings.summary, str, lambda text: _as_at_home(text, job))
+    shown = replaced(job.study, Origin, Path)
+    with TemporaryDirectory(prefix="geoplan-") as scratch:
+        folder = Path(scratch, "results").resolve()
+        write_results(replace(findings, study=shown, summary=summary), folder)
+        files = {name: (folder / name).read_bytes() for name in read_record(folder)}
+    return Outcome(summary["status"], summary=json.loads(files[SUMMARY]), files=files)
+
+
+def _as_at_home(text: str, job: Job) -> str:
+    """Messages and results name the user's files, not a worker's copies of them."""
+    for origin, copy in job.copies.items():
+        text = text.replace(str(copy), origin)
+    return text
+
+
+def write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        if not (folder / name).resolve().is_relative_to(folder.resolve()):
+            raise ValueError(f"{name} lies outside its folder")
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)

@@ -1,0 +1,110 @@
+"""The runs of a sweep: each one's study, what its results depend on, and what runs share."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from geoplan import __version__
+from geoplan.api import load
+from geoplan.kinds import model_for
+from geoplan.monitor import Monitor
+from geoplan.schema import Study
+from geoplan.sweep.combinations import Combination
+from geoplan.sweep.job import Job, Origin, Outcome
+from geoplan.sweep.sources import Source, paths_in, replaced, survey
+from gisdata.errors import InputError
+
+_MOST_PROBLEMS = 20
+
+
+@dataclass(eq=False)
+class Run:
+    combination: Combination
+    study: Study | None = None
+    sources: list[Source] = field(default_factory=list)
+    key: str = ""
+    """A digest of the study, its files and the version: all that the results depend on."""
+    fault: InputError | None = None
+    outcome: Outcome | None = None
+
+    @property
+    def threads(self) -> int | None:
+        """The solver's threads, if the study sets them."""
+        return getattr(getattr(self.study, "solver", None), "threads", None)
+
+    def job(self, threads: int) -> Job:
+        """`threads` is for a study that leaves them to the solver, which would take every core."""
+        study = replaced(self.study, Path, Origin)
+        if hasattr(getattr(study, "solver", None), "threads") and not self.threads:
+            solver = study.solver.model_copy(update={"threads": threads})
+            study = study.model_copy(update={"solver": solver})
+        return Job(study)
+
+
+def plan_runs(
+    path: Path,
+    settings: Mapping[str, object],
+    combinations: Sequence[Combination],
+    is_output: Callable[[Path], bool],
+) -> list[Run]:
+    surveyed = cache(lambda source: survey(source, is_output))
+    runs = [Run(combination) for combination in combinations]
+    for run in runs:
+        try:
+            run.study = load(path, {**settings, **run.combination.values})
+            run.sources = [surveyed(source) for source in paths_in(run.study)]
+        except InputError as error:
+            run.fault = error
+            continue
+        by_content = replaced(run.study, Path, lambda source: surveyed(source).digest)
+        text = f"{__version__} {by_content.model_dump_json()}"
+        run.key = hashlib.sha256(text.encode()).hexdigest()
+    return runs
+
+
+def read_ahead(runs: Sequence[Run], monitor: Monitor) -> None:
+    """Read one waiting run of each geography, which leaves its distances in the cache for all.
+
+    Raises if the input of every run is at fault.
+    """
+    read: set[str] = set()
+    for run in runs:
+        if run.outcome or run.fault or not run.study or _geography(run.study) in read:
+            continue
+        monitor.progress(run.combination.label)
+        try:
+            model_for(run.study.kind).read(run.study, Monitor())
+        except InputError as error:
+            run.fault = error
+            continue
+        except Exception:  # the run itself meets it again, and reports it in its row
+            pass
+        read.add(_geography(run.study))
+    faults = [run.fault.problems for run in runs if run.fault]
+    if len(faults) == len(runs):
+        shared = [one for one in faults[0] if all(one in others for others in faults)]
+        each = list(dict.fromkeys(one for problems in faults for one in problems))
+        raise InputError(*(shared or each[:_MOST_PROBLEMS]))
+
+
+def _geography(study: Study) -> str:
+    """The tables of a study that name a file or the roads, without their prices.
+
+    A wrong guess costs only time, because the cache goes by the content of what it is asked.
+    """
+    names = {name for name, table in study if name == "transport" or paths_in(table)}
+    return json.dumps(_without_prices(study.model_dump(mode="json", include=names)))
+
+
+def _without_prices(keys: Any) -> Any:
+    if not isinstance(keys, dict):
+        return keys
+    return {
+        key: _without_prices(inner)
+        for key, inner in keys.items()
+        if "cost" not in key and "price" not in key
+    }

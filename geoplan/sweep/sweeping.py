@@ -1,0 +1,171 @@
+"""A sweep from start to end."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from geoplan.api import study_file
+from geoplan.monitor import Monitor
+from geoplan.output.publish import check_folder
+from geoplan.story import count
+from geoplan.sweep import folder
+from geoplan.sweep.cluster import Cluster, connect
+from geoplan.sweep.combinations import combine
+from geoplan.sweep.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
+from geoplan.sweep.processes import Ended, core_count, run_here
+from geoplan.sweep.runs import Run, plan_runs, read_ahead
+from geoplan.sweep.table import in_brief, tabulate
+from gisdata.csvout import write_csv
+from gisdata.errors import InputError, Problem
+
+_MOST_WARNINGS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Swept:
+    table: pd.DataFrame
+    """What `sweep.csv` holds."""
+    folder: Path
+    exit_code: int
+
+    @property
+    def brief(self) -> pd.DataFrame:
+        """The main columns, as text."""
+        return in_brief(self.table)
+
+
+def sweep(
+    study: Path,
+    vary: Sequence[str],
+    *,
+    settings: Mapping[str, object],
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    monitor: Monitor,
+) -> Swept:
+    """Run every combination of `vary`, each a `KEY=V1,V2`, that `out` does not yet hold."""
+    _check_workers(workers, scheduler)
+    combinations = combine(vary, settings)
+    out = (out or study_file(study).parent / "results").expanduser()
+    check_folder(out)
+    with nullcontext() if scheduler is None else connect(scheduler, monitor) as cluster:
+        with monitor.stage("reading"):
+            runs = plan_runs(study, settings, combinations, partial(folder.is_output, out))
+            folder.refuse_own_output(out, runs)
+            for run in runs:
+                run.outcome = folder.recall(out, run)
+            read_ahead(runs, monitor)
+        with folder.claimed(out):
+            current = {run.combination.folder_name for run in runs if run.outcome}
+            folder.clear_stale(out, current, monitor)
+            with monitor.stage("solving"), suppress(KeyboardInterrupt):
+                _finish(runs, out, workers, cluster, monitor)
+            with monitor.stage("writing"):
+                table = _write_overview(runs, out)
+    _pass_on_warnings(runs, monitor)
+    return Swept(table, out, _exit_code(runs))
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        fault = "a cluster has its own workers"
+        raise InputError(Problem("--workers", fault, "Give --workers or --scheduler, not both"))
+    if workers is not None and workers < 1:
+        raise InputError(Problem(f"--workers {workers}", "no run could start", "Give 1 or more"))
+
+
+def _finish(
+    runs: list[Run], out: Path, workers: int | None, cluster: Cluster | None, monitor: Monitor
+) -> None:
+    reused = sum(run.outcome is not None for run in runs)
+    monitor.note(f"{reused:,} of {count(len(runs), 'run')} already done")
+    for run in runs:
+        if run.fault:
+            _keep(run, failure(BAD_INPUT, str(run.fault)), out, monitor)
+    if not (waiting := [run for run in runs if not run.outcome]):
+        return
+    done = len(runs) - len(waiting)
+    monitor.progress(f"{done:,} of {count(len(runs), 'run')} done")
+    with closing(_start(waiting, workers, cluster, monitor)) as ended:
+        for number, (i, outcome) in enumerate(ended, done + 1):
+            _keep(waiting[i], outcome, out, monitor)
+            monitor.progress(f"{number:,} of {count(len(runs), 'run')} done")
+
+
+def _start(
+    runs: list[Run], workers: int | None, cluster: Cluster | None, monitor: Monitor
+) -> Ended:
+    if cluster:
+        return cluster.run([run.job(threads=1) for run in runs], [run.sources for run in runs])
+    cores, asked = core_count(), max(run.threads or 1 for run in runs)
+    workers = min(workers or max(cores // asked, 1), len(runs))
+    if asked > 1 and workers * asked > cores:
+        monitor.warn(
+            f"{count(workers, 'worker')} with solver.threads = {asked} share "
+            f"{count(cores, 'core')}, which slows every run. Lower one of the two."
+        )
+    threads = max(cores // workers, 1)
+    return run_here([run.job(threads) for run in runs], workers, threads)
+
+
+def _keep(run: Run, outcome: Outcome, out: Path, monitor: Monitor) -> None:
+    if outcome.exit_code == INTERRUPTED:
+        return
+    changed = [source.path for source in run.sources if source.has_changed]
+    for path in changed:
+        monitor.warn(f"{path} changed during the sweep. Run it again to bring it up to date.")
+    try:
+        folder.store(out, run, outcome, reusable=not outcome.exit_code and not changed)
+    except InputError as error:
+        outcome = failure(BAD_INPUT, str(error))
+    run.outcome = replace(outcome, files={})
+
+
+def _write_overview(runs: list[Run], out: Path) -> pd.DataFrame:
+    from geoplan.report import comparison_page  # slow to load, and workers come through here
+
+    table = tabulate(runs)
+    folder.write_overview(out, folder.TABLE, partial(write_csv, table))
+    title = next(run.study.name for run in runs if run.study)
+    reports = [
+        run.combination.folder_name if run.outcome and run.outcome.summary else None for run in runs
+    ]
+    page = comparison_page(title, table, list(runs[0].combination.cells), reports)
+    folder.write_overview(out, folder.PAGE, lambda path: path.write_text(page, encoding="utf-8"))
+    return table
+
+
+def _pass_on_warnings(runs: list[Run], monitor: Monitor) -> None:
+    """Why runs have no plan, then each warning once, with its run if it is not that of all."""
+    ended = [(run.combination.label, run.outcome) for run in runs if run.outcome]
+    lines = [
+        f"{label}: {outcome.status}. {outcome.message}"
+        for label, outcome in sorted(ended, key=lambda pair: not pair[1].exit_code)
+        if outcome.message
+    ]
+    labels: dict[str, list[str]] = {}
+    for label, outcome in ended:
+        for warning in outcome.summary.get("warnings", []):
+            labels.setdefault(warning, []).append(label)
+    solved = sum(bool(outcome.summary) for _, outcome in ended)
+    for warning, (first, *others) in labels.items():
+        more = f" and {count(len(others), 'other run')}" if others else ""
+        lines.append(warning if len(others) + 1 == solved else f"{first}{more}: {warning}")
+    for line in lines[:_MOST_WARNINGS]:
+        monitor.warn(line)
+    if lines[_MOST_WARNINGS:]:
+        more = count(len(lines) - _MOST_WARNINGS, "more warning")
+        monitor.warn(f"{more}: see {folder.TABLE} and each run's report.")
+    if left := len(runs) - len(ended):
+        monitor.warn(f"Stopped with {count(left, 'run')} to go. Run the same command to resume.")
+
+
+def _exit_code(runs: list[Run]) -> int:
+    """An interruption comes first, then a bug, bad input and the time limit."""
+    codes = {(run.outcome or UNFINISHED).exit_code for run in runs} - {0}
+    return INTERRUPTED if INTERRUPTED in codes else min(codes, default=0)
