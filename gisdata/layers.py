@@ -23,7 +23,7 @@ from gisdata.reading.selection import matching_rows, unique_ids, with_id_column
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_table
 from gisdata.reading.table import Request, Table
-from gisdata.reading.totals import drop_summary_rows
+from gisdata.reading.totals import check_last_row, drop_summary_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +191,8 @@ def read_layer(
     except InputError as error:
         raise InputError(*problems.found, *error.problems) from None
     with problems.gather():
+        check_last_row(table)
+    with problems.gather():
         numbers = [str(i + 1) for i in np.flatnonzero(kept)]
         ids = unique_ids(table, table.id_column) if table.id_column else numbers
     with problems.gather():
@@ -199,7 +201,7 @@ def read_layer(
     problems.raise_any()
     geometry = gpd.GeoSeries(placement.shapes, crs=WGS84) if placement else None
     points = inner_points(placement.shapes) if placement else None
-    attributes = typed_attributes(table)
+    attributes = typed_attributes(table, without=placement.wkt_column if placement else None)
     return Layer(table.source, ids, attributes, geometry, points, table, placement, len(kept))
 
 
@@ -223,7 +225,7 @@ def read_features(
     if absent.any():
         warn(f"{table.source}: left out {table.name_rows(absent)}, with no geometry.")
     cells = table.take(~absent).cells
-    cells = cells.drop(columns=[c for c in cells if c in placement.columns or c == "geometry"])
+    cells = cells.drop(columns=[c for c in cells if c in (placement.wkt_column, "geometry")])
     return gpd.GeoDataFrame(cells, geometry=placement.shapes[~absent], crs=WGS84)
 
 

@@ -271,12 +271,12 @@ def _report_absent(
 ) -> None:
     if not absent.any():
         return
-    row, col = np.unravel_index(absent.argmax(), absent.shape)
+    row, col = divmod(int(absent.argmax()), len(destinations))
     message = (
         f"{table.source} lacks {absent.sum():,} of {absent.size:,} pairs, such as "
         f"{quoted(origins[row])} to {quoted(destinations[col])}. They count as having no route."
     )
     for ids, axis, word in ((origins, 1, "from"), (destinations, 0, "to")):
-        if unseen := [quoted(ids[i]) for i in np.flatnonzero(absent.all(axis=axis))]:
+        if unseen := [quoted(ids[i]) for i in np.flatnonzero(absent.all(axis=axis)).tolist()]:
             message += f" It has nothing {word} {listing(unseen)}."
     table.request.warn(message)

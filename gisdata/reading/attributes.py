@@ -11,8 +11,8 @@ from gisdata.reading.table import Table
 _CODE = re.compile(r"^(?:0\d|\+\d|\d{16,}$|\d+[eE]\d+$)", re.MULTILINE)
 
 
-def typed_attributes(table: Table) -> pd.DataFrame:
-    columns = {column: _typed(table, column) for column in table.cells}
+def typed_attributes(table: Table, without: str | None) -> pd.DataFrame:
+    columns = {column: _typed(table, column) for column in table.cells if column != without}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 

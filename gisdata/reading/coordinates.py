@@ -35,6 +35,7 @@ class Located:
 
     table: Table
     columns: tuple[str, ...] = ()
+    is_wkt: bool = False
 
 
 def locate(table: Table, x: str | None, y: str | None, crs: CRS | None) -> Located:
@@ -47,14 +48,14 @@ def locate(table: Table, x: str | None, y: str | None, crs: CRS | None) -> Locat
         columns = _likely_columns(table)
         if not any(any(table.texts(column)) for column in columns):
             return Located(table)
-    own_crs = None
+    own_crs, is_wkt = None, bool(_wkt_kind(table, columns[0])) and len(columns) == 1
     if len(columns) == 2:
         shapes = _from_two_columns(table, columns, crs)
-    elif _wkt_kind(table, columns[0]):
+    elif is_wkt:
         shapes, own_crs = _from_wkt(table, columns[0])
     else:
         shapes = _from_pairs(table, columns[0])
-    return Located(replace(table, shapes=shapes, crs=own_crs), columns)
+    return Located(replace(table, shapes=shapes, crs=own_crs), columns, is_wkt)
 
 
 def _named_columns(table: Table, x: str | None, y: str | None) -> tuple[str, ...]:

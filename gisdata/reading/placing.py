@@ -19,6 +19,8 @@ class Placement:
 
     shapes: Cells
     columns: tuple[str, ...]
+    wkt_column: str | None
+    """The column that is the geometry itself, and so no attribute."""
     crs: CRS | None
     """What the source's coordinates were in; None if they were taken for WGS 84."""
     crs_is_typed: bool
@@ -50,7 +52,8 @@ def place_table(
     shapes, was_invalid = repair(shapes)
     if was_invalid.any():
         warn(f"{table.source}: repaired invalid polygons in {table.name_rows(was_invalid)}.")
-    return Placement(shapes, located.columns, source_crs, given is not None)
+    wkt_column = located.columns[0] if located.is_wkt else None
+    return Placement(shapes, located.columns, wkt_column, source_crs, given is not None)
 
 
 def check_placed(table: Table, shapes: Cells) -> None:

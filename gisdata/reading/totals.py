@@ -4,8 +4,10 @@ import re
 
 import numpy as np
 
+from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Floats
-from gisdata.reading.names import quoted, words
+from gisdata.reading.names import as_text, quoted, words
+from gisdata.reading.numbers import Cells, looks_numeric
 from gisdata.reading.table import Table
 
 _TOTAL_WORDS = (
@@ -31,7 +33,19 @@ def drop_summary_rows(table: Table) -> Table:
     return table.take(~(totals | notes))
 
 
-def _footnotes(table: Table, texts: np.ndarray) -> Flags:
+def check_last_row(table: Table) -> None:
+    """Refuse a last row that is called Total but is not the sum: it could be either."""
+    if table.shapes is not None:
+        return
+    last = [as_text(cell) for cell in table.cells.iloc[-1]]
+    labels = [text for text in last if text and not looks_numeric(text)]
+    if len(table) > 1 and len(labels) == 1 and _TOTAL.fullmatch(" ".join(words(labels[0]))):
+        fault = f"is called {quoted(labels[0])}, but is not the sum of the rows above"
+        remedy = "Delete it if it holds totals, or rename it if it is a place"
+        raise InputError(Problem(table.place(len(table) - 1), fault, remedy))
+
+
+def _footnotes(table: Table, texts: Cells) -> Flags:
     """Last rows of one cell each, the first of which reads as a note."""
     notes = np.zeros(len(table), dtype=bool)
     for i in range(len(table) - 1, 0, -1):
@@ -44,7 +58,7 @@ def _footnotes(table: Table, texts: np.ndarray) -> Flags:
     return notes
 
 
-def _totals(table: Table, texts: np.ndarray) -> Flags:
+def _totals(table: Table, texts: Cells) -> Flags:
     """A label is not proof, since a mill may be called Total: the figures must agree with it."""
     last = len(table) - 1
     totals = np.zeros(len(table), dtype=bool)
@@ -67,11 +81,6 @@ def _totals(table: Table, texts: np.ndarray) -> Flags:
         adds_up = any(len(group) >= fewest and _adds_up(group, values[i]) for group in groups)
         if adds_up or (is_bare and has_gaps):
             totals[i], start = True, i + 1
-        elif is_bare and i == last and len(labels) == 1:
-            table.request.warn(
-                f"{table.place(i)} is called {quoted(labels[0])}, but is not the sum of the rows "
-                "above, and was kept as data. Delete it if it holds totals."
-            )
     return totals
 
 

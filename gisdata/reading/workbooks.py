@@ -11,7 +11,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from gisdata import limits
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, listing
 from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.files import open_archive, read_bytes
 from gisdata.reading.header import names_found, table_from_grid
@@ -36,7 +36,13 @@ def read_workbook(path: Path, source: str, request: Request) -> Table:
         raise InputError(Problem(source, fault, remedy)) from error
     if has_more:
         grid = _overlay(grid, list(_cells_as_shown(data, name, is_stale)))
-    return table_from_grid(grid, f"{source}, sheet '{name}'", request, facts=["workbook"])
+    table = table_from_grid(grid, f"{source}, sheet '{name}'", request, facts=["workbook"])
+    if b"xl/workbook.xml" not in data and (table.cells == "").any(axis=None):
+        request.warn(
+            f"{table.source} has empty cells. In this format a cell that shows an error, such as "
+            "#N/A, also reads as empty. Save it as .xlsx to have the two told apart."
+        )
+    return table
 
 
 def _inspect(path: Path, source: str) -> tuple[bool, bool]:
@@ -69,6 +75,11 @@ def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tupl
         or names_found(grids[name], request.columns).any()
     ]
     name = only_part(tables or used, "sheet", source, request)
+    if others := [other for other in used if other != name]:
+        request.warn(
+            f"{source}: read the sheet '{name}', and passed over {listing(others)} as notes. "
+            f"Set {request.key('layer')} to confirm or change that."
+        )
     return name, grids[name]
 
 

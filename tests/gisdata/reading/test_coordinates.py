@@ -66,6 +66,7 @@ def test_a_long_polygon_as_wkt(read):
     ring = ", ".join(f"{22 + np.cos(a)} {39 + np.sin(a)}" for a in [*angles, 0])
     layer = read(f'wkt,lat,lon\n"POLYGON (({ring}))",39,22\n')
     assert layer.geometry[0].contains(layer.geometry[0].centroid.buffer(0.9))
+    assert list(layer.attributes) == ["lat", "lon"]
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,12 @@ def test_a_mill_called_total_is_kept(read, name):
     assert read(CLEAN + f"{name},Perak,12\n", id="mill").ids[-1] == name
 
 
+def test_a_total_that_does_not_add_up_is_not_guessed(read, refusal):
+    text = "mill,t\nA,10\nB,20\nTotal,35\n"
+    assert "row 4: is called 'Total', but is not the sum" in refusal(text)
+    assert len(read(text, filter={"mill": ["A", "B"]})) == 2
+
+
 def test_a_last_row_that_happens_to_be_a_sum_is_kept(read):
     assert len(read("mill,t\nA,10\nB,20\nC,30\n")) == 3
     assert len(read("min_mw,max_mw\n,10\n,20\n,30\n")) == 3

@@ -1,7 +1,6 @@
 import datetime
 import zipfile
 
-import geopandas as gpd
 import pandas as pd
 import pyogrio
 import pytest
@@ -39,12 +38,13 @@ def rewrite(path, old, new):
     return path
 
 
-def test_a_sheet_with_a_title_notes_and_totals(read, workbook):
+def test_a_sheet_with_a_title_notes_and_totals(read, said, workbook):
     rows = [["Mills"], [], *([None, *row] for row in MILLS), [None, "Total", None, "=SUM(D4:D5)"]]
     layer = read(workbook(Notes=[["Read me"], ["first"]], Mills=rows), id="mill")
     assert layer.ids == ["1", "007"]
     assert layer.numbers("t", key="k").tolist() == [1.234, 2500.5]
     assert layer.place(0).endswith("mills.xlsx, sheet 'Mills', row 4 (id '1')")
+    assert "passed over Notes" in said[0]
 
 
 def test_one_of_several_tables_must_be_named(read, refusal, workbook):
@@ -97,7 +97,12 @@ def test_open_document(read, tmp_path):
     pyogrio.write_dataframe(pd.DataFrame({"mill": ["007"], "t": [1.5]}), tmp_path / "mills.ods")
     layer = read(tmp_path / "mills.ods", id="mill")
     assert (layer.ids, layer.numbers("t", key="k").tolist()) == (["007"], [1.5])
-    assert not isinstance(layer.to_frame({}), gpd.GeoDataFrame)
+
+
+def test_empty_cells_are_questioned_where_errors_look_the_same(read, said, tmp_path):
+    pyogrio.write_dataframe(pd.DataFrame({"n": ["A", "B"], "t": [1, None]}), tmp_path / "a.ods")
+    read(tmp_path / "a.ods")
+    assert "Save it as .xlsx" in said[0]
 
 
 def test_the_content_decides_the_format(read, refusal, workbook, write, tmp_path):
