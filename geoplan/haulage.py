@@ -73,8 +73,8 @@ class Transport(Tariff):
     """Join lines where they cross without a shared vertex."""
     min_network_km: NonNegative = 25.0
     """Least length of a separate piece of road that is kept, such as an island's."""
-    speeds_kmh: dict[str, Positive] = {}
-    """Speeds by road class, where a road has no speed tag."""
+    speeds_kmh: dict[str, NonNegative] = {}
+    """Speeds by road class, where a road has no speed tag. Zero closes the class."""
     truck_weight_t: Positive = 40.0
     """Gross weight. Roads with a lower limit are not used."""
     truck_height_m: Positive = 4.0
