@@ -87,6 +87,6 @@ def _sample(text: str) -> str:
     """The first value with a letter beyond ASCII, by which a user can judge the encoding."""
     found = _BEYOND_ASCII.search(text)
     at = found.start() if found else 0
-    ends = r"[,;\t\r\n]"
+    ends = r'[,;\t\r\n"]'
     before = re.split(ends, text[max(0, at - 20) : at])[-1]
-    return (before + re.split(ends, text[at : at + 30])[0]).strip(' "')
+    return (before + re.split(ends, text[at : at + 30])[0]).strip()
