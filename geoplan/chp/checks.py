@@ -11,9 +11,11 @@ from gisdata.errors import Problem, listing, suggest
 
 def flow_units(study: ChpStudy) -> dict[str, str]:
     """What each declared name is measured in."""
-    materials = {**study.feedstocks, **study.commodities}
-    energies = dict.fromkeys((POWER, *study.energies), "kW")
-    return {name: material.flow_unit for name, material in materials.items()} | energies
+    return {
+        **{name: fuel.flow_unit for name, fuel in study.feedstocks.items()},
+        **{name: commodity.flow_unit for name, commodity in study.commodities.items()},
+        **dict.fromkeys((POWER, *study.energies), "kW"),
+    }
 
 
 def wiring_faults(study: ChpStudy) -> Iterator[Problem]:

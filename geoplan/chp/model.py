@@ -109,7 +109,7 @@ def _add_balances(block: Any, catalogue: Catalogue, power_kw: float) -> None:
             for u, feed in catalogue.feeds
             if (share := (feed == commodity) + rate(units[u].uses, commodity, feed))
         )
-        drawn = b.fuel[commodity] if commodity in b.fuel else 0
+        drawn = b.fuel[commodity] if commodity in catalogue.fuels else 0
         leaving = sum(out[commodity] for out in (b.vented, b.delivered_kw) if commodity in out)
         return drawn + made == taken + leaving
 

@@ -1,7 +1,6 @@
 """Fuel from a place: one mill of a supply layer, or one site of a network result."""
 
 import json
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,7 +100,8 @@ def _read_site(study: ChpStudy, section: NetworkSite, monitor: Monitor) -> Origi
         exchange_rate = _exchange_rate(summary.get("currency", ""), study.currency, section)
     problems.raise_any()
     tonnes, cost = dict.fromkeys(names.values(), 0.0), dict.fromkeys(names.values(), 0.0)
-    for feedstock, (weight, paid) in _deliveries(plan, sites.ids[row], monitor).items():
+    deliveries = _deliveries(plan, sites.ids[row], summary["study"].get("depots", {}), monitor)
+    for feedstock, (weight, paid) in deliveries.items():
         if feedstock in names:
             tonnes[names[feedstock]] += weight
             cost[names[feedstock]] += paid * exchange_rate
@@ -183,21 +183,37 @@ def _exchange_rate(theirs: str, ours: str, section: NetworkSite) -> float:
     return section.exchange_rate or 1.0
 
 
-def _deliveries(plan: Path, site: str, monitor: Monitor) -> dict[str, tuple[float, float]]:
+def _deliveries(
+    plan: Path, site: str, depots: Mapping[str, Any], monitor: Monitor
+) -> dict[str, tuple[float, float]]:
     """The tonnes of each feedstock that reach a site, and what they cost to buy and carry."""
     flows = _read_hauls(plan, "flows", ("purchase_cost", "transport_cost"), monitor)
     gathered = flows[flows["depot_id"] != ""]
     arrivals = [flows[(flows["depot_id"] == "") & (flows["site_id"] == site)]]
     if len(gathered):
         onward = _read_hauls(plan, "depot_flows", ("transport_cost",), monitor)
-        keys = ["depot_id", "feedstock"]
-        spent = defaultdict(float, gathered.groupby(keys)["cost"].sum().to_dict())
-        # What a depot spent on a feedstock is shared among the tonnes that it sends on.
-        share = onward["tonnes"] / onward.groupby(keys)["tonnes"].transform("sum")
-        onward["cost"] += share * [spent[key] for key in onward[keys].itertuples(index=False)]
+        onward = _as_gathered(onward, gathered, depots)
         arrivals.append(onward[onward["site_id"] == site])
+        if len(arrivals[-1]):
+            monitor.warn(
+                f"Site {site} gets fuel through depots. It is counted as the untreated tonnes that "
+                "hold the same heat, and its price leaves out the depots' own costs."
+            )
     totals = pd.concat(arrivals).groupby("feedstock")[["tonnes", "cost"]].sum()
     return {name: (float(tonnes), float(cost)) for name, tonnes, cost in totals.itertuples()}
+
+
+def _as_gathered(
+    onward: pd.DataFrame, gathered: pd.DataFrame, depots: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Hauls from depots, in untreated tonnes and with their share of what the depot paid."""
+    keys = ["depot_id", "feedstock"]
+    paid = onward.join(gathered.groupby(keys)["cost"].sum().rename("paid"), on=keys)["paid"]
+    share = onward["tonnes"] / onward.groupby(keys)["tonnes"].transform("sum")
+    return onward.assign(
+        cost=onward["cost"] + share * paid.fillna(0.0),
+        tonnes=onward["tonnes"] * depots.get("energy_share", 1) / depots.get("mass_share", 1),
+    )
 
 
 def _read_hauls(plan: Path, name: str, costs: tuple[str, ...], monitor: Monitor) -> pd.DataFrame:

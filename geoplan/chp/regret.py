@@ -74,7 +74,7 @@ def compare_by_dispatch(search: Search, designs: Sequence[Design], scale: float)
     """Each design runs its own equipment as well as it can, against the best of any design."""
     demands_kw = [design.demand_kw for design in designs]
     ideal = [_best_profit(search, demand_kw, scale) for demand_kw in demands_kw]
-    runs = [dispatch(search, design.capacity, demands_kw, scale) for design in designs]
+    runs = dispatch(search, [design.capacity for design in designs], demands_kw, scale)
     return Comparison(designs, runs, np.maximum(ideal, _profits(runs).max(axis=0)))
 
 
@@ -90,18 +90,20 @@ def _best_profit(search: Search, demand_kw: float, scale: float) -> float:
 
 
 def dispatch(
-    search: Search, capacity: Mapping[str, float], demands_kw: Sequence[float], scale: float
-) -> list[Design]:
-    """The most profitable way to run this equipment at each demand."""
-    model = build(search.catalogue, "dispatch", demands_kw, scale)
-    own(model, capacity)
+    search: Search, plants: Sequence[Mapping[str, float]], demands_kw: Sequence[float], scale: float
+) -> list[list[Design]]:
+    """The most profitable way to run each plant, given as its units' sizes, at each demand."""
+    model, runs = build(search.catalogue, "dispatch", demands_kw, scale), []
     profit = sum(operation.profit for operation in model.operation.values())
-    if search.maximise(model, profit, exact=True, finish=True).objective is None:
-        raise InfeasibleError(
-            "The script's own constraints leave a design no way to run at another demand. "
-            "Relax them in the models named 'dispatch'."
-        )
-    return [read_design(search.catalogue, model, kw, capacity) for kw in demands_kw]
+    for capacity in plants:
+        own(model, capacity)
+        if search.maximise(model, profit, exact=True, finish=True).objective is None:
+            raise InfeasibleError(
+                "The script's own constraints leave a design no way to run at another demand. "
+                "Relax them in the models named 'dispatch'."
+            )
+        runs.append([read_design(search.catalogue, model, kw, capacity) for kw in demands_kw])
+    return runs
 
 
 def least_regret(search: Search, listed: Comparison, scale: float) -> Overall:
@@ -123,7 +125,7 @@ def least_regret(search: Search, listed: Comparison, scale: float) -> Overall:
         profit = sum(operation.profit for operation in model.operation.values())
         if search.maximise(model, profit).objective is not None:
             capacity = read_capacity(search.catalogue, model)
-        candidates.insert(0, dispatch(search, capacity, demands_kw, scale))
+        candidates = [*dispatch(search, [capacity], demands_kw, scale), *candidates]
     regrets = (listed.best_profit - _profits(candidates)).clip(min=0)
     winner = int(np.round(regrets.max(axis=1), 1).argmin())
     runs, regret = candidates[winner], regrets[winner]
