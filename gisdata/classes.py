@@ -17,21 +17,18 @@ class Class(NamedTuple):
 
 def equal_count_classes(values: Floats, most: int) -> list[Class]:
     """About as many values in each class, so that a few extreme ones do not flatten a ramp."""
-    return _classes(np.quantile(values, _shares(values, most)))
+    shares = np.linspace(0, 1, min(most, len(np.unique(values))) + 1)
+    return _classes(np.quantile(values, shares))
 
 
 def widening_classes(values: Floats, most: int) -> list[Class]:
-    """Even steps in the square root, for amounts of which most are small and a few are large."""
-    low, high = values.min(), values.max()
-    return _classes(low + (high - low) * _shares(values, most) ** 2)
-
-
-def _shares(values: Floats, most: int) -> Floats:
-    return np.linspace(0, 1, min(most, len(np.unique(values))) + 1)
+    """Even steps in the square root, from zero, so that like amounts share a class."""
+    low, high = min(values.min(), 0), values.max()
+    return _classes(low + (high - low) * np.linspace(0, 1, most + 1) ** 2)
 
 
 def _classes(limits: Floats) -> list[Class]:
-    low, high = limits[0], limits[-1]
+    low, high = float(limits[0]), float(limits[-1])
     noise = 1e-10 * max(abs(low), abs(high), 1e-3)
     steps = np.diff(limits)
     if not (steps > noise).any():

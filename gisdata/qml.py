@@ -66,6 +66,11 @@ def _renderer(style: Style, attributes: pd.DataFrame, kind: str) -> Element:
         renderer, styles = Element("renderer-v2", type="singleSymbol"), [style]
     symbols = SubElement(renderer, "symbols")
     symbols.extend(_symbol(number, each, attributes, kind) for number, each in enumerate(styles))
+    if style.size_by and kind == "marker":
+        # Beside a legend of colours, QGIS draws the legend of sizes from the source symbol.
+        SubElement(renderer, "source-symbol").append(_symbol(0, style, attributes, kind))
+        title = readable(style.size_by)
+        SubElement(renderer, "data-defined-size-legend", type="separated", title=title)
     if style.size_by:
         # Small markers go on top of large ones, and heavy lines on top of light ones.
         renderer.set("enableorderby", "1")
@@ -100,7 +105,7 @@ def _by_ramp(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
 def _by_width(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
     """In classes, since QGIS gives no legend for widths that vary freely."""
     classes = widening_classes(values.dropna().to_numpy(float), _WIDTH_CLASSES)
-    shares = np.linspace(_LEAST_WIDTH_SHARE, 1, len(classes)) if len(classes) > 1 else [0.5]
+    shares = np.linspace(_LEAST_WIDTH_SHARE, 1, len(classes))
     styles = [replace(style, size_by=None, size_mm=style.size_mm * share) for share in shares]
     return _graduated(str(values.name), classes, "GraduatedSize"), styles
 
@@ -108,7 +113,8 @@ def _by_width(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
 def _graduated(column: str, classes: list[Class], method: str) -> Element:
     renderer = Element("renderer-v2", type="graduatedSymbol", attr=column, graduatedMethod=method)
     ranges = SubElement(renderer, "ranges")
-    for number, (low, high, label) in enumerate(classes):
+    for number, (low, high, limits) in enumerate(classes):
+        label = f"{readable(column)} {limits}"
         SubElement(
             ranges, "range", lower=str(low), upper=str(high), label=label, symbol=str(number)
         )

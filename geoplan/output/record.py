@@ -31,7 +31,7 @@ def read_record(folder: Path) -> dict[str, str]:
 def fingerprint(path: Path) -> str:
     with path.open("rb") as file:
         if path.suffix == ".gpkg":
-            file.seek(_SQLITE_HEADER_BYTES)  # QGIS rewrites the header just by opening the file
+            file.seek(_SQLITE_HEADER_BYTES)  # SQLite may rewrite the header with no edit made
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

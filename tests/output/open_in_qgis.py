@@ -74,7 +74,7 @@ def size_mm(symbol, scope):
 def draw(layers, picture):
     """Draws the layers, the first on top. Gives the labels that were placed, and any errors."""
     settings = QgsMapSettings()
-    settings.setLayers([layer for layer in layers if layer.isSpatial()])
+    settings.setLayers(layers)
     settings.setDestinationCrs(QgsCoordinateReferenceSystem("EPSG:4326"))
     settings.setOutputSize(QSize(1200, 900))
     settings.setExtent(settings.fullExtent().scaled(1.1))
@@ -97,7 +97,8 @@ def inspect(path):
     QgsApplication.messageLog().messageReceived.connect(log)
     layers = open_layers(path)
     described = [describe(layer) for layer in layers]
-    labels, errors = draw(layers, Path(path).with_suffix(".png"))
+    spatial = [layer for layer in layers if layer.isSpatial() and layer.featureCount()]
+    labels, errors = draw(spatial, Path(path).with_suffix(".png")) if spatial else ([], [])
     return {"layers": described, "labels": labels, "warnings": warnings + errors}
 
 

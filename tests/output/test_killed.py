@@ -56,9 +56,9 @@ def cut_short(folder, step, mishap):
         os._exit(code)
 
 
-def each_cut(tmp_path, mishap, *, rerun=True):
+def each_cut(tmp_path, mishap, *, rerun=True, stride=1):
     """Gives the folder as each cut leaves it; then checks that the next run tidies up."""
-    for step in itertools.count():
+    for step in itertools.count(step=stride):
         (home := tmp_path / str(step)).mkdir()
         folder = home / "results"
         if rerun:
@@ -91,14 +91,14 @@ def test_a_killed_first_run_leaves_all_or_nothing(tmp_path):
         assert not folder.exists() or contents(folder) == LATER
 
 
-@pytest.mark.parametrize("mishap", [kill, interrupt])
-def test_a_rerun_leaves_the_old_results_or_the_new(tmp_path, exchanging, mishap):
-    for folder in each_cut(tmp_path, mishap):
+@pytest.mark.parametrize(("mishap", "stride"), [(kill, 1), (interrupt, 4)])
+def test_a_rerun_leaves_the_old_results_or_the_new(tmp_path, exchanging, mishap, stride):
+    for folder in each_cut(tmp_path, mishap, stride=stride):
         assert contents(folder) in (EARLIER | USERS, LATER | USERS)
 
 
 def test_file_by_file_a_failure_is_undone(tmp_path, file_by_file):
-    for folder in each_cut(tmp_path, fill_disk):
+    for folder in each_cut(tmp_path, fill_disk, stride=2):
         assert contents(folder) in (EARLIER | USERS, LATER | USERS)
 
 

@@ -114,7 +114,7 @@ def test_a_table_open_in_a_spreadsheet(folder, sign):
     assert sign in message
 
 
-def test_a_geopackage_open_as_qgis_opens_it(tmp_path):
+def test_a_geopackage_that_is_being_edited(tmp_path):
     def fill(staging):
         with closing(sqlite3.connect(staging / "plan.gpkg")) as database:
             database.execute("CREATE TABLE plants (id)")

@@ -54,7 +54,8 @@ def test_styles_come_out_as_described(tmp_path):
     assert colours == (*PALETTE[:3], GREY)
     assert sizes[0] < sizes[1] < sizes[2] < sizes[3] == pytest.approx(8)
     assert plants["aliases"]["capacity_mw"] == "Capacity (MW)"
-    assert plants["legend"] == [*HOSTILE[:2], 'O\'Neil "&" [ % 1 %]', "Other"]
+    assert plants["legend"][0] == "Capacity (MW)"
+    assert plants["legend"][-4:] == [*HOSTILE[:2], 'O\'Neil "&" [ % 1 %]', "Other"]
     assert sorted(seen["labels"]) == sorted(HOSTILE)
 
     light, heavy, _ = layers["flows"]["symbols"]
@@ -71,9 +72,10 @@ def test_styles_come_out_as_described(tmp_path):
     assert all(symbol for symbols in both.values() for symbol in symbols)
 
 
-@pytest.mark.parametrize("example", ["iskandar", "thessaly", "palm-chp", "iskandar-mix"])
+@pytest.mark.parametrize("example", ["johor", "thessaly", "palm-chp", "iskandar-mix"])
 def test_every_kind_of_plan_is_a_finished_map(example, tmp_path):
-    result = geoplan.run(HERE.parents[1] / "examples" / example)
+    any_plan = {"solver.gap": 0.2} if example == "johor" else {}
+    result = geoplan.run(geoplan.load(HERE.parents[1] / "examples" / example, any_plan))
     result.write(tmp_path)
     layers = open_cleanly(tmp_path / "plan.gpkg")["layers"]
     assert {layer["name"] for layer in layers} == {*result.layers, *result.tables}

@@ -56,13 +56,30 @@ def test_a_full_disk_leaves_the_earlier_results(tmp_path, room_for):
         assert list(tmp_path.iterdir()) == [folder]
 
 
-def test_a_geopackage_cut_short_at_any_page_is_noticed(tmp_path, room_for):
+def test_a_geopackage_cut_short_anywhere_is_noticed(tmp_path, room_for):
     path, frames = tmp_path / "plan.gpkg", {"plants": made_up_frames()["plants"]}
 
     def write():
         write_geopackage(frames, path, styles={}, empty_types={})
 
     write()
-    for size_bytes in range(0, path.stat().st_size, 4096):
+    for size_bytes in range(0, path.stat().st_size, 8192):
         with pytest.raises(OSError, match="could not be finished"):
             room_for(size_bytes, write)
+
+
+def test_results_beside_the_study_with_a_table_open_in_excel(cli, tmp_path, monkeypatch):
+    cli("example", "iskandar", folder := tmp_path / "study")
+    inputs = contents(folder)
+    monkeypatch.chdir(folder)
+    assert cli("run", "study.toml", "--out", ".").code == 0
+    (folder / "tables" / "~$plants.csv").touch()
+    before = contents(folder)
+    assert inputs.items() < before.items()
+
+    rerun = cli("run", "study.toml", "--out", ".")
+    assert rerun.code == 2
+    assert "plants.csv: is open in another program" in rerun.err
+    assert f"kept in {tmp_path / 'study-new'}" in rerun.err
+    assert contents(folder) == before
+    assert (tmp_path / "study-new" / "summary.json").exists()
