@@ -1,8 +1,9 @@
 """Faults that lie between the tables of a study, and figures that look like slips."""
 
 from collections.abc import Collection
+from itertools import combinations
 
-from geoplan.mix.schema import MixStudy, Tariff, Technology
+from geoplan.mix.schema import Band, MixStudy, Tariff, Technology
 from geoplan.mix.tariffs import banded_offers
 from geoplan.monitor import Monitor
 from gisdata.errors import Problems, suggest
@@ -26,6 +27,8 @@ def check_study(study: MixStudy, problems: Problems) -> None:
     for name in sorted(study.resources.keys() & study.feedstocks.keys()):
         remedy = "Remove it to take the amount from the supply layer"
         problems.add(f"resources.{name}", "a feedstock has the same name", remedy)
+    for name, tariff in study.tariffs.items():
+        _check_bands(tariff, f"tariffs.{name}.bands", problems)
     for name, plant in study.standing.items():
         key = f"standing.{name}.technology"
         is_known(plant.technology, study.technologies, "technology", key, problems)
@@ -44,6 +47,18 @@ def is_known(name: str, known: Collection[str], noun: str, key: str, problems: P
         remedy = suggest(name, sorted(known)) if known else f"Add that {noun}, or remove this key"
         problems.add(key, f"there is no {noun} '{name}'", remedy)
     return name in known
+
+
+def _check_bands(tariff: Tariff, key: str, problems: Problems) -> None:
+    rising = sorted(tariff.bands.items(), key=lambda named: named[1].min_mw)
+    for (name, lower), (other, upper) in combinations(rising, 2):
+        if lower.max_mw is None or upper.min_mw < lower.max_mw:
+            fault = f"{name} ({_sizes(lower)}) and {other} ({_sizes(upper)}) overlap"
+            problems.add(key, fault, "Set each band's min_mw to the max_mw of the band below it")
+
+
+def _sizes(band: Band) -> str:
+    return f"{band.min_mw:g} to {band.max_mw:g} MW" if band.max_mw else f"from {band.min_mw:g} MW"
 
 
 def _check_figures(technology: Technology, key: str, problems: Problems) -> None:
@@ -96,7 +111,7 @@ def _check_tariff(study: MixStudy, technology: Technology, key: str, problems: P
         is_known(bonus, tariff.bonuses, noun, f"{key}.bonuses", problems)
         for bonus in technology.bonuses
     ]
-    if all(known) and not problems.found and not banded_offers(study, technology, tariff):
+    if all(known) and not banded_offers(study, technology, tariff):
         remedy = "Change min_plant_mw or max_plant_mw, add a band, or remove the tariff"
         problems.add(key, f"no band of {technology.tariff} holds a plant of its size", remedy)
 

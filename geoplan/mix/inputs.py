@@ -99,7 +99,8 @@ def _stocks(study: MixStudy, supply: Supply | None) -> dict[str, Stock]:
     if supply:
         for column, name in enumerate(supply.feedstocks):
             prices, lot = np.unique(supply.price_per_t[:, column], return_inverse=True)
-            stocks[name] = Stock("t", np.bincount(lot, supply.tonnes[:, column]), prices)
+            tonnes = np.bincount(lot, supply.tonnes[:, column]).astype(float)
+            stocks[name] = Stock("t", tonnes, prices)
     return stocks
 
 

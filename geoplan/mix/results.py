@@ -28,7 +28,7 @@ _CURVE_COLUMNS = [
 
 def figures(region: Region, analysis: Analysis) -> dict[str, Any]:
     totals = _totals(region, analysis.mix)
-    uncapped = analysis.uncapped and _totals(region, analysis.uncapped)["total_cost"]
+    uncapped = _totals(region, analysis.uncapped)["total_cost"] if analysis.uncapped else None
     return {
         **totals,
         "target_cost": None if uncapped is None else max(totals["total_cost"] - uncapped, 0.0),
@@ -78,8 +78,8 @@ def _totals(region: Region, mix: Mix) -> dict[str, float]:
         "gap": relative_gap(cost, bound),
         "cost_per_kwh": (cost + rows.standing_capital_cost.sum()) / kwh,
         "co2_reduction": round(1 - co2_kt / region.baseline_co2_kt, 12),
-        "co2_kt": co2_kt,
         "renewable_mw": rows.generation_mw[rows.renewable].sum(),
+        "co2_kt": co2_kt,
         "fund_used": rows.premium.sum(),
         "marginal_cost_per_t": mix.marginal_cost_per_t,
     }

@@ -1,9 +1,8 @@
 """The keys of a `mix` study. A MW of generation is an average over the year: 8,760 MWh."""
 
-from itertools import combinations
 from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from geoplan.biomass import Feedstock, SupplySection
 from geoplan.finance import Finance
@@ -86,25 +85,6 @@ class Tariff(Section):
     """Fall of the rates for each year of later commissioning, as a fraction."""
     duration_years: Positive | None = None
     """Length of the contract. It is reported with each plant and changes no cost."""
-
-    @field_validator("bands")
-    @classmethod
-    def _do_not_overlap(cls, bands: dict[str, Band]) -> dict[str, Band]:
-        rising = sorted(bands.items(), key=lambda named: named[1].min_mw)
-        if overlaps := [
-            f"{name} ({_sizes(lower)}) and {other} ({_sizes(upper)})"
-            for (name, lower), (other, upper) in combinations(rising, 2)
-            if lower.max_mw is None or upper.min_mw < lower.max_mw
-        ]:
-            raise ValueError(
-                f"bands overlap: {'; '.join(overlaps)}. "
-                "Set each band's min_mw to the max_mw of the band below it"
-            )
-        return bands
-
-
-def _sizes(band: Band) -> str:
-    return f"{band.min_mw:g} to {band.max_mw:g} MW" if band.max_mw else f"from {band.min_mw:g} MW"
 
 
 class Resource(Section):
@@ -211,7 +191,7 @@ class Curve(Section):
     """The targets of the cost curve."""
 
     points: Annotated[int, Field(ge=0, le=MOST_TARGETS)] = 11
-    """Number of even steps from no cut to the deepest, both included. Zero gives no curve."""
+    """Number of targets, evenly spaced from no cut to the deepest. Zero gives no curve."""
     targets: Annotated[list[Share], Field(min_length=1, max_length=MOST_TARGETS)] | None = None
     """The cuts to solve for, as fractions. They replace `points`."""
 

@@ -33,7 +33,7 @@ def banded_offers(study: MixStudy, technology: Technology, tariff: Tariff) -> li
     """An offer for each band that holds a size in which the technology is built."""
     policy, found = study.policy, []
     start = technology.commissioning_year or policy.commissioning_year
-    years = start - policy.tariff_year if start and policy.tariff_year else 0
+    years = max(start - policy.tariff_year, 0) if start and policy.tariff_year else 0
     bonus = sum(_after(years, tariff.bonuses[name], tariff) for name in technology.bonuses)
     price = policy.reference_price_per_kwh
     price = policy.average_tariff_per_kwh if price is None else price
