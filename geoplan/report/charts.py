@@ -1,29 +1,21 @@
-"""A story's bars, curves and tornadoes as Bokeh charts."""
+"""A story's bars, curves and tornadoes as charts."""
 
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import cycle
 from typing import Any
 
 import numpy as np
-from bokeh.models import (
-    CustomJSTickFormatter,
-    FixedTicker,
-    LinearAxis,
-    NoOverlap,
-    PlainText,
-    Range1d,
-    Span,
-)
 from bokeh.palettes import interp_palette
 
-from geoplan.report.plotting import FONT, INK, MUTED, RULE, Chart, Key, blank_plot
-from geoplan.report.tables import Column, numbers
+from geoplan.report.plotting import INK, Key, Layer, Plot
+from geoplan.report.tables import Column, numbers, wrapped
 from geoplan.story import Bars, Curves, Tornado
 from gisdata.geodesy import Floats
 from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 
 Series = dict[str, Floats]
+Axis = dict[str, Any]
 
 _STRONG = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, YELLOW)
 _COLOURS = _STRONG + tuple(
@@ -32,7 +24,13 @@ _COLOURS = _STRONG + tuple(
     for colour in _STRONG
 )
 _MOST_MARKERS = 30
-_HIGHLIGHT = {"color": INK, "alpha": 0, "hover_fill_alpha": 0.06, "hover_line_alpha": 0}
+_BAR_SHARE = 0.64
+_HIGHLIGHT = {"color": INK, "alpha": 0, "hover_fill_alpha": 0.06}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chart(Plot):
+    keys: Sequence[Key]
 
 
 def chart(exhibit: Bars | Curves | Tornado) -> Chart:
@@ -43,92 +41,94 @@ def chart(exhibit: Bars | Curves | Tornado) -> Chart:
 
 def _bars(bars: Bars) -> Chart:
     series, rows = _arrays(bars.series), np.arange(len(bars.labels))
-    stack = list(_stacked(series))
-    chart = _row_chart(bars.title, bars.labels, bars.unit, [[0], *(end for _, end in stack)])
-    for name, (start, end), colour in zip(series, stack, cycle(_COLOURS)):
-        chart.plot.hbar(y=rows, left=start, right=end, height=0.62, color=colour, line_width=0)
-        chart.keys += [Key(name, colour)] if len(series) > 1 else []
-    totals = np.nansum([np.zeros(len(rows)), *series.values()], axis=0)
-    beside = LinearAxis(major_label_text_align="right")
-    chart.plot.add_layout(beside, "right")
-    _dress(beside, "")
-    _name_ticks(beside, numbers(totals))
-    _explain_rows(chart, bars.labels, bars.unit, series | ({"Total": totals} if chart.keys else {}))
-    return chart
+    stack, keys = list(_stacked(series)), _keys(series)
+    values = np.array([np.full(len(rows), np.nan), *series.values()])
+    totals = np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0))
+    layer = _rows(bars.labels, bars.unit, series | ({"Total": totals} if keys[1:] else {}))
+    for key, (start, end) in zip(keys, stack, strict=True):
+        layer.draw("hbar", y=rows, left=start, right=end, height=_BAR_SHARE, **_solid(key))
+    x = _axis(bars.unit, [end for _, end in stack], from_zero=True)
+    return _row_chart(bars, {"x": x, "totals": numbers(totals)}, layer, keys if keys[1:] else [])
 
 
 def _tornado(tornado: Tornado) -> Chart:
     series = _arrays({"Input lowered": tornado.lowered, "Input raised": tornado.raised})
-    base, rows = tornado.base, np.arange(len(tornado.labels))
-    chart = _row_chart(tornado.title, tornado.labels, tornado.unit, [[base], *series.values()])
+    base, rows, keys = tornado.base, np.arange(len(tornado.labels)), _keys(series)
+    layer = _rows(tornado.labels, tornado.unit, series)
     # Where both changes push the same way, neither bar may hide the other.
     shared = np.prod([values - base for values in series.values()], axis=0) > 0
-    height = np.where(shared, 0.31, 0.62)
-    for (name, values), side, colour in zip(series.items(), (-1, 1), _COLOURS, strict=False):
+    height = np.where(shared, _BAR_SHARE / 2, _BAR_SHARE)
+    for key, values, side in zip(keys, series.values(), (-1, 1), strict=True):
         y = rows + side * shared * height / 2
-        chart.plot.hbar(y=y, left=base, right=values, height=height, color=colour, line_width=0)
-        chart.keys.append(Key(name, colour))
-    chart.plot.add_layout(Span(location=base, dimension="height", line_color=INK))
-    chart.keys.append(Key(f"As planned: {numbers(np.array([base]))[0]}", INK, "line", 1))
-    _explain_rows(chart, tornado.labels, tornado.unit, series)
-    return chart
+        layer.draw("hbar", y=y, left=base, right=values, height=height, **_solid(key))
+    layer.draw("line", x=[base, base], y=[-1, len(rows)], color=INK)
+    keys.append(Key(f"As planned: {numbers(np.array([base]))[0]}", INK, "line", 1))
+    x = _axis(tornado.unit, [np.array([base]), *series.values()])
+    return _row_chart(tornado, {"x": x}, layer, keys)
+
+
+def _rows(labels: Sequence[str], unit: str, series: Series) -> Layer:
+    layer, rows = Layer(unit, _columns("", labels, series)), np.arange(len(labels))
+    layer.draw("hstrip", rows, y0=rows - 0.5, y1=rows + 0.5, **_HIGHLIGHT)
+    return layer
+
+
+def _row_chart(
+    exhibit: Bars | Tornado, frame: dict[str, Any], layer: Layer, keys: list[Key]
+) -> Chart:
+    """Rows go by position, since two may have one name."""
+    names = [_wrapped(label, 22) for label in exhibit.labels]
+    y = {"start": max(len(names), 1) - 0.5, "end": -0.5, "names": names}
+    is_roomy = len(names) <= 8 or any("\n" in name for name in names)
+    height_px = 70 + len(names) * (36 if is_roomy else 25)
+    return Chart(
+        title=exhibit.title, height_px=height_px, frame=frame | {"y": y}, layers=[layer], keys=keys
+    )
 
 
 def _curves(curves: Curves) -> Chart:
-    is_named = any(isinstance(x, str) for x in curves.x)
+    is_named, is_line = any(isinstance(x, str) for x in curves.x), curves.shape == "line"
     x = np.arange(len(curves.x), dtype=float) if is_named else np.array(curves.x, dtype=float)
     order = np.argsort(x, kind="stable")[: np.isfinite(x).sum()]
     x, series = x[order], {name: y[order] for name, y in _arrays(curves.series).items()}
+    layer = Layer(curves.y_label, _columns(curves.x_label, curves.x if is_named else x, series))
     edges = _edges(x, curves.shape)
-    stack = list(_stacked(series)) if curves.shape in ("area", "bars") else []
-    heights = [end for _, end in stack] or list(series.values())
-    chart = _framed(
-        curves.title,
-        _range([x], 0.04) if curves.shape == "line" and not is_named else _range([edges], 0),
-        _range([*heights, [] if curves.shape == "line" else [0]], 0.06),
-        curves.x_label,
-        curves.y_label,
-    )
-    chart.plot.xgrid.visible = False
-    chart.plot.add_layout(Span(location=0, dimension="width", line_color=MUTED))
+    layer.draw("vstrip", np.arange(len(x)), x0=edges[:-1], x1=edges[1:], **_HIGHLIGHT)
+    draw = _fill if curves.shape in ("area", "bars") else _trace
+    keys, heights = draw(layer, x, series, curves.shape)
+    across = _axis(curves.x_label, [x if is_line else edges], margin=0.04 * is_line)
     if is_named:
-        _name_ticks(chart.plot.xaxis[0], [_wrapped(str(label), 14) for label in curves.x])
-    keys = _fill(chart.plot, x, series, stack, curves.shape) or _trace(
-        chart.plot, x, series, curves
-    )
-    chart.keys = keys if len(keys) > 1 else []
-    strips = {"x0": edges[:-1], "x1": edges[1:], "row": np.arange(len(x))}
-    heading = Column(curves.x_label, [str(one) for one in curves.x] if is_named else numbers(x))
-    renderer = chart.plot.vstrip("x0", "x1", source=strips, **_HIGHLIGHT)
-    chart.explain([renderer], curves.y_label, [heading, *_columns(series)])
-    return chart
+        across = _axis(curves.x_label, [edges], margin=0)
+        across["names"] = [_wrapped(label, 14) for label in curves.x]
+    layer.draw("line", x=[across["start"], across["end"]], y=[0, 0], color=GREY)
+    frame = {"x": across, "y": _axis(curves.y_label, heights, from_zero=not is_line)}
+    keys = keys if keys[1:] else []
+    return Chart(title=curves.title, height_px=300, frame=frame, layers=[layer], keys=keys)
 
 
-def _fill(
-    plot: Any, x: Floats, series: Series, stack: Sequence[tuple[Floats, Floats]], shape: str
-) -> list[Key]:
-    keys = []
-    for name, (start, end), colour in zip(series, stack, cycle(_COLOURS)):
+def _fill(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key], list[Floats]]:
+    stack, keys, width = list(_stacked(series)), _keys(series), _BAR_SHARE * _step(x)
+    for key, (start, end) in zip(keys, stack, strict=True):
         if shape == "area" and len(x) > 1:
-            plot.varea(x=x, y1=start, y2=end, color=colour)
+            layer.draw("varea", x=x, y1=start, y2=end, color=key.colour)
         else:
-            plot.vbar(x=x, bottom=start, top=end, width=0.7 * _step(x), color=colour, line_width=0)
-        keys.append(Key(name, colour))
-    return keys
+            layer.draw("vbar", x=x, bottom=start, top=end, width=width, **_solid(key))
+    return keys, [end for _, end in stack]
 
 
-def _trace(plot: Any, x: Floats, series: Series, curves: Curves) -> list[Key]:
-    keys = []
-    for (name, y), colour in zip(series.items(), cycle(_COLOURS)):
-        if curves.shape == "steps":
-            plot.varea_step(x=x, y1=0, y2=y, step_mode="before", color=colour, alpha=0.12)
-            plot.step(x=x, y=y, mode="before", color=colour, line_width=2)
+def _trace(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key], list[Floats]]:
+    keys = _keys(series, "line", 3)
+    for key, y in zip(keys, series.values(), strict=True):
+        if shape == "steps":
+            shade = {"step_mode": "before", "color": key.colour, "alpha": 0.12}
+            layer.draw("varea_step", x=x, y1=np.zeros(len(x)), y2=np.nan_to_num(y), **shade)
+            layer.draw("step", x=x, y=y, mode="before", color=key.colour, line_width=2)
         else:
-            plot.line(x=x, y=y, color=colour, line_width=2)
-            if len(x) <= _MOST_MARKERS:
-                plot.scatter(x=x, y=y, color=colour, size=5)
-        keys.append(Key(name, colour, "line", 3))
-    return keys
+            layer.draw("line", x=x, y=y, color=key.colour, line_width=2)
+            # A value between two gaps has no line to show it.
+            if len(x) <= _MOST_MARKERS or np.isnan(y).any():
+                layer.draw("scatter", x=x, y=y, color=key.colour, size=5)
+    return keys, list(series.values())
 
 
 def _step(x: Floats) -> float:
@@ -158,82 +158,31 @@ def _stacked(series: Series) -> Iterator[tuple[Floats, Floats]]:
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
 
 
-def _range(groups: Sequence[Floats | Sequence[float]], margin: float) -> Range1d:
-    """A range that holds the values, with a margin at each end that is not zero."""
-    values = np.concatenate(groups)
+def _axis(
+    label: str, groups: Sequence[Floats], *, from_zero: bool = False, margin: float = 0.05
+) -> Axis:
+    values = np.concatenate([*groups, [0] if from_zero else []])
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
     if high - low <= 1e-9 * max(abs(low), abs(high)):  # flat but for a solver's noise
         low, high = (min(1.5 * low, 0), max(1.5 * high, 0)) if low else (0, 1)
     room = margin * (high - low)
-    return Range1d(start=low - room if low else 0, end=high + room if high else 0)
+    start = 0 if from_zero and not low else low - room
+    return {"label": label, "start": start, "end": 0 if from_zero and not high else high + room}
 
 
-def _framed(title: str, x_range: Range1d, y_range: Range1d, x_label: str, y_label: str) -> Chart:
-    plot = blank_plot(
-        x_range=x_range,
-        y_range=y_range,
-        toolbar_location=None,
-        output_backend="svg",  # stays sharp in print
-        min_border_top=10,
-        min_border_right=20,
-    )
-    plot.grid.grid_line_color = RULE
-    plot.xaxis.major_label_policy = NoOverlap()
-    _dress(plot.xaxis[0], x_label)
-    _dress(plot.yaxis[0], y_label)
-    return Chart(title=title, plot=plot)
+def _keys(series: Series, shape: str = "area", size_px: float = 0) -> list[Key]:
+    return [Key(name, colour, shape, size_px) for name, colour in zip(series, cycle(_COLOURS))]
 
 
-def _dress(axis: Any, label: str) -> None:
-    axis.update(
-        axis_label=PlainText(text=label) if label else None,
-        axis_label_text_font=FONT,
-        axis_label_text_font_size="12px",
-        axis_label_text_font_style="normal",
-        axis_label_text_color=MUTED,
-        axis_label_standoff=8,
-        axis_line_color=None,
-        major_label_text_font=FONT,
-        major_label_text_font_size="12px",
-        major_label_text_color=INK,
-        major_tick_line_color=None,
-        minor_tick_line_color=None,
-        major_tick_out=2,
-        formatter=CustomJSTickFormatter(code="return tickText(tick, ticks)"),
-    )
+def _solid(key: Key) -> dict[str, Any]:
+    return {"color": key.colour, "line_width": 0}
 
 
-def _name_ticks(axis: Any, labels: Sequence[str]) -> None:
-    """By position, since two rows may have one name."""
-    axis.ticker = FixedTicker(ticks=list(range(len(labels))))
-    axis.formatter = CustomJSTickFormatter(args={"labels": labels}, code="return labels[tick]")
+def _wrapped(label: object, width: int) -> str:
+    return "\n".join(wrapped(str(label), width))
 
 
-def _wrapped(label: str, width: int) -> str:
-    return "\n".join(textwrap.wrap(label, width, max_lines=2, placeholder="…"))
-
-
-def _row_chart(
-    title: str, labels: Sequence[str], unit: str, values: Sequence[Floats | Sequence[float]]
-) -> Chart:
-    rows = Range1d(start=max(len(labels), 1) - 0.5, end=-0.5)
-    chart = _framed(title, _range(values, 0.03), rows, unit, "")
-    chart.plot.ygrid.visible = False
-    chart.plot.xaxis.ticker.desired_num_ticks = 4
-    texts = [_wrapped(str(label), 22) for label in labels]
-    _name_ticks(chart.plot.yaxis[0], texts)
-    is_roomy = len(labels) <= 8 or any("\n" in text for text in texts)
-    chart.height_px = 70 + len(labels) * (34 if is_roomy else 24)
-    return chart
-
-
-def _explain_rows(chart: Chart, labels: Sequence[str], unit: str, series: Series) -> None:
-    rows = np.arange(len(labels))
-    strips = {"y0": rows - 0.5, "y1": rows + 0.5, "row": rows}
-    renderer = chart.plot.hstrip("y0", "y1", source=strips, **_HIGHLIGHT)
-    chart.explain([renderer], unit, [Column("", list(map(str, labels))), *_columns(series)])
-
-
-def _columns(series: Series) -> list[Column]:
-    return [Column(name, numbers(values)) for name, values in series.items()]
+def _columns(heading: str, places: Sequence[object] | Floats, series: Series) -> list[Column]:
+    texts = numbers(places) if isinstance(places, np.ndarray) else list(map(str, places))
+    return [Column(heading, texts), *(Column(name, numbers(y)) for name, y in series.items())]

@@ -14,7 +14,9 @@ from gisdata.labels import readable
 from gisdata.plain import plain_attributes
 
 _MOST_CHARTS, _MOST_LINES, _MOST_BARS, _COLUMNS_A_TABLE = 6, 8, 24, 8
-_ABOUT_THE_SEARCH = ("bound", "gap", "seconds")
+_LONGEST_TEXT = 60
+_NOT_FIGURES = ("status", "folder", "message")
+_ABOUT_THE_SEARCH = ("bound", "gap")
 
 
 def comparison_page(
@@ -26,8 +28,8 @@ def comparison_page(
     """
     table = table.reset_index(drop=True)
     settings = table[varied].map(str)
-    figures = plain_attributes(table.drop(columns=[*varied, "status", "message"], errors="ignore"))
-    figures = figures.dropna(axis="columns", how="all")
+    figures = plain_attributes(table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore"))
+    figures = figures[[name for name in figures if _fits_a_cell(figures[name].dropna())]]
     solved = figures.dropna(how="all")
     changing = [name for name in figures if len(solved) < 2 or _changes(solved[name])]
     charts = [chart(exhibit) for exhibit in _exhibits(settings, figures[changing])]
@@ -49,6 +51,11 @@ def comparison_page(
     )
 
 
+def _fits_a_cell(values: pd.Series) -> bool:
+    """Long lists stay in sweep.csv."""
+    return 0 < max((len(str(value)) for value in values), default=0) <= _LONGEST_TEXT
+
+
 def _changes(values: pd.Series) -> bool:
     if values.dtype.kind == "f" and values.notna().all():
         return not np.allclose(values, values.iloc[0], rtol=1e-9, atol=1e-12)
@@ -68,7 +75,7 @@ def _column(values: pd.Series) -> Column:
 def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | Curves]:
     """The first figures of the summary, which are its main ones, against the varied keys."""
     amounts = figures.select_dtypes("number").astype(float)
-    main = [name for name in amounts if name.split(".")[0] not in _ABOUT_THE_SEARCH]
+    main = [name for name in amounts if name not in _ABOUT_THE_SEARCH]
     main.sort(key=lambda name: "." in name)
     keys = [key for key in settings if settings[key].nunique() > 1]
     if not keys:

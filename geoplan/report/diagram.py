@@ -4,7 +4,6 @@ Boxes take the even rows. Each arrow has a waypoint in every row that it passes,
 clear of the boxes, and one waypoint holds its label.
 """
 
-import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ from statistics import fmean
 
 import numpy as np
 
+from geoplan.report.tables import wrapped
 from geoplan.story import FlowDiagram
 
 _ROW_PX, _GAP_PX, _MARGIN_PX = 42, 16, 30
@@ -34,7 +34,7 @@ class Node:
 
     @property
     def lines(self) -> list[str]:
-        return textwrap.wrap(self.text, 24, max_lines=2, placeholder="…")
+        return wrapped(self.text, 28)
 
     @property
     def y(self) -> float:
@@ -58,6 +58,7 @@ class Diagram:
     """SVG path data for each arrow."""
     width: float
     height: float
+    kind = "diagram"
 
 
 def diagram(flow: FlowDiagram) -> Diagram:
@@ -152,19 +153,19 @@ def _place(row: list[Node], wanted: Sequence[float], *, reorder: bool = True) ->
 
 
 def _path(chain: Sequence[Node]) -> str:
-    pieces = []
-    for one, other in pairwise(chain):
-        (x0, y0), (x1, y1) = _port(one, other), _port(other, one)
-        middle = (y0 + y1) / 2
-        pieces.append(f"{x0:g},{y0:g} C{x0:g},{middle:g} {x1:g},{middle:g} {x1:g},{y1:g}")
-    return "M" + " L".join(pieces)
+    """A smooth curve that is upright where it meets or passes boxes."""
+    inner = [(node.x, node.y) for node in chain[1:-1]]
+    points = np.array([_port(chain[0], chain[1]), *inner, _port(chain[-1], chain[-2])])
+    handles = np.gradient(points, axis=0) / 3
+    handles[[node.row % 2 == 0 for node in chain]] *= (0, 1.5)
+    curves = np.stack([(points + handles)[:-1], (points - handles)[1:], points[1:]], axis=1)
+    first, *rest = (f"{x:.1f},{y:.1f}" for x, y in [points[0], *curves.reshape(-1, 2)])
+    return f"M{first} C{' '.join(rest)}"
 
 
 def _port(node: Node, towards: Node) -> tuple[float, float]:
-    """Where an arrow meets a node. Those on one side of a box fan out along it."""
+    """Where an arrow meets a box. Those on one side fan out along it."""
     side = towards.row - node.row
-    if node.role == "waypoint":
-        return node.x, node.y
     beside = sorted((n for n in node.neighbours if n.row == towards.row), key=lambda n: n.x)
     share = (beside.index(towards) + 1) / (len(beside) + 1) - 0.5
-    return round(node.x + share * node.width, 1), node.y + side * node.height / 2
+    return node.x + share * node.width, node.y + side * node.height / 2

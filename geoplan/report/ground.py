@@ -9,10 +9,10 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from gisdata.geodesy import WGS84, Floats, centre, local_crs
+from gisdata.geodesy import WGS84, Floats, local_crs
 from gisdata.meridian import Shapes
 
-_LEAST_SPAN_M = 2000
+_LEAST_SPAN_M, _METRES_PER_DEGREE = 2000, 111_000
 _DETAIL = 5000
 """Bends smaller than the map's span over this are left out. They are a tenth of a pixel."""
 _GRATICULE_STEPS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30)
@@ -21,23 +21,26 @@ _GRATICULE_STEPS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30)
 class Ground:
     def __init__(self, points: Floats) -> None:
         """`points` are all the longitudes and latitudes that the map shows."""
-        self._centre = centre(points)
         self._transformer = Transformer.from_crs(WGS84, local_crs(points), always_xy=True)
+        self._tolerance_m = np.ptp(self.corners(points), axis=0).max() / _DETAIL
+
+    def corners(self, points: Floats) -> Floats:
+        """South-west and north-east of a box that holds the points, and is never tiny."""
         metres = self._metres(points)
         low, high = metres.min(axis=0), metres.max(axis=0)
         half = np.maximum(high - low, _LEAST_SPAN_M) / 2
-        self.corners: Floats = np.array([(low + high) / 2 - half, (low + high) / 2 + half])
-        self.span_m = float(2 * half.max())
+        return np.array([(low + high) / 2 - half, (low + high) / 2 + half]).round()
 
     def flattened(self, shapes: Shapes) -> Shapes:
-        flat = shapely.transform(shapes, self._metres)
-        simple: Shapes = shapely.simplify(flat, self.span_m / _DETAIL)
-        return simple
+        flat: Shapes = shapely.simplify(shapely.transform(shapes, self._metres), self._tolerance_m)
+        return flat
 
-    def graticule(self) -> Iterator[tuple[str, Floats]]:
-        """Meridians and parallels at round degrees, well past the edges, each with its label."""
-        longitude, latitude = self._centre
-        tall = self.span_m / 111_000
+    def graticule(self, corners: Floats) -> Iterator[tuple[str, Floats]]:
+        """Meridians and parallels at round degrees, well past the box, each with its label."""
+        longitude, latitude = self._transformer.transform(
+            *corners.mean(axis=0), direction="INVERSE"
+        )
+        tall = np.ptp(corners, axis=0).max() / _METRES_PER_DEGREE
         wide = tall / max(np.cos(np.radians(latitude)), 0.01)
         west, east = longitude - min(2 * wide, 170), longitude + min(2 * wide, 170)
         south, north = max(latitude - 2 * tall, -89), min(latitude + 2 * tall, 89)
@@ -51,7 +54,7 @@ class Ground:
 
     def _metres(self, points: Floats) -> Floats:
         metres = np.column_stack(self._transformer.transform(points[:, 0], points[:, 1]))
-        return np.nan_to_num(metres, posinf=2e7)  # the far side of the Earth has no one place
+        return np.nan_to_num(metres, posinf=1.27e7)  # the far side of the Earth has no one place
 
 
 def _round_degrees(low: float, high: float, span: float) -> Floats:

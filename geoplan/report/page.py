@@ -1,10 +1,11 @@
 """The report of one run."""
 
+import re
+
 from geoplan.report.assumptions import defaults, input_files
-from geoplan.report.charts import chart
+from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
-from geoplan.report.maps import plan_map
-from geoplan.report.plotting import Chart
+from geoplan.report.maps import plan_maps
 from geoplan.report.rendering import render
 from geoplan.report.tables import Table, table
 from geoplan.result import Findings
@@ -14,20 +15,27 @@ from geoplan.story import Exhibit, FlowDiagram, Listing
 def report_page(findings: Findings) -> str:
     """The report, as one self-contained HTML page."""
     story = findings.story
-    the_map = plan_map(findings.layers, story.styles)
+    maps = plan_maps(findings.layers, story.styles)
     exhibits = [_drawn(exhibit, findings) for exhibit in story.exhibits]
     return render(
         "report.html",
-        [the_map, *exhibits],
+        [*maps, *exhibits],
         title=findings.study.name,
         study=findings.study,
         summary=findings.summary,
         story=story,
-        map=the_map,
+        figures=[(label, *_split(text)) for label, text in story.figures.items()],
+        maps=maps,
         exhibits=exhibits,
         defaults=defaults(findings.study),
         files=input_files(findings.study),
     )
+
+
+def _split(figure: str) -> tuple[str, str]:
+    """A key figure's number, which is set large, and the words after it."""
+    number = re.match(r"[-−+]?\d[\d,.%]*(?= |$)", figure)
+    return (number[0], figure[number.end() :].strip()) if number else ("", figure)
 
 
 def _drawn(exhibit: Exhibit, findings: Findings) -> Chart | Diagram | Table:

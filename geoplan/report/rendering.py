@@ -3,13 +3,35 @@
 from collections.abc import Iterable
 from typing import Any
 
-from bokeh.embed import json_item
-from bokeh.resources import Resources
+import numpy as np
+from bokeh.util.paths import bokehjs_path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from geoplan import __version__
 from geoplan.report.filenames import without_folders
-from geoplan.report.plotting import Chart
+from geoplan.report.plotting import Plot
+
+_BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
+
+
+def render(template: str, parts: Iterable[object], **context: object) -> str:
+    """The page. It carries Bokeh only if some of its `parts` are plots, which it shows in order."""
+    plots = [
+        {"kind": part.kind, "frame": part.frame, "layers": part.layers}
+        for part in parts
+        if isinstance(part, Plot)
+    ]
+    scripts = [(bokehjs_path() / "js" / name).read_text("utf-8") for name in _BOKEH_SCRIPTS]
+    page = _TEMPLATES.get_template(template).render(
+        context, plots=plots, scripts=scripts, version=__version__
+    )
+    # A file's name may hold half a character, which UTF-8 cannot.
+    return page.encode(errors="replace").decode()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else vars(value)
+
 
 _TEMPLATES = Environment(
     loader=PackageLoader("geoplan.report"),
@@ -18,21 +40,5 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": _plain}
 _TEMPLATES.filters["without_folders"] = without_folders
-_TEMPLATES.filters["kind"] = lambda part: type(part).__name__
-
-
-def render(template: str, parts: Iterable[object], **context: object) -> str:
-    """The page. It carries Bokeh only if some of its `parts` are charts."""
-    plots = [_embedded(part) for part in parts if isinstance(part, Chart)]
-    scripts = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw
-    page = _TEMPLATES.get_template(template).render(
-        context, plots=plots, scripts=scripts if plots else [], version=__version__
-    )
-    # A file's name may hold half a character, which UTF-8 cannot.
-    return page.encode(errors="replace").decode()
-
-
-def _embedded(chart: Chart) -> dict[str, Any]:
-    return {"item": json_item(chart.plot, chart.plot.id), "details": chart.details}

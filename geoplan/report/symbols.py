@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from bokeh.palettes import interp_palette
+from numpy.typing import NDArray
 
 from geoplan.report.plotting import Key
 from geoplan.report.tables import numbers
@@ -13,14 +14,16 @@ from gisdata.geodesy import Floats
 from gisdata.labels import readable
 from gisdata.styles import GREY, RAMP, Style, category_colours
 
+Colours = NDArray[np.str_]
+
 _PX_PER_MM = 96 / 25.4
 _RAMP_CLASSES = 9
-_MOST_CATEGORIES = 16
+_MOST_CATEGORIES, _LARGEST_SWATCH_PX = 16, 14
 
 
 @dataclass(frozen=True)
 class Symbols:
-    colours: list[str]
+    colours: Colours
     sizes_px: Floats
     swatch: Key
     """Stands for the whole layer."""
@@ -33,8 +36,15 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
     filled = attributes.dropna(axis="columns", how="all")
     amounts = filled.select_dtypes("number").astype(float)
     size_px = style.size_mm * _PX_PER_MM / (2 if style.size_by else 1)
-    swatch = Key(style.title, style.colour, shape, size_px, style.opacity, style.dashed)
-    colours, sizes_px = [style.colour] * len(attributes), np.full(len(attributes), size_px)
+    swatch = Key(
+        style.title,
+        style.colour,
+        shape,
+        min(size_px, _LARGEST_SWATCH_PX),
+        style.opacity,
+        style.dashed,
+    )
+    colours, sizes_px = np.full(len(attributes), style.colour), np.full(len(attributes), size_px)
     scales = []
     if style.ramp_by in amounts:
         colours, keys = _by_ramp(amounts[style.ramp_by].to_numpy(), swatch)
@@ -50,7 +60,7 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
     return Symbols(colours, sizes_px, swatch, scales)
 
 
-def _by_ramp(values: Floats, swatch: Key) -> tuple[list[str], list[Key]]:
+def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
     known = np.isfinite(values)
     classes = equal_count_classes(values[known], _RAMP_CLASSES)
     ramp = interp_palette(RAMP, len(classes)) if len(classes) > 1 else RAMP[-1:]
@@ -58,10 +68,10 @@ def _by_ramp(values: Floats, swatch: Key) -> tuple[list[str], list[Key]]:
     if not known.all():
         keys.append(replace(swatch, label="No value", colour=GREY))
     places = np.searchsorted([one.high for one in classes], values)  # NaN sorts last
-    return np.array([*ramp, GREY])[places].tolist(), keys
+    return np.array([*ramp, GREY])[places], keys
 
 
-def _by_category(values: pd.Series, swatch: Key) -> tuple[list[str], list[Key]]:
+def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:
     palette = category_colours(values.dropna())
     keys = [replace(swatch, label=text, colour=colour) for text, colour in palette.items()]
     if len(keys) > _MOST_CATEGORIES:
@@ -69,7 +79,7 @@ def _by_category(values: pd.Series, swatch: Key) -> tuple[list[str], list[Key]]:
         keys[_MOST_CATEGORIES:] = [Key(more, "none")]
     if values.isna().any():
         keys.append(replace(swatch, label="Other", colour=GREY))
-    return [GREY if pd.isna(value) else palette[str(value)] for value in values], keys
+    return np.array([GREY if pd.isna(one) else palette[str(one)] for one in values]), keys
 
 
 def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[Key]]:

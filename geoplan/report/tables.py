@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ class Table:
     title: str
     columns: Sequence[Column]
     note: str = ""
+    kind = "table"
 
 
 def table(title: str, frame: pd.DataFrame, where: str) -> Table:
@@ -52,16 +54,32 @@ def column(values: pd.Series) -> Column:
 
 def numbers(values: Floats, least_decimals: int = 0) -> list[str]:
     """Numbers that belong together, all to the same decimal place."""
-    decimals = max(least_decimals, _decimals(np.abs(values[np.isfinite(values)])))
-    return [
-        f"{value:z,.{decimals}f}".replace("-", "−") if math.isfinite(value) else MISSING
-        for value in values.tolist()
-    ]
+    sizes = np.abs(values[np.isfinite(values)])
+    noise = 1e-8 * sizes.max(initial=1)  # what a solver leaves where it means zero
+    decimals = max(least_decimals, _decimals(sizes[sizes > noise]))
+    return [_number(value, decimals, noise) for value in values.tolist()]
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """The text in at most two lines."""
+    lines = textwrap.wrap(text, width)
+    return [lines[0], lines[1] + "…"] if lines[2:] else lines
+
+
+def _number(value: float, decimals: int, noise: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    if abs(value) > noise and not round(value, decimals):  # something must not read as nothing
+        decimals = -math.floor(math.log10(abs(value)))
+    return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def _decimals(sizes: Floats) -> int:
     """Enough for four figures of a typical value, and none that would be zero throughout."""
-    sizes = sizes[sizes > max(1e-9, 1e-9 * sizes.max(initial=0))]  # the rest is a solver's noise
     if not len(sizes):
         return 0
     most = min(max(3 - math.floor(math.log10(np.median(sizes))), 0), _MOST_DECIMALS)

@@ -1,0 +1,42 @@
+// What the pointer is on. All of it is set as text, never as markup.
+
+const MOST_HITS = 3;
+const tooltip = document.getElementById("details");
+
+function hoverTool(layers) {
+  const renderers = layers.flatMap((layer) => layer.pointable.map(({ renderer }) => renderer));
+  const callback = { execute: () => showDetails(layers) };
+  return new Bokeh.HoverTool({ renderers, callback, tooltips: null, visible: false });
+}
+
+// Only the topmost layer speaks. Several of its features may share a place, as plants do a site.
+function showDetails(layers) {
+  const layer = layers.findLast((one) => hits(one).length);
+  tooltip.hidden = !layer;
+  if (!layer) return;
+  const rows = hits(layer);
+  const more = rows.length > MOST_HITS ? ` (${MOST_HITS} of ${rows.length} here)` : "";
+  const title = Object.assign(document.createElement("strong"), { textContent: layer.title + more });
+  const table = document.createElement("table");
+  for (const { heading, texts } of layer.columns) {
+    const line = table.insertRow();
+    for (const text of [heading, ...rows.slice(0, MOST_HITS).map((row) => texts[row])]) {
+      line.insertCell().textContent = text;
+    }
+  }
+  tooltip.replaceChildren(title, table);
+}
+
+function hits({ pointable }) {
+  const shown = pointable.filter(({ renderer }) => renderer.visible);
+  const rows = shown.flatMap(({ renderer, rows }) => Array.from(renderer.data_source.inspected.indices, (i) => rows[i]));
+  return [...new Set(rows)].sort((a, b) => a - b);
+}
+
+function followPointer({ clientX, clientY }) {
+  if (!tooltip || tooltip.hidden) return;
+  const beside = (at, size, room) => Math.max(0, at + 14 + size < room ? at + 14 : at - 14 - size);
+  tooltip.style.left = "0";
+  tooltip.style.left = `${beside(clientX, tooltip.offsetWidth, innerWidth - 16)}px`;
+  tooltip.style.top = `${beside(clientY, tooltip.offsetHeight, innerHeight)}px`;
+}
