@@ -59,7 +59,7 @@ def read_inputs(study: TrigenStudy, monitor: Monitor) -> Inputs:
         assert supply.layer.points is not None
         _check_region(town, supply.layer.points)
         points = plane.to_km(supply.layer.points)
-        sites = land.box if place is None else shapely.Point(place)
+        sites = land.box if study.design.tonnes is None else shapely.Point(place)
         in_reach = shapely.dwithin(sites, shapely.points(points), study.transport.radius_km)
         near = np.flatnonzero(in_reach & supply.tonnes.any(axis=1))
         monitor.note(f"parcels with biomass in reach: {len(near):,} of {len(points):,}")

@@ -27,10 +27,10 @@ class Plane:
         self._transformer = Transformer.from_crs(WGS84, self.crs, always_xy=True)
 
     def to_km(self, points: Floats) -> Floats:
-        return np.column_stack(self._transformer.transform(*points.T.tolist())) / 1000
+        return np.column_stack(self._transformer.transform(*points.T)) / 1000
 
     def to_degrees(self, places: Floats) -> Floats:
-        metres = (1000 * places).T.tolist()
+        metres = 1000 * places.T
         return np.column_stack(self._transformer.transform(*metres, direction="INVERSE"))
 
     def frame(self, columns: Any, shapes: Any) -> gpd.GeoDataFrame:

@@ -1,19 +1,18 @@
 """From the inputs to the plan: search for the best design, or appraise the study's own."""
 
-import math
 from typing import Any
 
 import numpy as np
-import shapely
 
 from geoplan.errors import InfeasibleError
-from geoplan.haulage import route, warn_far_from_roads, warn_unreachable
+from geoplan.haulage import route
 from geoplan.monitor import Monitor
 from geoplan.plan import Customise, Plan
 from geoplan.trigen.appraisal import Appraisal, appraise_own, broken_rules, broken_site_rules
 from geoplan.trigen.catchment import Catchment
+from geoplan.trigen.cautions import warn_of_data_edge, warn_of_roads, warn_of_surplus
 from geoplan.trigen.inputs import Inputs
-from geoplan.trigen.land import Land, disc
+from geoplan.trigen.land import Land
 from geoplan.trigen.layers import plan_layers, surface_layer
 from geoplan.trigen.objective import INFEASIBLE, Objective, Scored, Spots
 from geoplan.trigen.results import plan_figures, plan_tables
@@ -26,7 +25,6 @@ from gisdata.roads import Routes
 
 # Candidate places along each side of the search box. Distances by road cost far more to find.
 _RING_LATTICE, _ROAD_LATTICE = 61, 41
-_OFF_THE_EDGE_SHARE = 0.02
 
 
 def solve(
@@ -50,8 +48,10 @@ def solve(
         for fault in broken:
             monitor.warn(f"The design breaks a constraint. {fault}")
         routes = _routes(inputs, appraisal.place[None]) if catchment.by_road else None
-        _warn_of_reach(inputs, appraisal, routes, monitor)
-        _warn_of_surplus(appraisal, monitor)
+        warn_of_data_edge(inputs, appraisal.place, monitor)
+        warn_of_surplus(appraisal, monitor)
+        if routes is not None:
+            warn_of_roads(inputs, appraisal, routes, monitor)
         frames = plan_layers(inputs, appraisal, routes) | extra | plan_tables(appraisal)
         figures = plan_figures(inputs, appraisal) | {"broken_constraints": broken, "search": search}
         story = tell(study, figures, frames)
@@ -101,6 +101,8 @@ def _search(
         found = Searcher(objective, monitor).run(candidates, cells, fallback)
         appraisals = _appraise(objective, found.genetic + found.finalists)
         best = max(appraisals, key=lambda appraisal: appraisal.npv)
+    if found.ending != "feasible":
+        monitor.warn("The search was cut short, so the NPV and its surface may be too low.")
     search = {
         "ga_npv": appraisals[0].npv,
         "sqp_npv": best.npv,
@@ -165,43 +167,3 @@ def _any_feasible(objective: Objective, candidates: Spots) -> Scored:
         + (f" and a haul of {limit:g} km" if limit else "")
         + ". Raise transport.radius_km, add supply, or serve less demand."
     )
-
-
-def _warn_of_reach(
-    inputs: Inputs, appraisal: Appraisal, routes: Routes | None, monitor: Monitor
-) -> None:
-    transport, layer = inputs.case.study.transport, inputs.supply.layer
-    rings = disc(appraisal.place, transport.radius_km)
-    if (share := (rings - _extent(inputs)).area / rings.area) > _OFF_THE_EDGE_SHARE:
-        monitor.warn(
-            f"The site's rings run off the edge of the data: {share:.0%} of the land within "
-            f"{transport.radius_km:g} km lies outside {layer.source}, and counts as growing "
-            "nothing. That can push the site away from the edge. Extend the layer, or lower "
-            "transport.radius_km."
-        )
-    if routes is None:
-        return
-    inside = appraisal.hauls.ring < transport.rings
-    ids = [layer.ids[i] for i in inputs.near[inside]]
-    warn_unreachable("supply", ids, routes.km[inside], "the plant", monitor)
-    warn_far_from_roads("supply", ids, routes.origin_offset_km[inside], transport, monitor)
-    warn_far_from_roads("the plan", ["the plant"], routes.destination_offset_km, transport, monitor)
-
-
-def _extent(inputs: Inputs) -> Any:
-    """The land that the supply layer speaks for: its hull, and around points half their spacing."""
-    shapes = inputs.supply.layer.geometry
-    assert shapes is not None
-    corners = inputs.plane.to_km(shapely.get_coordinates(shapes.convex_hull.to_numpy()))
-    hull = shapely.multipoints(corners).convex_hull
-    has_outlines = len(corners) > len(shapes)
-    return hull if has_outlines else hull.buffer(math.sqrt(hull.area / len(shapes)) / 2)
-
-
-def _warn_of_surplus(appraisal: Appraisal, monitor: Monitor) -> None:
-    energy = appraisal.operation.energy
-    if (surplus := energy.delivered.sum() - energy.burnt.sum()) > 0.01 * energy.burnt.sum():
-        monitor.warn(
-            f"The design buys {surplus:,.0f} MWh of fuel a year more than it burns. "
-            "The surplus is stored, and written off at the end of each year."
-        )

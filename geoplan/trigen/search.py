@@ -22,7 +22,7 @@ from gisdata.geodesy import Floats
 
 Ending = Literal["feasible", "time_limit", "interrupted"]
 
-_STARTS = 3
+_STARTS, _OTHER_SIZES = 3, 4
 _SHORTLIST, _ZOOMED = 80, 16
 _TRIALS, _ROUNDS = 6, 60
 _ZOOMS, _ZOOM_PLACES = 7, 40
@@ -78,31 +78,41 @@ class Searcher:
         return Found(self.ending, population.best(1), pool.best(_STARTS), surface)
 
     def _finish(self, starts: Scored) -> Scored:
-        """The starts, and where SLSQP takes them. The best is also tried with each size of CHP
-        unit at which the NPV bends, since each may be a peak of its own."""
+        """The starts, and where SLSQP takes them."""
         objective = self.objective
         starts = starts[np.flatnonzero(starts.scores > INFEASIBLE)]
         if not self.go_on(starts):
             return starts
         spots = objective.spots(starts.places)
-        runs = [(row, genes, self.is_free) for row, genes in enumerate(starts.genes)]
-        runs += [(row, genes, False) for row, genes in enumerate(starts.genes) if self.is_free]
-        if objective.case.study.design_chp_kw is None:
-            runs += [(0, np.array([kink, *starts.genes[0, 1:]]), False) for kink in objective.kinks]
-        places, ends = [], []
+        rows = list(enumerate(starts.genes))
+        runs = [(row, genes, False) for row, genes in rows]
+        runs += [(row, genes, True) for row, genes in rows if self.is_free]
+        runs += [(0, genes, False) for genes in self._other_sizes(spots, starts.genes[0])]
+        ways, ends = [], []
         for row, genes, moves in runs:
             place, end = climb(objective, spots[np.array([row])], genes, moves=moves)
             start = starts.places[row]
-            way = (
-                objective.land.settle(start + _ALONG[:, None] * (place - start))
-                if moves
-                else [start]
-            )
-            places.extend(way)
+            way = start[None]
+            if moves:
+                way = objective.land.settle(start + _ALONG[:, None] * (place - start))
+            ways.append(way)
             ends.extend([end] * len(way))
             if not self.go_on(starts):
                 break
-        return starts + objective.score(objective.spots(np.array(places)), np.array(ends))
+        return starts + objective.score(objective.spots(np.vstack(ways)), np.array(ends))
+
+    def _other_sizes(self, spots: Spots, genes: Floats) -> Floats:
+        """The first spot's design with the best few CHP units at which the NPV bends.
+
+        Each of those may be a peak of its own, with a valley between that SLSQP would not cross.
+        """
+        kinks = self.objective.kinks
+        if self.objective.case.study.design_chp_kw is not None:
+            return np.empty((0, len(genes)))
+        resized = np.column_stack([kinks, np.tile(genes[1:], (len(kinks), 1))])
+        scored = self.objective.score(spots[np.zeros(len(kinks), dtype=np.intp)], resized)
+        best = np.argsort(-scored.scores, kind="stable")[:_OTHER_SIZES]
+        return scored.genes[best[scored.scores[best] > INFEASIBLE]]
 
     def _survey(self, candidates: Spots, best: Scored, surface: Scored) -> Scored:
         """The most promising places, each with its design tuned."""
