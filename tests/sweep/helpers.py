@@ -1,0 +1,53 @@
+import geopandas as gpd
+import shapely
+
+from geoplan.monitor import Monitor
+from geoplan.sweep import sweep
+
+STUDY = """
+kind = "network"
+name = "Valley"
+hours_per_year = 6000
+finance = { discount_rate = 0.1, lifetime_years = 20 }
+feedstocks.straw = { lhv_mj_per_kg = 14.4, price_per_t = 20 }
+supply = { path = "farms.shp", id = "farm", tonnes = "straw_t" }
+sites = { path = "sites", id = "site" }
+markets = { path = "towns.csv", id = "town", min_mw = 4 }
+transport = { roads = "roads.geojson", cost_per_t_km = 0.2 }
+[plants.boiler.small]
+capacity_mw = 10
+efficiency = 0.25
+capital_cost = 1e7
+operating_cost_per_year = 1e5
+"""
+
+
+def write_valley(folder):
+    """A small network study whose inputs are a Shapefile, a folder, a table and roads."""
+    (folder / "sites").mkdir(parents=True)
+    farms = {"farm": ["A", "B"], "straw_t": [20_000, 30_000]}
+    points = gpd.points_from_xy([22.0, 22.4], [39.5, 39.51], crs=4326)
+    gpd.GeoDataFrame(farms, geometry=points).to_crs(2100).to_file(folder / "farms.shp")
+    road = shapely.LineString([(22.0, 39.5), (22.2, 39.55), (22.4, 39.5)])
+    gpd.GeoDataFrame(geometry=[road], crs=4326).to_file(folder / "roads.geojson")
+    (folder / "sites" / "sites.csv").write_text("site,lat,lon\nWest,39.52,22.1\nEast,39.52,22.3\n")
+    (folder / "towns.csv").write_text("town,lat,lon\nTown,39.55,22.2\n")
+    (folder / "study.toml").write_text(STUDY)
+    return folder / "study.toml"
+
+
+def run_sweep(study, *vary, **options):
+    defaults = {"settings": {}, "out": None, "workers": None, "scheduler": None}
+    return sweep(study, list(vary), **{**defaults, "monitor": Monitor(), **options})
+
+
+class After(Monitor):
+    """Does something when so many runs are done."""
+
+    def __init__(self, runs, action):
+        super().__init__()
+        self.moment, self.action = f"{runs} of ", action
+
+    def progress(self, detail):
+        if detail.startswith(self.moment):
+            self.action()
