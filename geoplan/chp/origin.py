@@ -92,8 +92,9 @@ def _read_site(study: ChpStudy, section: NetworkSite, monitor: Monitor) -> Origi
     folder, summary = _open_results(section.results)
     plan = folder / "plan.gpkg"
     sites = read_layer(plan, name="network", layer="sites", id="id", warn=monitor.warn)
-    row = _site_row(sites, section.site)
-    problems, names, exchange_rate = Problems(), dict[str, str](), 1.0
+    problems = Problems()
+    with problems.gather():
+        row = _site_row(sites, section.site)
     with problems.gather():
         names = _names_here(list(summary["study"].get("feedstocks", {})), section, study.feedstocks)
     with problems.gather():

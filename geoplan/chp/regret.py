@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -36,7 +37,8 @@ class Comparison:
     @property
     def choice(self) -> int:
         """The row of least greatest regret; of equals, the smallest design."""
-        return int(np.round(self.regret.max(axis=1), 2).argmin())
+        greatest = self.regret.max(axis=1)
+        return int(np.isclose(greatest, greatest.min(), rtol=1e-9, atol=1e-9).argmax())
 
     @property
     def max_regret(self) -> float:
@@ -98,10 +100,7 @@ def dispatch(
     for capacity in plants:
         own(model, capacity)
         if search.maximise(model, profit, exact=True, finish=True).objective is None:
-            raise InfeasibleError(
-                "The script's own constraints leave a design no way to run at another demand. "
-                "Relax them in the models named 'dispatch'."
-            )
+            raise _ruled_out(model)
         runs.append([read_design(search.catalogue, model, kw, capacity) for kw in demands_kw])
     return runs
 
@@ -110,27 +109,40 @@ def least_regret(search: Search, listed: Comparison, scale: float) -> Overall:
     """Search all designs. `listed` is by dispatch, and its choice stands if time has run out."""
     search.progress("the least regret among all designs")
     demands_kw = listed.demands_kw
+    # Regret is counted in lots: sums in a currency such as the rupiah would defeat HiGHS.
+    lot = max(run.revenue + run.total_cost for run in listed.designs) / 1000 or 1.0
     best = dict(zip(demands_kw, listed.best_profit.tolist(), strict=True))
     model = build(search.catalogue, "least_regret", demands_kw, scale)
-    model.max_regret = pyo.Var(domain=pyo.NonNegativeReals)
+    model.max_regret_lots = pyo.Var(domain=pyo.NonNegativeReals)
     model.regret = pyo.Constraint(
-        demands_kw, rule=lambda m, kw: m.max_regret >= best[kw] - m.operation[kw].profit
+        demands_kw,
+        rule=lambda m, kw: m.max_regret_lots >= (best[kw] - m.operation[kw].profit) / lot,
     )
-    outcome = search.maximise(model, -model.max_regret)
-    candidates = [listed.runs[listed.choice]]
+    outcome = search.maximise(model, -model.max_regret_lots)
+    if outcome.status == "infeasible":
+        raise _ruled_out(model)
+    runs = listed.runs[listed.choice]
     if outcome.objective is not None:
         capacity = read_capacity(search.catalogue, model)
         # Of the designs with that regret, take the one that earns most over all the demands.
-        model.max_regret.setub(-just_below(outcome.objective))
+        model.max_regret_lots.setub(-just_below(outcome.objective))
         profit = sum(operation.profit for operation in model.operation.values())
-        if search.maximise(model, profit).objective is not None:
+        if search.maximise(model, profit / lot).objective is not None:
             capacity = read_capacity(search.catalogue, model)
-        candidates = [*dispatch(search, [capacity], demands_kw, scale), *candidates]
-    regrets = (listed.best_profit - _profits(candidates)).clip(min=0)
-    winner = int(np.round(regrets.max(axis=1), 1).argmin())
-    runs, regret = candidates[winner], regrets[winner]
-    bound = min(max(-proven(outcome.bound, 0.0), 0.0), float(regret.max()))
+        (found,) = dispatch(search, [capacity], demands_kw, scale)
+        if (listed.best_profit - _profits([found])).max() <= listed.max_regret + 1e-6 * lot:
+            runs = found
+    regret = (listed.best_profit - _profits([runs])[0]).clip(min=0)
+    bound = min(max(0.0, -lot * proven(outcome.bound, 0.0)), float(regret.max()))
     return Overall(runs, regret, _most_power_kw(search, runs), bound)
+
+
+def _ruled_out(model: Any) -> InfeasibleError:
+    """A plant may always stand idle, so only a script can leave these models with no solution."""
+    return InfeasibleError(
+        "The script's own constraints leave a design no way to run at every demand. "
+        f"Relax them in the model named '{model.name}'."
+    )
 
 
 def _most_power_kw(search: Search, runs: Sequence[Design]) -> float:

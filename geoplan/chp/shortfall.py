@@ -32,16 +32,15 @@ def shortfall(search: Search, wanted_kw: Mapping[str, float], key: str) -> Infea
     for energy, kw in others.items():
         most = _extreme(search, energy, 1, {POWER: (0, math.inf)})
         if most is not None and most < kw:
-            return InfeasibleError(f"{opening} Of {energy}: {_most(most, f'energies.{energy}')}")
+            lack = _most(most, f"the {energy} in [energies]")
+            return InfeasibleError(f"{opening} It is the {energy} that falls short. {lack}")
     return InfeasibleError(f"{opening} Lower the demands, {_MORE}.")
 
 
 def _most(kw: float, key: str) -> str:
     enough = math.floor(kw * 10 + 1e-6) / 10
-    return (
-        f"The most that the fuel and the units can make is {kw:,.0f} kW. "
-        f"Lower {key} to {enough:.10g} kW or less, {_MORE}."
-    )
+    remedy = f"Lower {key} to {enough:.10g} kW or less, {_MORE}" if enough else _MORE.capitalize()
+    return f"The most that the fuel and the units can make is {kw:,.0f} kW. {remedy}."
 
 
 def _extreme(

@@ -135,14 +135,17 @@ def _fuzzy(
     scenarios, design = figures["scenarios"], choice.recommended
     best = next(one for one in scenarios if one["demand_kw"] == design.demand_kw)
     cost = money(design.total_cost, study.currency)
+    bought = f"{count(len(design.units), 'unit')}: {listing(design.units, 30)}"
     decision = [
-        f"For a demand of {_kw(design.demand_kw)}, buy {count(len(design.units), 'unit')}"
-        + (f": {listing(design.units, 30)}." if design.units else "."),
-        f"They deliver {_kw(design.power_kw)} for {cost} a year, and the probability that some "
-        f"pathway to power works is {best['system_reliability']:.4f}.",
-        f"Cost, flexibility and reliability are each satisfied to at least {best['lambda']:.2f}"
-        + (f", the best balance of the {len(scenarios)} demands." if len(scenarios) > 1 else "."),
+        f"For a demand of {_kw(design.demand_kw)}, buy {bought if design.units else 'nothing'}.",
+        f"That delivers {_kw(design.power_kw)} for {cost} a year, and the probability that some "
+        f"pathway to power works is {_probability(best['system_reliability'])}.",
+        f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.3f} "
+        "on a scale from 0 to 1.",
     ]
+    if others := [one for one in scenarios if one is not best]:
+        scores = listing((f"{one['lambda']:.3f} at {_kw(one['demand_kw'])}" for one in others), 5)
+        decision.append(f"The designs for the other demands score {scores}.")
     reach = {one["demand_kw"]: one["limits"]["flexibility"]["upper"] for one in scenarios}
     short = [_kw(demand_kw) for demand_kw, most in reach.items() if most < 1 - 1e-6]
     if short and study.limits.flexibility.upper is None:
@@ -163,8 +166,8 @@ def _fuzzy(
             "Least satisfaction": f"{best['lambda']:.3f}",
             "Cost a year": cost,
             "Flexibility": f"{best['flexibility']:.3f}",
-            "Reliability, exact": f"{best['system_reliability']:.4f}",
-            "Reliability, by pathways": f"{best['pathway_reliability']:.4f}",
+            "Reliability, exact": _probability(best["system_reliability"]),
+            "Reliability, by pathways": _probability(best["pathway_reliability"]),
             "Reliability, linear sum": f"{best['relative_reliability']:.2f}",
         },
         exhibits=[
@@ -239,6 +242,11 @@ def _equipment(catalogue: Catalogue, design: Design) -> str:
 def _amount(flow: float, flow_unit: str) -> str:
     number = f"{flow:,.0f}" if flow >= 100 else f"{flow:.3g}"
     return f"{number} {flow_unit.replace('m3', 'm³')}".strip()
+
+
+def _probability(chance: float) -> str:
+    """Rounding must not make a plant look certain to work."""
+    return "over 0.9999" if chance > 0.9999 else f"{chance:.4f}"
 
 
 def _kw(power_kw: float) -> str:

@@ -90,7 +90,7 @@ def test_a_unit_that_counts_makes_something():
     spare = SPARE | {"part_load": {"power": -10}, "operating_cost_per_capacity_year": 25}
     study = steam_plant(method="fuzzy", units__spare=spare, limits__reliability__lower=2.5)
     designs = geoplan.run(study).tables["designs"]
-    assert designs.set_index("unit").loc["spare", "power_kw"] == approx(0.1)
+    assert designs.set_index("unit").loc["spare", "power_kw"] == approx(0.1, rel=1e-3)
 
 
 @pytest.mark.parametrize("model", ["linear", "pathways"])

@@ -51,6 +51,16 @@ def test_huge_limits_do_not_let_a_unit_escape_its_fixed_cost():
     assert geoplan.run(study).summary["profit_by_demand"]["400"] == approx(REVENUE - COST)
 
 
+@pytest.mark.parametrize("exchange_rate", [1e-6, 4000, 1e6])
+def test_the_currency_does_not_change_the_design(exchange_rate):
+    keys = tomllib.loads((examples()["palm-chp"] / "study.toml").read_text(encoding="utf-8"))
+    for unit in keys["units"].values():
+        unit |= {key: value * exchange_rate for key, value in unit.items() if "cost" in key}
+    summary = geoplan.run(keys | {"tariff_scale": exchange_rate}).summary
+    assert summary["best_overall"]["max_regret"] == approx(5_152_849 * exchange_rate)
+    assert summary["gap"] <= 1e-6
+
+
 def test_an_idle_unit_makes_nothing():
     keys = {"units__turbine__min_flow": 1000, "units__turbine__part_load": {"power": 20}}
     small = {"inputs": "steam", "outputs": {"power": 0.1}, "operating_cost_per_year": 50_000}
