@@ -44,19 +44,21 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     `overrides` maps dotted keys to values; None removes a key. Paths start from the file's
     folder, or for a dict from the working folder.
     """
-    folder, origin = Path(), "study"
+    folder, origin, doubts = Path(), "study", list[str]()
     if isinstance(path_or_dict, Study):
-        keys = _given_keys(path_or_dict)
+        keys, doubts = _given_keys(path_or_dict), path_or_dict._doubts
     elif isinstance(path_or_dict, Mapping):
         keys = path_or_dict
     else:
         path = study_file(Path(path_or_dict))
-        keys, folder, origin = read_toml(path), path.parent, str(path)
+        keys, folder, origin = read_toml(path, doubts.append), path.parent, str(path)
     keys = with_overrides(keys, overrides or {})
     model = model_for(keys.get("kind"), origin)
     problems = Problems()
     with problems.gather():
-        return validate(model.study, keys, folder, origin)
+        study = validate(model.study, keys, folder, origin)
+        study._doubts = doubts
+        return study
     if nearly := salvage(model.study, keys, folder):
         with problems.gather():
             model.read(nearly, Monitor())
@@ -66,7 +68,7 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
 def check(study_or_path: StudySource) -> dict[str, list[str]]:
     """Read and validate every input. Gives what was `understood`, and the `warnings`."""
     study, monitor = load(study_or_path), Monitor()
-    model_for(study.kind).read(study, monitor)
+    read(study, monitor)
     return {"understood": monitor.notes, "warnings": monitor.warnings}
 
 
@@ -83,11 +85,15 @@ def run(
         return Result(solve(study, monitor, customise))
 
 
+def read(study: Study, monitor: Monitor) -> Any:
+    for doubt in study._doubts:
+        monitor.warn(doubt)
+    return model_for(study.kind).read(study, monitor)
+
+
 def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Findings:
-    model = model_for(study.kind)
-    return gather(
-        study, model.solve(study, model.read(study, monitor), monitor, customise), monitor
-    )
+    plan = model_for(study.kind).solve(study, read(study, monitor), monitor, customise)
+    return gather(study, plan, monitor)
 
 
 def study_file(path: Path) -> Path:

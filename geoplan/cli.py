@@ -23,6 +23,10 @@ app = typer.Typer(
 )
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+ResultsFolder = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Results folder. Default: results beside the study."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the study. Repeatable."),
@@ -72,12 +76,12 @@ def example(
 @app.command()
 def check(study: StudyPath, settings: Settings = None) -> None:
     """Read and validate a study and its layers, and solve nothing."""
-    from geoplan.kinds import model_for
+    from geoplan.api import read
     from geoplan.terminal import live_monitor
 
     loaded = _load(study, settings)
     with live_monitor() as monitor:
-        model_for(loaded.kind).read(loaded, monitor)
+        read(loaded, monitor)
     for note in monitor.notes:
         typer.echo(note)
     typer.echo(f"{loaded.name}: this {loaded.kind} study is valid.")
@@ -86,10 +90,7 @@ def check(study: StudyPath, settings: Settings = None) -> None:
 @app.command()
 def run(
     study: StudyPath,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Results folder. Default: results beside the study."),
-    ] = None,
+    out: ResultsFolder = None,
     settings: Settings = None,
 ) -> None:
     """Solve a study and write its results."""
@@ -106,6 +107,40 @@ def run(
             write_results(findings, out)
     print_summary(findings)
     typer.echo(f"Results are in {out}: open report.html, or plan.gpkg in QGIS.")
+
+
+@app.command()
+def sweep(
+    study: StudyPath,
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=V1,V2,...", help="A key and its values. Repeatable.")
+    ],
+    out: ResultsFolder = None,
+    settings: Settings = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+) -> None:
+    """Run a study for every combination of some values, and compare the runs."""
+    from geoplan.sweep import sweep as run_sweep
+    from geoplan.terminal import live_monitor, print_table
+
+    with live_monitor() as monitor:
+        swept = run_sweep(
+            study,
+            vary,
+            settings=_parse(settings),
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            monitor=monitor,
+        )
+    print_table(swept.brief)
+    typer.echo(f"Results are in {swept.folder}: open sweep.html, or sweep.csv.")
+    raise typer.Exit(swept.exit_code)
 
 
 @app.command()

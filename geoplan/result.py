@@ -38,7 +38,7 @@ def gather(study: Study, plan: Plan, monitor: Monitor) -> Findings:
         "warnings": monitor.warnings,
         "seconds": {stage: round(seconds, 3) for stage, seconds in monitor.seconds.items()},
         "version": __version__,
-        "study": study.model_dump(mode="json", by_alias=True, exclude_none=True),
+        "study": study_record(study),
     }
     frames = {name: frame.reset_index(drop=True) for name, frame in plan.frames.items()}
     layers, tables, unplaced = {}, {}, {}
@@ -50,6 +50,11 @@ def gather(study: Study, plan: Plan, monitor: Monitor) -> Findings:
         else:
             layers[name] = frame
     return Findings(study, _as_json(summary), layers, tables, plan.story, unplaced)
+
+
+def study_record(study: Study) -> dict[str, Any]:
+    """The study with its defaults and absolute paths. `geoplan.load` takes it back."""
+    return study.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
 def _as_json(value: Any) -> Any:

@@ -16,6 +16,7 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    PrivateAttr,
     ValidationInfo,
     field_validator,
 )
@@ -153,6 +154,9 @@ class Study(Section):
     """Label for sums of money. Nothing is converted."""
     assumptions: dict[str, str] = {}
     """Figures that are assumed: a key or a topic, and the reason. The report lists them."""
+
+    _doubts: list[str] = PrivateAttr(default_factory=list)
+    """Warnings about the study's own file, such as a guessed encoding."""
 
     @field_validator("format")
     @classmethod

@@ -3,21 +3,22 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, Warn
 from gisdata.reading.text import read_text
 
 _QUOTED = re.compile(r'"[^"\n]*\\[^"\n]*"')
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
     if not path.is_file():
         remedy = "Give the path of a study.toml; `geoplan example` makes one"
         raise InputError(Problem(str(path), "there is no such study file", remedy))
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path, warn=warn)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
@@ -44,9 +45,10 @@ def _keep_backslashes(quoted: re.Match[str]) -> str:
 def parse_value(text: str) -> object:
     """A value from the command line: TOML, or else a bare string."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+    return text.strip() if isinstance(value, date | time) else value
 
 
 def parse_setting(text: str, flag: str = "--set") -> tuple[str, str]:

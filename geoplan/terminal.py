@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Column, Table
+from rich.text import Text
 
 from geoplan.monitor import Monitor
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from geoplan.result import Findings
 
 _STAGES = {
@@ -79,3 +82,13 @@ def print_summary(findings: "Findings") -> None:
         table.add_row(label, value)
     out.print(table, soft_wrap=False)
     out.print()
+
+
+def print_table(frame: "pd.DataFrame", most_rows: int = 18) -> None:
+    """The first rows of a frame of text."""
+    table = Table(*(Column(Text(name), overflow="fold") for name in frame), box=None)
+    for row in frame.head(most_rows).itertuples(index=False):
+        table.add_row(*(Text(str(cell)) for cell in row))
+    out = console()
+    out.print(table, soft_wrap=False)
+    out.print(f" and {len(frame) - most_rows:,} more\n" if len(frame) > most_rows else "")
