@@ -101,7 +101,7 @@ def _key_figures(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[tuple[
     currency, renewable_mw = study.currency, summary["renewable_mw"]
     yield "Cost net of the premium", f"{money(summary['total_cost'], currency)} a year"
     yield "Cost of electricity", _per_kwh(summary, currency)
-    yield "Cut in CO2", f"{summary['co2_reduction']:.2%}, to {summary['co2_kt']:,.0f} kt a year"
+    yield "Cut in CO2", f"{summary['co2_reduction']:.2%} to {summary['co2_kt']:,.0f} kt a year"
     share = renewable_mw / study.demand_mw
     yield "Renewable generation", f"{renewable_mw:,.1f} MW, {share:.1%} of demand"
     fund = summary["fund_available"]
@@ -128,7 +128,8 @@ def _exhibits(currency: str, summary: Mapping[str, Any], frames: Frames) -> Iter
     if "resources" in frames:
         yield Listing("Resources", "resources")
     if "curve" in frames:
-        yield Listing("Cost curve", "curve", _CURVE_COLUMNS)
+        shown = frames["curve"][_CURVE_COLUMNS].dropna(axis="columns", how="all")
+        yield Listing("Cost curve", "curve", list(shown))
 
 
 def _curves(currency: str, curve: pd.DataFrame, mixes: pd.DataFrame) -> Iterator[Exhibit]:
