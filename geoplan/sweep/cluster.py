@@ -158,8 +158,8 @@ def _outcome(future: Any) -> Outcome:
         return failure(BUG, "Every worker that took this run died. Give the workers more memory.")
     except ImportError as error:
         return failure(BAD_INPUT, f"A worker cannot run it: {error}. {_SAME_VERSION}.")
-    except (CancelledError, OSError) as error:
-        return failure(BAD_INPUT, f"The cluster lost this run ({error}). {_RESUME}.")
+    except (CancelledError, OSError):
+        return failure(BAD_INPUT, f"The connection to the cluster was lost. {_RESUME}.")
     except Exception as error:
         return bug(error)
     return outcome

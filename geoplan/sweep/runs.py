@@ -58,12 +58,21 @@ def plan_runs(
             run.study = load(path, {**settings, **run.combination.values})
             run.sources = [surveyed(source) for source in paths_in(run.study)]
         except InputError as error:
+            if _is_misspelt(error, run.combination):
+                raise  # spares reading the layers again for each run, only to say the same
             run.fault = error
             continue
         by_content = replaced(run.study, Path, lambda source: surveyed(source).digest)
         text = f"{__version__} {by_content.model_dump_json()}"
         run.key = hashlib.sha256(text.encode()).hexdigest()
     return runs
+
+
+def _is_misspelt(error: InputError, combination: Combination) -> bool:
+    """An unknown key is in every run, unless the values themselves decide which keys there are."""
+    values = combination.values
+    shapes_keys = "kind" in values or any(isinstance(one, dict | list) for one in values.values())
+    return not shapes_keys and any(one.fault == "unknown key" for one in error.problems)
 
 
 def read_ahead(runs: Sequence[Run], monitor: Monitor) -> None:
