@@ -161,7 +161,7 @@ def _stock_faults(operation: Operation) -> list[str]:
     if stock[-1] < stock[0] - _TOLERANCE * burnt_mwh:
         faults.append(
             f"It burns {burnt_mwh:,.0f} MWh of fuel a year but buys {energy.delivered.sum():,.0f}, "
-            "so the year ends with less than its opening stock."
+            "so the year ends with less than its opening stock. The NPV does not pay for the rest."
         )
     return faults
 

@@ -57,7 +57,7 @@ class Hauls:
 
 
 def ring_edges_km(transport: RingTransport) -> Floats:
-    return np.minimum(np.arange(transport.rings + 1) * transport.ring_km, transport.radius_km)
+    return np.append(np.arange(transport.rings) * transport.ring_km, transport.radius_km)
 
 
 def ring_hauls_km(transport: RingTransport) -> Floats:

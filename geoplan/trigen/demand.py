@@ -21,7 +21,7 @@ def read_demand(study: TrigenStudy, monitor: Monitor) -> Demand:
     else:
         assert section.table is not None
         mwh, found_kw = _from_table(section.table, monitor), [None, None]
-    if two_pipes and (both := (mwh > 0).all(axis=0)).any():
+    if two_pipes and (both := _has_both(mwh)).any():
         problems.add(
             "demand",
             f"heating and cooling overlap in {_names(both)}, "
@@ -40,6 +40,10 @@ def read_demand(study: TrigenStudy, monitor: Monitor) -> Demand:
         monitor.warn("The customers take no cooling, so no chillers are built.")
     problems.raise_any()
     return Demand(mwh[0], mwh[1], peaks_kw[0], peaks_kw[1])
+
+
+def _has_both(services: Floats) -> Flags:
+    return np.asarray((services > 0).all(axis=0))
 
 
 def _names(months: Flags) -> str:
@@ -121,7 +125,7 @@ def _from_weather(
 
 def _part_seasons(degree_days: Floats, is_given: list[bool], monitor: Monitor) -> None:
     """Leave each month to one service: that whose season is given, or that which needs it more."""
-    both = (degree_days > 0).all(axis=0)
+    both = _has_both(degree_days)
     if not both.any():
         return
     shares = degree_days / degree_days.sum(axis=1, keepdims=True)

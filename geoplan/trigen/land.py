@@ -27,11 +27,12 @@ class Plane:
         self._transformer = Transformer.from_crs(WGS84, self.crs, always_xy=True)
 
     def to_km(self, points: Floats) -> Floats:
-        return np.column_stack(self._transformer.transform(*points.T)) / 1000
+        metres: Floats = np.column_stack(self._transformer.transform(points[:, 0], points[:, 1]))
+        return metres / 1000
 
     def to_degrees(self, places: Floats) -> Floats:
-        metres = 1000 * places.T
-        return np.column_stack(self._transformer.transform(*metres, direction="INVERSE"))
+        east, north = 1000 * places.T
+        return np.column_stack(self._transformer.transform(east, north, direction="INVERSE"))
 
     def frame(self, columns: Any, shapes: Any) -> gpd.GeoDataFrame:
         """A WGS 84 layer from shapes in kilometres."""

@@ -4,7 +4,6 @@ Every array has a row for each design, so that a whole population is worked out 
 Numbers in brackets are those of the equations in docs/trigen.md.
 """
 
-import calendar
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +17,7 @@ MONTHS = [
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
 ]  # fmt: skip
-DAYS = np.array(calendar.mdays[1:], dtype=float)
+DAYS: Floats = np.array([31.0, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 HOURS = 24 * DAYS
 MWH_PER_KW = HOURS / 1000
 WATER_KJ_PER_M3_K = 4186.0

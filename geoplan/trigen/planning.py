@@ -1,13 +1,15 @@
 """From the inputs to the plan: search for the best design, or appraise the study's own."""
 
-from typing import Any
+from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from geoplan.errors import InfeasibleError
 from geoplan.haulage import route
 from geoplan.monitor import Monitor
-from geoplan.plan import Customise, Plan
+from geoplan.plan import Customise, Plan, Status
 from geoplan.trigen.appraisal import Appraisal, appraise_own, broken_rules, broken_site_rules
 from geoplan.trigen.catchment import Catchment
 from geoplan.trigen.cautions import warn_of_data_edge, warn_of_roads, warn_of_surplus
@@ -27,6 +29,16 @@ from gisdata.roads import Routes
 _RING_LATTICE, _ROAD_LATTICE = 61, 41
 
 
+@dataclass(frozen=True)
+class _Answer:
+    """A design, and what the search that found it has to add."""
+
+    appraisal: Appraisal
+    status: Status = "feasible"
+    search: dict[str, float] | None = None
+    layers: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
 def solve(
     study: TrigenStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
 ) -> Plan:
@@ -34,15 +46,8 @@ def solve(
         fault = "a trigen study has no Pyomo model to customise"
         raise InputError(Problem("customise", fault, "Hold your choices in [design] instead"))
     catchment = _catchment(inputs)
-    status: Any = "feasible"
-    extra: dict[str, Any] = {}
-    if study.design.tonnes is None:
-        appraisal, status, search, extra["npv_surface"] = _search(inputs, catchment, monitor)
-    else:
-        assert inputs.design_place is not None
-        with monitor.stage("solving"):
-            appraisal = appraise_own(inputs.case, inputs.land, catchment, inputs.design_place)
-        search = None
+    answer = (_search if study.design.tonnes is None else _own_design)(inputs, catchment, monitor)
+    appraisal = answer.appraisal
     with monitor.stage("results"):
         broken = broken_rules(appraisal, inputs.land)
         for fault in broken:
@@ -52,12 +57,18 @@ def solve(
         warn_of_surplus(appraisal, monitor)
         if routes is not None:
             warn_of_roads(inputs, appraisal, routes, monitor)
-        frames = plan_layers(inputs, appraisal, routes) | extra | plan_tables(appraisal)
-        figures = plan_figures(inputs, appraisal) | {"broken_constraints": broken, "search": search}
+        frames = plan_layers(inputs, appraisal, routes) | answer.layers | plan_tables(appraisal)
+        figures = plan_figures(inputs, appraisal)
+        figures |= {"broken_constraints": broken, "search": answer.search}
         story = tell(study, figures, frames)
-    return Plan(
-        status="infeasible" if broken else status, figures=figures, frames=frames, story=story
-    )
+    status = cast(Status, "infeasible") if broken else answer.status
+    return Plan(status=status, figures=figures, frames=frames, story=story)
+
+
+def _own_design(inputs: Inputs, catchment: Catchment, monitor: Monitor) -> _Answer:
+    assert inputs.design_place is not None
+    with monitor.stage("solving"):
+        return _Answer(appraise_own(inputs.case, inputs.land, catchment, inputs.design_place))
 
 
 def _routes(inputs: Inputs, places: Floats) -> Routes:
@@ -81,10 +92,7 @@ def _catchment(inputs: Inputs) -> Catchment:
     )
 
 
-def _search(
-    inputs: Inputs, catchment: Catchment, monitor: Monitor
-) -> tuple[Appraisal, str, dict[str, Any], Any]:
-    """The best design, how the search ended, its figures, and the NPV surface."""
+def _search(inputs: Inputs, catchment: Catchment, monitor: Monitor) -> _Answer:
     case, land = inputs.case, inputs.land
     _check_land(land, inputs.design_place)
     objective = Objective(case, land, catchment)
@@ -110,7 +118,8 @@ def _search(
         "seed": case.study.search.seed,
     }
     designs = objective.decode(cells, found.surface.genes)[0]
-    return best, found.ending, search, surface_layer(inputs, shapes, found.surface, designs)
+    surface = surface_layer(inputs, shapes, found.surface, designs)
+    return _Answer(best, found.ending, search, {"npv_surface": surface})
 
 
 def _appraise(objective: Objective, scored: Scored) -> list[Appraisal]:

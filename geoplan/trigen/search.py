@@ -149,9 +149,9 @@ class Searcher:
     def _mutants(self, genes: Floats) -> Floats:
         random, mutants = self.random, np.repeat(genes, _TRIALS, axis=0)
         size, length = mutants.shape
-        luck, scale = random.random(size), 10 ** random.uniform(-3.5, -0.3, (size, 1))
+        luck, scale = random.random(len(mutants)), 10 ** random.uniform(-3.5, -0.3, (size, 1))
         steps = scale * random.normal(size=(size, length)) * (random.random((size, length)) < 0.5)
-        steps[luck > 0.25, 0] = 0
+        steps[luck > 0.25, 0] = 0  # most keep their CHP unit, which is best left on a kink
         mutants += steps
         mutants[luck < 0.1, 0] = random.choice(self.objective.kinks, (luck < 0.1).sum())
         borrows = luck > 0.85  # another place's design is often a good one

@@ -209,7 +209,7 @@ def test_a_given_opening_stock_is_kept():
 def test_the_script(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["appraise_trigen.py", str(EXAMPLE)])
     runpy.run_path(str(EXAMPLE.parent / "appraise_trigen.py"))
-    verdicts = [line.split()[-1] for line in capsys.readouterr().out.splitlines() if "NPV" in line]
+    verdicts = [line.split()[-1] for line in capsys.readouterr().out.splitlines() if "EUR" in line]
     assert verdicts == ["infeasible", "feasible", "feasible"]
 
 

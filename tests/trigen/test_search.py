@@ -48,6 +48,14 @@ def test_ten_seeds_agree(thessaly):
     assert npvs == approx([thessaly.summary["npv"]] * 9, rel=0.001)
 
 
+def test_seeds_agree_on_a_rugged_landscape():
+    study = overrides_for(*rugged(6))
+    npvs = [
+        run(study | {"search": {"seed": n, "surface_cells": 5}}).summary["npv"] for n in range(3)
+    ]
+    assert min(npvs) == approx(max(npvs), rel=0.001)
+
+
 def test_a_seed_repeats_and_leaves_the_callers_generators_alone():
     before = random.getstate(), np.random.get_state()[1].tolist()
     first = run(SMALL)
