@@ -51,7 +51,7 @@ class Browser:
     def evaluate(self, expression, *arguments):
         return self.driver.execute_script(f"return {expression}", *arguments)
 
-    def wait_for(self, expression, seconds=60):
+    def wait_for(self, expression, seconds=30):
         """The value of a JavaScript expression, once it is true."""
         wait = WebDriverWait(self.driver, seconds, poll_frequency=0.05)
         return wait.until(lambda _: self.evaluate(expression), f"never true: {expression}")
@@ -91,4 +91,5 @@ def chromium():
             options.add_argument(flag)
         # Given the driver's path, Selenium does not look for one to download.
         with webdriver.Chrome(options, webdriver.ChromeService(driver_path)) as driver:
+            driver.set_page_load_timeout(30)
             yield Browser(driver)

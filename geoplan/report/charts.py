@@ -119,7 +119,7 @@ def _fill(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key
 def _trace(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key], list[Floats]]:
     keys = _keys(series, "line", 3)
     for key, y in zip(keys, series.values(), strict=True):
-        if shape == "steps":
+        if shape == "steps" and len(x) > 1:  # with no points, BokehJS never ends a step
             shade = {"step_mode": "before", "color": key.colour, "alpha": 0.12}
             layer.draw("varea_step", x=x, y1=np.zeros(len(x)), y2=np.nan_to_num(y), **shade)
             layer.draw("step", x=x, y=y, mode="before", color=key.colour, line_width=2)

@@ -47,7 +47,7 @@ def column(values: pd.Series) -> Column:
     name = str(values.name)
     if values.dtype.kind not in "if" or _YEAR.search(name):
         return Column(readable(name), [_text(cell) for cell in cells(values)])
-    least_decimals = 4 if name in ("latitude", "longitude") else 0
+    least_decimals = 4 if name.lower() in ("latitude", "longitude") else 0
     texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
     return Column(readable(name), texts, is_number=True)
 

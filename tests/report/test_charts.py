@@ -1,0 +1,81 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geoplan.report.charts import chart
+from geoplan.report.tables import column, numbers
+from geoplan.story import Bars, Curves, Tornado
+from tests.report.helpers import details_at, report
+
+
+def _drawn(exhibit, method):
+    glyphs = chart(exhibit).layers[0].glyphs
+    return [glyph["properties"] for glyph in glyphs if glyph["method"] == method]
+
+
+def test_negative_values_stack_on_the_other_side_of_zero():
+    bars = Bars("", ["a"], {"fuel": [5], "fee": [-2], "upkeep": [3], "grant": [-1]}, "")
+    ends = [(bar["left"][0], bar["right"][0]) for bar in _drawn(bars, "hbar")]
+    assert ends == [(0, 5), (0, -2), (5, 8), (-2, -3)]
+    assert chart(bars).frame["totals"] == ["5"]
+
+
+def test_tornado_bars_on_one_side_do_not_hide_each_other():
+    lowered, raised = _drawn(Tornado("", ["a", "b"], [8, 7], [13, 9], 10, ""), "hbar")
+    assert lowered["y"][0] == raised["y"][0]
+    assert raised["y"][1] - lowered["y"][1] == pytest.approx(lowered["height"][1])
+
+
+def test_many_series_have_colours_of_their_own():
+    keys = chart(Bars("", ["a"], {str(number): [1] for number in range(20)}, "")).keys
+    assert len({key.colour for key in keys}) == 20
+
+
+def test_a_step_holds_up_to_its_x_and_a_curve_is_read_in_order(show):
+    exhibits = [
+        Curves("", [0, 100, 400], {"Cost": [5, 5, 9]}, "Tonnes", "EUR", "steps"),
+        Curves("", [3, 1, 2], {"Cost": [30, 10, 20]}, "Year", "EUR"),
+    ]
+    browser = show(report(exhibits=exhibits))
+    assert details_at(browser, 0, 150, 2) == ("EUR", [["Tonnes", "400"], ["Cost", "9"]])
+    assert details_at(browser, 1, 1.2, 20) == ("EUR", [["Year", "1"], ["Cost", "10"]])
+
+
+def test_charts_of_little_or_nothing_draw(show):
+    gaps = {"a": [None, math.nan], "b": [math.inf, 0]}
+    exhibits = [
+        Bars("", [], {"a": []}, ""),
+        Bars("", ["same", "same"], gaps, ""),
+        Bars("", ["a"], {}, ""),
+        Tornado("", [], [], [], 0, ""),
+        Curves("", [], {"a": []}, "", "", "steps"),
+        Curves("", ["a", "b"], {}, "", "", "bars"),
+        Curves("", [1], {"a": [2]}, "", "", "area"),
+        Curves("", [1, 1], gaps, "", ""),
+    ]
+    browser = show(report(exhibits=exhibits))
+    spans = "plots.flatMap(({view: {model}}) => [model.x_range.span, model.y_range.span])"
+    assert min(browser.evaluate(spans)) > 0
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ([1234567.8, -20000.2], ["1,234,568", "−20,000"]),
+        ([12.5, 40, math.nan], ["12.5", "40.0", "–"]),
+        ([25.0000000001, -1e-12], ["25", "0"]),
+        ([0.05319701, 0.041], ["0.05320", "0.04100"]),
+        ([0.99996, 0.9], ["0.99996", "0.90000"]),
+        ([5000, 9000, 0.03], ["5,000", "9,000", "0.03"]),
+    ],
+)
+def test_numbers_of_a_column_share_their_decimals(values, texts):
+    assert numbers(np.array(values)) == texts
+
+
+def test_years_and_coordinates_are_not_rounded_like_amounts():
+    assert column(pd.Series([2030], name="commissioning_year")).texts == ["2030"]
+    assert column(pd.Series([2030], name="cost_per_year")).texts == ["2,030"]
+    assert column(pd.Series([103.76543], name="Longitude")).texts == ["103.7654"]
