@@ -1,6 +1,8 @@
 """Layers and tables in one GeoPackage, each with the style that QGIS opens it in."""
 
+import shutil
 import sqlite3
+import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import closing
@@ -37,6 +39,12 @@ def write_geopackage(
     of layers that may have no shape to tell it by; the others are then taken for points.
     """
     path.unlink(missing_ok=True)
+    if "!" in str(path):  # pyogrio would take it for the end of an archive's name
+        with tempfile.TemporaryDirectory() as folder:
+            plain_path = Path(folder) / "layers.gpkg"
+            write_geopackage(frames, plain_path, styles=styles, empty_types=empty_types)
+            shutil.copyfile(plain_path, path)
+        return
     try:
         rows = [
             _write_frame(

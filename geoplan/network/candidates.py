@@ -16,7 +16,7 @@ from gisdata.geodesy import WGS84, Flags, Floats, local_crs
 from gisdata.layers import Layer, read_layer
 from gisdata.roads import RoadNetwork
 
-_MOST_GRID_POINTS = 1_000_000
+_MOST_GRID_POINTS = 100_000
 
 
 def grid_layer(

@@ -79,7 +79,7 @@ class Incumbent:
         if (operations := self._operate(design)) is None:
             return None
         solution = Solution(design, operations)
-        if (value := float(self.goal.of(solution.costs))) <= self.value:
+        if (value := self._value(solution)) <= self.value:
             self.best, self.value = solution, value
             self.show(value, self.bound)
         return solution
@@ -87,11 +87,16 @@ class Incumbent:
     def improve(self, design: Design) -> None:
         """Offer a design, and then what comes of shutting idle places and moving the rest."""
         solution, earlier = self.offer(design), math.inf
-        while solution and (total := solution.costs.sum()) < earlier:
-            earlier, design = total, without_idle(self.futures[0], solution)
-            if design.key == solution.design.key and not self.done():
-                design = relocate(self.futures, design, solution.operations)
+        while solution:
+            design, value = without_idle(self.futures[0], solution), self._value(solution)
+            # Moving goes on for as long as each round closes a fair share of the gap.
+            gaining = earlier - value > (value - max(self.bound, 0)) / 8
+            if design.key == solution.design.key and gaining and not self.done():
+                design, earlier = relocate(self.futures, design, solution.operations), value
             solution = self.offer(design)
+
+    def _value(self, solution: Solution) -> float:
+        return float(self.goal.of(solution.costs))
 
     def _operate(self, design: Design) -> list[Operation] | None:
         if self.customise:

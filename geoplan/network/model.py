@@ -32,7 +32,7 @@ def build_model(
         _add_choice_rules(model, futures, scope)
     else:
         set_design(model, network, fixed)
-        for variables in (model.site_open, model.depot_open, model.build):
+        for variables in model.component_objects(pyo.Var):
             variables.fix()
     blocks = [model]
     if network.future is not None:
@@ -71,9 +71,10 @@ def set_design(model: Any, network: Network, design: Design) -> None:
         for key, value in zip(keys, values.ravel().tolist(), strict=True):
             if key in variables:
                 variables[key].set_value(int(value))
-    if hasattr(model, "plant_count"):
-        counts = design.plants.sum(axis=0).tolist()
-        model.plant_count.set_values(dict(zip(network.options.names, counts, strict=True)))
+    model.site_count.set_value(int(design.sites.sum()))
+    model.depot_count.set_value(int(design.depots.sum()))
+    counts = design.plants.sum(axis=0).tolist()
+    model.plant_count.set_values(dict(zip(network.options.names, counts, strict=True)))
 
 
 def get_design(model: Any, network: Network) -> Design:
@@ -105,6 +106,10 @@ def _add_design(model: Any, network: Network, scope: Design) -> None:
         [depots.ids[d] for d in np.flatnonzero(scope.depots)], domain=pyo.Binary
     )
     model.build = pyo.Var(plants, domain=pyo.Binary)
+    # Branching on how many there are, rather than on where, closes most of the gap.
+    model.plant_count = pyo.Var(options.names, domain=pyo.NonNegativeIntegers)
+    model.site_count = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.depot_count = pyo.Var(domain=pyo.NonNegativeIntegers)
     model.fixed_cost = pyo.Expression(
         expr=weighted_sum(sites.fixed_cost[scope.sites], model.site_open.values())
         + weighted_sum(depots.fixed_cost[scope.depots], model.depot_open.values())
@@ -129,8 +134,10 @@ def _add_place_rules(model: Any, kind: str, places: Places, scope: Flags, needed
     opened = model.component(f"{kind}_open")
     for index in np.flatnonzero(places.forced):
         opened[places.ids[index]].setlb(1)
-    if places.max_open is not None and len(opened):
-        rule = pyo.Constraint(expr=sum(opened.values()) <= places.max_open)
+    count = model.component(f"{kind}_count")
+    model.add_component(f"{kind}s_are_counted", pyo.Constraint(expr=count == sum(opened.values())))
+    if places.max_open is not None:
+        rule = pyo.Constraint(expr=count <= places.max_open)
         model.add_component(f"max_open_{kind}s", rule)
     if needed_t and len(opened):
         room: Floats = np.minimum(places.max_intake_t[scope] / needed_t, 1)
@@ -153,8 +160,6 @@ def _add_plant_rules(model: Any, network: Network, needed_mw: float) -> None:
     model.open_site_has_a_plant = pyo.Constraint(
         list(at_site), rule=lambda _, j: model.site_open[j] <= sum(at_site[j])
     )
-    # Branching on how many plants there are, rather than on where, closes most of the gap.
-    model.plant_count = pyo.Var(options.names, domain=pyo.NonNegativeIntegers)
     model.plants_are_counted = pyo.Constraint(
         options.names, rule=lambda _, t, s: model.plant_count[t, s] == sum(of_option[t, s])
     )

@@ -70,8 +70,8 @@ class Candidates(LayerSection):
     def _has_one_source(self) -> Self:
         if (self.path is None) == (self.grid_km is None):
             raise ValueError("the places need one source. Give either path or grid_km")
-        unused = set(LayerSection.model_fields) if self.path is None else {"area"}
-        if unused := unused & self.model_fields_set:
+        unused = set(LayerSection.model_fields) - {"path"} if self.path is None else {"area"}
+        if unused := {key for key in unused if getattr(self, key)}:
             source = "grid_km" if self.path is None else "path"
             raise ValueError(f"{', '.join(sorted(unused))} cannot go with {source}. Remove it")
         return self

@@ -19,10 +19,22 @@ from geoplan.network.relaxation.echelons import site_echelon
 from geoplan.network.relaxation.guide import Guide
 from gisdata.geodesy import Flags, Floats
 
-SMALL_ARCS = 3_000
+SMALL_ARCS = 1_000
 """HiGHS solves a model of this size sooner than the relaxation would shrink it."""
 MOST_ARCS = 1_000_000
 """A larger model would take several GB, and HiGHS would not finish it."""
+
+
+# With a good plan in hand, HiGHS's own heuristics and deep strong branching cost more than they save.
+_PROVING = {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 1,
+}
 
 
 def search(state: Incumbent) -> None:
@@ -150,7 +162,7 @@ def _branch(state: Incumbent, scope: Design, *, whole: bool, ceiling: float = ma
     typical = best.design if best else _guess(state, scope)
     arcs = [all_arcs(f, scope) if whole else near_arcs(f, scope, typical, 4) for f in futures]
     tied = arcs
-    if _size(state, scope) > SMALL_ARCS:
+    if _size(state, scope) > 3_000:
         tied = [
             replace(near_arcs(f, scope, typical, TIE), lines=near_lines(f, scope, typical, 3))
             for f in futures
@@ -168,10 +180,10 @@ def _branch(state: Incumbent, scope: Design, *, whole: bool, ceiling: float = ma
         state.show(value, proven)
         return value < math.inf and (max(bound, proven) >= state.cutoff(value) or state.done())
 
-    limits = {} if whole else {"mip_max_nodes": 200}
-    outcome = state.solver.solve(
-        model, gap=0, start=best is not None, watch=watch, **limits, **OPTS
-    )
+    # Presolve would substitute the counts away, and with them the best variables to branch on.
+    options = {"presolve": "off"} | (_PROVING if best else {})
+    options |= {} if whole else {"mip_max_nodes": 200}
+    outcome = state.solver.solve(model, gap=0, start=best is not None, watch=watch, **(options|OPTS))
     if whole:
         state.raise_bound(
             min(math.inf if outcome.status == "infeasible" else outcome.bound, ceiling)

@@ -220,3 +220,26 @@ def enumerate_costs(study):
     return np.array(
         [[costing(design, **future) for future in futures] for design in designs(study)]
     )
+
+
+KM_PER_DEGREE = 111.31949
+
+
+def equator_study():
+    """Two mills half a degree apart, a site at each, and a town a tenth of a degree to the west."""
+    mills = pd.DataFrame({"id": ["A", "B"], "owner": ["North", "South"], "lon": [10, 10.5]})
+    sites = pd.DataFrame({"id": ["west", "east"], "owned": ["no", "yes"], "lon": [10, 10.5]})
+    towns = pd.DataFrame({"id": ["town"], "lon": [9.9]})
+    plant = {"capacity_mw": 12, "efficiency": 0.25, "capital_cost": 3e6}
+    return {
+        "kind": "network",
+        "hours_per_year": 1000,
+        "finance": {"discount_rate": 0, "lifetime_years": 10},
+        "feedstocks": {"straw": {"lhv_mj_per_kg": 18, "price_per_t": 10}},
+        "supply": {"path": mills.assign(lat=0.0), "id": "id", "tonnes": 6000},
+        "sites": {"path": sites.assign(lat=0.0), "id": "id"},
+        "markets": {"path": towns.assign(lat=0.0), "id": "id", "min_mw": 10},
+        "plants": {"boiler": {"one": plant | {"operating_cost_per_year": 5000}}},
+        "transport": {"cost_per_t_km": 1, "tortuosity": 1},
+        "transmission": {"cost_per_mwh_km": 0.01},
+    }

@@ -1,0 +1,190 @@
+"""Each rule and result on a study small enough to work out by hand."""
+
+import math
+
+import geopandas as gpd
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+import shapely
+
+import geoplan
+from tests.network.helpers import KM_PER_DEGREE, equator_study, solve
+
+
+def test_costs_and_prices_by_hand():
+    # 10 MW for 1,000 h at 25% takes 40,000 MWh, or 8,000 t: all of A's 6,000 and 2,000 from B.
+    result = solve(equator_study())
+    km = KM_PER_DEGREE / 10
+    assert result.summary["costs"] == pytest.approx(
+        {
+            "capital": 300_000,
+            "operating": 5_000,
+            "site": 0,
+            "purchase": 80_000,
+            "transport": 2_000 * 5 * km,
+            "transmission": 10 * 1000 * km * 0.01,
+        },
+        rel=1e-5,
+    )
+    assert result.summary["cost_per_mwh"] == pytest.approx(result.summary["total_cost"] / 10_000)
+    supply = result.layers["supply"].set_index("id")
+    assert supply["used_t"].to_dict() == pytest.approx({"A": 6000, "B": 2000})
+    assert supply["owner"].to_dict() == {"A": "North", "B": "South"}
+    # One more tonne at A replaces a tonne hauled from B, and one more MWh takes 0.8 t from B.
+    assert list(supply["marginal_price_straw_per_t"]) == pytest.approx([5 * km, 0], rel=1e-5)
+    price = result.layers["markets"]["marginal_price_per_mwh"][0]
+    assert price == pytest.approx(0.8 * (10 + 5 * km) + 0.01 * km, rel=1e-5)
+    assert result.summary["demand_headroom"] == pytest.approx(1.2)
+    assert result.layers["catchments"].geometry[0].covers(supply.union_all())
+
+
+def test_scales():
+    result = solve(equator_study(), demand_scale=0.5, supply_scale=0.5, price_scale=2)
+    assert list(result.layers["flows"]["tonnes"]) == pytest.approx([3000, 1000])
+    assert result.summary["costs"]["purchase"] == pytest.approx(4000 * 20)
+
+
+def test_supply_from_hectares():
+    straw = {"lhv_mj_per_kg": 18, "yield_t_per_ha": 4, "availability": 0.5}
+    result = solve(
+        equator_study(), feedstocks__straw=straw, supply__tonnes=None, supply__hectares=2500
+    )
+    assert list(result.layers["supply"]["available_t"]) == [5000, 5000]
+
+
+def test_a_truck_fills_by_volume_and_returns_empty():
+    truck = {"cost_per_km": 1.0, "cost_per_hour": 30.0, "standing_hours": 1.0}
+    result = solve(
+        equator_study(),
+        feedstocks__straw__density_t_per_m3=0.1,
+        transport={"truck": truck, "tortuosity": 1},
+        sites__force_shut=["east"],
+    )
+    km = KM_PER_DEGREE / 2
+    trip = 2 * km + 30 * (km / 50 + km / 60 + 1)
+    expected = (6000 * 30 + 2000 * trip) / 12
+    assert result.summary["costs"]["transport"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_flat_line_length():
+    result = solve(equator_study(), transmission__length_km=20)
+    assert result.summary["costs"]["transmission"] == pytest.approx(10 * 1000 * 20 * 0.01)
+
+
+def test_sites_forced_by_a_column():
+    result = solve(equator_study(), sites__force_open="owned")
+    assert list(result.layers["plants"]["site_id"]) == ["east"]
+
+
+def test_p_median():
+    points = pd.DataFrame({"lon": [10, 10.1, 10.2, 11, 11.1, 11.2], "lat": 0.0})
+    result = solve(
+        {
+            "kind": "network",
+            "supply": {"path": points, "tonnes": 1, "collect_share": 1},
+            "sites": {"path": points, "max_open": 2},
+            "transport": {"cost_per_t_km": 1, "tortuosity": 1},
+        }
+    )
+    assert list(result.layers["sites"].query("open")["id"]) == ["2", "5"]
+    assert result.summary["total_cost"] == pytest.approx(0.4 * KM_PER_DEGREE, rel=1e-5)
+    assert result.layers["plants"].empty
+    assert result.summary["cost_per_mwh"] is None
+
+
+ROAD = gpd.GeoDataFrame(
+    geometry=[shapely.LineString([(10, 0), (10.25, 0.2), (10.5, 0)])], crs="EPSG:4326"
+)
+
+
+def test_hauls_and_loads_follow_the_road():
+    result = solve(equator_study(), transport__roads=ROAD)
+    haul = result.layers["flows"].set_index("supply_id").loc["B"]
+    assert haul["km"] == pytest.approx(2 * math.hypot(0.25 * KM_PER_DEGREE, 0.2 * 110.574), 1e-3)
+    assert haul.geometry.distance(shapely.Point(10.25, 0.2)) < 1e-6
+    loads = result.layers["road_loads"]
+    assert (loads["tonnes"] * loads["km"]).sum() == pytest.approx(2000 * haul["km"])
+
+
+def test_a_grid_keeps_out_of_exclusions_and_near_the_road():
+    reserve = gpd.GeoDataFrame(geometry=[shapely.box(9.9, -0.1, 10.05, 0.1)], crs="EPSG:4326")
+    exclude = {"reserve": {"path": reserve, "buffer_km": 3}}
+    grid = {"grid_km": 2, "exclude": exclude, "max_road_km": 4}
+    result = solve(equator_study(), sites=grid, transport__roads=ROAD)
+    sites = result.layers["sites"].to_crs("EPSG:32632")
+    assert len(sites) > 3
+    assert sites.distance(reserve.to_crs(sites.crs).geometry[0]).min() > 2990
+    assert sites.distance(ROAD.to_crs(sites.crs).geometry[0]).max() < 4010
+
+
+def test_depot_layers():
+    depots = {
+        "path": pd.DataFrame({"lon": [10.5], "lat": [0.0]}),
+        "cost_per_t": 2,
+        "mass_share": 0.5,
+        "energy_share": 0.8,
+        "transport": {"cost_per_t_km": 0.1},
+    }
+    result = solve(equator_study(), depots=depots)
+    flows, onward = result.layers["flows"], result.layers["depot_flows"]
+    assert list(flows["site_id"].isna()) == list(flows["depot_id"].notna()) == [False, True]
+    assert list(flows["tonnes"]) == pytest.approx([6000, 2500])
+    assert list(onward["tonnes"]) == pytest.approx([1250])
+    assert result.summary["costs"]["depot"] == pytest.approx(5000)
+    assert onward["transport_cost"][0] == pytest.approx(125 * KM_PER_DEGREE / 2, rel=1e-5)
+
+
+def test_futures_report_regret_and_which_sites_recur():
+    futures = {"calm": {}, "boom": {"demand_scale": 1.4}}
+    result = solve(equator_study(), futures=futures, supply__tonnes=7000)
+    calm, boom = result.summary["futures"].values()
+    # The boom needs a second plant, which in the calm saves only the hauls from B.
+    assert boom["regret"] == pytest.approx(0, abs=1e-3)
+    assert 0 < calm["regret"] == result.summary["max_regret"] < 305_000
+    assert result.summary["total_cost"] == pytest.approx((calm["cost"] + boom["cost"]) / 2)
+    assert list(result.layers["sites"]["chosen_in"]) == ["all", "some"]
+    tonnes = result.tables["future_flows"].groupby("future")["tonnes"].sum().to_dict()
+    assert tonnes == pytest.approx({"calm": 8000, "boom": 11200})
+
+
+def test_an_earlier_plan_meets_new_inputs(tmp_path):
+    solve(equator_study(), sites__force_open=["east"]).write(tmp_path)
+    kept = solve(equator_study(), plan_from=tmp_path, price_scale=2)
+    assert list(kept.layers["plants"]["site_id"]) == ["east"]
+    assert kept.summary["total_cost"] > solve(equator_study(), price_scale=2).summary["total_cost"]
+    with pytest.raises(geoplan.InfeasibleError, match=r"capacity: .* 12\.00 MW"):
+        solve(equator_study(), plan_from=tmp_path, demand_scale=1.3)
+    with pytest.raises(geoplan.InputError, match="opens the sites east, which this study lacks"):
+        solve(equator_study(), plan_from=tmp_path, sites__filter={"id": "west"})
+
+
+def test_a_script_adds_its_own_constraint():
+    def spare_a(model):
+        taken = sum(model.flow_t["A", site, "straw"] for site in ("west", "east"))
+        model.spare_a = pyo.Constraint(expr=taken <= 3000)
+
+    result = geoplan.run(equator_study(), customise=spare_a)
+    assert list(result.layers["supply"]["used_t"]) == pytest.approx([2000, 6000])
+    assert list(result.layers["plants"]["site_id"]) == ["east"]
+
+    def build_nothing(model):
+        model.build_nothing = pyo.Constraint(expr=sum(model.build.values()) <= 0)
+
+    with pytest.raises(geoplan.InfeasibleError, match="script's constraints"):
+        geoplan.run(equator_study(), customise=build_nothing)
+
+
+def test_a_wrong_plan_never_reaches_the_user(monkeypatch):
+    from geoplan.network import results
+
+    tabulate = results.tabulate
+
+    def lose_a_tonne(*arguments):
+        tables = tabulate(*arguments)
+        tables["flows"].loc[0, "tonnes"] -= 1
+        return tables
+
+    monkeypatch.setattr(results, "tabulate", lose_a_tonne)
+    with pytest.raises(RuntimeError, match="the fuel makes the output"):
+        solve(equator_study())
