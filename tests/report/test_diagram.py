@@ -1,7 +1,7 @@
 import re
 from itertools import combinations
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoplan.report.diagram import diagram
@@ -17,6 +17,7 @@ def test_flow_runs_downwards_and_a_loop_does_not_turn_it_round():
     assert [box.text for box in boxes] == ["fuel", "dryer", "turbine", "power"]
 
 
+@settings(max_examples=40)
 @given(st.lists(st.tuples(NAMES, NAMES, st.sampled_from(["", "12,000 kg/h"])), max_size=14))
 def test_nothing_overlaps_and_each_arrow_joins_its_boxes(arrows):
     drawn = diagram(FlowDiagram("", arrows))

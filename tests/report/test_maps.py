@@ -129,7 +129,7 @@ def test_awkward_layers_draw(show):
     mixed = [ring, None, GeometryCollection([MultiPoint([(21, 39), (22, 39)]), ring.exterior])]
     frames = {
         "mixed": layer(mixed, t=[1, 2, np.inf], name=[None, "b", 7], when=pd.Timestamp(2020, 1, 2)),
-        "zeros": layer([LineString([(20, 38), (20, 38)])], t=0.0, blank=None),
+        "zeros": layer([LineString([(20, 38), (20, 38)])], t=[0.0], blank=[None]),
         "far": layer([Point(0, 90), Point(-160, -38)]),
     }
     styles = {

@@ -71,7 +71,7 @@ def test_folders_are_cut_from_messages(tmp_path):
 
 
 def test_users_text_stays_text(show):
-    plants = layer([Point(22, 39), Point(23, 40)], **{ODD: [ODD, TEX], "mw": [1, 2]})
+    plants = layer([Point(22, 39), Point(23, 40)], **{ODD: [ODD, TEX], "size": [1, 2]})
     page = report(
         {"plants": plants},
         study=Study(kind="test", name=ODD, description=ODD, assumptions={ODD: ODD}),
@@ -81,7 +81,7 @@ def test_users_text_stays_text(show):
         assumptions=[ODD],
         styles={"plants": Style(title=ODD, colour_by=ODD, label_by=ODD, size_mm=5)},
         exhibits=[
-            Bars(ODD, [TEX, ODD], {ODD: [1, 2], TEX: [2, 1]}, TEX),
+            Bars(ODD, [TEX, ODD], {ODD: [1, 2], TEX: [2, 1]}, "$$t$$"),
             Curves(ODD, [TEX, ODD], {ODD: [1, 2], TEX: [2, 1]}, TEX, ODD),
             Tornado(ODD, [TEX], [1], [3], 2, ODD),
             FlowDiagram(ODD, [(ODD, TEX, ODD)]),
@@ -91,10 +91,10 @@ def test_users_text_stays_text(show):
     browser = show(page)
     assert browser.evaluate("document.title") == ODD
     assert browser.evaluate("document.querySelector('.legend label').innerText").strip() == ODD
-    assert details_at(browser, 0, *marks(browser, 0)[0]) == (ODD, [[ODD, ODD], ["MW", "1"]])
+    assert details_at(browser, 0, *marks(browser, 0)[0]) == (ODD, [[ODD, ODD], ["Size", "1"]])
     assert details_at(browser, 2, 1, 1.5) == (ODD, [[TEX, ODD], [ODD, "2"], [TEX, "1"]])
     drawn = "[...plots[1].view.export().canvas.querySelectorAll('text')].map(t => t.textContent)"
-    assert browser.evaluate(drawn).count(TEX) == 2
+    assert {TEX, "$$t$$"} <= set(browser.evaluate(drawn))
     assert browser.evaluate("document.querySelectorAll('img, main script').length") == 0
 
 
