@@ -10,7 +10,8 @@ from geoplan.monitor import Monitor
 from geoplan.schema import Study
 from geoplan.story import Story
 
-Status = Literal["optimal", "feasible", "time_limit", "interrupted"]
+Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible"]
+"""`infeasible` is only for a user's own design that is appraised and breaks a rule."""
 Customise = Callable[[Any], object]
 """A script's function that adds constraints to a Pyomo model before it is solved."""
 
