@@ -96,7 +96,8 @@ def _curves(curves: Curves) -> Chart:
     layer.draw("vstrip", np.arange(len(x)), x0=edges[:-1], x1=edges[1:], **_HIGHLIGHT)
     draw = _fill if curves.shape in ("area", "bars") else _trace
     keys, heights = draw(layer, x, series, curves.shape)
-    across = _axis(curves.x_label, [x if is_line else edges], margin=0.04 * is_line)
+    has_value = np.isfinite([np.full(len(x), np.nan), *series.values()]).any(axis=0)
+    across = _axis(curves.x_label, [x[has_value] if is_line else edges], margin=0.04 * is_line)
     if is_named:
         across = _axis(curves.x_label, [edges], margin=0)
         across["names"] = [_wrapped(label, 14) for label in curves.x]

@@ -1,6 +1,8 @@
 """The page that compares the runs of a sweep."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from urllib.parse import quote
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 
 from geoplan.report.charts import chart
 from geoplan.report.rendering import render
-from geoplan.report.tables import Column, column
+from geoplan.report.tables import Column, Table, column
 from geoplan.story import Bars, Curves
 from gisdata.labels import readable
 from gisdata.plain import plain_attributes
@@ -31,10 +33,9 @@ def comparison_page(
     figures = plain_attributes(table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore"))
     figures = figures[[name for name in figures if _fits_a_cell(figures[name].dropna())]]
     solved = figures.dropna(how="all")
-    changing = [name for name in figures if len(solved) < 2 or _changes(solved[name])]
-    charts = [chart(exhibit) for exhibit in _exhibits(settings, figures[changing])]
-    columns = [_column(figures[name]) for name in changing]
-    room = max(_COLUMNS_A_TABLE - len(varied), 3)
+    constant = [name for name in figures if len(solved) > 1 and not _changes(solved[name])]
+    figures = figures.drop(columns=constant)
+    charts = [chart(exhibit) for exhibit in _exhibits(settings, figures)]
     messages = table["message"].fillna("") if "message" in table else [""] * len(table)
     return render(
         "comparison.html",
@@ -46,8 +47,8 @@ def comparison_page(
         links=[folder and quote(folder.replace("\\", "/") + "/report.html") for folder in folders],
         messages={run: str(text) for run, text in enumerate(messages) if text},
         charts=charts,
-        tables=[columns[first : first + room] for first in range(0, len(columns) or 1, room)],
-        constant=[_column(solved[name].head(1)) for name in figures if name not in changing],
+        tables=list(_tables(figures, max(_COLUMNS_A_TABLE - len(varied), 3))),
+        constant={_heading(name): column(solved[name]).texts[0] for name in constant},
     )
 
 
@@ -67,16 +68,25 @@ def _heading(figure: str) -> str:
     return ": ".join(map(readable, figure.split(".")))
 
 
-def _column(values: pd.Series) -> Column:
-    shown = column(values)
-    return Column(_heading(str(values.name)), shown.texts, shown.is_number)
+def _tables(figures: pd.DataFrame, room: int) -> Iterator[Table]:
+    """The summary's own figures, then each of its tables, in pieces that fit across a page."""
+    groups: dict[str, list[Column]] = {"": []}
+    for name in figures:
+        group, _, inner = name.partition(".") if "." in name else ("", "", name)
+        shown = column(figures[name].rename(inner))
+        groups.setdefault(group, []).append(replace(shown, heading=_heading(inner)))
+    for group, columns in groups.items():
+        pieces = max(math.ceil(len(columns) / room), 1)
+        for piece in range(pieces):
+            title = (readable(group) or "Status and figures") + (", continued" if piece else "")
+            first, end = (len(columns) * place // pieces for place in (piece, piece + 1))
+            yield Table(title, columns[first:end])
 
 
 def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | Curves]:
-    """The first figures of the summary, which are its main ones, against the varied keys."""
+    """The main figures against the varied keys."""
     amounts = figures.select_dtypes("number").astype(float)
-    main = [name for name in amounts if name not in _ABOUT_THE_SEARCH]
-    main.sort(key=lambda name: "." in name)
+    main = _by_importance([name for name in amounts if name not in _ABOUT_THE_SEARCH])
     keys = [key for key in settings if settings[key].nunique() > 1]
     if not keys:
         return
@@ -100,8 +110,20 @@ def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | 
                 yield _against(settings[key], name, spread, ", over the other keys")
 
 
+def _by_importance(figures: list[str]) -> list[str]:
+    """The summary's own figures in its order, then one from each of its tables in turn."""
+    tables = [name.partition(".")[0] if "." in name else None for name in figures]
+    turns = [tables[:place].count(table) if table else -1 for place, table in enumerate(tables)]
+    return [figures[place] for place in np.argsort(turns, kind="stable")]
+
+
 def _against(axis: pd.Series, figure: str, lines: pd.DataFrame, remark: str = "") -> Curves:
     x: Sequence[float] | Sequence[str] = list(lines.index)
+    if lines.shape[1] > 1 and np.allclose(lines, lines.iloc[:, :1], 1e-9, 0, equal_nan=True):
+        lines, remark = (
+            lines.iloc[:, :1].set_axis([""], axis="columns"),
+            ", whatever the other keys",
+        )
     if _is_numeric(axis):
         x = [float(value) for value in x]
     series = {str(name) or _heading(figure): lines[name].tolist() for name in lines}

@@ -3,6 +3,7 @@
 Centred on the study, it has no seam at the 180th meridian.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,9 +38,8 @@ class Ground:
 
     def graticule(self, corners: Floats) -> Iterator[tuple[str, Floats]]:
         """Meridians and parallels at round degrees, well past the box, each with its label."""
-        longitude, latitude = self._transformer.transform(
-            *corners.mean(axis=0), direction="INVERSE"
-        )
+        x, y = corners.mean(axis=0)
+        longitude, latitude = self._transformer.transform(x, y, direction="INVERSE")
         tall = np.ptp(corners, axis=0).max() / _METRES_PER_DEGREE
         wide = tall / max(np.cos(np.radians(latitude)), 0.01)
         west, east = longitude - min(2 * wide, 170), longitude + min(2 * wide, 170)
@@ -59,7 +59,7 @@ class Ground:
 
 def _round_degrees(low: float, high: float, span: float) -> Floats:
     step = next((step for step in _GRATICULE_STEPS if span / step <= 6), _GRATICULE_STEPS[-1])
-    return np.arange(np.ceil(low / step), np.floor(high / step) + 1) * step
+    return np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=float) * step
 
 
 def _label(degrees: float, sides: str) -> str:

@@ -28,7 +28,7 @@ def report(frames=None, *, study=None, status="optimal", summary=None, warnings=
 def text_of(page):
     """What a reader sees of a page, without its plots."""
     body = re.search(r"<main>(.*)</main>", page, re.DOTALL)[1]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body.replace("<wbr>", ""))).split())
 
 
 def pixel(browser, plot, x, y):

@@ -60,6 +60,18 @@ def test_values_that_are_not_numbers_get_a_bar_each(show):
     assert details_at(browser, 0, -1, 1) == ("Profit", [["", "[3]"], ["Profit", "−7"]])
 
 
+def test_a_summary_table_stays_together_and_equal_lines_become_one():
+    runs = [
+        {"a": a, "t.b": b, "status": "optimal", "costs.fuel": a * b, "tonnes": a, "folder": "x"}
+        for a, b in product([1, 2], [3, 4])
+    ]
+    text = text_of(_page(runs, ["a", "t.b"]))
+    assert "Status and figures Run a t.b Status Tonnes Run 1" in text
+    assert "Costs Run a t.b Fuel Run 1 1 3 3" in text
+    assert "Tonnes against a, whatever the other keys" in text
+    assert "t.b = 3 t.b = 4" in text
+
+
 def test_a_sweep_in_which_every_run_failed_still_has_its_page():
     runs = [{"scale": scale, "status": "failed", "message": "No roads."} for scale in (1, 2)]
     text = text_of(_page(runs, ["scale"]))

@@ -14,8 +14,9 @@ function mapFigure({ frame: { corners, graticule, lowest } }) {
     layer.renderers.push(layer.lettering);
   }
   const unplaced = () => text.map(() => NaN);
-  const type = { text_font: FONT, text_font_size: "11px", text_color: MUTED, padding: 3 };
-  const names = figure.text({ x: unplaced(), y: unplaced(), text, ...type }).data_source;
+  const type = { text_font: FONT, text_font_size: "11px", text_color: MUTED };
+  const backing = { background_fill_color: "#f8f9f8d0", border_line_color: null, padding: 2 };
+  const names = figure.text({ x: unplaced(), y: unplaced(), text, ...type, ...backing }).data_source;
   let pending;
   const letter = () => {
     cancelAnimationFrame(pending);
