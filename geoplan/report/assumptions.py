@@ -25,9 +25,17 @@ class Default:
     """Of a key in named tables, such as units, which of them take the default."""
 
 
+class Defaults(NamedTuple):
+    """Those of one table of the study."""
+
+    about: str
+    entries: list[Default]
+
+
 class _Setting(NamedTuple):
     table: str
     """Dotted, with `*` for each name that the study chose."""
+    about: str
     names: Names
     key: str
     value: object
@@ -35,18 +43,19 @@ class _Setting(NamedTuple):
     is_given: bool
 
 
-def defaults(study: Study) -> dict[str, list[Default]]:
+def defaults(study: Study) -> dict[str, Defaults]:
     """The defaults in force by table, each once however many units or feedstocks share it."""
     alike = defaultdict(list)
     for setting in _settings(study):
         alike[setting.table, setting.key].append(setting)
-    by_table = defaultdict(list)
+    by_table: dict[str, Defaults] = {}
     for (table, key), settings in alike.items():
         unset = [setting for setting in settings if not setting.is_given]
         if unset and key not in _UNSAID and _says_something(first := unset[0]):
             scope = _scope(settings) if first.names else ""
-            by_table[table].append(Default(key, _shown(first.value), first.meaning, scope))
-    return dict(by_table)
+            entries = by_table.setdefault(table, Defaults(first.about, [])).entries
+            entries.append(Default(key, _shown(first.value), first.meaning, scope))
+    return by_table
 
 
 def input_files(study: Study) -> dict[str, str]:
@@ -59,6 +68,7 @@ def input_files(study: Study) -> dict[str, str]:
 
 
 def _settings(section: BaseModel, table: str = "", names: Names = ()) -> Iterator[_Setting]:
+    about = " ".join((type(section).__doc__ or "").split())
     for name, field in type(section).model_fields.items():
         key, value = field.alias or name, getattr(section, name)
         if inner := list(_sections(value, _dotted(table, key), names)):
@@ -66,7 +76,8 @@ def _settings(section: BaseModel, table: str = "", names: Names = ()) -> Iterato
                 yield from _settings(*place)
         else:
             meaning = " ".join((field.description or "").split())
-            yield _Setting(table, names, key, value, meaning, name in section.model_fields_set)
+            is_given = name in section.model_fields_set
+            yield _Setting(table, about, names, key, value, meaning, is_given)
 
 
 def _sections(value: object, table: str, names: Names) -> Iterator[tuple[BaseModel, str, Names]]:

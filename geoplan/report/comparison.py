@@ -1,7 +1,9 @@
 """The page that compares the runs of a sweep."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import quote
 
@@ -16,7 +18,7 @@ from gisdata.labels import readable
 from gisdata.plain import plain_attributes
 
 _MOST_CHARTS, _MOST_LINES, _MOST_BARS, _COLUMNS_A_TABLE = 6, 8, 24, 8
-_LONGEST_TEXT = 60
+_LONGEST_TEXT = 160
 _NOT_FIGURES = ("status", "folder", "message")
 _ABOUT_THE_SEARCH = ("bound", "gap")
 
@@ -30,7 +32,8 @@ def comparison_page(
     """
     table = table.reset_index(drop=True)
     settings = table[varied].map(str)
-    figures = plain_attributes(table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore"))
+    figures = table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore")
+    figures = plain_attributes(figures.map(_without_brackets))
     figures = figures[[name for name in figures if _fits_a_cell(figures[name].dropna())]]
     solved = figures.dropna(how="all")
     constant = [name for name in figures if len(solved) > 1 and not _changes(solved[name])]
@@ -50,6 +53,14 @@ def comparison_page(
         tables=list(_tables(figures, max(_COLUMNS_A_TABLE - len(varied), 3))),
         constant={_heading(name): column(solved[name]).texts[0] for name in constant},
     )
+
+
+def _without_brackets(cell: object) -> object:
+    """sweep.csv holds a list as JSON."""
+    if isinstance(cell, str) and cell.startswith("["):
+        with suppress(json.JSONDecodeError):
+            return ", ".join(map(str, json.loads(cell))) or "none"
+    return cell
 
 
 def _fits_a_cell(values: pd.Series) -> bool:

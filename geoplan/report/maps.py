@@ -1,6 +1,6 @@
 """The plan's layers as an interactive map, with no tiles beneath them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import shapely
 
 from geoplan.report.ground import Ground
 from geoplan.report.plotting import Layer, Plot
-from geoplan.report.symbols import Symbols, symbols
+from geoplan.report.symbols import IDLE_OPACITY, Symbols, symbols
 from geoplan.report.tables import Column, column, shortened
 from gisdata.geodesy import Floats, Ints
 from gisdata.labels import readable
@@ -83,22 +83,33 @@ def _layer(style: Style, attributes: pd.DataFrame, shapes: Shapes) -> tuple[Laye
     look = symbols(style, attributes, (style.marker, "line", "area")[least])
     rows = placed[np.argsort(-look.sizes_px[placed], kind="stable")][:_MOST_FEATURES]
     layer = Layer(style.title, _details(style, attributes.iloc[rows]))
+    for is_idle in (True, False):
+        members = np.flatnonzero(look.is_idle[rows] == is_idle)
+        for owners, drawing in _glyphs(style, look, shapes, rows[members], least):
+            # Thousands of unused candidates must not hide the few that are used.
+            faint = {"alpha": IDLE_OPACITY, "line_width": 0, "level": "underlay"} if is_idle else {}
+            layer.draw(rows=members[owners], **drawing | faint)
+    if style.label_by in attributes:
+        layer.labels = _labels(attributes[style.label_by].iloc[rows], shapes, look.sizes_px)
+    note = f"Only {len(rows):,} of {len(placed):,} are drawn. All are in plan.gpkg."
+    return layer, LegendEntry(look, note if len(rows) < len(placed) else "")
+
+
+def _glyphs(
+    style: Style, look: Symbols, shapes: Shapes, rows: Ints, main: int
+) -> Iterator[tuple[Ints, dict[str, Any]]]:
+    """A glyph for each kind of shape in these rows, and whose each of its marks is."""
     parts, owners = _single_parts(shapes[rows])
     dimensions = shapely.get_dimensions(parts)
     for dimension in np.unique(dimensions)[::-1]:
         # Small markers go on top of large ones, and heavy lines on top of light ones.
         chosen = np.flatnonzero(dimensions == dimension)[:: -1 if dimension == _LINE else 1]
         features = rows[owners[chosen]]
-        colour, size = _each(look.colours[features]), _each(look.sizes_px[features].round(1))
-        # Among points, lines and polygons are only their background.
-        own = style if dimension == least else replace(style, opacity=min(style.opacity, 0.4))
+        own, size = style, _each(look.sizes_px[features].round(1))
+        if dimension != main:  # among points, lines and polygons are only the background
+            own, size = replace(style, opacity=min(style.opacity, 0.4)), 1
         glyph = (_points, _lines, _polygons)[dimension]
-        drawing = glyph(parts[chosen], own, colour, size if dimension == least else 1)
-        layer.draw(rows=owners[chosen], **drawing)
-    if style.label_by in attributes:
-        layer.labels = _labels(attributes[style.label_by].iloc[rows], shapes, look.sizes_px)
-    note = f"Only {len(rows):,} of {len(placed):,} are drawn. All are in plan.gpkg."
-    return layer, LegendEntry(look, note if len(rows) < len(placed) else "")
+        yield owners[chosen], glyph(parts[chosen], own, _each(look.colours[features]), size)
 
 
 def _single_parts(shapes: Shapes) -> tuple[Shapes, Ints]:

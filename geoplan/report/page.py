@@ -32,10 +32,11 @@ def report_page(findings: Findings) -> str:
     )
 
 
-def _split(figure: str) -> tuple[str, str]:
-    """A key figure's number, which is set large, and the words after it."""
+def _split(figure: str) -> tuple[str, list[str]]:
+    """A key figure's number, which is set large, and the phrases after it."""
     number = re.match(r"[-−+]?\d[\d,.%]*(?= |$)", figure)
-    return (number[0], figure[number.end() :].strip()) if number else ("", figure)
+    start = number.end() if number else 0
+    return figure[:start], re.split(r"(?<=,) ", figure[start:].strip())
 
 
 def _drawn(exhibit: Exhibit, findings: Findings) -> Chart | Diagram | Table:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geoplan.report.plotting import Key
 from geoplan.report.tables import numbers
 from gisdata.classes import equal_count_classes
-from gisdata.geodesy import Floats
+from gisdata.geodesy import Flags, Floats
 from gisdata.labels import readable
 from gisdata.styles import GREY, RAMP, Style, category_colours
 
@@ -18,6 +18,8 @@ Colours = NDArray[np.str_]
 
 _PX_PER_MM = 96 / 25.4
 _RAMP_CLASSES = 9
+_STROKED = ("line", "area")
+_IDLE_PX, IDLE_OPACITY = 3.5, 0.4
 _MOST_CATEGORIES, _LARGEST_SWATCH_PX = 16, 14
 
 
@@ -25,6 +27,8 @@ _MOST_CATEGORIES, _LARGEST_SWATCH_PX = 16, 14
 class Symbols:
     colours: Colours
     sizes_px: Floats
+    is_idle: Flags
+    """Points sized by an amount that they have none of, such as the sites that stay shut."""
     swatch: Key
     """Stands for the whole layer."""
     scales: list[tuple[str, list[Key]]]
@@ -45,7 +49,7 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
         style.dashed,
     )
     colours, sizes_px = np.full(len(attributes), style.colour), np.full(len(attributes), size_px)
-    scales = []
+    is_idle, scales = np.zeros(len(attributes), dtype=bool), []
     if style.ramp_by in amounts:
         colours, keys = _by_ramp(amounts[style.ramp_by].to_numpy(), swatch)
         scales.append((readable(style.ramp_by), keys))
@@ -55,9 +59,15 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
     if scales:
         swatch = replace(swatch, colour=GREY)
     if style.size_by in amounts and amounts[style.size_by].max() > 0:
-        sizes_px, keys = _by_size(amounts[style.size_by].to_numpy(), style.size_mm, swatch)
+        values = amounts[style.size_by].to_numpy()
+        if shape not in _STROKED:
+            is_idle = values == 0
+        sizes_px, keys = _by_size(np.where(is_idle, np.nan, values), style.size_mm, swatch)
+        if is_idle.any():
+            sizes_px[is_idle] = _IDLE_PX
+            keys.insert(0, replace(swatch, label="0", size_px=_IDLE_PX, opacity=IDLE_OPACITY))
         scales.append((readable(style.size_by), keys))
-    return Symbols(colours, sizes_px, swatch, scales)
+    return Symbols(colours, sizes_px, is_idle, swatch, scales)
 
 
 def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
@@ -84,7 +94,7 @@ def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:
 
 def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[Key]]:
     """By area, from a least size that can still be seen."""
-    least = 0.15 if swatch.shape in ("line", "area") else 0.3
+    least = 0.15 if swatch.shape in _STROKED else 0.3
     shares = np.sqrt(np.nan_to_num(values).clip(0) / np.nanmax(values))
     sizes_px = size_mm * _PX_PER_MM * (least + (1 - least) * shares)
     ends = list(dict.fromkeys([np.nanargmin(values), np.nanargmax(values)]))

@@ -4,6 +4,8 @@ from tests.report.helpers import report, text_of
 
 
 class Unit(Section):
+    """Equipment."""
+
     min_load: float = 0.25
     """Least load."""
     cost: float = 0.0
@@ -26,12 +28,12 @@ class Catalogue(Study):
 
 def test_a_key_that_the_study_sets_is_no_default_even_at_the_same_value():
     hours = Default("hours_per_year", "8,000", "Hours that it runs.", "")
-    assert defaults(Catalogue(kind="test"))[""] == [hours]
+    assert defaults(Catalogue(kind="test"))[""].entries == [hours]
     assert "" not in defaults(Catalogue(kind="test", hours_per_year=8000.0))
 
 
 def test_the_defaults_of_a_table_that_is_left_out_are_listed():
-    listed = {one.key: one.value for one in defaults(Catalogue(kind="test"))["solver"]}
+    listed = {one.key: one.value for one in defaults(Catalogue(kind="test"))["solver"].entries}
     assert listed["gap"] == "0.000001"
 
 
@@ -39,13 +41,15 @@ def test_thirty_units_share_one_line_for_each_default():
     units = {f"u{number}": {"cost": 1.0} for number in range(28)}
     units |= {"a": {"min_load": 0.5}, "b": {}}
     study = Catalogue(kind="test", units=units)
-    assert [(one.key, one.value, one.scope) for one in defaults(study)["units.*"]] == [
+    assert [(one.key, one.value, one.scope) for one in defaults(study)["units.*"].entries] == [
         ("min_load", "0.25", "For all but a."),
         ("cost", "0", "For a, b."),
         ("life_years", "20", "For all 30."),
         ("max_kw", "not set", "For all 30."),
     ]
-    assert "[units.*] min_load 0.25 Least load. For all but a." in text_of(report(study=study))
+    assert "[units.*] Equipment. min_load 0.25 Least load. For all but a." in text_of(
+        report(study=study)
+    )
 
 
 def test_files_are_named_without_their_folders(tmp_path):

@@ -17,6 +17,7 @@ def test_each_run_is_a_row_and_links_to_its_report(show, tmp_path):
             "status": ["optimal", "time_limit", "infeasible"],
             "total_cost": [1500.0, 3200.0, None],
             "open_sites": [2, 2, None],
+            "units": ['["a", "b"]', '["a", "b"]', None],
             "message": [None, None, f"{tmp_path}/mills.csv holds <b>too little</b>"],
         }
     )
@@ -24,7 +25,7 @@ def test_each_run_is_a_row_and_links_to_its_report(show, tmp_path):
     page = comparison_page("Valley", table, ["scale"], folders)
     text = text_of(page)
     assert "Run 1 0.5 optimal 1,500 Run 2 1.0 time limit 3,200 Run 3 2.0 infeasible –" in text
-    assert "The same in every run with a plan Open sites 2" in text
+    assert "The same in every run with a plan Open sites 2 Units a, b" in text
     assert "Run 3, infeasible. mills.csv holds <b>too little</b>" in text
     links = show(page).evaluate("[...document.links].map(link => link.href)")
     assert links == [(tmp_path / folder / "report.html").as_uri() for folder in folders[:2]]

@@ -59,9 +59,9 @@ def test_each_feature_has_the_colour_that_qgis_gives_it(seed):
 
 
 def test_missing_values_are_grey_and_small():
-    frame = pd.DataFrame({"mw": [100, 25, 0, np.nan]})
+    frame = pd.DataFrame({"mw": [100, 25, 1, np.nan]})
     look = symbols(Style(title="", ramp_by="mw", size_by="mw", size_mm=25.4), frame, "circle")
-    assert look.sizes_px == pytest.approx(96 * np.array([1, 0.65, 0.3, 0.3]))
+    assert look.sizes_px == pytest.approx(96 * np.array([1, 0.65, 0.37, 0.3]))
     assert [colour == GREY for colour in look.colours] == [False, False, False, True]
     assert look.scales[0][1][-1].label == "No value"
 
@@ -122,6 +122,36 @@ def test_the_pointer_tells_of_the_topmost_layer_that_is_shown(show):
     assert browser.evaluate("plots[0].drawn[1].lettering.data_source.data.shown") == [1]
     browser.evaluate("document.querySelector('.legend input').click()")
     assert details_at(browser, 0, *mark) == ("Land", [["Name", "West"]])
+
+
+def test_zooming_in_makes_room_for_labels(show):
+    crowd = [Point(22 + 0.004 * step, 39) for step in range(12)]
+    towns = layer([*crowd, Point(21, 38), Point(23, 40)], name=[f"Town {n}" for n in range(14)])
+    browser = show(report({"towns": towns}, styles={"towns": Style(title="", label_by="name")}))
+    shown = "plots[0].drawn[0].lettering.data_source.data.shown.slice(0, 12).filter(Boolean).length"
+    assert browser.wait_for(shown) < 6
+    x, y = pixel(browser, 0, *marks(browser, 0)[6])
+    browser.point_at(x, y)
+    wheel = {"type": "mouseWheel", "x": x, "y": y, "deltaX": 0, "deltaY": -400, "modifiers": 2}
+    for _ in range(4):
+        browser.driver.execute_cdp_cmd("Input.dispatchMouseEvent", wheel)
+    assert browser.wait_for(f"{shown} > 8", 10)
+    origin, east, north = (pixel(browser, 0, *place) for place in [(0, 0), (999, 0), (0, 999)])
+    assert east[0] - origin[0] == pytest.approx(origin[1] - north[1], rel=0.005)
+
+
+def test_unused_candidates_do_not_hide_what_is_beneath_them(show):
+    places = [Point(22, 39), Point(23, 39), Point(24, 39)]
+    frames = {
+        "land": layer([box(21, 38, 25, 40)], id=["land"]),
+        "farms": layer(places[:1], id=["farm"]),
+        "sites": layer(places, intake_t=[0, 0, 5]),
+    }
+    styles = {"sites": Style(title="Sites", size_by="intake_t", size_mm=6)}
+    browser = show(report(frames, styles=styles))
+    over_farm, alone = marks(browser, 2)
+    assert details_at(browser, 0, *over_farm)[0] == "Farms"
+    assert details_at(browser, 0, *alone) == ("Sites", [["Intake (t)", "0"]])
 
 
 def test_awkward_layers_draw(show):

@@ -109,8 +109,11 @@ def test_users_text_stays_text(show):
 )
 def test_each_kind_on_a_phone_and_on_paper(example, expected, cli, show, tmp_path):
     assert cli("example", example, tmp_path / "study").code == 0
-    quicker = {"search.generations": 3, "search.population": 12} if example == "thessaly" else {}
-    result = geoplan.run(geoplan.load(tmp_path / "study", quicker))
+    quicker = {
+        "johor": {"solver.gap": 0.05},
+        "thessaly": {"search.generations": 3, "search.population": 12},
+    }
+    result = geoplan.run(geoplan.load(tmp_path / "study", quicker.get(example)))
     result.write(tmp_path / "results")
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
     assert [words for words in expected if words not in text_of(page)] == []

@@ -1,6 +1,7 @@
 // What the pointer is on. All of it is set as text, never as markup.
 
 const MOST_HITS = 3;
+const RANKS = [0, 1, 2];
 const tooltip = document.getElementById("details");
 
 function hoverTool(layers) {
@@ -11,10 +12,10 @@ function hoverTool(layers) {
 
 // Only the topmost layer speaks. Several of its features may share a place, as plants do a site.
 function showDetails(layers) {
-  const layer = layers.findLast((one) => hits(one).length);
+  const found = RANKS.flatMap((rank) => layers.map((layer) => [layer, hits(layer, rank)]));
+  const [layer, rows] = found.findLast(([, rows]) => rows.length) ?? [];
   tooltip.hidden = !layer;
   if (!layer) return;
-  const rows = hits(layer);
   const more = rows.length > MOST_HITS ? ` (${MOST_HITS} of ${rows.length} here)` : "";
   const title = Object.assign(document.createElement("strong"), { textContent: layer.title + more });
   const table = document.createElement("table");
@@ -27,8 +28,13 @@ function showDetails(layers) {
   tooltip.replaceChildren(title, table);
 }
 
-function hits({ pointable }) {
-  const shown = pointable.filter(({ renderer }) => renderer.visible);
+// An idle point lies beneath everything, yet can be pointed at through an area.
+function rankOf({ level, glyph }) {
+  return level === "underlay" ? 1 : glyph instanceof Bokeh.MultiPolygons ? 0 : 2;
+}
+
+function hits({ pointable }, rank) {
+  const shown = pointable.filter(({ renderer }) => renderer.visible && rankOf(renderer) === rank);
   const rows = shown.flatMap(({ renderer, rows }) => Array.from(renderer.data_source.inspected.indices, (i) => rows[i]));
   return [...new Set(rows)].sort((a, b) => a - b);
 }

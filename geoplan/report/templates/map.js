@@ -7,7 +7,7 @@ const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {
 function mapFigure({ frame: { corners, graticule, lowest } }) {
   const figure = blankMap(corners);
   const { xs, ys, text } = graticule;
-  figure.multi_line({ xs, ys, color: RULE });
+  figure.multi_line({ xs, ys, color: RULE, level: "image" });
   const layers = plots[0].layers.slice(lowest).map((layer) => drawLayer(figure, layer));
   for (const layer of layers.filter((one) => one.labels)) {
     layer.lettering = drawLabels(figure, layer.labels);
