@@ -14,6 +14,7 @@ from gisdata.geodesy import WGS84, Floats, local_crs
 from gisdata.meridian import Shapes
 
 _LEAST_SPAN_M, _METRES_PER_DEGREE = 2000, 111_000
+_RIM_M = 9e6
 _DETAIL = 5000
 """Bends smaller than the map's span over this are left out. They are a tenth of a pixel."""
 _GRATICULE_STEPS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30)
@@ -54,7 +55,8 @@ class Ground:
 
     def _metres(self, points: Floats) -> Floats:
         metres = np.column_stack(self._transformer.transform(points[:, 0], points[:, 1]))
-        return np.nan_to_num(metres, posinf=1.27e7)  # the far side of the Earth has no one place
+        metres[~np.isfinite(metres)] = _RIM_M  # the far side of the Earth has no one place
+        return metres
 
 
 def _round_degrees(low: float, high: float, span: float) -> Floats:

@@ -22,6 +22,7 @@ from gisdata.styles import Style
 # These keep the page small. Each is for one layer.
 _MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS, _MOST_DETAIL_CELLS = 20_000, 500, 14, 30_000
 _POINT, _LINE, _POLYGON = range(3)
+_WIDEST_ROW_PX = 60
 _CLOSE_UP_SHARE = 0.4
 """A ramp that spans less of the map than this gets a map of its own."""
 
@@ -87,10 +88,15 @@ def _layer(style: Style, attributes: pd.DataFrame, shapes: Shapes) -> tuple[Laye
         members = np.flatnonzero(look.is_idle[rows] == is_idle)
         for owners, drawing in _glyphs(style, look, shapes, rows[members], least):
             # Thousands of unused candidates must not hide the few that are used.
-            faint = {"alpha": IDLE_OPACITY, "line_width": 0, "level": "underlay"} if is_idle else {}
-            layer.draw(rows=members[owners], **drawing | faint)
+            if is_idle:
+                drawing.update(alpha=IDLE_OPACITY, line_width=0, level="underlay")
+            layer.draw(rows=members[owners], **drawing)
+    reach_px = look.sizes_px.copy()
+    if style.colour_by and (shapely.get_type_id(shapes[rows]) == shapely.GeometryType.POINT).all():
+        layer.nudges_px = _side_by_side(shapes[rows], look.sizes_px[rows])
+        reach_px[rows] += 2 * np.abs(layer.nudges_px)
     if style.label_by in attributes:
-        layer.labels = _labels(attributes[style.label_by].iloc[rows], shapes, look.sizes_px)
+        layer.labels = _labels(attributes[style.label_by].iloc[rows], shapes, reach_px)
     note = f"Only {len(rows):,} of {len(placed):,} are drawn. All are in plan.gpkg."
     return layer, LegendEntry(look, note if len(rows) < len(placed) else "")
 
@@ -110,6 +116,15 @@ def _glyphs(
             own, size = replace(style, opacity=min(style.opacity, 0.4)), 1
         glyph = (_points, _lines, _polygons)[dimension]
         yield owners[chosen], glyph(parts[chosen], own, _each(look.colours[features]), size)
+
+
+def _side_by_side(points: Shapes, sizes_px: Floats) -> Floats:
+    """Offsets that set the markers of one place in a row, overlapping a little."""
+    widths = 0.7 * sizes_px
+    by_place = pd.Series(widths).groupby(list(map(np.array, _whole_metres(points))))
+    before, whole = by_place.cumsum().to_numpy() - widths, by_place.transform("sum").to_numpy()
+    nudges: Floats = (before + (widths - whole) / 2) * _WIDEST_ROW_PX / whole.clip(_WIDEST_ROW_PX)
+    return nudges.round(1)
 
 
 def _single_parts(shapes: Shapes) -> tuple[Shapes, Ints]:

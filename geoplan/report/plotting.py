@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geoplan.report.tables import Column
+from gisdata.geodesy import Floats
 
 INK = "#1c2733"
 
@@ -36,6 +37,8 @@ class Layer:
     columns: Sequence[Column] = ()
     glyphs: list[dict[str, Any]] = field(default_factory=list)
     labels: dict[str, Any] | None = None
+    nudges_px: Floats | None = None
+    """How far east of its place each row's marker is drawn, so that none hides another."""
 
     def draw(self, method: str, rows: object = None, **properties: object) -> None:
         """Call a glyph method of a Bokeh figure. `rows` gives each mark's row of the columns."""

@@ -124,6 +124,18 @@ def test_the_pointer_tells_of_the_topmost_layer_that_is_shown(show):
     assert details_at(browser, 0, *mark) == ("Land", [["Name", "West"]])
 
 
+def test_plants_of_two_technologies_at_one_site_both_show(show):
+    plants = layer([Point(22, 39), Point(22, 39), Point(23, 39)], technology=["a", "b", "a"])
+    style = Style(title="Plants", colour_by="technology", size_mm=6)
+    browser = show(report({"plants": plants}, styles={"plants": style}))
+    drawn = "plots[0].drawn[0].renderers[0].data_source.data.x"
+    browser.wait_for(f"{drawn}[0] < {drawn}[1]")
+    (first, second, alone), (site, _, other) = browser.evaluate(drawn), marks(browser, 0)
+    assert ((first + second) / 2, alone) == pytest.approx((site[0], other[0]))
+    assert details_at(browser, 0, first, site[1])[1] == [["Technology", "a"]]
+    assert details_at(browser, 0, second, site[1])[1] == [["Technology", "b"]]
+
+
 def test_zooming_in_makes_room_for_labels(show):
     crowd = [Point(22 + 0.004 * step, 39) for step in range(12)]
     towns = layer([*crowd, Point(21, 38), Point(23, 40)], name=[f"Town {n}" for n in range(14)])

@@ -1,4 +1,4 @@
-// The frame of a map, and its lettering, which depends on its size and zoom.
+// The frame of a map, and the placing of labels and markers, which depends on its size and zoom.
 
 const LABEL_HEIGHT_PX = 14;
 const LABEL_SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
@@ -21,6 +21,7 @@ function mapFigure({ frame: { corners, graticule, lowest } }) {
   const letter = () => {
     cancelAnimationFrame(pending);
     pending = requestAnimationFrame(() => {
+      layers.filter((one) => one.nudges_px).forEach((one) => nudgeMarkers(figure, one));
       placeLabels(figure, layers.filter((one) => one.lettering).reverse());
       nameGraticule(figure, graticule, names);
     });
@@ -82,6 +83,14 @@ function drawLabels(figure, { x, y, text }) {
     border_line_color: null,
     padding: [0, 2],
     border_radius: 2,
+  });
+}
+
+function nudgeMarkers({ x_range, inner_width }, { glyphs, renderers, nudges_px }) {
+  const metresPerPx = (x_range.end - x_range.start) / inner_width;
+  glyphs.forEach(({ rows, properties }, i) => {
+    const x = properties.x.map((place, mark) => place + nudges_px[rows[mark]] * metresPerPx);
+    renderers[i].data_source.data = { ...renderers[i].data_source.data, x };
   });
 }
 
