@@ -21,6 +21,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks import reference_dir
+
 Floats = NDArray[np.float64]
 Case = tuple[Path, Floats, Floats]
 """The roads, the origins and the destinations."""
@@ -30,7 +32,7 @@ GRID_STEP_DEGREES = 0.002
 
 def heidelberg(_: Path) -> Case:
     """1,000 by 1,000 points, strewn over the town."""
-    path = Path(os.environ["GEOPLAN_REFERENCE_DIR"], "data", "osm", "heidelberg.osm.pbf")
+    path = reference_dir() / "data" / "osm" / "heidelberg.osm.pbf"
     points = np.random.default_rng(0).uniform((8.64, 49.37), (8.72, 49.43), (2000, 2))
     return path, points[:1000], points[1000:]
 
@@ -126,11 +128,12 @@ def osrm(case: Case, folder: Path) -> tuple[Floats, Floats]:
     return metres / 1000, seconds / 3600
 
 
-CASES: dict[str, Callable[[Path], Case]] = {
+INPUTS: dict[str, Callable[[Path], Case]] = {
     "heidelberg": heidelberg,
     "grid-100k": lambda folder: grid(folder, 100_000),
     "grid-1m": lambda folder: grid(folder, 1_000_000),
 }
+CASES = {case: ["geoplan"] for case in INPUTS} | {"heidelberg": ["geoplan", "osmnx", "osrm"]}
 CONTENDERS = {"geoplan": geoplan, "osmnx": osmnx, "osrm": osrm}
 
 
@@ -138,7 +141,7 @@ def measure(case: str, contender: str, points: int | None = None) -> dict[str, A
     """Time one contender. `points` cuts the case down to that many origins and destinations."""
     with TemporaryDirectory() as name:
         folder = Path(name)
-        path, origins, destinations = CASES[case](folder)
+        path, origins, destinations = INPUTS[case](folder)
 
         def timed() -> tuple[float, Floats, Floats]:
             started = time.perf_counter()

@@ -6,16 +6,15 @@
 """
 
 import json
-import os
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import geoplan
+from benchmarks import reference_dir
 from tests.trigen import helpers
 
 CASES = {
@@ -42,7 +41,7 @@ def overrides(case: str) -> dict[str, Any]:
         _, _, pieces = case.partition("-parcels-x")
         return {"supply.path": split_parcels(int(pieces))} if pieces else {}
     real = helpers.municipalities if case == "municipalities-roads" else helpers.gujarat
-    return dict(real(Path(os.environ["GEOPLAN_REFERENCE_DIR"])))
+    return dict(real(reference_dir()))
 
 
 def measure(case: str, contender: str) -> dict[str, Any]:

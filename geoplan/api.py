@@ -1,8 +1,10 @@
 """Load a study, check it, run it."""
 
 import os
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from geoplan.schema import Study
 from geoplan.studyfile import read_toml, with_overrides
 from geoplan.terminal import live_monitor
 from geoplan.validation import salvage, validate
-from gisdata.errors import InputError, Problems
+from gisdata.errors import InputError, Problem, Problems
 
 StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -46,7 +48,7 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     """
     folder, origin, doubts = Path(), "study", list[str]()
     if isinstance(path_or_dict, Study):
-        keys, doubts = _given_keys(path_or_dict), path_or_dict._doubts
+        keys, origin, doubts = _given_keys(path_or_dict), path_or_dict._origin, path_or_dict._doubts
     elif isinstance(path_or_dict, Mapping):
         keys = path_or_dict
     else:
@@ -57,11 +59,12 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     problems = Problems()
     with problems.gather():
         study = validate(model.study, keys, folder, origin)
-        study._doubts = doubts
+        study._origin, study._doubts = origin, doubts
         return study
     if nearly := salvage(model.study, keys, folder):
+        nearly._origin = origin
         with problems.gather():
-            model.read(nearly, Monitor())
+            read(nearly, Monitor())
     raise InputError(*problems.found)
 
 
@@ -88,7 +91,20 @@ def run(
 def read(study: Study, monitor: Monitor) -> Any:
     for doubt in study._doubts:
         monitor.warn(doubt)
-    return model_for(study.kind).read(study, monitor)
+    try:
+        return model_for(study.kind).read(study, monitor)
+    except InputError as error:
+        raise InputError(*(_in_its_file(problem, study) for problem in error.problems)) from None
+
+
+def _in_its_file(problem: Problem, study: Study) -> Problem:
+    """Models name a key; the study's file goes before it."""
+    if (
+        re.split(r"[., ]", problem.place)[0] in type(study).model_fields
+        and study._origin != "study"
+    ):
+        return replace(problem, place=f"{study._origin}, {problem.place}")
+    return problem
 
 
 def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Findings:

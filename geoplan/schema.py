@@ -155,6 +155,8 @@ class Study(Section):
     assumptions: dict[str, str] = {}
     """Figures that are assumed: a key or a topic, and the reason. The report lists them."""
 
+    _origin: str = "study"
+    """The study's file, for messages."""
     _doubts: list[str] = PrivateAttr(default_factory=list)
     """Warnings about the study's own file, such as a guessed encoding."""
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
@@ -83,7 +83,7 @@ class Solver:
         start: bool = False,
         finish: bool = False,
         watch: Watch | None = None,
-        **options: float | str,
+        options: Mapping[str, float | str] | None = None,
     ) -> Outcome:
         """Solve a linear or mixed-integer model.
 
@@ -102,7 +102,7 @@ class Solver:
             "mip_rel_gap": self.settings.gap if gap is None else gap,
             "threads": self.settings.threads or 0,
             "time_limit": math.inf if finish else max(self.deadline - time.monotonic(), 0.0),
-            **options,
+            **(options or {}),
         }
         for name, value in options.items():
             highs.setOptionValue(name, value)

@@ -56,7 +56,7 @@ class Search:
             start=again,
             finish=finish,
             watch=lambda *_: False,  # progress is told by the demand, not by the solve
-            **_OPTIONS,
+            options=_OPTIONS,
         )
         if outcome.status == "time_limit" or outcome.status == "interrupted":
             self.status = outcome.status

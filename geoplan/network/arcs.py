@@ -1,12 +1,16 @@
 """Which arcs a model holds, and which of them are tied to their destination being open."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from geoplan.network.problem import Design, Network
 from gisdata.geodesy import Flags, Floats
+
+MOST_ARCS = 1_000_000
+"""A larger model would take several GB, and HiGHS would not finish it."""
 
 
 @dataclass(frozen=True)
@@ -22,14 +26,14 @@ class Arcs:
         return sum(int(leg.sum()) for leg in (self.direct, self.inbound, self.onward, self.lines))
 
 
-def count_arcs(network: Network, scope: Design) -> int:
+def count_arcs(futures: Sequence[Network], scope: Design) -> int:
     """The number of arcs in scope, at most. It builds nothing large."""
+    network = futures[0]
     sites, depots = int(scope.sites.sum()), int(scope.depots.sum())
     lots = int((network.tonnes > 0).sum())
     direct = 0 if network.depots_required else lots
-    return sites * (direct + len(network.market_ids)) + depots * (
-        lots + len(network.feedstocks) * sites
-    )
+    at_sites = direct + len(network.market_ids) + len(network.feedstocks) * depots
+    return len(futures) * (sites * at_sites + depots * lots)
 
 
 def all_arcs(network: Network, scope: Design) -> Arcs:

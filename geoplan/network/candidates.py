@@ -1,7 +1,5 @@
 """Sites and depots as the study gives them: a layer or a grid, less what is ruled out."""
 
-from collections.abc import Sequence
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -9,7 +7,7 @@ import shapely
 from geoplan.exclusions import read_exclusions
 from geoplan.inputs import limit, open_layer, quantity
 from geoplan.monitor import Monitor
-from geoplan.network.problem import Places
+from geoplan.network.problem import Places, flagged
 from geoplan.network.schema import Candidates
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
@@ -73,7 +71,7 @@ def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) 
     with problems.gather():
         shut = _flags(layer, section.force_shut, f"{name}.force_shut")
     problems.raise_any()
-    if both := _names(layer.ids, forced & shut):
+    if both := flagged(layer.ids, forced & shut):
         problems.add(f"{name}.force_open", f"force_shut also names {both}", "Keep one of the two")
     if section.max_open is not None and forced.sum() > section.max_open:
         fault = f"{forced.sum()} places are forced open, and max_open is {section.max_open}"
@@ -97,7 +95,7 @@ def permitted_places(
         fault = f"{layer.source} has no coordinates, which exclude and max_road_km need"
         raise InputError(Problem(name, fault, "Add coordinates, or remove those keys"))
     permitted = _permitted(name, section, layer.points, roads, monitor)
-    if clash := _names(layer.ids, places.forced & ~permitted):
+    if clash := flagged(layer.ids, places.forced & ~permitted):
         fault = f"exclude or max_road_km rules out {clash}"
         raise InputError(Problem(f"{name}.force_open", fault, "Keep one of the two"))
     return places.allowed & permitted
@@ -128,7 +126,3 @@ def _flags(layer: Layer, chosen: list[str] | str, key: str) -> Flags:
         fault = f"{layer.source} has no id {listing(unknown)}"
         raise InputError(Problem(key, fault, suggest(unknown[0], layer.ids)))
     return np.isin(layer.ids, chosen)
-
-
-def _names(ids: Sequence[str], flags: Flags) -> str:
-    return listing(ids[i] for i in np.flatnonzero(flags))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.network.problem import Design, Network, Places
+from geoplan.network.problem import Design, Network, Places, flagged
 from geoplan.network.shortage import uncollected_t, unmet_mw
 from geoplan.solver import Solver
 from gisdata.errors import listing
@@ -59,7 +59,7 @@ def _standing_plants(network: Network, kept: Design | None) -> str | None:
     if not (standing.any() and network.options.min_mw.any()):
         return None
     return (
-        f"The sites {_names(network.sites.ids, standing)} must hold plants, which cannot reach "
+        f"The sites {flagged(network.sites.ids, standing)} must hold plants, which cannot reach "
         f"their minimum load, of at least {network.options.min_mw.min():,.2f} MW each. "
         f"The fuel can make {_fuel_mw(network):,.2f} MW and the markets take "
         f"{_limit_text(network.max_mw.sum(), 'MW')}. Lower min_load, or force fewer sites open."
@@ -147,7 +147,9 @@ def _describe(network: Network, kept: Design | None, limits: list[str]) -> str:
 
 def _fuel_mw(network: Network, kept: Design | None = None) -> float:
     options = network.options
-    accepts = options.accepts & kept.plants.any(axis=0)[:, None] if kept else options.accepts
+    accepts = (
+        options.accepts & kept.plants.T.any(axis=1, keepdims=True) if kept else options.accepts
+    )
     efficiency = (accepts * options.efficiency[:, None]).max(axis=0, initial=0)
     heat_mwh = network.tonnes.sum(axis=1) * network.mwh_per_t * network.energy_shares[1]
     return float(heat_mwh @ efficiency) / network.hours
@@ -195,10 +197,10 @@ def _reach_text(network: Network, kept: Design | None) -> str:
     if not reaching.all():
         facts.append(
             f"{network.tonnes[:, ~reaching].sum():,.0f} t at "
-            f"{_names(network.supply_ids, ~reaching)} has no route to a usable site"
+            f"{flagged(network.supply_ids, ~reaching)} has no route to a usable site"
         )
     if cut_off.any():
-        facts.append(f"no site with fuel has a line to {_names(network.market_ids, cut_off)}")
+        facts.append(f"no site with fuel has a line to {flagged(network.market_ids, cut_off)}")
     text = "; ".join(facts) or "there is enough in all, but not within reach of where it is needed"
     return f"The limit is reach: {text}. Raise max_km, add sites, or check the roads and matrices."
 
@@ -206,7 +208,3 @@ def _reach_text(network: Network, kept: Design | None) -> str:
 def _limit_text(amount: float, unit: str) -> str:
     digits = 2 if unit == "MW" else 0
     return f"at most {amount:,.{digits}f} {unit}" if np.isfinite(amount) else "any amount"
-
-
-def _names(ids: list[str], flags: Flags) -> str:
-    return listing(ids[i] for i in np.flatnonzero(flags))

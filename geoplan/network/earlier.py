@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geoplan.monitor import Monitor
-from geoplan.network.problem import Design, Network, Places
+from geoplan.network.problem import Design, Network, Places, flagged
 from gisdata.errors import InputError, Problem, Problems, listing
 from gisdata.geodesy import Flags
 
@@ -62,7 +62,7 @@ def _open(name: str, ids: list[str], places: Places, problems: Problems) -> Flag
         fault = f"the earlier plan opens the {name} {listing(unknown)}, which this study lacks"
         problems.add("plan_from", fault, f"Use the same [{name}] layer and id")
     elif (broken := (opened & ~places.allowed) | (places.forced & ~opened)).any():
-        where = listing(places.ids[i] for i in np.flatnonzero(broken))
+        where = flagged(places.ids, broken)
         fault = f"[{name}] forces or rules out {where}, against the earlier plan"
         problems.add("plan_from", fault, "Remove that rule, or plan_from")
     elif places.max_open is not None and len(ids) > places.max_open:

@@ -153,7 +153,7 @@ def _merged(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
 
 def _add_depot_rules(layout: Layout, model: Any, network: Network) -> None:
     arriving, leaving = layout.inbound.sums(0, 2), layout.onward.sums(0, 1)
-    rows = {
+    rows: dict[Any, Any] = {
         (network.depots.ids[d], network.feedstocks[f]): (
             network.mass_share * arriving.get((f, d), 0) - leaving.get((f, d), 0) == 0
         )
@@ -181,7 +181,7 @@ def _add_plant_rules(layout: Layout, model: Any, network: Network) -> None:
     arriving = _merged(layout.direct.sums(0, 2), layout.onward.sums(0, 2, weights=treated))
     _, option, feedstock = layout.fuel.axes
     burnt = layout.fuel.sums(2, 0, weights=network.hours / network.mwh_per_t[feedstock])
-    rows = {
+    rows: dict[Any, Any] = {
         (sites[j], network.feedstocks[f]): arriving.get((f, j), 0) - burnt.get((f, j), 0) == 0
         for f, j in arriving | burnt
     }

@@ -87,7 +87,7 @@ class Incumbent:
     def improve(self, design: Design) -> None:
         """Offer a design, and then what comes of shutting idle places and moving the rest."""
         solution, earlier = self.offer(design), math.inf
-        while solution:
+        while solution and not self.customise:  # a script may want a place that is idle
             design, value = without_idle(self.futures[0], solution), self._value(solution)
             # Moving goes on for as long as each round closes a fair share of the gap.
             gaining = earlier - value > (value - max(self.bound, 0)) / 8

@@ -20,6 +20,7 @@ from gisdata.geodesy import Floats
 from gisdata.layers import Layer, check_same_region
 from gisdata.roads import RoadNetwork
 
+_SCALES = ("demand_scale", "supply_scale", "price_scale")
 _NOWHERE = Places([], np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0, bool), None)
 
 
@@ -47,23 +48,21 @@ def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
         if "markets" in layers:
             line_km = find_lines(study, layers["sites"], layers["markets"], monitor)
         network = _network(study, layers, supply, demand, places, legs, line_km, monitor)
-    futures: dict[str | None, Future] = {**study.futures} or {None: Future()}  # type: ignore[dict-item]
+    futures = study.futures or {"": Future()}
     scales = [
-        [
-            getattr(study if getattr(future, key) is None else future, key)
-            for key in ("demand_scale", "supply_scale", "price_scale")
-        ]
-        for future in futures.values()
+        {key: getattr(study if getattr(one, key) is None else one, key) for key in _SCALES}
+        for one in futures.values()
     ]
+    names: list[str | None] = [*study.futures] or [None]
     weights = np.array([1.0 if f.probability is None else f.probability for f in futures.values()])
     return Inputs(
         layers,
         roads,
         legs,
         line_km,
-        [network.scaled(*scale, future=name) for name, scale in zip(futures, scales, strict=True)],
+        [network.scaled(name, **scale) for name, scale in zip(names, scales, strict=True)],
         weights / weights.sum(),
-        [scale[0] for scale in scales],
+        [scale["demand_scale"] for scale in scales],
         None if study.plan_from is None else read_design(study.plan_from, network, monitor),
     )
 

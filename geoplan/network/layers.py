@@ -26,7 +26,8 @@ _HAULS = {
 
 def place(tables: Tables, inputs: Inputs, transport: Transport) -> dict[str, gpd.GeoDataFrame]:
     """Every layer of the plan. Where the study gave no coordinates, geometries are empty cells."""
-    layers, sites = {}, inputs.layers["sites"]
+    layers: dict[str, gpd.GeoDataFrame] = {}
+    sites = inputs.layers["sites"]
     for name in ("supply", "sites", "markets", "depots"):
         if name in inputs.layers:
             figures = {column: tables[name][column].to_numpy() for column in tables[name]}

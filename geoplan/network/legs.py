@@ -1,6 +1,7 @@
 """The distance and the cost of each leg: by road, from a matrix, or in a straight line."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def find_legs(
     """Of `direct`, `inbound` and `onward`, the legs that the study has."""
     transport, depots = study.transport, study.depots
     raw = [feedstock.density_t_per_m3 for feedstock in study.feedstocks.values()]
-    wanted = {}
+    wanted: dict[str, tuple[str, str, Tariff, list[float | None], str, object]] = {}
     if depots is None or not depots.required:
         wanted["direct"] = "supply", "sites", transport, raw, "transport.matrix", transport.matrix
     if depots is not None:
@@ -126,9 +127,9 @@ def _points(layer: Layer, matrix_key: str) -> Floats:
 def _same_trips(legs: dict[str, Leg], ends: tuple[Floats, Floats], tariff: Tariff) -> Routes | None:
     """An earlier leg's routes, where one layer serves as supply, depots and sites."""
     for leg in legs.values():
-        earlier = leg.origins.points, leg.destinations.points
+        earlier: tuple[Any, Any] = leg.origins.points, leg.destinations.points
         alike = (leg.tariff.max_km, leg.tariff.truck) == (tariff.max_km, tariff.truck)
-        if leg.routes and alike and all(map(np.array_equal, earlier, ends)):  # type: ignore[arg-type]
+        if leg.routes and alike and all(map(np.array_equal, earlier, ends)):
             return leg.routes
     return None
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from geoplan.network.arcs import Arcs
 from geoplan.network.flows import Layout, add_flows, weighted_sum
@@ -38,10 +39,11 @@ def build_model(
     if network.future is not None:
         model.future = pyo.Block([future.future for future in futures])
         blocks = list(model.future.values())
-    layouts = [
-        add_flows(block, model, future, scope, arcs[n], tied[n] if tied else None)
-        for n, (block, future) in enumerate(zip(blocks, futures, strict=True))
-    ]
+    with PauseGC():  # collecting garbage would take a third of the time, and find none
+        layouts = [
+            add_flows(block, model, future, scope, arcs[n], tied[n] if tied else None)
+            for n, (block, future) in enumerate(zip(blocks, futures, strict=True))
+        ]
     return model, layouts
 
 

@@ -30,7 +30,7 @@ def operate(network: Network, design: Design, solver: Solver) -> Operation | Non
     while True:
         model, layouts = build_model([network], design, [arcs], fixed=design)
         add_goal(model, layouts, ONE_FUTURE)
-        outcome = solver.solve(model, finish=True, presolve="off")
+        outcome = solver.solve(model, finish=True, options={"presolve": "off"})
         if outcome.objective is None:
             if len(arcs) == len(every):
                 return None

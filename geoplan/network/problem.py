@@ -10,7 +10,13 @@ from typing import Self
 
 import numpy as np
 
+from gisdata.errors import listing
 from gisdata.geodesy import Flags, Floats, Ints
+
+
+def flagged(ids: list[str], flags: Flags) -> str:
+    """The first few ids whose flag is set, for a message."""
+    return listing(ids[i] for i in np.flatnonzero(flags))
 
 
 @dataclass(frozen=True)
@@ -168,16 +174,18 @@ class Network:
         sites = self.sites.allowed
         return Design(sites, np.outer(sites, np.ones(len(self.options), bool)), self.depots.allowed)
 
-    def scaled(self, demand: float, supply: float, price: float, future: str | None) -> Self:
+    def scaled(
+        self, future: str | None, demand_scale: float, supply_scale: float, price_scale: float
+    ) -> Self:
         max_mw = np.multiply(
-            self.max_mw, demand, out=self.max_mw.copy(), where=np.isfinite(self.max_mw)
+            self.max_mw, demand_scale, out=self.max_mw.copy(), where=np.isfinite(self.max_mw)
         )
         return replace(
             self,
-            min_mw=self.min_mw * demand,
+            min_mw=self.min_mw * demand_scale,
             max_mw=max_mw,
-            tonnes=self.tonnes * supply,
-            price_per_t=self.price_per_t * price,
+            tonnes=self.tonnes * supply_scale,
+            price_per_t=self.price_per_t * price_scale,
             future=future,
         )
 

@@ -37,6 +37,8 @@ def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Sol
     frames["costs"] = pd.DataFrame({"item": list(costs), "cost": list(costs.values())})
     if study.futures:
         frames |= _future_tables(study, each, inputs, decision, headrooms)
+        in_use = tables["sites"].query("open or chosen_in != 'none'")
+        frames["site_choices"] = in_use[["id", "open", "chosen_in"]]
         figures |= _future_figures(study, frames["futures"], decision)
     _warn(study, figures, decision, solver.monitor)
     story = tell(study, figures, frames, decision.status)

@@ -7,34 +7,20 @@ bound that is reported holds for the whole study.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from geoplan.network.arcs import all_arcs, count_arcs, near_arcs, near_lines
+from geoplan.network.arcs import MOST_ARCS, count_arcs
 from geoplan.network.incumbent import Incumbent
-from geoplan.network.model import add_goal, build_model, get_design, set_design
+from geoplan.network.integer import solve_kernel, solve_whole
 from geoplan.network.problem import Design
 from geoplan.network.relaxation.echelons import site_echelon
 from geoplan.network.relaxation.guide import Guide
+from geoplan.network.tree import branch_on_sites
 from gisdata.geodesy import Flags, Floats
 
 SMALL_ARCS = 1_000
 """HiGHS solves a model of this size sooner than the relaxation would shrink it."""
-MOST_ARCS = 1_000_000
-"""A larger model would take several GB, and HiGHS would not finish it."""
-
-
-# With a good plan in hand, HiGHS's own heuristics and deep strong branching cost more than they save.
-_PROVING = {
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 1,
-}
 
 
 def search(state: Incumbent) -> None:
@@ -42,9 +28,9 @@ def search(state: Incumbent) -> None:
     scope = state.futures[0].everything()
     if state.done():
         return
-    if state.customise or _size(state, scope) <= SMALL_ARCS or not scope.sites.any():
+    if state.customise or count_arcs(state.futures, scope) <= SMALL_ARCS or not scope.sites.any():
         # A script's constraints may name any variable, and the relaxation cannot see them.
-        _branch(state, scope, whole=True)
+        solve_whole(state, scope)
         return
     needed, guides = max(future.needed_capacity for future in state.futures), []
     for future in state.futures:
@@ -52,10 +38,6 @@ def search(state: Incumbent) -> None:
             return
         guides.append(Guide(future, state.futures, echelon))
     _Narrowing(state, guides).run()
-
-
-def _size(state: Incumbent, scope: Design) -> int:
-    return sum(count_arcs(future, scope) for future in state.futures)
 
 
 class _Narrowing:
@@ -71,18 +53,22 @@ class _Narrowing:
         for steps, dive_steps in ((30, 3), (120, 8), (450, 8)):
             self._climb(steps)
             self._dive(dive_steps)
-        for _ in range(DIVES):
+        only_sites = not (self.network.options or self.network.depots.ids)
+        if state.best and only_sites and len(self.guides) == 1:
+            self._strike_out()
+            branch_on_sites(state, self.guides[0].sites, self.struck_bound)
+        for _ in range(3):
             self._dive(8, rng)
         for breadth in (1, 2, 4, 8, 16, 32):
             self._strike_out()
             kernel = self._kernel(breadth)
-            size, whole = _size(state, kernel), _size(state, self.scope)
+            size, whole = count_arcs(state.futures, kernel), count_arcs(state.futures, self.scope)
             if state.done() or size > MOST_ARCS or whole <= min(1.5 * size, MOST_ARCS):
                 break
-            _branch(state, kernel, whole=False)
+            solve_kernel(state, kernel)
         self._strike_out()
-        if not state.done() and _size(state, self.scope) <= MOST_ARCS:
-            _branch(state, self.scope, whole=True, ceiling=self.struck_bound)
+        if not state.done() and count_arcs(state.futures, self.scope) <= MOST_ARCS:
+            solve_whole(state, self.scope, self.struck_bound)
 
     def _climb(self, steps: int) -> None:
         for _ in range(steps // 10):
@@ -106,7 +92,7 @@ class _Narrowing:
         forced = self.network.sites.forced
         options = options | (forced[:, None] & ~options.any(axis=1, keepdims=True))
         plants = options[:, : len(self.network.options)]
-        return Design(options.any(axis=1), plants, depots | self.network.depots.forced)
+        return Design(np.asarray(options.any(axis=1)), plants, depots | self.network.depots.forced)
 
     def _options(self, design: Design) -> Flags:
         return design.plants if self.network.options else design.sites[:, None]
@@ -119,6 +105,7 @@ class _Narrowing:
         state.raise_bound(min(bound, self.struck_bound))
         if state.best is None or state.done():
             return
+        self.scope |= state.best.design  # a move may have led to a place already struck out
         options, depots = self._bounds_with()
         cutoff = state.cutoff(state.value)
         kept = self.scope & (self._design(options < cutoff, depots < cutoff) | state.best.design)
@@ -143,69 +130,9 @@ class _Narrowing:
         return kernel | self.state.best.design if self.state.best else kernel
 
 
-DIVES = 3
-
-
 def _most_promising(wanted: Floats, bound: Floats, allowed: Flags, breadth: int) -> Flags:
     count = math.ceil((1 + breadth) * wanted.sum()) + 4 * breadth
     order = np.lexsort((bound.ravel(), -wanted.round(2).ravel(), ~allowed.ravel()))
     chosen = np.zeros(allowed.size, bool)
     chosen[order[:count]] = True
     return chosen.reshape(allowed.shape) & allowed
-
-
-def _branch(state: Incumbent, scope: Design, *, whole: bool, ceiling: float = math.inf) -> None:
-    """Let HiGHS search a scope. If `whole`, it has every arc and gives a bound, up to `ceiling`."""
-    futures, best = state.futures, state.best
-    if best:
-        scope |= best.design
-    typical = best.design if best else _guess(state, scope)
-    arcs = [all_arcs(f, scope) if whole else near_arcs(f, scope, typical, 4) for f in futures]
-    tied = arcs
-    if _size(state, scope) > 3_000:
-        tied = [
-            replace(near_arcs(f, scope, typical, TIE), lines=near_lines(f, scope, typical, 3))
-            for f in futures
-        ]
-    model, layouts = build_model(futures, scope, arcs, tied)
-    add_goal(model, layouts, state.goal)
-    if best:
-        set_design(model, futures[0], best.design)
-    if state.customise:
-        state.customise(model)
-
-    def watch(value: float, bound: float) -> bool:
-        value = min(value, state.value)
-        proven = max(state.bound, min(bound, ceiling)) if whole else state.bound
-        state.show(value, proven)
-        return value < math.inf and (max(bound, proven) >= state.cutoff(value) or state.done())
-
-    # Presolve would substitute the counts away, and with them the best variables to branch on.
-    options = {"presolve": "off"} | (_PROVING if best else {})
-    options |= {} if whole else {"mip_max_nodes": 200}
-    outcome = state.solver.solve(model, gap=0, start=best is not None, watch=watch, **(options|OPTS))
-    if whole:
-        state.raise_bound(
-            min(math.inf if outcome.status == "infeasible" else outcome.bound, ceiling)
-        )
-    if outcome.objective is not None:
-        design = get_design(model, futures[0])
-        state.offer(design) if state.customise else state.improve(design)
-
-
-TIE = 2
-OPTS = {}
-
-
-def _guess(state: Incumbent, scope: Design) -> Design:
-    """A design with about as many places as a plan will have, before any plan is known."""
-    network = state.futures[0]
-
-    def some(opened: Flags, needed: float, capacity: Floats) -> Flags:
-        count = max(needed / max(float(capacity.max(initial=0)), 1e-9), math.sqrt(opened.sum()) / 2)
-        return opened & (opened.cumsum() <= math.ceil(count))
-
-    capacity = network.options.capacity_mw if network.options else network.sites.max_intake_t
-    sites = some(scope.sites, network.needed_capacity, capacity)
-    depots = some(scope.depots, network.needed_t, network.depots.max_intake_t)
-    return Design(sites, scope.plants, depots)

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from geoplan.network.arcs import all_arcs, count_arcs
+from geoplan.network.arcs import MOST_ARCS, all_arcs, count_arcs
 from geoplan.network.flows import Layout, weighted_sum
 from geoplan.network.model import build_model
 from geoplan.network.problem import Design, Network, Places
-from geoplan.network.search import MOST_ARCS
 from geoplan.solver import Solver
 from gisdata.geodesy import Flags, Floats
 
-_SECONDS = 15.0
+_BRIEFLY = {"time_limit": 15.0}
 
 
 def unmet_mw(network: Network, kept: Design | None, solver: Solver) -> Floats | None:
@@ -31,7 +30,7 @@ def unmet_mw(network: Network, kept: Design | None, solver: Solver) -> Floats | 
     model.objective = pyo.Objective(
         expr=weighted_sum(1 + 1e-4 * nearness, layout.shortfall.members)
     )
-    outcome = solver.solve(model, gap=1e-6, finish=True, time_limit=_SECONDS)
+    outcome = solver.solve(model, gap=1e-6, finish=True, options=_BRIEFLY)
     return None if outcome.objective is None else layout.shortfall.values()
 
 
@@ -42,7 +41,7 @@ def uncollected_t(network: Network, kept: Design | None, solver: Solver) -> floa
     model, layout = built
     collected = sum(layout.direct.members + layout.inbound.members)
     model.objective = pyo.Objective(expr=collected, sense=pyo.maximize)
-    most = solver.solve(model, gap=1e-6, finish=True, time_limit=_SECONDS).objective
+    most = solver.solve(model, gap=1e-6, finish=True, options=_BRIEFLY).objective
     return None if most is None else max(network.collect_t - most, 0)
 
 
@@ -60,7 +59,7 @@ def _model(network: Network, kept: Design | None) -> tuple[Any, Layout] | None:
         inbound_per_t=network.inbound_per_t[:, first],
     )
     scope = kept or _enough_places(network)
-    if count_arcs(network, scope) > MOST_ARCS:
+    if count_arcs([network], scope) > MOST_ARCS:
         return None
     model, (layout,) = build_model([network], scope, [all_arcs(network, scope)], fixed=kept)
     return model, layout

@@ -10,18 +10,20 @@ from geoplan.network.tables import Tables
 from geoplan.plan import Status
 from geoplan.story import Bars, Curves, Exhibit, Listing, Story, count, money
 from gisdata.errors import listing
-from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Style
+from gisdata.styles import GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Style
 
 _STYLES = {
     "catchments": Style(title="Catchments", colour=GREEN, size_mm=0.2, opacity=0.12),
     "road_loads": Style(
         title="Road loads", colour=GREY, size_by="tonnes", size_mm=2.6, opacity=0.5
     ),
-    "deliveries": Style(title="Power lines", colour=BLUE, size_by="mw", size_mm=0.8, dashed=True),
+    "deliveries": Style(
+        title="Power lines", colour="#333333", size_by="mw", size_mm=0.6, dashed=True
+    ),
     "flows": Style(title="Hauls", colour=ORANGE, size_by="tonnes", size_mm=1.2),
     "depot_flows": Style(title="Hauls from depots", colour=PURPLE, size_by="tonnes", size_mm=1.6),
     "sites": Style(title="Candidate sites", colour=GREY, size_mm=1.2, marker="square"),
-    "supply": Style(title="Supply", colour=GREEN, size_by="used_t", size_mm=3, opacity=0.8),
+    "supply": Style(title="Supply", colour=GREEN, size_by="available_t", size_mm=3, opacity=0.8),
     "markets": Style(
         title="Markets", colour=SKY, size_by="received_mw", size_mm=5, marker="diamond"
     ),
@@ -56,11 +58,10 @@ def tell(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables, status
 
 def _what_to_do(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables) -> list[str]:
     plants, sites, flows = frames["plants"], frames["sites"], frames["flows"]
-    opened = sites.loc[sites["open"], "id"]
-    where = f"{count(len(opened), 'site')} ({listing(opened, 6)})"
+    where = _open_places(sites, "site")
     if study.plan_from is not None:
         first = f"Keep the earlier plan's {count(len(plants), 'plant')} at {where}."
-    elif opened.empty:
+    elif not sites["open"].any():
         first = "Build nothing."
     elif plants.empty:
         first = f"Open {where}."
@@ -76,7 +77,7 @@ def _what_to_do(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables)
         f"{count(len(frames['supply']), 'supply point')}"
     )
     if study.depots:
-        second += f" through {count(int(frames['depots']['open'].sum()), 'depot')}"
+        second += f", with {_open_places(frames['depots'], 'depot')}"
     if study.plants:
         served = frames["deliveries"]["market_id"].nunique()
         second += f", and send {figures['output_mw']:,.1f} MW to {count(served, 'market')}"
@@ -88,19 +89,24 @@ def _what_to_do(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables)
     return [first, f"{second}.", cost]
 
 
+def _open_places(layer: pd.DataFrame, noun: str) -> str:
+    opened = layer.loc[layer["open"], "id"]
+    return count(len(opened), noun) + (f" ({listing(opened, 6)})" if len(opened) else "")
+
+
 def _how_good(study: NetworkStudy, figures: Mapping[str, Any], status: Status) -> str:
-    if study.plan_from is not None and not study.futures:
+    if study.plan_from is not None:
         return "These are the cheapest flows for that design; another design may cost less."
     gap = f"{figures['gap']:.2%}" if figures["gap"] >= 0.00005 else None
     if study.futures and study.decision == "regret":
         by = f" by more than {gap} of the cost" if gap else ""
         claim = f"no plan lowers the greatest regret{by}"
     else:
-        claim = f"no plan is more than {gap} cheaper" if gap else "no plan is cheaper by 0.005%"
-    if study.plan_from is not None:
-        return "Only the flows were chosen; the design is the earlier plan's."
-    cut_short = "" if status == "optimal" else "The search was cut short, and so far "
-    return f"{cut_short}{'it' if cut_short else 'It'} is proven that {claim}."
+        claim = (
+            f"no plan is more than {gap} cheaper" if gap else "no plan is more than 0.005% cheaper"
+        )
+    opening = "It" if status == "optimal" else "The search was cut short, and so far it"
+    return f"{opening} is proven that {claim}."
 
 
 def _key_figures(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables) -> dict[str, str]:
@@ -128,12 +134,12 @@ def _key_figures(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables
             f"{(hauls['tonnes'] * hauls['km']).sum() / flows['tonnes'].sum():,.1f} km"
         )
     if figures["demand_headroom"] is not None:
-        shown["Demand headroom"] = f"up to demand_scale {figures['demand_headroom']:.2f}"
+        shown["Demand headroom"] = f"up to {figures['demand_headroom']:.0%} of the given demand"
     return shown
 
 
 def _exhibits(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
-    unit, flows = f"{study.currency} a year".strip(), frames["flows"]
+    unit, flows = f"{study.currency or 'Cost'} a year", frames["flows"]
     costs = {item.capitalize(): cost for item, cost in figures["costs"].items() if cost}
     exhibits: list[Exhibit] = [
         Bars("Cost breakdown", list(costs), {"Cost": list(costs.values())}, unit)
@@ -147,13 +153,19 @@ def _exhibits(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables) -
                 [0.0, *flows["tonnes"][order].cumsum()],
                 {"Purchase and haul": [cost_per_t.min(), *cost_per_t[order]]},
                 "Tonnes a year, cheapest first",
-                f"Delivered cost ({study.currency or 'money'} per t)",
+                f"{study.currency or 'Cost'} per t, at the first stop",
                 "steps",
             )
         )
     if study.plants:
         columns = ["site_id", "technology", "size", "capacity_mw", "output_mw"]
-        exhibits.append(Listing("Plants", "plants", [*columns, "capital_cost", "operating_cost"]))
+        exhibits.append(
+            Listing(
+                "Plants, with their costs a year",
+                "plants",
+                [*columns, "capital_cost", "operating_cost"],
+            )
+        )
         columns = ["id", "demand_mw", "received_mw", "marginal_price_per_mwh"]
         exhibits.append(Listing("Markets", "markets", columns))
     exhibits.append(Listing("What feeds each site", "catchments"))
@@ -167,6 +179,7 @@ def _exhibits(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables) -
         }
         exhibits.append(Bars("Cost in each future", list(futures["future"]), series, unit))
         exhibits.append(Listing("Futures", "futures"))
+        exhibits.append(Listing("Sites in the futures' own best plans", "site_choices"))
     return exhibits
 
 

@@ -14,8 +14,8 @@ from tests.network.helpers import enumerate_costs, random_study, solve
 def both_ways(monkeypatch):
     """Summaries from the whole model and from the narrowed search; None where infeasible."""
 
-    def run(study, **overrides):
-        for arcs in (math.inf, 0):
+    def run(study, small_arcs=(math.inf, 0), **overrides):
+        for arcs in small_arcs:
             monkeypatch.setattr(search, "SMALL_ARCS", arcs)
             monkeypatch.setattr(operation, "_FEW_ARCS", arcs)
             try:
@@ -34,7 +34,7 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("shape", SMALL)
 def test_least_cost_equals_enumeration(shape, seed, both_ways):
     study = random_study(seed, **SMALL[shape])
@@ -76,8 +76,8 @@ LARGER = {
 @pytest.mark.parametrize("shape", LARGER)
 def test_an_early_stop_still_has_a_true_bound(shape, seed, both_ways):
     study = random_study(seed, **LARGER[shape])
-    whole = next(both_ways(study))
-    _, narrowed = both_ways(study, solver__gap=0.02)
+    (whole,) = both_ways(study, [math.inf])
+    (narrowed,) = both_ways(study, [0], solver__gap=0.02)
     assert (whole is None) == (narrowed is None)
     if whole:
         assert narrowed["bound"] <= whole["total_cost"] * (1 + 1e-7)

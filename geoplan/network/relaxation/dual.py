@@ -1,5 +1,6 @@
 """The relaxed problem at given prices: its cost, its design, and which rules that breaks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,8 @@ class Point:
     taken_t: Floats  # K
     bound_with: Floats  # J, O
     """A bound on the plans that build this option here."""
+    bound_without: Callable[[int], float]
+    """Gives a bound on the plans that leave a place shut."""
 
 
 class Dual:
@@ -34,8 +37,6 @@ class Dual:
         self.echelon, self.allowed, self.forced = echelon, allowed, forced
         self._rows = rows = np.flatnonzero(allowed.any(axis=1) | forced)
         places, power = echelon.places, echelon.power
-        self._cost = echelon.cost_per_t if len(rows) == len(allowed) else echelon.cost_per_t[rows]
-        self._margin = np.empty_like(self._cost)
         capacity = power.options.capacity_mw if power else places.max_intake_t[rows, None]
         counts = 1 + min(len(rows), places.max_open or 0)
         most_units = 400 if power else int(np.clip(4e6 / (1 + len(rows)) / counts, 50, 5000))
@@ -49,7 +50,8 @@ class Dual:
     def at(self, prices: Floats) -> Point:
         echelon, rows = self.echelon, self._rows
         lot_price, reward, market_price, intake_price = self.split(prices)
-        margin = np.add(self._cost, lot_price - reward, out=self._margin)
+        margin = echelon.cost_per_t[rows]
+        margin += lot_price - reward
         chosen, bound_with = np.zeros_like(self.allowed), np.full(self.allowed.shape, np.inf)
         market_slope, intake_slope = np.zeros_like(market_price), np.zeros_like(intake_price)
         constant = reward * echelon.collect_t - float(lot_price @ echelon.tonnes)
@@ -73,7 +75,12 @@ class Dual:
         bound = constant + selection.cost
         bound_with = np.maximum(bound_with + constant, bound)
         bound_with[self.forced[:, None] & self.allowed] = bound
-        return Point(bound, slope, chosen, taken_t, bound_with)
+
+        def bound_without(place: int) -> float:
+            value = np.where((rows == place)[:, None], np.inf, selection.value)
+            return constant + self._select(value, selection.units).cost
+
+        return Point(bound, slope, chosen, taken_t, bound_with, bound_without)
 
     def _select(self, value: Floats, units: Ints) -> Selection:
         return select(

@@ -23,17 +23,11 @@ class Echelon:
     """The plants and the markets, where the places make power."""
 
 
-def site_echelon(
-    network: Network, needed: float, stop: Callable[[], object], through: Flags | None = None
-) -> Echelon | None:
-    """Supply to sites, each tonne by its cheapest way. None if stopped.
-
-    With `through`, only those depots are used and they bear no share: that is a guide, not a bound.
-    """
+def site_echelon(network: Network, needed: float, stop: Callable[[], object]) -> Echelon | None:
+    """Supply to sites, each tonne by its cheapest way. None if stopped."""
     depots, cost = network.depots, network.haul_per_t
     if depots.ids:
-        usable = depots.allowed if through is None else through
-        kept_share = 1 - (_depots_share(network) if through is None else 0)
+        usable, kept_share = depots.allowed, 1 - _depots_share(network)
         handling = network.treatment_per_t
         if not network.depots_required:  # no echelon of their own pays for them
             room = np.minimum(depots.max_intake_t, network.tonnes.sum())
@@ -70,7 +64,7 @@ def depot_echelon(network: Network, needed_t: float) -> Echelon:
     )
 
 
-def depot_choice(network: Network, sites: Flags, taken_t: Floats) -> Echelon:
+def depot_choice(network: Network, sites: Flags, taken_t: Floats, needed_t: float) -> Echelon:
     """The choice of depots, given the sites and the tonnes taken from each lot. Not a bound.
 
     One more place, the last, stands for going direct.
@@ -90,7 +84,7 @@ def depot_choice(network: Network, sites: Flags, taken_t: Floats) -> Echelon:
     )
     tonnes = np.where(np.isfinite(cost).any(axis=0), np.minimum(taken_t, network.tonnes.ravel()), 0)
     total = float(tonnes.sum())
-    return Echelon(places, cost, tonnes, total, total)
+    return Echelon(places, cost, tonnes, total, max(total, needed_t))
 
 
 def _depots_share(network: Network) -> float:
@@ -121,16 +115,22 @@ def _by_place(cost: Floats) -> Floats:
 
 
 def _cheapest_via(first: Floats, second: Floats, stop: Callable[[], object]) -> Floats | None:
-    """For each row of `first` and column of `second`, the least sum over the middle axis."""
-    near, far = first.astype(np.float32), np.ascontiguousarray(second, dtype=np.float32)
-    best = np.full((len(near), far.shape[1]), np.inf, np.float32)
-    # Blocks of rows that stay in the processor's cache are several times as fast.
-    rows = max(1, 100_000 // max(far.shape[1], 1))
+    """For each row of `first` and column of `second`, the least sum over the middle axis.
+
+    That is billions of sums for a few thousand places. They are made in 16 bits, rounded down,
+    on blocks that stay in the processor's cache.
+    """
+    base = np.nan_to_num(first.min(axis=1, keepdims=True, initial=np.inf), posinf=0)
+    legs, no_route = (first - base, second), 2**15 - 1
+    step = sum(leg.max(where=np.isfinite(leg), initial=0) for leg in legs) / (no_route - 2) or 1.0
+    near, far = (np.minimum(leg / step, no_route).astype(np.uint16, order="C") for leg in legs)
+    best = np.full((len(near), far.shape[1]), no_route, np.uint16)
+    rows = max(1, 150_000 // max(far.shape[1], 1))
     for top in range(0, len(near), rows):
         if stop():
             return None
-        block, legs = best[top : top + rows], near[top : top + rows]
+        block, starts = best[top : top + rows], near[top : top + rows]
         total = np.empty_like(block)
-        for middle in np.flatnonzero(np.isfinite(legs).any(axis=0)):
-            np.minimum(block, np.add(legs[:, middle, None], far[middle], out=total), out=block)
-    return best.astype(float) * (1 - 3e-7)  # below the rounding of single precision
+        for middle in np.flatnonzero((starts < no_route).any(axis=0)):
+            np.minimum(block, np.add(starts[:, middle, None], far[middle], out=total), out=block)
+    return np.where(best < no_route, base + best * step, np.inf)

@@ -16,12 +16,12 @@ class Guide:
     def __init__(self, network: Network, futures: Sequence[Network], sites: Echelon) -> None:
         self.network = network
         scope = network.everything()
-        self._sites = Ascent(sites, self._choices(scope))
+        self.sites = Ascent(sites, self._choices(scope))
         self._depots = None
+        self._needed_t = max(future.needed_t for future in futures)
         if network.depots_required:
-            needed_t = max(future.needed_t for future in futures)
-            self._depots = Ascent(depot_echelon(network, needed_t), scope.depots[:, None])
-        self._ascents = [ascent for ascent in (self._sites, self._depots) if ascent]
+            self._depots = Ascent(depot_echelon(network, self._needed_t), scope.depots[:, None])
+        self._ascents = [ascent for ascent in (self.sites, self._depots) if ascent]
         self.wanted_depots = np.zeros(len(scope.depots))
 
     def _choices(self, scope: Design) -> Flags:
@@ -38,11 +38,11 @@ class Guide:
     @property
     def wanted(self) -> Floats:
         """How much the relaxation uses each option at each site, from 0 to 1."""
-        return self._sites.wanted
+        return self.sites.wanted
 
     def bounds_with(self) -> tuple[Floats, Floats]:
         """Bounds on the plans that have each option at each site, and that have each depot."""
-        sites = self._sites
+        sites = self.sites
         if self._depots is None:
             return sites.bound_with, np.full(len(self.wanted_depots), self.bound)
         depots = self._depots
@@ -53,17 +53,17 @@ class Guide:
             ascent.climb(steps, stop)
 
     def narrow(self, scope: Design) -> None:
-        self._sites.narrow(self._choices(scope))
+        self.sites.narrow(self._choices(scope))
         if self._depots:
             self._depots.narrow(scope.depots[:, None])
 
     def design(self, steps: int, stop: Stop, rng: np.random.Generator | None = None) -> Design:
         """A whole design near the relaxation's. It may yet prove unable to keep the rules."""
         network = self.network
-        diver = self._sites.dive(steps, stop, rng)
-        sites, depots = diver.best.chosen.any(axis=1), network.depots.forced
+        diver = self.sites.dive(steps, stop, rng)
+        sites, depots = np.asarray(diver.best.chosen.any(axis=1)), network.depots.forced
         if network.depots.ids and sites.any():
-            echelon = depot_choice(network, sites, diver.taken_t)
+            echelon = depot_choice(network, sites, diver.taken_t, self._needed_t)
             choice = Ascent(echelon, echelon.places.allowed[:, None])
             choice.climb(6 * steps, stop)
             self.wanted_depots = np.maximum(self.wanted_depots, choice.wanted[:-1, 0])

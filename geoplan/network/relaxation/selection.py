@@ -58,6 +58,8 @@ def combine(value: Floats, units: Ints, technologies: list[Ints]) -> Levels:
 
 @dataclass(frozen=True)
 class Selection:
+    value: Floats
+    units: Ints
     cost: float
     places: Ints
     levels: Ints
@@ -105,7 +107,9 @@ def select(value: Floats, units: Ints, need: int, forced: Flags, max_open: int |
         places.append(j)
         levels.append(level)
     others = table[-2] if limited and len(table) > 1 else table[-1]
-    return Selection(cost, np.array(places, np.intp), np.array(levels, np.intp), others)
+    return Selection(
+        value, units, cost, np.array(places, np.intp), np.array(levels, np.intp), others
+    )
 
 
 def _worthy(value: Floats, units: Ints, need: int, forced: Flags, max_open: int | None) -> Ints:
