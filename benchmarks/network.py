@@ -49,7 +49,7 @@ class Stopwatch(Monitor):
         self.start = time.perf_counter()
         return super().solving()
 
-    def searching(self, best: float, gap: float) -> None:
+    def searching(self, best: float, gap: float, about: str = "") -> None:
         if best <= self.target:
             self.marks.setdefault("near_best_s", time.perf_counter() - self.start)
         if gap <= 0.05:

@@ -28,12 +28,14 @@ class Monitor:
     def progress(self, detail: str) -> None:
         """Say how far the present stage has come."""
 
-    def searching(self, best: float, gap: float) -> None:
+    def searching(self, best: float, gap: float, about: str = "best") -> None:
         """Say what the best plan so far is worth, and how near the optimum it is proven to be."""
         if not math.isfinite(best):
             self.progress("no plan yet")
         else:
-            self.progress(f"best {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else ""))
+            self.progress(
+                f"{about} {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else "")
+            )
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -46,15 +48,19 @@ class Monitor:
 
     @contextmanager
     def solving(self) -> Iterator[None]:
-        """The stage in which a first Ctrl-C only sets `interrupted`, so that the plan is kept."""
+        """The stage of the search, which a first Ctrl-C ends with its best plan."""
+        with self.keeping_the_plan(), self.stage("solving"):
+            yield
+
+    @contextmanager
+    def keeping_the_plan(self) -> Iterator[None]:
+        """Within this, a first Ctrl-C only sets `interrupted`."""
         if threading.current_thread() is not threading.main_thread():
-            with self.stage("solving"):
-                yield
+            yield
             return
         earlier = signal.signal(signal.SIGINT, self._interrupt)
         try:
-            with self.stage("solving"):
-                yield
+            yield
         finally:
             signal.signal(signal.SIGINT, earlier)
 

@@ -15,6 +15,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 from geoplan.errors import TimeLimitError
 from geoplan.monitor import Monitor
 from geoplan.schema import SolverSection
+from gisdata.errors import InputError, Problem
 
 Stop = Literal["time_limit", "interrupted"]
 Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
@@ -166,7 +167,9 @@ def _load(form: Any) -> tuple[Any, list[int]]:
     lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
     if objective.sense == pyo.maximize:
         lp.sense_ = highspy.ObjSense.kMaximize
-    highs.passModel(lp)
+    if highs.passModel(lp) == highspy.HighsStatus.kError:
+        fault = "a figure is too large for the solver"
+        raise InputError(Problem("study", fault, "Check its units, or give money in thousands"))
     integers = [i for i, column in enumerate(form.columns) if not column.is_continuous()]
     kinds = np.ones(len(integers), dtype=np.uint8)
     highs.changeColsIntegrality(len(integers), np.array(integers, dtype=np.int32), kinds)

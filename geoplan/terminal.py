@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -60,7 +60,8 @@ class _LiveMonitor(Monitor):
         self._display.reset(self._task, description=self._title)
         if self._display.disable and name not in self.seconds:
             self._display.console.print(self._title)
-        with super().stage(name):
+        finishing = name in ("results", "writing")
+        with self.keeping_the_plan() if finishing else nullcontext(), super().stage(name):
             yield
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geoplan.network.problem import Design, Network
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import Flags, Floats, Ints
 
 MOST_ARCS = 1_000_000
 """A larger model would take several GB, and HiGHS would not finish it."""
@@ -27,13 +27,20 @@ class Arcs:
 
 
 def count_arcs(futures: Sequence[Network], scope: Design) -> int:
-    """The number of arcs in scope, at most. It builds nothing large."""
+    """The number of arcs in scope, about. It builds nothing as large as they are."""
     network = futures[0]
-    sites, depots = int(scope.sites.sum()), int(scope.depots.sum())
-    lots = int((network.tonnes > 0).sum())
-    direct = 0 if network.depots_required else lots
-    at_sites = direct + len(network.market_ids) + len(network.feedstocks) * depots
-    return len(futures) * (sites * at_sites + depots * lots)
+
+    def routes(cost: Floats, ends: Flags) -> Ints:
+        return np.asarray(np.isfinite(cost)[:, ends].sum(axis=1))
+
+    from_supply = routes(network.haul_per_t[0], scope.sites) + routes(
+        network.inbound_per_t[0], scope.depots
+    )
+    onward = routes(network.onward_per_t[0], scope.sites)[scope.depots].sum() * len(
+        network.feedstocks
+    )
+    lines = routes(network.line_per_mw.T, scope.sites).sum()
+    return len(futures) * int((network.tonnes > 0).sum(axis=0) @ from_supply + onward + lines)
 
 
 def all_arcs(network: Network, scope: Design) -> Arcs:

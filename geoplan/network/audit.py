@@ -17,7 +17,7 @@ def audit(study: NetworkStudy, network: Network, tables: Tables, cost: float) ->
     arrivals = flows[flows["site_id"].notna()]
     arrivals = pd.concat([arrivals, tables["depot_flows"]]) if study.depots else arrivals
     checks = {
-        "the costs add up": _equal(sum(costs_of(tables).values()), cost),
+        "the costs add up": _equal(sum(costs_of(tables, study).values()), cost),
         **_supply(network, flows),
         **_places("site", network.sites, tables["sites"], arrivals),
         **(_depots(study, network, tables) if study.depots else {}),
@@ -102,7 +102,7 @@ def _power(
         for name in kind.feedstocks or study.feedstocks
     }
     received = _sum(deliveries, "mw", "market_id", network.market_ids).to_numpy()
-    short = markets["shortfall_mw"] if np.isfinite(network.shortfall_per_mw).any() else 0
+    short = np.where(np.isfinite(network.shortfall_per_mw), markets["shortfall_mw"], 0)
     line_cost = (deliveries["mw"] * deliveries["km"]).sum() * study.transmission.cost_per_mwh_km
     return {
         "the fuel makes the output": _equal(

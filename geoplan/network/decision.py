@@ -9,10 +9,11 @@ from typing import NoReturn
 import numpy as np
 
 from geoplan.errors import InfeasibleError, TimeLimitError
-from geoplan.network.diagnosis import explain
+from geoplan.network.diagnosis import explain, explain_by_totals
 from geoplan.network.incumbent import ROUNDING, Incumbent, Solution
 from geoplan.network.problem import ONE_FUTURE, Design, Goal, Network
 from geoplan.network.search import search
+from geoplan.network.shortage import Shortage, UndecidedError
 from geoplan.plan import Customise, Status
 from geoplan.solver import Solver
 from gisdata.geodesy import Floats
@@ -70,6 +71,8 @@ def decide(
         bound = max(bound, 0.0) if regret else 0.0
     proven = max(value - bound, 0) / scale
     status: Status = "optimal" if proven <= gap + ROUNDING else solver.stopped or "feasible"
+    if status == "optimal" and not all(one.proven_to(gap) for one in own):
+        status = solver.stopped or ("time_limit" if solver.settings.time_limit_s else "feasible")
     designs = [
         one.best.design if one.best and one.value <= cost * (1 + ROUNDING) else solution.design
         for one, cost in zip(own, solution.costs, strict=False)
@@ -102,8 +105,13 @@ def _fail(state: Incumbent, kept: Design | None) -> NoReturn:
     if state.bound < math.inf and solver.stopped:
         solver.give_up()
     solver.monitor.progress("no plan, finding out why")
+    shortage, decided = Shortage(kept, solver), True
     for future in state.futures:
-        if reason := explain(replace(future, future=None), kept, solver):
+        try:
+            reason = explain(replace(future, future=None), shortage)
+        except UndecidedError:
+            reason, decided = explain_by_totals(future, kept), False
+        if reason:
             where = "" if future.future is None else f" in the future '{future.future}'"
             raise InfeasibleError(f"No plan is feasible{where}. {reason}")
     if state.bound < math.inf:
@@ -111,7 +119,12 @@ def _fail(state: Incumbent, kept: Design | None) -> NoReturn:
             "The search found no plan, and the study is too large to prove that none exists. "
             "Use fewer candidate places, or loosen its limits."
         )
-    if state.customise:
+    if not decided:
+        cause = (
+            "Fuel, capacity and reach each suffice in total, and time ran out to find which of "
+            "them clash. Loosen max_km, max_open or min_load, or put a price on shortfall."
+        )
+    elif state.customise:
         cause = "The study's own rules can be kept, so the script's constraints are the cause."
     elif len(state.futures) > 1:
         cause = (

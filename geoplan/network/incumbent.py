@@ -59,6 +59,11 @@ class Incumbent:
             value - max(self.gap, ROUNDING / 10) * self.scale(value) if value < math.inf else value
         )
 
+    def proven_to(self, gap: float) -> bool:
+        return self.best is not None and self.value - self.bound <= (gap + ROUNDING) * self.scale(
+            self.value
+        )
+
     def done(self) -> bool:
         out_of_patience = self.best is not None and time.monotonic() >= self.patience
         return self.bound >= self.cutoff(self.value) or out_of_patience or bool(self.solver.stopped)
@@ -69,7 +74,11 @@ class Incumbent:
         self.show(self.value, self.bound)
 
     def show(self, value: float, bound: float) -> None:
-        self.solver.monitor.searching(value, max(value - bound, 0) / self.scale(value))
+        name, about = self.futures[0].future, "best"
+        if name is not None:
+            together = "least mean cost" if self.goal.best_costs is None else "least regret"
+            about = together if len(self.futures) > 1 else f"future {name}, best"
+        self.solver.monitor.searching(value, max(value - bound, 0) / self.scale(value), about)
 
     def offer(self, design: Design) -> Solution | None:
         """Run a new design in every future, and keep it if it is the best so far."""

@@ -33,7 +33,7 @@ class Inputs:
     futures: list[Network]
     """One network for each future; a study without futures has one, unnamed."""
     weights: Floats
-    demand_scales: list[float]
+    unscaled: Network
     kept: Design | None
 
 
@@ -62,8 +62,8 @@ def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
         line_km,
         [network.scaled(name, **scale) for name, scale in zip(names, scales, strict=True)],
         weights / weights.sum(),
-        [scale["demand_scale"] for scale in scales],
-        None if study.plan_from is None else read_design(study.plan_from, network, monitor),
+        network,
+        None if study.plan_from is None else read_design(study.plan_from, network, layers, monitor),
     )
 
 
@@ -103,6 +103,9 @@ def _read_demand(section: Markets, layer: Layer, monitor: Monitor) -> Floats:
     for m in np.flatnonzero(demand[0] > demand[1])[:20].tolist():
         fault = f"min_mw is {demand[0, m]:g}, above its max_mw of {demand[1, m]:g}"
         problems.add(layer.place(m), fault, "Correct one of the two")
+    if (demand[2][np.isfinite(demand[2])] > 1e9).any():
+        remedy = "Lower it, or remove the key so that all demand is met"
+        problems.add("markets.shortfall_cost_per_mwh", "this is above 1,000,000,000", remedy)
     problems.raise_any()
     monitor.note(f"demand: at least {demand[0].sum():,.2f} MW")
     return demand

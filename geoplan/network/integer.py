@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from geoplan.network.arcs import Arcs, all_arcs, count_arcs, near_arcs, near_lines
 from geoplan.network.incumbent import Incumbent
 from geoplan.network.model import add_goal, build_model, get_design, set_design
@@ -64,6 +66,8 @@ def _solve(
             replace(near_arcs(f, scope, typical, depth=2), lines=near_lines(f, scope, typical, 3))
             for f in futures
         ]
+    if state.customise:  # a script may force a surplus, which the ties on lines rule out
+        tied = [replace(one, lines=np.zeros_like(one.lines)) for one in tied]
     model, layouts = build_model(futures, scope, arcs, tied)
     add_goal(model, layouts, state.goal)
     if best:

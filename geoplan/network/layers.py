@@ -12,7 +12,7 @@ from geoplan.haulage import Transport
 from geoplan.network.inputs import Inputs
 from geoplan.network.legs import Leg
 from geoplan.network.tables import Tables
-from gisdata.geodesy import WGS84, Ints, local_crs
+from gisdata.geodesy import WGS84, Ints, centre, local_crs
 from gisdata.layers import Layer
 from gisdata.roads import find_routes
 
@@ -159,4 +159,11 @@ def _catchments(tables: Tables, supply: Layer, sites: Layer) -> gpd.GeoDataFrame
             areas.append(hull.buffer(np.clip(spacing_m / 2, 100, 4000), quad_segs=6))
     outlines = gpd.GeoSeries(areas, crs=crs)
     table["area_km2"] = outlines.area.to_numpy() / 1e6
-    return _layer(table, outlines.to_crs(WGS84).to_numpy())
+    # Like the routes, an outline runs on past the 180th meridian; it is cut when it is written.
+    west = np.array([centre(supply.points)[0] - 180, -180])
+    return _layer(
+        table,
+        shapely.transform(
+            outlines.to_crs(WGS84).to_numpy(), lambda xy: xy - (xy - west) // 360 * 360
+        ),
+    )

@@ -165,6 +165,7 @@ def _add_plant_rules(model: Any, network: Network, needed_mw: float) -> None:
     model.plants_are_counted = pyo.Constraint(
         options.names, rule=lambda _, t, s: model.plant_count[t, s] == sum(of_option[t, s])
     )
+    usable_mw = np.minimum(options.capacity_mw, network.most_site_mw.max())
     model.plants_cover_demand = pyo.Constraint(
-        expr=weighted_sum(options.capacity_mw, model.plant_count.values()) >= needed_mw
+        expr=weighted_sum(usable_mw, model.plant_count.values()) >= needed_mw
     )

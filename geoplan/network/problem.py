@@ -150,6 +150,13 @@ class Network:
         richest = self.mwh_per_t.max() * self.energy_shares[1] * self.options.efficiency.max()
         return max(self.collect_t, self.firm_mw * self.hours / float(richest))
 
+    @property
+    def most_site_mw(self) -> Floats:
+        """The most that each site can make, by its plants and its limit on intake."""
+        richest = self.mwh_per_t.max() * max(self.energy_share / self.mass_share, 1)
+        from_intake = self.sites.max_intake_t * richest * self.options.efficiency.max() / self.hours
+        return np.asarray(np.minimum(from_intake, self.options.most_mw_at_a_site))
+
     def dearest_cost(self) -> float:
         """No plan costs more, so a bound above this proves that there is none."""
 

@@ -1,5 +1,6 @@
 """From a decision to the plan that people see: its layers, tables and figures."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from geoplan.network.story import tell
 from geoplan.network.tables import Tables, costs_of, mean_tables, tabulate
 from geoplan.plan import Plan
 from geoplan.solver import Solver
+from geoplan.story import money
 
 
 def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Solver) -> Plan:
@@ -26,10 +28,10 @@ def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Sol
     for network, run, own in zip(inputs.futures, runs, each, strict=True):
         audit(study, network, own if study.futures else frames, run.cost)
 
-    factors = [headroom(network, design, solver) for network in inputs.futures]
+    base = inputs.unscaled
     headrooms = [
-        None if factor is None else factor * scale
-        for factor, scale in zip(factors, inputs.demand_scales, strict=True)
+        headroom(replace(network, min_mw=base.min_mw, max_mw=base.max_mw), design, solver)
+        for network in inputs.futures
     ]
     figures = _figures(study, tables, decision)
     figures["demand_headroom"] = min((one for one in headrooms if one is not None), default=None)
@@ -46,7 +48,7 @@ def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Sol
 
 
 def _figures(study: NetworkStudy, tables: Tables, decision: Decision) -> dict[str, Any]:
-    costs = costs_of(tables)
+    costs = costs_of(tables, study)
     total, output_mw = sum(costs.values()), float(tables["deliveries"]["mw"].sum())
     return {
         "total_cost": total,
@@ -126,6 +128,12 @@ def _warn(
         monitor.warn(
             f"{cause[decision.status]}. This is the best plan so far, with a proven gap of "
             f"{decision.gap:.2%} where solver.gap asks for {study.solver.gap:.2%}."
+        )
+    if decision.status in cause and study.futures:
+        most = (decision.solution.costs - decision.best_bounds).max()
+        monitor.warn(
+            "Regret is measured from the best plan found for each future. Measured from their "
+            f"bounds, the greatest regret is at most {money(most, study.currency)}."
         )
     if figures["costs"].get("shortfall"):
         monitor.warn("The plan leaves demand unmet at its price. See shortfall_mw in markets.")

@@ -80,9 +80,12 @@ class _Narrowing:
         self._strike_out()
 
     def _dive(self, steps: int, rng: np.random.Generator | None = None) -> None:
+        state = self.state
         for guide in self.guides:
-            if not self.state.done():
-                self.state.improve(guide.design(steps, self.state.done, rng))
+            # Where reach is tight, a design with only just enough capacity seldom works.
+            for spare in (0, 0.1, 0.5):
+                if not state.done() and (spare == 0 or state.best is None):
+                    state.improve(guide.design(steps, state.done, rng, spare))
 
     def _bounds_with(self) -> tuple[Floats, Floats]:
         options, depots = zip(*(guide.bounds_with() for guide in self.guides), strict=True)

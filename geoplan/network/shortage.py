@@ -1,5 +1,6 @@
 """How much of its demand, or of its duty to collect, a study must leave undone."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -13,39 +14,49 @@ from geoplan.network.problem import Design, Network, Places
 from geoplan.solver import Solver
 from gisdata.geodesy import Flags, Floats
 
-_BRIEFLY = {"time_limit": 15.0}
+
+class UndecidedError(Exception):
+    """The question is too large, or its time ran out."""
 
 
-def unmet_mw(network: Network, kept: Design | None, solver: Solver) -> Floats | None:
-    """Each market's shortfall in a plan that delivers all it can. None if there is no plan."""
-    firm_mw = np.where(np.isinf(network.shortfall_per_mw), network.min_mw, 0)
-    loose = replace(
-        network, collect_share=0, min_mw=firm_mw, shortfall_per_mw=np.ones_like(firm_mw)
-    )
-    if (built := _model(loose, kept)) is None:
-        return None
-    model, layout = built
-    # Among equal totals, the markets that are dearest to reach go short.
-    nearness = 1 / (1 + np.argsort(np.argsort(network.line_per_mw.min(axis=0))))
-    model.objective = pyo.Objective(
-        expr=weighted_sum(1 + 1e-4 * nearness, layout.shortfall.members)
-    )
-    outcome = solver.solve(model, gap=1e-6, finish=True, options=_BRIEFLY)
-    return None if outcome.objective is None else layout.shortfall.values()
+class Shortage:
+    """Asks HiGHS, within one short allowance of time. Each answer is None if there is no plan."""
+
+    def __init__(self, kept: Design | None, solver: Solver) -> None:
+        self.kept, self._solver = kept, solver
+        now = time.monotonic()
+        self._deadline = now + min(max(solver.deadline - now, 5), 45)
+
+    def unmet_mw(self, network: Network) -> Floats | None:
+        """Each market's shortfall in a plan that delivers all it can."""
+        firm_mw = np.where(np.isinf(network.shortfall_per_mw), network.min_mw, 0)
+        prices = np.ones_like(firm_mw)
+        loose = replace(network, collect_share=0, min_mw=firm_mw, shortfall_per_mw=prices)
+        model, layout = _model(loose, self.kept)
+        # Among equal totals, the markets that are dearest to reach go short.
+        nearness = 1 / (1 + np.argsort(np.argsort(network.line_per_mw.min(axis=0))))
+        unmet = weighted_sum(1 + 1e-4 * nearness, layout.shortfall.members)
+        model.objective = pyo.Objective(expr=unmet)
+        return None if self._optimum(model) is None else layout.shortfall.values()
+
+    def uncollected_t(self, network: Network) -> float | None:
+        """How far the most that can be collected falls below the duty."""
+        model, layout = _model(replace(network, collect_share=0), self.kept)
+        collected = sum(layout.direct.members + layout.inbound.members)
+        model.objective = pyo.Objective(expr=collected, sense=pyo.maximize)
+        most = self._optimum(model)
+        return None if most is None else max(network.collect_t - most, 0)
+
+    def _optimum(self, model: Any) -> float | None:
+        if (left_s := self._deadline - time.monotonic()) <= 0 or self._solver.monitor.interrupted:
+            raise UndecidedError
+        outcome = self._solver.solve(model, gap=1e-5, finish=True, options={"time_limit": left_s})
+        if outcome.status == "time_limit":
+            raise UndecidedError
+        return outcome.objective
 
 
-def uncollected_t(network: Network, kept: Design | None, solver: Solver) -> float | None:
-    """How far the most that can be collected falls below the duty. None if there is no plan."""
-    if (built := _model(replace(network, collect_share=0), kept)) is None:
-        return None
-    model, layout = built
-    collected = sum(layout.direct.members + layout.inbound.members)
-    model.objective = pyo.Objective(expr=collected, sense=pyo.maximize)
-    most = solver.solve(model, gap=1e-6, finish=True, options=_BRIEFLY).objective
-    return None if most is None else max(network.collect_t - most, 0)
-
-
-def _model(network: Network, kept: Design | None) -> tuple[Any, Layout] | None:
+def _model(network: Network, kept: Design | None) -> tuple[Any, Layout]:
     """The model without costs, in which only reach matters and so most places are alike."""
     routes = np.isfinite(np.concatenate([network.haul_per_t, network.inbound_per_t], axis=2)[0])
     groups = _groups(routes)
@@ -59,8 +70,8 @@ def _model(network: Network, kept: Design | None) -> tuple[Any, Layout] | None:
         inbound_per_t=network.inbound_per_t[:, first],
     )
     scope = kept or _enough_places(network)
-    if count_arcs([network], scope) > MOST_ARCS:
-        return None
+    if count_arcs([network], scope) > MOST_ARCS / 4:
+        raise UndecidedError
     model, (layout,) = build_model([network], scope, [all_arcs(network, scope)], fixed=kept)
     return model, layout
 

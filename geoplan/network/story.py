@@ -1,5 +1,6 @@
 """A network plan in words, charts and map styles."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -85,7 +86,7 @@ def _what_to_do(study: NetworkStudy, figures: Mapping[str, Any], frames: Tables)
     cost = f"It costs {money(figures['total_cost'], study.currency)} a year{mean}."
     if study.futures:
         regret = money(figures["max_regret"], study.currency)
-        cost += f" In no future does it cost over {regret} more than that future's own best plan."
+        cost += f" In no future does it cost over {regret} more than the best plan found for it."
     return [first, f"{second}.", cost]
 
 
@@ -97,14 +98,12 @@ def _open_places(layer: pd.DataFrame, noun: str) -> str:
 def _how_good(study: NetworkStudy, figures: Mapping[str, Any], status: Status) -> str:
     if study.plan_from is not None:
         return "These are the cheapest flows for that design; another design may cost less."
-    gap = f"{figures['gap']:.2%}" if figures["gap"] >= 0.00005 else None
+    gap = f"{math.ceil(figures['gap'] * 1e4 - 1e-3) / 1e4:.2%}" if figures["gap"] > 1e-7 else None
     if study.futures and study.decision == "regret":
         by = f" by more than {gap} of the cost" if gap else ""
         claim = f"no plan lowers the greatest regret{by}"
     else:
-        claim = (
-            f"no plan is more than {gap} cheaper" if gap else "no plan is more than 0.005% cheaper"
-        )
+        claim = f"no plan is more than {gap} cheaper" if gap else "no plan is cheaper"
     opening = "It" if status == "optimal" else "The search was cut short, and so far it"
     return f"{opening} is proven that {claim}."
 

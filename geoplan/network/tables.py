@@ -9,6 +9,7 @@ import pandas as pd
 from geoplan.network.inputs import Inputs
 from geoplan.network.legs import Leg
 from geoplan.network.problem import Design, Flows, Network, Operation
+from geoplan.network.schema import NetworkStudy
 from gisdata.geodesy import Floats, Ints
 
 Tables = dict[str, pd.DataFrame]
@@ -63,7 +64,7 @@ def mean_tables(each: Sequence[Tables], weights: Floats) -> Tables:
     return means
 
 
-def costs_of(tables: Tables) -> dict[str, float]:
+def costs_of(tables: Tables, study: NetworkStudy) -> dict[str, float]:
     """The yearly cost by line, summed from the tables."""
 
     def total(column: str, *names: str) -> float:
@@ -79,7 +80,7 @@ def costs_of(tables: Tables) -> dict[str, float]:
     }
     if "depots" in tables:
         costs["depot"] = total("depot_cost", "depots")
-    if "shortfall_cost" in tables["markets"]:
+    if study.markets and study.markets.shortfall_cost_per_mwh is not None:
         costs["shortfall"] = total("shortfall_cost", "markets")
     return costs
 
@@ -183,13 +184,16 @@ def _sites(network: Network, design: Design, run: Operation) -> pd.DataFrame:
 
 
 def _markets(network: Network, run: Operation) -> pd.DataFrame:
-    columns = {
-        "id": _text(network.market_ids),
-        "demand_mw": network.min_mw,
-        "received_mw": run.delivery_mw.sum(axis=0),
-        "marginal_price_per_mwh": run.prices.market_per_mw / network.hours,
-    }
-    if (priced := np.isfinite(network.shortfall_per_mw)).any():
-        columns["shortfall_mw"] = run.shortfall_mw
-        columns["shortfall_cost"] = run.shortfall_mw * np.where(priced, network.shortfall_per_mw, 0)
-    return pd.DataFrame(columns)
+    received_mw = run.delivery_mw.sum(axis=0)
+    # Where nothing is wanted, any price up to the true one would do for the solver.
+    price = np.where(network.min_mw + received_mw > 0, run.prices.market_per_mw, np.nan)
+    return pd.DataFrame(
+        {
+            "id": _text(network.market_ids),
+            "demand_mw": network.min_mw,
+            "received_mw": received_mw,
+            "shortfall_mw": run.shortfall_mw,
+            "shortfall_cost": run.shortfall_mw * np.nan_to_num(network.shortfall_per_mw, posinf=0),
+            "marginal_price_per_mwh": price / network.hours,
+        }
+    )

@@ -12,6 +12,11 @@ from geoplan.network.incumbent import Incumbent
 from tests.network.helpers import equator_study, random_study, solve
 
 RECEIVING = {"plants": None, "markets": None, "transmission": None, "supply__collect_share": 1}
+WET = {
+    "feedstocks__husk": {"lhv_mj_per_kg": 5},
+    "supply__tonnes": {"straw": 6000, "husk": 6000},
+    "plants__boiler__one__feedstocks": ["straw"],
+}
 
 
 @pytest.mark.parametrize("small_arcs", [0, 1000])
@@ -30,6 +35,9 @@ RECEIVING = {"plants": None, "markets": None, "transmission": None, "supply__col
         ),
         ({"supply__collect_share": 1, "markets__max_mw": 10}, "demand", "4,000 t short"),
         (RECEIVING | {"sites__max_intake_t": 5000}, "capacity", "2,000 t short"),
+        ({"sites__force_shut": ["west", "east"]}, "capacity", "0 of 2 sites can be open"),
+        ({"demand_scale": 1.5003}, "fuel", "0.003 MW short"),
+        (WET | {"supply__collect_share": 0.9}, "acceptance", "12,000 t of husk"),
         ({"futures": {"a": {}, "dry": {"supply_scale": 0.5}}}, "fuel", "future 'dry'"),
     ],
 )
@@ -76,5 +84,5 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
     summary = solve(study).summary
     assert summary["status"] == status
     assert summary["gap"] > 0
-    assert "best plan so far" in summary["warnings"][-1]
+    assert "best plan so far" in " ".join(summary["warnings"])
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -9,6 +9,7 @@ import pytest
 import shapely
 
 import geoplan
+from geoplan.network import results, search
 from tests.network.helpers import KM_PER_DEGREE, equator_study, solve
 
 
@@ -176,8 +177,6 @@ def test_a_script_adds_its_own_constraint():
 
 
 def test_a_wrong_plan_never_reaches_the_user(monkeypatch):
-    from geoplan.network import results
-
     tabulate = results.tabulate
 
     def lose_a_tonne(*arguments):
@@ -188,3 +187,45 @@ def test_a_wrong_plan_never_reaches_the_user(monkeypatch):
     monkeypatch.setattr(results, "tabulate", lose_a_tonne)
     with pytest.raises(RuntimeError, match="the fuel makes the output"):
         solve(equator_study())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"demand_scale": 0},
+        {"markets__shortfall_cost_per_mwh": 1},
+        {"markets__shortfall_cost_per_mwh": 1, "sites__max_open": 0},
+        {"plants": None, "markets": None, "sites__fixed_cost_per_year": 5},
+    ],
+)
+def test_building_nothing_can_be_best(changes, monkeypatch):
+    monkeypatch.setattr(search, "SMALL_ARCS", 0)
+    summary = solve(equator_study(), **changes).summary
+    assert (summary["status"], summary["open_sites"]) == ("optimal", 0)
+    assert summary["total_cost"] == pytest.approx(summary["costs"].get("shortfall", 0))
+
+
+def test_a_script_may_force_a_surplus():
+    def burn_more(model):
+        model.burn_more = pyo.Constraint(expr=sum(model.flow_t.values()) >= 9000)
+
+    scripted = geoplan.run(equator_study(), customise=burn_more).summary
+    by_key = solve(equator_study(), supply__collect_share=0.75).summary
+    assert scripted["total_cost"] == pytest.approx(by_key["total_cost"])
+
+
+def test_an_earlier_plan_does_not_move_with_its_row_numbers(tmp_path):
+    study = equator_study()
+    solve(study, sites__id=None).write(tmp_path)
+    reordered = study["sites"]["path"].iloc[::-1].drop(columns="id")
+    with pytest.raises(geoplan.InputError, match=r"55\.7 km from where they were"):
+        solve(study, sites={"path": reordered}, plan_from=tmp_path)
+
+
+def test_a_catchment_across_the_180th_meridian():
+    study = equator_study()
+    for name in ("supply", "sites", "markets"):
+        frame = study[name]["path"]
+        study[name]["path"] = frame.assign(lon=(frame["lon"] + 349.8) % 360 - 180)
+    west, _, east, _ = solve(study).layers["catchments"].total_bounds
+    assert east - west < 1

@@ -7,6 +7,7 @@ how much each option is wanted, and a dive rounds that to a whole design.
 import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -88,6 +89,17 @@ class Ascent:
         self._direction = self._direction + share * (point.slope - self._direction)
         self.wanted = self.wanted + share * (point.chosen - self.wanted)
         self.taken_t = self.taken_t + share * (point.taken_t - self.taken_t)
+
+    def with_spare(self, share: float, steps: int, stop: Stop) -> Self:
+        """A copy that opens this much more capacity than is needed, if it can. Not a bound."""
+        if not share:
+            return self
+        other, dual = self.fork(self.dual.allowed, self.dual.forced), self.dual
+        echelon = replace(dual.echelon, needed=dual.echelon.needed * (1 + share))
+        other.dual = Dual(echelon, dual.allowed, dual.forced)
+        other.best = other.dual.at(other.prices)
+        other.climb(steps, stop)
+        return other if math.isfinite(other.best.bound) else self
 
     def dive(self, steps: int, stop: Stop, rng: np.random.Generator | None = None) -> Self:
         """A copy in which the most wanted places have been pinned open, a few at a time."""

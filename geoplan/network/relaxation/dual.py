@@ -7,7 +7,7 @@ import numpy as np
 
 from geoplan.network.relaxation.appraise import Plants, intake
 from geoplan.network.relaxation.echelons import Echelon
-from geoplan.network.relaxation.selection import Levels, Selection, combine, in_units, select
+from geoplan.network.relaxation.selection import Selection, combine, in_units, select
 from gisdata.geodesy import Flags, Floats, Ints
 
 
@@ -35,12 +35,17 @@ class Dual:
 
     def __init__(self, echelon: Echelon, allowed: Flags, forced: Flags) -> None:
         self.echelon, self.allowed, self.forced = echelon, allowed, forced
-        self._rows = rows = np.flatnonzero(allowed.any(axis=1) | forced)
+        in_use = allowed.any(axis=1)
+        # With nothing allowed, one place that may not open keeps the arrays in shape.
+        self._rows = rows = np.flatnonzero(in_use) if in_use.any() else np.zeros(1, np.intp)
         places, power = echelon.places, echelon.power
-        capacity = power.options.capacity_mw if power else places.max_intake_t[rows, None]
         counts = 1 + min(len(rows), places.max_open or 0)
         most_units = 400 if power else int(np.clip(4e6 / (1 + len(rows)) / counts, 50, 5000))
-        self._units, self._need = in_units(capacity, echelon.needed, most_units)
+        capacity = places.max_intake_t[rows]
+        if power:
+            capacity = np.append(power.most_site_mw[rows], power.options.capacity_mw)
+        units, self._need = in_units(capacity, capacity[len(rows) :], echelon.needed, most_units)
+        self._place_units, self._option_units = units[: len(rows), None], units[len(rows) :]
         self._room = np.where(np.isfinite(places.max_intake_t), places.max_intake_t, 0)
 
     def split(self, prices: Floats) -> tuple[Floats, float, Floats, Floats]:
@@ -58,7 +63,7 @@ class Dual:
         if power := echelon.power:
             if intake_price.any():
                 margin += intake_price[rows, None]
-            options = np.flatnonzero(self.allowed.any(axis=0))
+            options = np.flatnonzero(self.allowed.any(axis=0) | (not self.allowed.any()))
             plants = Plants(power, margin, power.line_per_mw[rows] - market_price, options)
             fixed = (echelon.places.fixed_cost - intake_price * self._room)[rows]
             selection, chosen[rows], bound_with[rows] = self._choose_plants(plants, fixed)
@@ -91,22 +96,24 @@ class Dual:
         places, tonnes, rows = self.echelon.places, self.echelon.tonnes, self._rows
         place, lot, taken = intake(margin, tonnes, places.max_intake_t[rows])
         gain = np.bincount(place, margin[place, lot] * taken, len(rows))
-        value = (places.fixed_cost[rows] + gain)[:, None]
-        selection = self._select(value, self._units)
+        value = np.where(self.allowed[rows], (places.fixed_cost[rows] + gain)[:, None], np.inf)
+        selection = self._select(value, self._place_units)
         opened = np.zeros(len(rows))
         opened[selection.places] = 1
         taken_t = np.bincount(lot, taken * opened[place], len(tonnes)).astype(float)
-        return selection, taken_t, selection.cost_with(value, self._units)
+        return selection, taken_t, selection.cost_with(value, self._place_units)
 
     def _choose_plants(self, plants: Plants, fixed: Floats) -> tuple[Selection, Flags, Floats]:
         value = np.where(self.allowed[self._rows], plants.value, np.inf)
-        levels: Levels = combine(value, self._units, plants.network.options.by_technology())
-        selection = self._select(levels.value + fixed[:, None], levels.units)
+        levels = combine(value, self._option_units, plants.network.options.by_technology())
+        selection = self._select(
+            levels.value + fixed[:, None], np.minimum(levels.units, self._place_units)
+        )
         built = np.zeros(value.shape, bool)
         built[selection.places] = levels.plants[selection.places, selection.levels]
         # Beside the option stands any level, or none. A technology counted twice only lowers this.
         beside = np.column_stack([np.zeros(len(value)), levels.value])[:, None, :]
-        units = self._units[:, None] + np.append(0, levels.units)
+        units = self._option_units[:, None] + np.append(0, levels.units)
         with_option = selection.cost_with((value + fixed[:, None])[:, :, None] + beside, units)
         return selection, built, with_option.min(axis=2)
 

@@ -57,14 +57,17 @@ class Guide:
         if self._depots:
             self._depots.narrow(scope.depots[:, None])
 
-    def design(self, steps: int, stop: Stop, rng: np.random.Generator | None = None) -> Design:
+    def design(
+        self, steps: int, stop: Stop, rng: np.random.Generator | None, spare: float
+    ) -> Design:
         """A whole design near the relaxation's. It may yet prove unable to keep the rules."""
         network = self.network
-        diver = self.sites.dive(steps, stop, rng)
+        diver = self.sites.with_spare(spare, 3 * steps, stop).dive(steps, stop, rng)
         sites, depots = np.asarray(diver.best.chosen.any(axis=1)), network.depots.forced
         if network.depots.ids and sites.any():
             echelon = depot_choice(network, sites, diver.taken_t, self._needed_t)
             choice = Ascent(echelon, echelon.places.allowed[:, None])
+            choice = choice.with_spare(spare, 0, stop)
             choice.climb(6 * steps, stop)
             self.wanted_depots = np.maximum(self.wanted_depots, choice.wanted[:-1, 0])
             depots = choice.dive(steps, stop, rng).best.chosen[:-1, 0] | depots

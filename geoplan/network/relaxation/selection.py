@@ -12,17 +12,25 @@ import numpy as np
 from gisdata.geodesy import Flags, Floats, Ints
 
 
-def in_units(capacity: Floats, needed: float, most_units: int) -> tuple[Ints, int]:
-    """Capacities and the need as whole numbers; exactly, if a common unit is large enough."""
+def in_units(capacity: Floats, exact: Floats, needed: float, most_units: int) -> tuple[Ints, int]:
+    """Capacities and the need as whole numbers. Those in `exact` are not rounded, if that can be."""
     if needed <= 0:
         return np.zeros(capacity.shape, np.intp), 0
-    partial = capacity[capacity < needed] * 1000
-    unit = needed / most_units
-    if np.allclose(partial, partial.round(), rtol=0, atol=1e-7):
-        unit = max(unit, int(np.gcd.reduce(partial.round().astype(np.int64))) / 1000 or needed)
+    unit = finest = needed / most_units
+    if (common := _common_unit(capacity[capacity < needed], needed)) >= finest:
+        unit = common
+    elif (common := _common_unit(exact[exact < needed], needed)) >= finest:
+        unit = common / math.floor(common / finest)
     need = math.ceil(needed / unit - 1e-7)
     units = np.ceil(np.minimum(capacity, needed) / unit - 1e-7 / most_units)
     return np.minimum(units, need).astype(np.intp), need
+
+
+def _common_unit(capacity: Floats, needed: float) -> float:
+    thousandths = capacity * 1000
+    if not np.allclose(thousandths, thousandths.round(), rtol=0, atol=1e-7):
+        return 0.0
+    return int(np.gcd.reduce(thousandths.round().astype(np.int64))) / 1000 or needed
 
 
 @dataclass(frozen=True)
@@ -72,9 +80,8 @@ class Selection:
 
 
 def select(value: Floats, units: Ints, need: int, forced: Flags, max_open: int | None) -> Selection:
-    """`value` is J by L; `units` is too, or is one row for all places."""
+    """`value` and `units` have a row for each place and a column for each level."""
     worthy = _worthy(value, units, need, forced, max_open)
-    units = np.broadcast_to(units, value.shape)
     limited = max_open is not None and max_open < len(worthy)
     # table[n, u]: least cost of at least u units from at most n of the places seen so far.
     table = np.full(((max_open or 0) + 1 if limited else 1, need + 1), np.inf)
@@ -114,7 +121,7 @@ def select(value: Floats, units: Ints, need: int, forced: Flags, max_open: int |
 
 def _worthy(value: Floats, units: Ints, need: int, forced: Flags, max_open: int | None) -> Ints:
     """Among places of equal capacities, only the few cheapest can be in a best selection."""
-    if units.ndim == 2 and (units != units[0]).any():
+    if (units != units[0]).any():
         return np.arange(len(value))
     smallest = max(int(units.min()), 1)
     count = math.ceil(need / smallest) + int((forced | (value.min(axis=1) < 0)).sum())
