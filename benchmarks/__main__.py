@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib import import_module
 
 SUITES = ["startup", "roads", "network", "trigen", "chp", "mix"]
@@ -38,18 +38,24 @@ def _shown(value: object) -> str:
     return str(value)
 
 
+def _runs(pattern: str) -> list[tuple[str, str, str]]:
+    return [
+        (suite, case, contender)
+        for suite in SUITES
+        for case, contenders in import_module(f"benchmarks.{suite}").CASES.items()
+        for contender in contenders
+        if re.search(pattern, f"{suite} {case} {contender}")
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("only", nargs="?", default="", help="a pattern for 'suite case contender'")
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
     arguments = parser.parse_args()
-    runs = [
-        (suite, case, contender)
-        for suite in SUITES
-        for case, contenders in import_module(f"benchmarks.{suite}").CASES.items()
-        for contender in contenders
-        if re.search(arguments.only, f"{suite} {case} {contender}")
-    ]
+    # A child's peak memory starts at its parent's, so this process never loads the suites.
+    with ProcessPoolExecutor(1) as loader:
+        runs = loader.submit(_runs, arguments.only).result()
     print("| Case | Contender | Seconds | Peak MB | Figures |\n|---|---|---|---|---|", flush=True)
     with ThreadPoolExecutor(arguments.jobs) as pool:
         for row in pool.map(lambda run: measure(*run), runs):

@@ -84,7 +84,8 @@ def _solve(
     # Presolve would substitute the counts away, and with them the best variables to branch on.
     options["presolve"] = "off"
     outcome = state.solver.solve(model, gap=0, start=bool(best), watch=watch, options=options)
-    state.raise_bound(min(math.inf if outcome.status == "infeasible" else outcome.bound, ceiling))
+    bound = math.inf if outcome.status == "infeasible" else outcome.bound
+    state.bound = max(state.bound, min(bound, ceiling))
     if outcome.objective is not None:
         state.improve(get_design(model, futures[0]))
     return outcome

@@ -51,12 +51,28 @@ def evident(network: Network, kept: Design | None) -> list[str]:
     full = _capacity(network, kept) < network.needed_capacity or depots_t < network.needed_t
     unreached = cut_off.any() or network.tonnes[:, ~stranded].sum() < network.needed_t
     placed = scope.sites.any() and depots_t > 0
+    some_far = lift(network, "reach") is not None and placed and not (full or unreached)
+    if some_far and _most_in_reach_t(network, scope) < network.needed_t:
+        return ["reach", "capacity"]
     too_tight = {
         "fuel": bool(network.options) and placed and fuel_mw(network, kept) < network.firm_mw,
         "capacity": full,
         "reach": unreached and placed and (stranded.any() or cut_off.any()),
     }
     return [limit for limit, binds in too_tight.items() if binds]
+
+
+def _most_in_reach_t(network: Network, scope: Design) -> float:
+    """What the open places could take, if each had all the supply in its reach to itself."""
+    total_t = 0.0
+    for places, usable, cost_per_t in (
+        (network.sites, scope.sites, network.haul_per_t),
+        (network.depots, scope.depots, network.inbound_per_t),
+    ):
+        in_reach_t = network.tonnes.sum(axis=0) @ np.isfinite(cost_per_t[0])
+        nearby = replace(places, max_intake_t=np.minimum(places.max_intake_t, in_reach_t))
+        total_t += _room(nearby, usable).sum()
+    return total_t
 
 
 def describe(network: Network, kept: Design | None, limits: list[str]) -> str:

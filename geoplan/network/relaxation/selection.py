@@ -13,7 +13,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 
 
 def in_units(capacity: Floats, exact: Floats, needed: float, most_units: int) -> tuple[Ints, int]:
-    """Capacities and the need as whole numbers. Those in `exact` are not rounded, if that can be."""
+    """Capacities and the need as whole numbers. If it can, it leaves `exact` unrounded."""
     if needed <= 0:
         return np.zeros(capacity.shape, np.intp), 0
     unit = finest = needed / most_units
