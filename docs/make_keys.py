@@ -15,9 +15,9 @@ PAGE = Path(__file__).with_name("keys.md")
 _OPENING = """\
 # Study keys
 
-Every key of every kind of study. `NAME` stands for a name of your own, and a unit ends a key's name.
-Tonnes are wet tonnes a year. Where a key describes the features of a layer, it is one number for all
-or a column's name in quotes. [The study file](study.md) gives the general rules.
+Every key of every kind of study. `NAME` stands for a name of your own, and a unit ends a key's
+name. Tonnes are wet tonnes a year. Where a key describes the features of a layer, it is one number
+for all or a column's name in quotes. [The study file](study.md) gives the general rules.
 
 `python docs/make_keys.py` draws this page from the schemas.
 """

@@ -170,7 +170,7 @@ def warn_unreachable(
     name: str, ids: Sequence[str], km: Floats, other: str, monitor: Monitor
 ) -> None:
     """Name the points whose row of `km` holds no route."""
-    if stranded := [ids[i] for i in np.flatnonzero(~np.isfinite(km).any(axis=1))]:
+    if stranded := [ids[i] for i in np.flatnonzero(~np.isfinite(km).any(axis=1)).tolist()]:
         monitor.warn(
             f"In {name}, {len(stranded):,} of {len(ids):,} points are unreachable, with no route "
             f"to or from {other}: {listing(stranded, 20)}. Check the roads, the matrix and max_km."

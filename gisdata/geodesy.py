@@ -16,7 +16,7 @@ def geodesic_km(starts: Floats, ends: Floats) -> Floats:
     """Distance from each start to its end. The two arrays broadcast against each other."""
     starts, ends = np.broadcast_arrays(starts, ends)
     metres = GEOD.inv(starts[..., 0], starts[..., 1], ends[..., 0], ends[..., 1])[2]
-    return np.asarray(metres, dtype=float) / 1000
+    return np.asarray(metres / 1000, dtype=float)
 
 
 def geodesic_matrix_km(origins: Floats, destinations: Floats) -> Floats:

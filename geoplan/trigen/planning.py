@@ -1,7 +1,6 @@
 """From the inputs to the plan: search for the best design, or appraise the study's own."""
 
 from dataclasses import dataclass, field
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -61,7 +60,7 @@ def solve(
         figures = plan_figures(inputs, appraisal)
         figures |= {"broken_constraints": broken, "search": answer.search}
         story = tell(study, figures, frames)
-    status = cast(Status, "infeasible") if broken else answer.status
+    status: Status = "infeasible" if broken else answer.status
     return Plan(status=status, figures=figures, frames=frames, story=story)
 
 

@@ -126,7 +126,7 @@ def _degrees_beyond_area(lonlat: Floats, crs: CRS) -> Floats:
     # A .prj file leaves the area out, but its EPSG twin has it.
     area = crs.area_of_use or (CRS(code).area_of_use if (code := crs.to_epsg()) else None)
     west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
-    is_real = np.isfinite(lonlat).all(axis=1)
+    is_real = np.asarray(np.isfinite(lonlat).all(axis=1))
     longitude, latitude = np.where(is_real[:, None], lonlat, 0).T
     width = east - west if east > west else east - west + 360
     eastward = (longitude - west) % 360

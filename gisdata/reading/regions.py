@@ -36,7 +36,9 @@ def check_footprints(layers: Sequence[Footprint], warn: Warn) -> None:
         return
     near = [[_gap_km(a.points, b.points) <= _FAR_KM for b in layers] for a in layers]
     count, labels = connected_components(np.array(near), directed=False)
-    groups = [[layers[i] for i in np.flatnonzero(labels == label)] for label in range(count)]
+    groups = [
+        [layers[i] for i in np.flatnonzero(labels == label).tolist()] for label in range(count)
+    ]
     groups.sort(key=lambda group: (-len({f.table.source for f in group}), -len(_pool(group))))
     problems = Problems()
     for group in groups[1:]:

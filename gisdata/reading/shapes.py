@@ -49,7 +49,7 @@ def inner_points(shapes: Cells) -> Floats:
 def geodesic_hectares(polygons: Cells) -> Floats:
     # The sign of each ring's area follows its direction, and holes must count against.
     oriented = shapely.orient_polygons(polygons)
-    return np.array([GEOD.geometry_area_perimeter(polygon)[0] for polygon in oriented]) / 10_000
+    return np.array([GEOD.geometry_area_perimeter(polygon)[0] / 10_000 for polygon in oriented])
 
 
 def _make_valid(polygons: Cells) -> Cells:

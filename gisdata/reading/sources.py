@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -16,7 +17,7 @@ from gisdata.reading.gdal import read_gdal
 from gisdata.reading.table import Request, Table
 from gisdata.reading.workbooks import read_workbook
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 
 _TABLES = (".csv", ".tsv", ".psv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _LAYERS = (".shp", ".gpkg", ".geojson", ".gdb", ".kml", ".kmz", ".fgb", ".gml", ".gpx", ".tab")
