@@ -19,7 +19,7 @@ from geoplan.schema import Study
 
 _SIZES = {"capa": (8000, 10000, 12000, 14000), "capb": (5000, 6000, 7000, 8000)}
 _SIZES["capc"] = (5000, 5750, 6500, 7250)
-# The first two are published optima; the others are the best plans found here.
+# The first two are published optima; the others are the best that any contender has found.
 KLOSE_GOERTZ = {
     "T200x100_3_1": 29740.15,
     "T200x100_10_1": 13997.38,
@@ -33,6 +33,7 @@ CASES = {
     "peninsula": ["geoplan", "compact"],
     "gujarat": ["geoplan"],
     "p-median": ["geoplan", "spopt"],
+    "p-median-quarter": ["geoplan", "spopt"],
 } | {name: ["geoplan", "weak", "strong"] for name in [*WAREHOUSES, *KLOSE_GOERTZ]}
 MEDIANS = 20
 
@@ -80,12 +81,12 @@ def warehouses(case: str, contender: str) -> dict[str, Any]:
     return figures | {"above_best": round(figures["cost"] / best - 1, 6)}
 
 
-def p_median() -> Study:
+def p_median(every: int) -> Study:
     cells = pd.read_csv(reference_dir() / "data" / "gujarat" / "Biomass_History.csv")
     return geoplan.load(
         {
             "kind": "network",
-            "supply": {"path": cells, "tonnes": "2017", "collect_share": 1},
+            "supply": {"path": cells[::every], "tonnes": "2017", "collect_share": 1},
             "sites": {"path": cells.sample(200, random_state=0), "max_open": MEDIANS},
             "transport": {"cost_per_t_km": 1, "tortuosity": 1},
             "solver": {"gap": 0.0001},  # HiGHS's default, which spopt runs with
@@ -96,7 +97,10 @@ def p_median() -> Study:
 def measure(case: str, contender: str) -> dict[str, Any]:
     if case in WAREHOUSES or case in KLOSE_GOERTZ:
         return warehouses(case, contender)
-    study = p_median() if case == "p-median" else geoplan.load(reference_dir() / "cases" / case)
+    if case.startswith("p-median"):
+        study = p_median(every=4 if case.endswith("quarter") else 1)
+    else:
+        study = geoplan.load(reference_dir() / "cases" / case)
     if contender == "geoplan":
         return run_geoplan(study)
     (network,) = api.read(study, Monitor()).futures
@@ -109,8 +113,10 @@ def measure(case: str, contender: str) -> dict[str, Any]:
 
     start = time.perf_counter()
     problem = PMedian.from_cost_matrix(network.haul_per_t[0], network.tonnes[0], MEDIANS)
-    problem.solve(pulp.HiGHS(msg=False), results=False)
-    return {"seconds": time.perf_counter() - start, "cost": problem.problem.objective.value()}
+    problem.problem.solve(pulp.HiGHS(msg=False, timeLimit=120))
+    found = problem.problem.solverModel.getInfo()
+    figures = {"cost": found.objective_function_value, "gap": found.mip_gap}
+    return {"seconds": time.perf_counter() - start} | figures
 
 
 if __name__ == "__main__":
