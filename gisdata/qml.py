@@ -10,13 +10,20 @@ import pandas as pd
 
 from gisdata.classes import Class, equal_count_classes, widening_classes
 from gisdata.labels import readable
-from gisdata.styles import GREY, RAMP, Style, category_colours
+from gisdata.styles import (
+    GREY,
+    LEAST_MARKER_SHARE,
+    LEAST_WIDTH_SHARE,
+    RAMP_CLASSES,
+    Style,
+    category_colours,
+    ramp_colours,
+    rgb,
+)
 
 _SYMBOL_KINDS = {"Point": "marker", "LineString": "line", "Polygon": "fill"}
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_RAMP_CLASSES, _WIDTH_CLASSES = 9, 5
-_LEAST_MARKER_SHARE, _LEAST_WIDTH_SHARE = 0.3, 0.15
-"""Of the greatest size, so that the least value can still be seen."""
+_WIDTH_CLASSES = 5
 
 _MULTIPLY = "6"
 _AROUND_POINT, _ALONG_LINE = "0", "2"
@@ -94,18 +101,15 @@ def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]
 
 
 def _by_ramp(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
-    classes = equal_count_classes(values.dropna().to_numpy(float), _RAMP_CLASSES)
-    places, stops = np.linspace(1, 0, len(classes))[::-1], np.linspace(0, 1, len(RAMP))
-    channels = [np.interp(places, stops, channel) for channel in zip(*map(_rgb, RAMP), strict=True)]
-    colours = [f"#{bytes(map(round, rgb)).hex()}" for rgb in zip(*channels, strict=True)]
-    styles = [replace(style, colour=colour) for colour in colours]
+    classes = equal_count_classes(values.dropna().to_numpy(float), RAMP_CLASSES)
+    styles = [replace(style, colour=colour) for colour in ramp_colours(len(classes))]
     return _graduated(str(values.name), classes, "GraduatedColor"), styles
 
 
 def _by_width(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
     """In classes, since QGIS gives no legend for widths that vary freely."""
     classes = widening_classes(values.dropna().to_numpy(float), _WIDTH_CLASSES)
-    shares = np.linspace(_LEAST_WIDTH_SHARE, 1, len(classes))
+    shares = np.linspace(LEAST_WIDTH_SHARE, 1, len(classes))
     styles = [replace(style, size_by=None, size_mm=style.size_mm * share) for share in shares]
     return _graduated(str(values.name), classes, "GraduatedSize"), styles
 
@@ -145,7 +149,7 @@ def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> E
     layer = SubElement(symbol, "layer", {"class": f"Simple{kind.title()}", "enabled": "1"})
     layer.append(_options(_paint(style, kind)))
     if style.size_by:
-        least = _LEAST_MARKER_SHARE if kind == "marker" else _LEAST_WIDTH_SHARE
+        least = LEAST_MARKER_SHARE if kind == "marker" else LEAST_WIDTH_SHARE
         scale = {
             "minValue": 0,
             "maxValue": float(attributes[style.size_by].max()),
@@ -244,9 +248,5 @@ def _quoted(column: str) -> str:
     return '"' + column.replace('"', '""') + '"'
 
 
-def _rgb(colour: str) -> bytes:
-    return bytes.fromhex(colour.removeprefix("#"))
-
-
 def _rgba(colour: str, opacity: float = 1) -> str:
-    return ",".join(map(str, [*_rgb(colour), round(255 * opacity)]))
+    return ",".join(map(str, [*rgb(colour), round(255 * opacity)]))

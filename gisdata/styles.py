@@ -4,12 +4,17 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
 
+import numpy as np
+
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY)
 # Five even steps along viridis, from low to high. It suits colour blindness and grey print.
 RAMP = ("#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725")
+RAMP_CLASSES = 9
+LEAST_MARKER_SHARE, LEAST_WIDTH_SHARE = 0.3, 0.15
+"""Of the greatest size, so that the least value can still be seen."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,3 +41,14 @@ class Style:
 def category_colours(values: Iterable[object]) -> dict[str, str]:
     """A colour for each distinct value, by its text. The order of the rows does not matter."""
     return dict(zip(sorted({str(value) for value in values}), cycle(PALETTE)))
+
+
+def ramp_colours(count: int) -> list[str]:
+    """Even steps along the ramp, from low to high. A lone class takes the highest."""
+    places, stops = np.linspace(1, 0, count)[::-1], np.linspace(0, 1, len(RAMP))
+    channels = [np.interp(places, stops, channel) for channel in zip(*map(rgb, RAMP), strict=True)]
+    return [f"#{bytes(map(round, mixed)).hex()}" for mixed in zip(*channels, strict=True)]
+
+
+def rgb(colour: str) -> bytes:
+    return bytes.fromhex(colour.removeprefix("#"))

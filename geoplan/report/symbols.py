@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from bokeh.palettes import interp_palette
 from numpy.typing import NDArray
 
 from geoplan.report.plotting import Key
@@ -12,12 +11,19 @@ from geoplan.report.tables import numbers
 from gisdata.classes import equal_count_classes
 from gisdata.geodesy import Flags, Floats
 from gisdata.labels import readable
-from gisdata.styles import GREY, RAMP, Style, category_colours
+from gisdata.styles import (
+    GREY,
+    LEAST_MARKER_SHARE,
+    LEAST_WIDTH_SHARE,
+    RAMP_CLASSES,
+    Style,
+    category_colours,
+    ramp_colours,
+)
 
 Colours = NDArray[np.str_]
 
 _PX_PER_MM = 96 / 25.4
-_RAMP_CLASSES = 9
 _STROKED = ("line", "area")
 _IDLE_PX, IDLE_OPACITY = 3.5, 0.4
 _MOST_CATEGORIES, _LARGEST_SWATCH_PX = 16, 14
@@ -72,8 +78,8 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
 
 def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
     known = np.isfinite(values)
-    classes = equal_count_classes(values[known], _RAMP_CLASSES)
-    ramp = interp_palette(RAMP, len(classes)) if len(classes) > 1 else RAMP[-1:]
+    classes = equal_count_classes(values[known], RAMP_CLASSES)
+    ramp = ramp_colours(len(classes))
     keys = [replace(swatch, label=c.label, colour=ramp[i]) for i, c in enumerate(classes)][::-1]
     if not known.all():
         keys.append(replace(swatch, label="No value", colour=GREY))
@@ -94,7 +100,7 @@ def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:
 
 def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[Key]]:
     """By area, from a least size that can still be seen."""
-    least = 0.15 if swatch.shape in _STROKED else 0.3
+    least = LEAST_WIDTH_SHARE if swatch.shape in _STROKED else LEAST_MARKER_SHARE
     shares = np.sqrt(np.nan_to_num(values).clip(0) / np.nanmax(values))
     sizes_px = size_mm * _PX_PER_MM * (least + (1 - least) * shares)
     ends = list(dict.fromkeys([np.nanargmin(values), np.nanargmax(values)]))
