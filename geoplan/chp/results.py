@@ -20,6 +20,7 @@ from geoplan.chp.reliability import (
     system_reliability,
 )
 from geoplan.chp.schema import POWER, ChpStudy
+from gisdata.geodesy import Floats
 
 Row = dict[str, Any]
 OVERALL = "overall"
@@ -41,12 +42,18 @@ def draw_up(
     """The summary's figures, and the tables and layers."""
     catalogue = inputs.catalogue
     named = {design_name(design.demand_kw): design for design in choice.designs}
+    best = choice.recommended
     if isinstance(choice, FuzzyChoice):
         figures, frames = _fuzzy(study, catalogue, choice)
+        scenario = next(s for s in figures["scenarios"] if s["demand_kw"] == best.demand_kw)
+        merit = {key: scenario[key] for key in ("lambda", "flexibility", "system_reliability")}
     elif isinstance(choice, RegretChoice):
         figures, frames = _regret(study, choice)
         named[OVERALL] = choice.overall.runs[-1]
+        chosen = choice.overall if best is named[OVERALL] else choice.listed
+        merit = {"max_regret": chosen.max_regret}
     else:
+        merit = {"profit": best.profit}
         figures = {"profit_by_demand": _profit_by_demand(choice.designs)}
         frames = {"profit": pd.DataFrame([_books(design, design) for design in choice.designs])}
     banded = bands(choice.designs, study.bands_kw)
@@ -57,17 +64,18 @@ def draw_up(
         "unit_classes": _unit_classes(catalogue, choice.designs, banded),
     }
     plant = {
-        "design": next(name for name, design in named.items() if design is choice.recommended),
+        "design": next(name for name, design in named.items() if design is best),
         "capacity_kw": choice.capacity_kw,
-        "units": choice.recommended.units,
-        "total_cost": choice.recommended.total_cost,
+        "units": best.units,
+        "total_cost": best.total_cost,
+        **merit,
     }
     if inputs.origin:
         frames["plant"] = inputs.origin.to_frame(_cells(plant))
     return {
         "method": study.method,
-        **figures,
         "recommended": plant,
+        **figures,
         "unit_classes": classify(catalogue.units, choice.designs),
         "unit_classes_by_band": [_span(band) | classify(catalogue.units, band) for band in banded],
         "bound": choice.bound,
@@ -147,17 +155,27 @@ def _regret(study: ChpStudy, choice: RegretChoice) -> tuple[Row, dict[str, pd.Da
     }
     profit, regret = [], []
     for design, runs, regrets in zip(listed.designs, listed.runs, listed.regret, strict=True):
-        pairs = list(zip(runs, regrets.round(2) + 0.0, strict=True))  # adding 0 turns -0 into 0
+        pairs = zip(runs, _in_cents(regrets), strict=True)
         profit += [_books(design, run) | {"regret": lost} for run, lost in pairs]
-        regret.append(
-            {"design": design_name(design.demand_kw), "capacity_kw": design.demand_kw}
-            | {f"At {design_name(run.demand_kw)}": lost for run, lost in pairs}
-            | {"max_regret": max(lost for _, lost in pairs), "chosen": design is best}
-        )
+        row = _regret_row(design_name(design.demand_kw), design.demand_kw, runs, regrets)
+        regret.append(row | {"chosen": design is choice.recommended})
+    if study.regret.accounting == "dispatch":  # else its regret is not counted as theirs is
+        row = _regret_row(OVERALL, overall.capacity_kw, overall.runs, overall.regret)
+        regret.append(row | {"chosen": True})
     frames = {"profit": pd.DataFrame(profit), "regret": pd.DataFrame(regret)}
     if sensitivity:
         frames["tariff_sensitivity"] = pd.DataFrame(map(_cells, sensitivity))
     return figures, frames
+
+
+def _regret_row(name: str, capacity_kw: float, runs: Sequence[Design], regrets: Floats) -> Row:
+    lost = _in_cents(regrets)
+    at = {f"At {design_name(run.demand_kw)}": one for run, one in zip(runs, lost, strict=True)}
+    return {"design": name, "capacity_kw": capacity_kw, **at, "max_regret": max(lost)}
+
+
+def _in_cents(money: Floats) -> list[float]:
+    return [round(amount, 2) + 0.0 for amount in money.tolist()]  # adding 0 turns -0 into 0
 
 
 def _fuzzy(

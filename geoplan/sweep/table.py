@@ -43,7 +43,8 @@ def in_brief(table: pd.DataFrame) -> pd.DataFrame:
     """The varied keys, the status and the first few figures, as text."""
     start = table.columns.get_loc("status") + 1
     numbers = table.iloc[:, start:].select_dtypes("number")
-    figures = [name for name in numbers if "." not in name and name not in ("bound", "gap")]
+    figures = [name for name in numbers if name not in ("bound", "gap")]
+    figures = [name for name in figures if "." not in name] or figures
     columns = {name: list(map(str, table[name])) for name in table.columns[:start]}
     columns |= {name: list(map(_rounded, table[name])) for name in figures[:_BRIEF_FIGURES]}
     return pd.DataFrame(columns)

@@ -79,6 +79,17 @@ def test_regret_table_and_choice(published):
     assert published.summary["recommended"]["units"] == [BOILER]
 
 
+def test_the_regret_table_marks_the_design_that_is_recommended(published, dispatched):
+    for result, design, regret in (
+        (published, "8000 kW", 6_684_120),
+        (dispatched, "overall", 5_152_849),
+    ):
+        (chosen,) = result.tables["regret"].query("chosen").itertuples()
+        assert chosen.design == result.summary["recommended"]["design"] == design
+        assert chosen.max_regret == approx(regret, abs=RM)
+        assert result.summary["recommended"]["max_regret"] == approx(regret, abs=RM)
+
+
 def test_tariff_sensitivity(published):
     table = published.tables["tariff_sensitivity"]
     assert list(table["tariff_scale"]) == list(TABLE_3_4)

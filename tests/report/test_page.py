@@ -44,6 +44,7 @@ def test_a_run_that_was_cut_short_says_so_before_its_decision(status, words):
 def test_a_search_that_proves_nothing_is_not_called_optimal():
     text = text_of(report(status="feasible"))
     assert "Not proven optimal" in text
+    assert "Breaks constraints" in text_of(report(status="infeasible"))
     assert "Cut short" not in text
 
 
