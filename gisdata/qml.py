@@ -24,6 +24,8 @@ from gisdata.styles import (
 _SYMBOL_KINDS = {"Point": "marker", "LineString": "line", "Polygon": "fill"}
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _WIDTH_CLASSES = 5
+_IDLE_MARKER_MM = 0.6
+"""A point with none of the amount, such as a shut site, must not pass for a small one."""
 
 _MULTIPLY = "6"
 _AROUND_POINT, _ALONG_LINE = "0", "2"
@@ -155,15 +157,15 @@ def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> E
             "maxValue": float(attributes[style.size_by].max()),
             "minSize": style.size_mm * least,
             "maxSize": style.size_mm,
-            "nullSize": style.size_mm * least,
+            "nullSize": _IDLE_MARKER_MM if kind == "marker" else style.size_mm * least,
             "scaleType": 1,  # by area
             "exponent": 0.5,
         }
-        # Type 2 reads a field, and transformer 1 is the one that QGIS's size assistant edits.
+        # Type 3 is an expression, and transformer 1 is the one that QGIS's size assistant edits.
         size = {
             "active": True,
-            "type": 2,
-            "field": style.size_by,
+            "type": 3,
+            "expression": f"nullif({_quoted(style.size_by)}, 0)",
             "transformer": {"t": 1, "d": scale},
         }
         properties = {"size" if kind == "marker" else "outlineWidth": size}

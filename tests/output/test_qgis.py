@@ -5,6 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import geoplan
@@ -82,3 +83,7 @@ def test_every_kind_of_plan_is_a_finished_map(example, tmp_path):
     for layer in layers:
         if layer["name"] in result.layers and layer["symbols"]:
             assert any(layer["symbols"]), layer["name"]
+        if layer["name"] == "parcels":
+            sizes = np.array([size for _, size in layer["symbols"]])
+            taken = result.layers["parcels"]["taken_t"] > 0
+            assert sizes[~taken].max() < 0.7 * sizes[taken].min()
