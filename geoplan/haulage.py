@@ -90,6 +90,12 @@ class Transport(Tariff):
             raise ValueError("both roads and matrix give the distances. Keep one of them")
         return self
 
+    def idle_keys(self) -> set[str]:
+        if self.roads is None:
+            on_roads = {"route", "join_crossings", "min_network_km", "far_from_road_km"}
+            return on_roads | {"truck_weight_t", "truck_height_m", "overpass_url"}
+        return set() if isinstance(self.roads, str) else {"overpass_url"}
+
 
 def load_t(truck: Truck, density_t_per_m3: float | None) -> float:
     """What one truck carries: its payload, or less if the volume fills first."""

@@ -43,6 +43,10 @@ class Section(BaseModel):
         defer_build=True,
     )
 
+    def idle_keys(self) -> set[str]:
+        """Keys whose defaults play no part, given the others. The report leaves them out."""
+        return set()
+
 
 def resolve_source(value: object, info: ValidationInfo) -> object:
     """A path becomes absolute and must exist. A frame or a graph from a script stays as it is."""

@@ -227,3 +227,7 @@ class ChpStudy(Study):
             twice = max(values, key=values.count)
             raise ValueError(f"{twice:g} is listed twice. Keep one of them")
         return values and sorted(values)
+
+    def idle_keys(self) -> set[str]:
+        used = {"regret": {"regret"}, "fuzzy": {"reliability", "limits"}}.get(self.method, set())
+        return {"regret", "reliability", "limits"} - used

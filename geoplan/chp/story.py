@@ -135,10 +135,11 @@ def _fuzzy(
     scenarios, design = figures["scenarios"], choice.recommended
     best = next(one for one in scenarios if one["demand_kw"] == design.demand_kw)
     cost = money(design.total_cost, study.currency)
-    bought = f"{count(len(design.units), 'unit')}: {listing(design.units, 30)}"
+    bought = count(len(design.units), "unit") if design.units else "nothing"
     decision = [
-        f"For a demand of {_kw(design.demand_kw)}, buy {bought if design.units else 'nothing'}.",
-        f"That delivers {_kw(design.power_kw)} for {cost} a year, and the probability that some "
+        f"For a demand of {_kw(design.demand_kw)}, buy {bought}, and deliver "
+        f"{_kw(design.power_kw)} for {cost} a year.",
+        f"With {listing(design.units, 30) or 'no units'}, the probability that some "
         f"pathway to power works is {_probability(best['system_reliability'])}.",
         f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.3f} "
         "on a scale from 0 to 1.",

@@ -8,15 +8,13 @@ import numpy as np
 from geoplan import haulage
 from geoplan.haulage import Tariff
 from geoplan.monitor import Monitor
-from geoplan.network.schema import Depots, NetworkStudy
+from geoplan.network.schema import PRICE_KEYS, Depots, NetworkStudy
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats, geodesic_matrix_km
 from gisdata.layers import Layer
 from gisdata.limits import check_matrix_size
 from gisdata.matrix import read_matrix
 from gisdata.roads import RoadNetwork, Routes
-
-_PRICE_KEYS = {"cost_per_t_km", "cost_per_t", "truck"}
 
 
 @dataclass(frozen=True)
@@ -96,9 +94,9 @@ def find_lines(study: NetworkStudy, sites: Layer, markets: Layer, monitor: Monit
 
 def _onward_tariff(first: Tariff, depots: Depots) -> Tariff:
     own = depots.transport
-    prices = own if _PRICE_KEYS & own.model_fields_set else first
+    prices = own if own.has_prices else first
     return Tariff(
-        **{key: getattr(prices, key) for key in _PRICE_KEYS}, max_km=own.max_km or first.max_km
+        **{key: getattr(prices, key) for key in PRICE_KEYS}, max_km=own.max_km or first.max_km
     )
 
 

@@ -76,12 +76,25 @@ class Candidates(LayerSection):
             raise ValueError(f"{', '.join(sorted(unused))} cannot go with {source}. Remove it")
         return self
 
+    def idle_keys(self) -> set[str]:
+        return {"area"} if self.grid_km is None else set()
+
+
+PRICE_KEYS = {"cost_per_t_km", "cost_per_t", "truck"}
+
 
 class Onward(Tariff):
     """Haulage from depots to sites. With no price of its own, it has that of `[transport]`."""
 
     matrix: Source | None = None
     """A table of kilometres from depots to sites."""
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(PRICE_KEYS & self.model_fields_set)
+
+    def idle_keys(self) -> set[str]:
+        return set() if self.has_prices else PRICE_KEYS
 
 
 class Depots(Candidates):
@@ -207,3 +220,7 @@ class NetworkStudy(Study):
         if given and not math.isclose(sum(given), 1, abs_tol=0.0011):
             raise ValueError(f"the futures' probability adds up to {sum(given):g}. Make it 1")
         return self
+
+    def idle_keys(self) -> set[str]:
+        of_power = set() if self.plants else {"hours_per_year", "demand_scale", "transmission"}
+        return of_power | (set() if self.futures else {"decision"})

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import BaseModel
-
-from geoplan.schema import FileSection, Study
+from geoplan.schema import FileSection, Section, Study
 
 Names = tuple[str, ...]
 
@@ -67,9 +65,12 @@ def input_files(study: Study) -> dict[str, str]:
     }
 
 
-def _settings(section: BaseModel, table: str = "", names: Names = ()) -> Iterator[_Setting]:
+def _settings(section: Section, table: str = "", names: Names = ()) -> Iterator[_Setting]:
     about = " ".join((type(section).__doc__ or "").split())
+    idle = section.idle_keys() - section.model_fields_set
     for name, field in type(section).model_fields.items():
+        if name in idle:
+            continue
         key, value = field.alias or name, getattr(section, name)
         if inner := list(_sections(value, _dotted(table, key), names)):
             for place in inner:
@@ -80,8 +81,8 @@ def _settings(section: BaseModel, table: str = "", names: Names = ()) -> Iterato
             yield _Setting(table, about, names, key, value, meaning, is_given)
 
 
-def _sections(value: object, table: str, names: Names) -> Iterator[tuple[BaseModel, str, Names]]:
-    if isinstance(value, BaseModel):
+def _sections(value: object, table: str, names: Names) -> Iterator[tuple[Section, str, Names]]:
+    if isinstance(value, Section):
         yield value, table, names
     elif isinstance(value, dict | list):
         for name, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):

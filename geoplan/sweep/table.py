@@ -46,7 +46,8 @@ def in_brief(table: pd.DataFrame) -> pd.DataFrame:
     figures = [name for name in numbers if name not in ("bound", "gap")]
     figures = [name for name in figures if "." not in name] or figures
     columns = {name: list(map(str, table[name])) for name in table.columns[:start]}
-    columns |= {name: list(map(_rounded, table[name])) for name in figures[:_BRIEF_FIGURES]}
+    for name in figures[:_BRIEF_FIGURES]:
+        columns[name.replace(".", ".\n")] = list(map(_rounded, table[name]))
     return pd.DataFrame(columns)
 
 

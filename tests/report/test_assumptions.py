@@ -1,3 +1,5 @@
+import geoplan
+from geoplan.bundled import examples
 from geoplan.report.assumptions import Default, defaults, input_files
 from geoplan.schema import LayerSection, Section, SolverSection, Study
 from tests.report.helpers import report, text_of
@@ -60,3 +62,16 @@ def test_files_are_named_without_their_folders(tmp_path):
     page = report(study=study, warnings=[f"{tmp_path / 'parks.csv'}: row 2 is empty."])
     assert "parks.csv: row 2 is empty." in text_of(page)
     assert tmp_path.name not in page
+
+
+def test_defaults_that_play_no_part_are_left_out():
+    def listed(**changes):
+        study = geoplan.load(examples()["iskandar"], {"depots.grid_km": 10} | changes)
+        found = defaults(study).items()
+        return {f"{table}.{one.key}": one.value for table, some in found for one in some.entries}
+
+    # The onward leg takes the first leg's tariff, so a price of 0 would be false.
+    assert "depots.transport.cost_per_t_km" not in listed()
+    assert listed(**{"depots.transport.cost_per_t": 2})["depots.transport.cost_per_t_km"] == "0"
+    assert ".decision" not in listed()
+    assert listed(**{"futures.boom.demand_scale": 2})[".decision"] == "regret"
