@@ -50,6 +50,9 @@ class Tariff(Section):
     """Costs by the trip."""
 
 
+PRICE_KEYS = {"cost_per_t_km", "cost_per_t", "truck"}
+
+
 class Transport(Tariff):
     """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
 

@@ -8,6 +8,7 @@ import geoplan
 from geoplan.bundled import copy_example, examples
 from geoplan.finance import annuity_factor
 from geoplan.result import study_record
+from tests.trigen.helpers import municipalities
 from geoplan.studyfile import parse_value, with_overrides
 
 ISKANDAR = examples()["iskandar"] / "study.toml"
@@ -91,6 +92,26 @@ def test_a_loaded_study_loads_again_from_its_own_record(name):
     assert geoplan.load(study) == study
     record = json.loads(json.dumps(study_record(study)))
     assert geoplan.load(record).model_dump() == study.model_dump()
+    assert geoplan.check(record)["warnings"] == geoplan.check(study)["warnings"]
+
+
+def test_a_results_own_study_gives_the_same_plan():
+    # The onward haul takes the first one's tariff, which written-out defaults must not undo.
+    changes = {
+        "transport": {"cost_per_t_km": 0.15},
+        "demand_scale": 0.1,
+        "depots": {"grid_km": 40, "required": True},
+        "solver.gap": 0.05,
+    }
+    first = geoplan.run(geoplan.load(examples()["johor"], changes))
+    again = geoplan.run(geoplan.load(first.summary["study"]))
+    assert first.layers["depot_flows"]["transport_cost"].sum() > 0
+    assert again.summary["costs"] == pytest.approx(first.summary["costs"])
+
+
+def test_a_study_with_an_epw_file_loads_from_its_record(reference):
+    study = geoplan.load(examples()["thessaly"], municipalities(reference))
+    assert geoplan.check(study_record(study)) == geoplan.check(study)
 
 
 def test_the_library_prints_nothing(capfd):

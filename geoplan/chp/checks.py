@@ -183,7 +183,7 @@ def warn_of_idle_keys(study: ChpStudy, monitor: Monitor) -> None:
     owners = {
         "regret.accounting": ("regret", study.regret.accounting != "dispatch"),
         "reliability.model": ("fuzzy", study.reliability.model != "linear"),
-        "limits": ("fuzzy", bool(study.limits.model_fields_set)),
+        "limits": ("fuzzy", bool(study.limits.changed_keys())),
         "regret.tariff_sensitivity": ("regret", bool(study.regret.tariff_sensitivity)),
         "tariff_scale": ("profit or regret", study.tariff_scale != 1),
     }

@@ -88,7 +88,7 @@ def compromise(aims: Aims, given: LimitsSection) -> Compromise | None:
         chosen = found[-1]
     model.least_satisfaction.setlb(0)
     model.satisfied.deactivate()
-    if given.model_fields_set:  # past a limit of the study's, a gain adds no satisfaction
+    if given.changed_keys():  # past a limit of the study's, a gain adds no satisfaction
         chosen = aims.best(AIMS, chosen.scores) or chosen
     limits = {aim: _lower_and_upper(aims, aim, scale) for aim, scale in scales.items()}
     return Compromise(chosen, _satisfaction(scales, chosen), limits, max(bound, least))

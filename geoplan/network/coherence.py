@@ -1,5 +1,6 @@
 """Rules that join one table of a study to another. No key is given and then ignored."""
 
+from geoplan.haulage import PRICE_KEYS
 from geoplan.monitor import Monitor
 from geoplan.network.schema import NetworkStudy
 from gisdata.errors import Problems, suggest
@@ -53,19 +54,19 @@ def _check_distances(study: NetworkStudy, problems: Problems) -> None:
 
 
 def _warn(study: NetworkStudy, monitor: Monitor) -> None:
-    transport, given = study.transport, study.model_fields_set
-    if study.plants and "hours_per_year" not in given:
+    transport, changed = study.transport, study.changed_keys()
+    if study.plants and "hours_per_year" not in study.model_fields_set:
         monitor.warn(f"hours_per_year is not given, so {study.hours_per_year:,.0f} is assumed.")
     if not study.plants and not study.supply.collect_share:
         monitor.warn(
             "With no markets and no supply.collect_share, nothing needs to move. "
             "Set supply.collect_share = 1 to collect everything."
         )
-    if not {"cost_per_t_km", "cost_per_t", "truck"} & transport.model_fields_set:
+    if not PRICE_KEYS & transport.model_fields_set:
         monitor.warn("Haulage is free: [transport] has no cost_per_t_km, cost_per_t or truck.")
-    if "decision" in given and not study.futures:
+    if "decision" in changed and not study.futures:
         monitor.warn("decision has no effect, since the study has no [futures].")
-    if "transmission" in given and not study.plants:
+    if "transmission" in changed and not study.plants:
         monitor.warn("[transmission] has no effect, since the study has no plants.")
     if study.depots and study.depots.required and transport.matrix is not None:
         monitor.warn("transport.matrix is not used, since depots.required sends nothing direct.")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from geoplan import haulage
-from geoplan.haulage import Tariff
+from geoplan.haulage import PRICE_KEYS, Tariff
 from geoplan.monitor import Monitor
-from geoplan.network.schema import PRICE_KEYS, Depots, NetworkStudy
+from geoplan.network.schema import Depots, NetworkStudy
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats, geodesic_matrix_km
 from gisdata.layers import Layer
@@ -94,10 +94,9 @@ def find_lines(study: NetworkStudy, sites: Layer, markets: Layer, monitor: Monit
 
 def _onward_tariff(first: Tariff, depots: Depots) -> Tariff:
     own = depots.transport
-    prices = own if own.has_prices else first
-    return Tariff(
-        **{key: getattr(prices, key) for key in PRICE_KEYS}, max_km=own.max_km or first.max_km
-    )
+    prices = own if PRICE_KEYS & own.changed_keys() else first
+    given = {key: getattr(prices, key) for key in PRICE_KEYS & prices.changed_keys()}
+    return Tariff(**given, max_km=own.max_km or first.max_km)
 
 
 def _from_matrix(

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, model_validator
 from geoplan.biomass import Feedstock, SupplySection
 from geoplan.exclusions import Exclusion
 from geoplan.finance import Finance
-from geoplan.haulage import Tariff, Transport
+from geoplan.haulage import Transport, Truck
 from geoplan.schema import (
     Efficiency,
     FileSection,
@@ -80,21 +80,19 @@ class Candidates(LayerSection):
         return {"area"} if self.grid_km is None else set()
 
 
-PRICE_KEYS = {"cost_per_t_km", "cost_per_t", "truck"}
-
-
-class Onward(Tariff):
+class Onward(Section):
     """Haulage from depots to sites. With no price of its own, it has that of `[transport]`."""
 
+    cost_per_t_km: NonNegative | None = None
+    """Cost of carrying a tonne one kilometre."""
+    cost_per_t: NonNegative | None = None
+    """Cost of each tonne carried, however far."""
+    max_km: Positive | None = None
+    """Longest haul. Without it, `transport.max_km`."""
+    truck: Truck | None = None
+    """Costs by the trip."""
     matrix: Source | None = None
     """A table of kilometres from depots to sites."""
-
-    @property
-    def has_prices(self) -> bool:
-        return bool(PRICE_KEYS & self.model_fields_set)
-
-    def idle_keys(self) -> set[str]:
-        return set() if self.has_prices else PRICE_KEYS
 
 
 class Depots(Candidates):

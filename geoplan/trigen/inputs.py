@@ -76,12 +76,12 @@ def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> Non
             remedy = suggest(name, study.feedstocks)
             problems.add(f"design.tonnes.{name}", "[feedstocks] has no such name", remedy)
     transport, truck = study.transport, study.transport.truck
-    if transport.roads is None and (idle := sorted(_ROAD_KEYS & transport.model_fields_set)):
+    if transport.roads is None and (idle := sorted(_ROAD_KEYS & transport.changed_keys())):
         monitor.warn(f"Without transport.roads, these keys have no effect: {listing(idle)}.")
     by_trip = truck and (truck.cost_per_km or truck.cost_per_hour)
     if not (by_trip or transport.cost_per_t or transport.cost_per_t_km):
         monitor.warn("Haulage costs nothing. Give [transport.truck] its costs, or give a tariff.")
-    if study.design.tonnes is not None and study.search.model_fields_set - {"seed"}:
+    if study.design.tonnes is not None and study.search.changed_keys() - {"seed"}:
         monitor.warn("A design with tonnes is only appraised, so [search] has no effect.")
 
 

@@ -157,8 +157,8 @@ class Weather(FileSection):
     """Of a table: the column of air temperatures."""
     month: str | None = None
     """Of a table: the column of months. Without this key, the column `month` if there is one."""
-    date: str = "date"
-    """Of a table with no months: the column of dates, with or without times."""
+    date: str | None = None
+    """Of a table with no months: the column of dates or times. Without this key, `date`."""
     heating_base_c: Celsius = 18.0
     """Heating follows the degrees below this."""
     cooling_base_c: Celsius = 24.0

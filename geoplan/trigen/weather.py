@@ -39,7 +39,7 @@ def read_weather(weather: Weather, monitor: Monitor) -> tuple[Ints, Floats]:
 
 
 def _read_epw(weather: Weather, monitor: Monitor) -> tuple[Ints, Floats]:
-    if unused := sorted(_TABLE_KEYS & weather.model_fields_set):
+    if unused := sorted(_TABLE_KEYS & weather.changed_keys()):
         place = f"demand.weather.{unused[0]}"
         raise InputError(Problem(place, "an EPW file has no use for this key", "Remove it"))
     lines = read_text(weather.path, weather.encoding, warn=monitor.warn).splitlines()
@@ -79,13 +79,12 @@ def _read_table(weather: Weather, monitor: Monitor) -> tuple[Ints, Floats]:
             weather.temperature_c, key=key, minimum=_COLDEST_C, maximum=_HOTTEST_C
         )
     with problems.gather():
-        by_date = "date" in weather.model_fields_set
-        if weather.month and by_date:
+        if weather.month and weather.date:
             problems.add("demand.weather", "both month and date are given", "Keep one of them")
-        elif weather.month or (layer.has("month") and not by_date):
+        elif weather.month or (layer.has("month") and not weather.date):
             months = layer.months(weather.month or "month", key="demand.weather.month")
         else:
-            months = _months_of_dates(layer, weather.date)
+            months = _months_of_dates(layer, weather.date or "date")
     problems.raise_any()
     return months, celsius
 

@@ -72,6 +72,5 @@ def test_defaults_that_play_no_part_are_left_out():
 
     # The onward leg takes the first leg's tariff, so a price of 0 would be false.
     assert "depots.transport.cost_per_t_km" not in listed()
-    assert listed(**{"depots.transport.cost_per_t": 2})["depots.transport.cost_per_t_km"] == "0"
     assert ".decision" not in listed()
     assert listed(**{"futures.boom.demand_scale": 2})[".decision"] == "regret"
