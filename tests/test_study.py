@@ -8,8 +8,8 @@ import geoplan
 from geoplan.bundled import copy_example, examples
 from geoplan.finance import annuity_factor
 from geoplan.result import study_record
-from tests.trigen.helpers import municipalities
 from geoplan.studyfile import parse_value, with_overrides
+from tests.trigen.helpers import municipalities
 
 ISKANDAR = examples()["iskandar"] / "study.toml"
 

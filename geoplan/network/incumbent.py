@@ -93,9 +93,13 @@ class Incumbent:
             self.show(value, self.bound)
         return solution
 
-    def improve(self, design: Design) -> None:
-        """Offer a design, and then what comes of shutting idle places and moving the rest."""
+    def improve(self, design: Design) -> bool:
+        """Offer a design, and then what comes of shutting idle places and moving the rest.
+
+        False if the design was tried before, or cannot keep the rules.
+        """
         solution, earlier = self.offer(design), math.inf
+        works = solution is not None
         while solution and not self.customise:  # a script may want a place that is idle
             design, value = without_idle(self.futures[0], solution), self._value(solution)
             # Moving goes on for as long as each round closes a fair share of the gap.
@@ -103,6 +107,7 @@ class Incumbent:
             if design.key == solution.design.key and gaining and not self.done():
                 design, earlier = relocate(self.futures, design, solution.operations), value
             solution = self.offer(design)
+        return works
 
     def _value(self, solution: Solution) -> float:
         return float(self.goal.of(solution.costs))

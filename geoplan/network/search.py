@@ -83,9 +83,11 @@ class _Narrowing:
         state = self.state
         for guide in self.guides:
             # Where reach is tight, a design with only just enough capacity seldom works.
-            for spare in (0, 0.1, 0.5):
-                if not state.done() and (spare == 0 or state.best is None):
-                    state.improve(guide.design(steps, state.done, rng, spare))
+            # Spare capacity costs about its share, so it is tried only within the gap.
+            gap = (state.value - state.bound) / state.scale(state.value) if state.best else None
+            for spare in (0, 0.1, 0.5) if gap is None else (0, gap / 3) if gap > 0.02 else (0,):
+                if state.done() or state.improve(guide.design(steps, state.done, rng, spare)):
+                    break
 
     def _bounds_with(self) -> tuple[Floats, Floats]:
         options, depots = zip(*(guide.bounds_with() for guide in self.guides), strict=True)

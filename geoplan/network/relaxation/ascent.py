@@ -25,9 +25,12 @@ _NEWEST_SHARE, _PATIENCE = 0.5, 4
 
 class Ascent:
     def __init__(self, echelon: Echelon, allowed: Flags) -> None:
-        self.dual = Dual(echelon, allowed, echelon.places.forced)
         self._start = first_prices(echelon, allowed)
         self.prices, self._step = self._start.prices, self._start.step
+        self.dual = Dual(echelon, allowed, echelon.places.forced, np.zeros(allowed.shape))
+        if echelon.power:
+            likely = self.dual.at(self.prices).chosen.astype(float)
+            self.dual = Dual(echelon, allowed, echelon.places.forced, likely)
         self.best: Point = self.dual.at(self.prices)
         self.bound_with = self.best.bound_with
         self.wanted = self.best.chosen.astype(float)
@@ -42,7 +45,7 @@ class Ascent:
         """Go on with fewer options. The bound then holds for the plans that keep to them."""
         forced = self.dual.forced if forced is None else forced
         if (allowed != self.dual.allowed).any() or (forced != self.dual.forced).any():
-            self.dual = Dual(self.dual.echelon, allowed, forced)
+            self.dual = Dual(self.dual.echelon, allowed, forced, self.wanted)
             self.best = self.dual.at(self.prices)
             self.wanted = self.wanted * allowed
 
@@ -96,7 +99,7 @@ class Ascent:
             return self
         other, dual = self.fork(self.dual.allowed, self.dual.forced), self.dual
         echelon = replace(dual.echelon, needed=dual.echelon.needed * (1 + share))
-        other.dual = Dual(echelon, dual.allowed, dual.forced)
+        other.dual = Dual(echelon, dual.allowed, dual.forced, self.wanted)
         other.best = other.dual.at(other.prices)
         other.climb(steps, stop)
         return other if math.isfinite(other.best.bound) else self

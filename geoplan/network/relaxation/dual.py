@@ -30,10 +30,11 @@ class Dual:
     """The relaxation of an echelon in which only the `allowed` options may be built.
 
     The prices are one vector: for each lot's limit, for the share to collect, for each market's
-    demand, and for each site's intake where plants also limit it.
+    demand, and for each site's intake where plants also limit it. `wanted` is how much each
+    option is expected to be used at each place, and only guides the rounding of capacities.
     """
 
-    def __init__(self, echelon: Echelon, allowed: Flags, forced: Flags) -> None:
+    def __init__(self, echelon: Echelon, allowed: Flags, forced: Flags, wanted: Floats) -> None:
         self.echelon, self.allowed, self.forced = echelon, allowed, forced
         in_use = allowed.any(axis=1)
         # With nothing allowed, one place that may not open keeps the arrays in shape.
@@ -42,9 +43,11 @@ class Dual:
         counts = 1 + min(len(rows), places.max_open or 0)
         most_units = 400 if power else int(np.clip(4e6 / (1 + len(rows)) / counts, 50, 5000))
         capacity = places.max_intake_t[rows]
+        sizes = counted = np.zeros(0)
         if power:
-            capacity = np.append(power.most_site_mw[rows], power.options.capacity_mw)
-        units, self._need = in_units(capacity, capacity[len(rows) :], echelon.needed, most_units)
+            sizes, counted = power.options.capacity_mw, (wanted * allowed).sum(axis=0)
+            capacity = np.append(power.most_site_mw[rows], sizes)
+        units, self._need = in_units(capacity, sizes, counted, echelon.needed, most_units)
         self._place_units, self._option_units = units[: len(rows), None], units[len(rows) :]
         self._room = np.where(np.isfinite(places.max_intake_t), places.max_intake_t, 0)
 

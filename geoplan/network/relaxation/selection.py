@@ -8,22 +8,45 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gisdata.geodesy import Flags, Floats, Ints
 
 
-def in_units(capacity: Floats, exact: Floats, needed: float, most_units: int) -> tuple[Ints, int]:
-    """Capacities and the need as whole numbers. If it can, it leaves `exact` unrounded."""
+def in_units(
+    capacity: Floats, sizes: Floats, wanted: Floats, needed: float, most_units: int
+) -> tuple[Ints, int]:
+    """Capacities and the need as whole numbers.
+
+    The plants' `sizes` are rounded as little as can be, the more so the more of each are `wanted`.
+    """
     if needed <= 0:
         return np.zeros(capacity.shape, np.intp), 0
-    unit = finest = needed / most_units
+    finest = needed / most_units
+    partial = sizes < needed
     if (common := _common_unit(capacity[capacity < needed], needed)) >= finest:
         unit = common
-    elif (common := _common_unit(exact[exact < needed], needed)) >= finest:
+    elif (common := _common_unit(sizes[partial], needed)) >= finest:
         unit = common / math.floor(common / finest)
+    else:
+        unit = _best_fitting_unit(sizes[partial], wanted[partial] + 0.2, finest)
     need = math.ceil(needed / unit - 1e-7)
     units = np.ceil(np.minimum(capacity, needed) / unit - 1e-7 / most_units)
     return np.minimum(units, need).astype(np.intp), need
+
+
+def _best_fitting_unit(sizes: Floats, weights: Floats, finest: float) -> float:
+    """A unit near `finest` that divides the main size, and overstates the others least.
+
+    Forty plants that are each overstated by 3% would pass for enough with one too few.
+    """
+    main = sizes[(weights * sizes).argmax()]
+    if main < finest:
+        return finest
+    units = main / np.unique(np.ceil(main / finest * np.linspace(0.5, 2, 100)))
+    overstated = (np.ceil(sizes / units[:, None] - 1e-9) * units[:, None] - sizes) @ weights
+    # A finer unit takes longer, so the coarsest of those that fit equally well is taken.
+    return float(units[overstated.round(6).argmin()])
 
 
 def _common_unit(capacity: Floats, needed: float) -> float:
@@ -86,18 +109,19 @@ def select(value: Floats, units: Ints, need: int, forced: Flags, max_open: int |
     # table[n, u]: least cost of at least u units from at most n of the places seen so far.
     table = np.full(((max_open or 0) + 1 if limited else 1, need + 1), np.inf)
     table[:, 0] = 0
-    tables, reach = [], np.arange(need + 1)
+    tables = []
+    # Window w of a row is that row moved along by `need - w` units, with no copy.
+    padded = np.empty((len(table) - limited, 2 * need + 1))
+    windows = sliding_window_view(padded, need + 1, axis=1)
+    starts = need - np.minimum(units, need)
     for j in worthy.tolist():
         tables.append(table)
         source = table[:-1] if limited else table
+        padded[:, :need], padded[:, need:] = source[:, :1], source
         if value.shape[1] == 1:
-            step = min(int(units[j, 0]), need)
-            opened = np.empty_like(source)
-            opened[:, :step], opened[:, step:] = source[:, :1], source[:, : need + 1 - step]
-            opened += value[j, 0]
+            opened = windows[:, starts[j, 0]] + value[j, 0]
         else:
-            before = np.maximum(reach - units[j, :, None], 0)
-            opened = (source[:, before] + value[j, :, None]).min(axis=1)
+            opened = (windows[:, starts[j]] + value[j, :, None]).min(axis=1)
         table = np.full_like(table, np.inf) if forced[j] else table.copy()
         np.minimum(table[int(limited) :], opened, out=table[int(limited) :])
 
