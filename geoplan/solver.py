@@ -23,6 +23,7 @@ Watch = Callable[[float, float], bool]
 """Hears the best objective and the bound as they move, and says whether that is enough."""
 
 _MIXED_ROWS = StandardFormFormat.MIXED_STANDARD_FORM
+_UNDECIDED = ("kUnknown", "kSolveError", "kNotset")
 _ENDINGS: dict[str, Ending] = {
     "kOptimal": "optimal",
     "kModelEmpty": "optimal",
@@ -113,6 +114,13 @@ class Solver:
         if not finish:
             self._listen(highs, watch or self._show_gap, integer=bool(integers))
         highs.run()
+        # Simplex can fail to decide a programme that is only just infeasible.
+        for method in () if integers else ("simplex", "ipm"):
+            if highs.getModelStatus().name in _UNDECIDED:
+                highs.clearSolver()
+                highs.setOptionValue("presolve", "on")
+                highs.setOptionValue("solver", method)
+                highs.run()
         return self._outcome(highs, form, model, integer=bool(integers))
 
     def _show_gap(self, objective: float, bound: float) -> bool:

@@ -161,8 +161,8 @@ def _out_of_reach(network: Network, scope: Design) -> tuple[Flags, Flags]:
 
 
 def _reach_facts(network: Network, kept: Design | None) -> str:
-    stranded, cut_off = _out_of_reach(network, kept or network.everything())
-    facts = []
+    scope, facts = kept or network.everything(), []
+    stranded, cut_off = _out_of_reach(network, scope)
     if stranded.any():
         facts.append(
             f"{network.tonnes[:, stranded].sum():,.0f} t at "
@@ -170,6 +170,11 @@ def _reach_facts(network: Network, kept: Design | None) -> str:
         )
     if cut_off.any():
         facts.append(f"no site with fuel has a line to {flagged(network.market_ids, cut_off)}")
+    if not facts and (most_t := _most_in_reach_t(network, scope)) < network.needed_t:
+        facts.append(
+            f"the places that can open have at most {most_t:,.0f} t in reach, "
+            f"and at least {network.needed_t:,.0f} t are needed"
+        )
     text = "; ".join(facts) or "there is enough in all, but too far from the places that can open"
     return f"{text}. Raise max_km, add sites, or check the roads and matrices"
 

@@ -16,6 +16,7 @@ from geoplan.network.integer import solve_kernel, solve_whole
 from geoplan.network.problem import Design
 from geoplan.network.relaxation.echelons import site_echelon
 from geoplan.network.relaxation.guide import Guide
+from geoplan.network.shortage import Shortage
 from geoplan.network.tree import branch_on_sites
 from gisdata.geodesy import Flags, Floats
 
@@ -53,6 +54,12 @@ class _Narrowing:
         for steps, dive_steps in ((30, 3), (120, 8), (450, 8)):
             self._climb(steps)
             self._dive(dive_steps)
+            if steps == 30 and state.best is None and not state.done():
+                # Where no plan exists, the bound would take many steps to show it.
+                shortage = Shortage(None, state.solver, most_s=3)
+                if any(map(shortage.is_plain, state.futures)):
+                    state.raise_bound(math.inf)
+                    return
         only_sites = not (self.network.options or self.network.depots.ids)
         if state.best and only_sites and len(self.guides) == 1:
             self._strike_out()

@@ -1,6 +1,7 @@
 """How much of its demand, or of its duty to collect, a study must leave undone."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyomo.environ as pyo
 
 from geoplan.network.arcs import MOST_ARCS, all_arcs, count_arcs
 from geoplan.network.flows import Layout, weighted_sum
+from geoplan.network.limits import evident
 from geoplan.network.model import build_model
 from geoplan.network.problem import Design, Network, Places
 from geoplan.solver import Solver
@@ -22,10 +24,10 @@ class UndecidedError(Exception):
 class Shortage:
     """Asks HiGHS, within one short allowance of time. Each answer is None if there is no plan."""
 
-    def __init__(self, kept: Design | None, solver: Solver) -> None:
+    def __init__(self, kept: Design | None, solver: Solver, most_s: float = 45) -> None:
         self.kept, self._solver = kept, solver
         now = time.monotonic()
-        self._deadline = now + min(max(solver.deadline - now, 5), 45)
+        self._deadline = now + min(max(solver.deadline - now, 5), most_s)
 
     def unmet_mw(self, network: Network) -> Floats | None:
         """Each market's shortfall in a plan that delivers all it can."""
@@ -46,6 +48,22 @@ class Shortage:
         model.objective = pyo.Objective(expr=collected, sense=pyo.maximize)
         most = self._optimum(model)
         return None if most is None else max(network.collect_t - most, 0)
+
+    def is_plain(self, network: Network) -> bool:
+        """Whether the study falls short by more than these answers can be wrong."""
+        network = replace(network, future=None)
+        eased = replace(
+            network, min_mw=0.999 * network.min_mw, collect_share=0.999 * network.collect_share
+        )
+        if evident(eased, self.kept):
+            return True
+        with suppress(UndecidedError):
+            unmet = self.unmet_mw(network) if network.firm_mw else None
+            if unmet is not None and unmet.sum() > 1e-3 * network.firm_mw:
+                return True
+            left_t = self.uncollected_t(network) if network.collect_share else None
+            return left_t is not None and left_t > 1e-3 * network.collect_t
+        return False
 
     def _optimum(self, model: Any) -> float | None:
         if (left_s := self._deadline - time.monotonic()) <= 0 or self._solver.monitor.interrupted:

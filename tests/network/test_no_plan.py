@@ -49,6 +49,13 @@ def test_the_limit_is_named_with_numbers(changes, limit, says, small_arcs, monke
     assert says in str(error.value)
 
 
+def test_a_plain_shortage_ends_the_search_before_the_whole_model_is_built(monkeypatch):
+    monkeypatch.setattr(search, "solve_whole", None)
+    monkeypatch.setattr(search, "solve_kernel", None)
+    with pytest.raises(geoplan.InfeasibleError, match="no site with fuel has a line to"):
+        geoplan.run(geoplan.load(examples()["johor"], {"transmission.max_km": 12}))
+
+
 def test_no_plan_exits_3_and_writes_nothing(cli, tmp_path):
     ended = cli("run", examples()["iskandar"], "--set", "demand_scale=2", "--out", tmp_path / "out")
     assert ended.code == 3

@@ -45,8 +45,11 @@ class Dual:
         capacity = places.max_intake_t[rows]
         sizes = counted = np.zeros(0)
         if power:
-            sizes, counted = power.options.capacity_mw, (wanted * allowed).sum(axis=0)
-            capacity = np.append(power.most_site_mw[rows], sizes)
+            # A site's limit on intake may hold a plant below its size.
+            usable_mw = np.minimum(power.options.capacity_mw, power.most_site_mw[rows, None])
+            sizes, size_of = np.unique(usable_mw, return_inverse=True)
+            counted = np.bincount(size_of.ravel(), (wanted * allowed)[rows].ravel()).astype(float)
+            capacity = np.append(power.most_site_mw[rows], power.options.capacity_mw)
         units, self._need = in_units(capacity, sizes, counted, echelon.needed, most_units)
         self._place_units, self._option_units = units[: len(rows), None], units[len(rows) :]
         self._room = np.where(np.isfinite(places.max_intake_t), places.max_intake_t, 0)

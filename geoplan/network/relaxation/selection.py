@@ -29,7 +29,7 @@ def in_units(
     elif (common := _common_unit(sizes[partial], needed)) >= finest:
         unit = common / math.floor(common / finest)
     else:
-        unit = _best_fitting_unit(sizes[partial], wanted[partial] + 0.2, finest)
+        unit = _best_fitting_unit(sizes[partial], wanted[partial] + 1 / partial.sum(), finest)
     need = math.ceil(needed / unit - 1e-7)
     units = np.ceil(np.minimum(capacity, needed) / unit - 1e-7 / most_units)
     return np.minimum(units, need).astype(np.intp), need
