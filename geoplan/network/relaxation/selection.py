@@ -110,14 +110,15 @@ def select(value: Floats, units: Ints, need: int, forced: Flags, max_open: int |
     table = np.full(((max_open or 0) + 1 if limited else 1, need + 1), np.inf)
     table[:, 0] = 0
     tables = []
-    # Window w of a row is that row moved along by `need - w` units, with no copy.
-    padded = np.empty((len(table) - limited, 2 * need + 1))
+    # Window w of a row is that row moved along by `most - w` units, with no copy.
+    most = min(int(units.max()), need)
+    padded = np.empty((len(table) - limited, most + need + 1))
     windows = sliding_window_view(padded, need + 1, axis=1)
-    starts = need - np.minimum(units, need)
+    starts = most - np.minimum(units, need)
     for j in worthy.tolist():
         tables.append(table)
         source = table[:-1] if limited else table
-        padded[:, :need], padded[:, need:] = source[:, :1], source
+        padded[:, :most], padded[:, most:] = source[:, :1], source
         if value.shape[1] == 1:
             opened = windows[:, starts[j, 0]] + value[j, 0]
         else:
