@@ -33,7 +33,6 @@ CASES = {
     "peninsula": ["geoplan", "compact"],
     "gujarat": ["geoplan"],
     "p-median": ["geoplan", "spopt"],
-    "p-median-quarter": ["geoplan", "spopt"],
 } | {name: ["geoplan", "weak", "strong"] for name in [*WAREHOUSES, *KLOSE_GOERTZ]}
 MEDIANS = 20
 
@@ -81,15 +80,15 @@ def warehouses(case: str, contender: str) -> dict[str, Any]:
     return figures | {"above_best": round(figures["cost"] / best - 1, 6)}
 
 
-def p_median(every: int) -> Study:
+def p_median() -> Study:
     cells = pd.read_csv(reference_dir() / "data" / "gujarat" / "Biomass_History.csv")
     return geoplan.load(
         {
             "kind": "network",
-            "supply": {"path": cells[::every], "tonnes": "2017", "collect_share": 1},
+            "supply": {"path": cells, "tonnes": "2017", "collect_share": 1},
             "sites": {"path": cells.sample(200, random_state=0), "max_open": MEDIANS},
             "transport": {"cost_per_t_km": 1, "tortuosity": 1},
-            "solver": {"gap": 0.0001},  # HiGHS's default, which spopt runs with
+            "solver": {"gap": 1e-6},
         }
     )
 
@@ -97,10 +96,7 @@ def p_median(every: int) -> Study:
 def measure(case: str, contender: str) -> dict[str, Any]:
     if case in WAREHOUSES or case in KLOSE_GOERTZ:
         return warehouses(case, contender)
-    if case.startswith("p-median"):
-        study = p_median(every=4 if case.endswith("quarter") else 1)
-    else:
-        study = geoplan.load(reference_dir() / "cases" / case)
+    study = p_median() if case == "p-median" else geoplan.load(reference_dir() / "cases" / case)
     if contender == "geoplan":
         return run_geoplan(study)
     (network,) = api.read(study, Monitor()).futures
@@ -113,7 +109,7 @@ def measure(case: str, contender: str) -> dict[str, Any]:
 
     start = time.perf_counter()
     problem = PMedian.from_cost_matrix(network.haul_per_t[0], network.tonnes[0], MEDIANS)
-    problem.problem.solve(pulp.HiGHS(msg=False, timeLimit=120))
+    problem.problem.solve(pulp.HiGHS(msg=False, timeLimit=1500))
     found = problem.problem.solverModel.getInfo()
     figures = {"cost": found.objective_function_value, "gap": found.mip_gap}
     return {"seconds": time.perf_counter() - start} | figures
