@@ -95,9 +95,12 @@ class Transport(Tariff):
 
     def idle_keys(self) -> set[str]:
         if self.roads is None:
-            on_roads = {"route", "join_crossings", "min_network_km", "far_from_road_km"}
-            return on_roads | {"truck_weight_t", "truck_height_m", "overpass_url"}
+            return ROUTING_KEYS
         return set() if isinstance(self.roads, str) else {"overpass_url"}
+
+
+ROUTING_KEYS = set(Transport.model_fields) - set(Tariff.model_fields) - {"tortuosity", "roads"}
+"""Keys that play no part in a straight trip."""
 
 
 def load_t(truck: Truck, density_t_per_m3: float | None) -> float:

@@ -8,16 +8,15 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pandas as pd
 
-from gisdata.classes import Class, equal_count_classes, widening_classes
+from gisdata.classes import Class, widening_classes
 from gisdata.labels import readable
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
     LEAST_WIDTH_SHARE,
-    RAMP_CLASSES,
     Style,
     category_colours,
-    ramp_colours,
+    ramp,
     rgb,
 )
 
@@ -103,8 +102,8 @@ def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]
 
 
 def _by_ramp(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
-    classes = equal_count_classes(values.dropna().to_numpy(float), RAMP_CLASSES)
-    styles = [replace(style, colour=colour) for colour in ramp_colours(len(classes))]
+    classes, colours = ramp(values.dropna().to_numpy(float))
+    styles = [replace(style, colour=colour) for colour in colours]
     return _graduated(str(values.name), classes, "GraduatedColor"), styles
 
 

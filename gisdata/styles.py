@@ -6,13 +6,16 @@ from itertools import cycle
 
 import numpy as np
 
+from gisdata.classes import Class, equal_count_classes
+from gisdata.geodesy import Floats
+
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 PALETTE = (VERMILION, BLUE, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY)
 # Five even steps along viridis, from low to high. It suits colour blindness and grey print.
 RAMP = ("#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725")
-RAMP_CLASSES = 9
+_RAMP_CLASSES = 9
 LEAST_MARKER_SHARE, LEAST_WIDTH_SHARE = 0.3, 0.15
 """Of the greatest size, so that the least value can still be seen."""
 
@@ -43,11 +46,12 @@ def category_colours(values: Iterable[object]) -> dict[str, str]:
     return dict(zip(sorted({str(value) for value in values}), cycle(PALETTE)))
 
 
-def ramp_colours(count: int) -> list[str]:
-    """Even steps along the ramp, from low to high. A lone class takes the highest."""
-    places, stops = np.linspace(1, 0, count)[::-1], np.linspace(0, 1, len(RAMP))
+def ramp(values: Floats) -> tuple[list[Class], list[str]]:
+    """The values' classes from low to high, and their colours. A lone class takes the highest."""
+    classes = equal_count_classes(values, _RAMP_CLASSES)
+    places, stops = np.linspace(1, 0, len(classes))[::-1], np.linspace(0, 1, len(RAMP))
     channels = [np.interp(places, stops, channel) for channel in zip(*map(rgb, RAMP), strict=True)]
-    return [f"#{bytes(map(round, mixed)).hex()}" for mixed in zip(*channels, strict=True)]
+    return classes, [f"#{bytes(map(round, mixed)).hex()}" for mixed in zip(*channels, strict=True)]
 
 
 def rgb(colour: str) -> bytes:

@@ -51,15 +51,17 @@ class _Narrowing:
 
     def run(self) -> None:
         state, rng = self.state, np.random.default_rng(0)
-        for steps, dive_steps in ((30, 3), (120, 8), (450, 8)):
+        self._climb(30)
+        self._dive(3)
+        if state.best is None and not state.done():
+            # Where no plan exists, the bound would take many steps to show it.
+            shortage = Shortage(None, state.solver, most_s=3)
+            if any(map(shortage.is_plain, state.futures)):
+                state.raise_bound(math.inf)
+                return
+        for steps in (120, 450):
             self._climb(steps)
-            self._dive(dive_steps)
-            if steps == 30 and state.best is None and not state.done():
-                # Where no plan exists, the bound would take many steps to show it.
-                shortage = Shortage(None, state.solver, most_s=3)
-                if any(map(shortage.is_plain, state.futures)):
-                    state.raise_bound(math.inf)
-                    return
+            self._dive(8)
         only_sites = not (self.network.options or self.network.depots.ids)
         if state.best and only_sites and len(self.guides) == 1:
             self._strike_out()
@@ -89,12 +91,18 @@ class _Narrowing:
     def _dive(self, steps: int, rng: np.random.Generator | None = None) -> None:
         state = self.state
         for guide in self.guides:
-            # Where reach is tight, a design with only just enough capacity seldom works.
-            # Spare capacity costs about its share, so it is tried only within the gap.
-            gap = (state.value - state.bound) / state.scale(state.value) if state.best else None
-            for spare in (0, 0.1, 0.5) if gap is None else (0, gap / 3) if gap > 0.02 else (0,):
+            for spare in self._spare_shares():
                 if state.done() or state.improve(guide.design(steps, state.done, rng, spare)):
                     break
+
+    def _spare_shares(self) -> list[float]:
+        """Where reach is tight, a design with only just enough capacity seldom works."""
+        state = self.state
+        if state.best is None:
+            return [0, 0.1, 0.5]
+        # Spare capacity costs about its share, so it is tried only within the gap.
+        gap = (state.value - state.bound) / state.scale(state.value)
+        return [0, gap / 3] if gap > 0.02 else [0]
 
     def _bounds_with(self) -> tuple[Floats, Floats]:
         options, depots = zip(*(guide.bounds_with() for guide in self.guides), strict=True)

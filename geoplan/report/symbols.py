@@ -8,17 +8,15 @@ from numpy.typing import NDArray
 
 from geoplan.report.plotting import Key
 from geoplan.report.tables import numbers
-from gisdata.classes import equal_count_classes
 from gisdata.geodesy import Flags, Floats
 from gisdata.labels import readable
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
     LEAST_WIDTH_SHARE,
-    RAMP_CLASSES,
     Style,
     category_colours,
-    ramp_colours,
+    ramp,
 )
 
 Colours = NDArray[np.str_]
@@ -78,13 +76,12 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
 
 def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
     known = np.isfinite(values)
-    classes = equal_count_classes(values[known], RAMP_CLASSES)
-    ramp = ramp_colours(len(classes))
-    keys = [replace(swatch, label=c.label, colour=ramp[i]) for i, c in enumerate(classes)][::-1]
+    classes, colours = ramp(values[known])
+    keys = [replace(swatch, label=c.label, colour=colours[i]) for i, c in enumerate(classes)][::-1]
     if not known.all():
         keys.append(replace(swatch, label="No value", colour=GREY))
     places = np.searchsorted([one.high for one in classes], values)  # NaN sorts last
-    return np.array([*ramp, GREY])[places], keys
+    return np.array([*colours, GREY])[places], keys
 
 
 def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:

@@ -10,7 +10,7 @@ from pyproj.exceptions import ProjError
 
 from geoplan.biomass import Supply, read_supply
 from geoplan.exclusions import read_exclusions
-from geoplan.haulage import Tariff, Transport, open_roads
+from geoplan.haulage import ROUTING_KEYS, open_roads
 from geoplan.inputs import open_layer
 from geoplan.monitor import Monitor
 from geoplan.trigen.demand import read_demand
@@ -23,7 +23,6 @@ from gisdata.roads import RoadNetwork
 
 # A place farther than this from where it belongs has a wrong CRS, unit or order.
 _ASTRAY_KM = 500.0
-_ROAD_KEYS = set(Transport.model_fields) - set(Tariff.model_fields) - {"tortuosity", "roads"}
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> Non
             remedy = suggest(name, study.feedstocks)
             problems.add(f"design.tonnes.{name}", "[feedstocks] has no such name", remedy)
     transport, truck = study.transport, study.transport.truck
-    if transport.roads is None and (idle := sorted(_ROAD_KEYS & transport.changed_keys())):
+    if transport.roads is None and (idle := sorted(ROUTING_KEYS & transport.changed_keys())):
         monitor.warn(f"Without transport.roads, these keys have no effect: {listing(idle)}.")
     by_trip = truck and (truck.cost_per_km or truck.cost_per_hour)
     if not (by_trip or transport.cost_per_t or transport.cost_per_t_km):
