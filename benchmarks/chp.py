@@ -12,7 +12,7 @@ import time
 from typing import Any
 
 import geoplan
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 FUZZY_KW = {f"fuzzy-{mw}mw": 1000 * mw for mw in (5, 10, 15, 20)}
 CASES = {case: ["linear", "pathways"] for case in FUZZY_KW} | {"regret": ["dispatch", "published"]}

@@ -12,7 +12,7 @@ import time
 from typing import Any
 
 import geoplan
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 LEVIES = {"curve-40": 0.02, "curve-40-large-fund": 0.30}
 CASES = {case: ["geoplan"] for case in LEVIES}

@@ -14,8 +14,8 @@ import geoplan
 from benchmarks import reference_dir, textbook
 from benchmarks.instances import read_instance, write_study
 from geoplan import api
-from geoplan.monitor import Monitor
-from geoplan.schema import Study
+from geoplan.core.monitor import Monitor
+from geoplan.study.schema import Study
 
 _SIZES = {"capa": (8000, 10000, 12000, 14000), "capb": (5000, 6000, 7000, 8000)}
 _SIZES["capc"] = (5000, 5750, 6500, 7250)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 CASES = {"help": ["geoplan"], "johor-example": ["geoplan"]}
 

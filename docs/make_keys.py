@@ -8,8 +8,8 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from geoplan.kinds import KINDS, model_for
-from geoplan.schema import LayerSection, Study
+from geoplan.core.kinds import KINDS, model_for
+from geoplan.study.schema import LayerSection, Study
 
 PAGE = Path(__file__).with_name("keys.md")
 _OPENING = """\

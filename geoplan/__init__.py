@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
-    from geoplan.api import Result, check, load, run
+    from geoplan.api import check, load, run
+    from geoplan.core.result import Result
 
 __version__ = "0.1.0"
 __all__ = ["InfeasibleError", "InputError", "Result", "TimeLimitError", "check", "load", "run"]

@@ -8,36 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from geoplan.kinds import model_for
-from geoplan.monitor import Monitor
-from geoplan.plan import Customise
-from geoplan.result import Findings, gather
-from geoplan.schema import Study
-from geoplan.studyfile import read_toml, with_overrides
-from geoplan.terminal import live_monitor
-from geoplan.validation import salvage, validate
+from geoplan.core.kinds import model_for
+from geoplan.core.model import Customise
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.output.terminal import live_monitor
+from geoplan.study.file import read_toml, with_overrides
+from geoplan.study.schema import Study
+from geoplan.study.validation import salvage, validate
 from gisdata.errors import InputError, Problem, Problems
 
 StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
-
-
-class Result:
-    """A solved study: its `summary`, its `layers` and its plain `tables`."""
-
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self.summary = findings.summary
-        self.layers = findings.layers | findings.unplaced
-        self.tables = findings.tables
-
-    def __repr__(self) -> str:
-        return f"<Result {self.summary['name']!r}: {self.summary['status']}>"
-
-    def write(self, folder: str | os.PathLike[str]) -> None:
-        """Write the results folder, whole or not at all. Other files in it are left alone."""
-        from geoplan.output import write_results  # the report's libraries are slow to load
-
-        write_results(self._findings, Path(folder))
 
 
 def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -85,7 +66,7 @@ def run(
     """
     study = load(study_or_path)
     with live_monitor() if progress else nullcontext(Monitor()) as monitor:
-        return Result(solve(study, monitor, customise))
+        return solve(study, monitor, customise)
 
 
 def read(study: Study, monitor: Monitor) -> Any:
@@ -107,9 +88,10 @@ def _in_its_file(problem: Problem, study: Study) -> Problem:
     return problem
 
 
-def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Findings:
-    plan = model_for(study.kind).solve(study, read(study, monitor), monitor, customise)
-    return gather(study, plan, monitor)
+def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Result:
+    result = model_for(study.kind).solve(study, read(study, monitor), monitor, customise)
+    result.add_log(monitor)
+    return result
 
 
 def study_file(path: Path) -> Path:

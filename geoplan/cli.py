@@ -11,7 +11,7 @@ from geoplan import __version__
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
-    from geoplan.schema import Study
+    from geoplan.study.schema import Study
 
 EXIT_CODES = {InputError: 2, InfeasibleError: 3, TimeLimitError: 4}
 
@@ -61,7 +61,7 @@ def example(
     ] = None,
 ) -> None:
     """List the bundled studies, or copy one into a folder."""
-    from geoplan.bundled import copy_example, describe, examples
+    from geoplan.study.examples import copy_example, describe, examples
 
     if name is None:
         for known, source in examples().items():
@@ -77,7 +77,7 @@ def example(
 def check(study: StudyPath, settings: Settings = None) -> None:
     """Read and validate a study and its layers, and solve nothing."""
     from geoplan.api import read
-    from geoplan.terminal import live_monitor
+    from geoplan.output.terminal import live_monitor
 
     loaded = _load(study, settings)
     with live_monitor() as monitor:
@@ -95,17 +95,17 @@ def run(
 ) -> None:
     """Solve a study and write its results."""
     from geoplan.api import solve, study_file
-    from geoplan.output import check_writable, write_results
-    from geoplan.terminal import live_monitor, print_summary
+    from geoplan.output.results import check_writable, write_results
+    from geoplan.output.terminal import live_monitor, print_summary
 
     loaded = _load(study, settings)
     out = out or study_file(study).parent / "results"
     check_writable(out)
     with live_monitor() as monitor:
-        findings = solve(loaded, monitor)
+        result = solve(loaded, monitor)
         with monitor.stage("writing"):
-            write_results(findings, out)
-    print_summary(findings)
+            write_results(result, out)
+    print_summary(result)
     typer.echo(f"Results are in {out}: open report.html, or plan.gpkg in QGIS.")
 
 
@@ -125,8 +125,8 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a study for every combination of some values, and compare the runs."""
+    from geoplan.output.terminal import live_monitor, print_table
     from geoplan.sweep import sweep as run_sweep
-    from geoplan.terminal import live_monitor, print_table
 
     with live_monitor() as monitor:
         swept = run_sweep(
@@ -167,9 +167,9 @@ def matrix(
     ] = None,
 ) -> None:
     """Write the kilometres and hours by road between two layers."""
-    from geoplan.distance_table import write_distance_table
-    from geoplan.studyfile import with_overrides
-    from geoplan.terminal import live_monitor
+    from geoplan.output.distance_table import write_distance_table
+    from geoplan.output.terminal import live_monitor
+    from geoplan.study.file import with_overrides
 
     keys = {
         "origins": {"path": origins, "id": origin_id},
@@ -182,7 +182,7 @@ def matrix(
 
 
 def _parse(settings: list[str] | None) -> dict[str, object]:
-    from geoplan.studyfile import parse_setting, parse_value
+    from geoplan.study.file import parse_setting, parse_value
 
     return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
 

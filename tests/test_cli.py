@@ -6,7 +6,7 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 
 def test_help_loads_no_heavy_library():

@@ -5,10 +5,10 @@ import pydantic
 import pytest
 
 import geoplan
-from geoplan.bundled import copy_example, examples
-from geoplan.finance import annuity_factor
-from geoplan.result import study_record
-from geoplan.studyfile import parse_value, with_overrides
+from geoplan.core.result import study_record
+from geoplan.domain.finance import annuity_factor
+from geoplan.study.examples import copy_example, examples
+from geoplan.study.file import parse_value, with_overrides
 from tests.trigen.helpers import municipalities
 
 ISKANDAR = examples()["iskandar"] / "study.toml"

@@ -6,15 +6,18 @@ from geoplan.chp.results import draw_up
 from geoplan.chp.schema import ChpStudy
 from geoplan.chp.search import Search
 from geoplan.chp.story import tell
-from geoplan.monitor import Monitor
-from geoplan.plan import Customise, Model, Plan
-from geoplan.solver import Solver
+from geoplan.core.model import Customise, Model
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.solver import Solver
 from gisdata.errors import listing
 
 __all__ = ["MODEL"]
 
 
-def _solve(study: ChpStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None) -> Plan:
+def _solve(
+    study: ChpStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
+) -> Result:
     with monitor.solving():
         search = Search(inputs.catalogue, Solver(study.solver, monitor), customise)
         choice = choose(study, search)
@@ -23,7 +26,7 @@ def _solve(study: ChpStudy, inputs: Inputs, monitor: Monitor, customise: Customi
     with monitor.stage("results"):
         figures, frames = draw_up(study, inputs, choice)
         story = tell(study, inputs, choice, figures)
-        return Plan(status=search.status, figures=figures, frames=frames, story=story)
+        return Result(study, status=search.status, figures=figures, frames=frames, story=story)
 
 
 def _what_is_missing(study: ChpStudy, choice: Choice) -> str:

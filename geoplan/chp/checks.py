@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from geoplan.chp.catalogue import downstream, greatest_flow, makes, rate
 from geoplan.chp.measures import commodity_kw, fuel_kw
 from geoplan.chp.schema import POWER, ChpStudy, Unit
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from gisdata.errors import Problem, listing, suggest
 
 

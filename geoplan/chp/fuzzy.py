@@ -12,8 +12,8 @@ from geoplan.chp.aims import AIMS, COST, FLEXIBILITY, RELIABILITY, Aims, Scored
 from geoplan.chp.schema import LimitsSection
 from geoplan.chp.search import just_below, proven
 from geoplan.chp.shortfall import shortfall
+from geoplan.core.solver import relative_gap
 from geoplan.errors import InfeasibleError
-from geoplan.solver import relative_gap
 
 _KEYS = {COST: "cost_per_year", FLEXIBILITY: "flexibility", RELIABILITY: "reliability"}
 _TOLERANCE = 1e-7

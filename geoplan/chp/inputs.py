@@ -10,9 +10,9 @@ from geoplan.chp.origin import Origin, read_origin
 from geoplan.chp.physics import check_physics
 from geoplan.chp.reliability import MAX_PATHWAYS, pathways
 from geoplan.chp.schema import POWER, ChpStudy, Energy
-from geoplan.finance import annuity_factor
-from geoplan.monitor import Monitor
-from geoplan.story import count
+from geoplan.core.monitor import Monitor
+from geoplan.core.story import count
+from geoplan.domain.finance import annuity_factor
 from gisdata.errors import InputError, Problem, Problems, listing
 
 

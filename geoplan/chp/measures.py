@@ -1,7 +1,7 @@
 """Between a commodity's own unit of flow and tonnes or kilowatts."""
 
-from geoplan.biomass import MJ_PER_KWH
 from geoplan.chp.schema import Commodity, Fuel
+from geoplan.domain.biomass import MJ_PER_KWH
 
 _KG_PER_HOUR = {"kg/h": 1.0, "t/h": 1000.0, "t/day": 1000 / 24}
 _M3_PER_HOUR = {"m3/h": 1.0, "m3/day": 1 / 24}

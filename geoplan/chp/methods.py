@@ -19,7 +19,7 @@ from geoplan.chp.regret import (
 )
 from geoplan.chp.schema import ChpStudy
 from geoplan.chp.search import Search
-from geoplan.solver import relative_gap
+from geoplan.core.solver import relative_gap
 
 
 @dataclass(frozen=True, kw_only=True)

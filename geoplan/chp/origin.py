@@ -10,10 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoplan.biomass import read_supply
 from geoplan.chp.schema import ChpStudy, Fuel, Mill, NetworkSite
-from geoplan.monitor import Monitor
-from geoplan.schema import FORMAT, source_name
+from geoplan.core.monitor import Monitor
+from geoplan.domain.biomass import read_supply
+from geoplan.study.schema import FORMAT, source_name
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84
 from gisdata.layers import Layer, read_layer

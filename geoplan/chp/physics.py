@@ -4,7 +4,7 @@ import math
 
 from geoplan.chp.balances import ROUNDING, best_rate, flow_limits, greatest_gain, perpetual_loop
 from geoplan.chp.catalogue import Catalogue, downstream, makes, rate
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from gisdata.errors import InputError, Problem, Problems, listing
 
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
-from geoplan.biomass import Feedstock, SupplySection
-from geoplan.finance import Finance
-from geoplan.schema import (
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.finance import Finance
+from geoplan.study.schema import (
     Efficiency,
     NonNegative,
     Positive,

@@ -6,8 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from geoplan.chp.catalogue import Catalogue
-from geoplan.plan import Customise, Status
-from geoplan.solver import Outcome, Solver
+from geoplan.core.model import Customise
+from geoplan.core.result import Status
+from geoplan.core.solver import Outcome, Solver
 
 # On models this small, HiGHS's heuristics and restarts cost more time than they save.
 _OPTIONS: dict[str, float | str] = {

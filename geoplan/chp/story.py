@@ -11,7 +11,7 @@ from geoplan.chp.inputs import Inputs
 from geoplan.chp.methods import Choice, FuzzyChoice, RegretChoice
 from geoplan.chp.results import design_name
 from geoplan.chp.schema import ChpStudy
-from geoplan.story import Bars, Curves, Exhibit, FlowDiagram, Listing, Story, count, money
+from geoplan.core.story import Bars, Curves, Exhibit, FlowDiagram, Listing, Story, count, money
 from gisdata.errors import listing
 from gisdata.styles import VERMILION, Style
 

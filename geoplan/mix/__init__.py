@@ -1,22 +1,23 @@
 """A region's generation mix under a carbon target and a feed-in tariff."""
 
+from geoplan.core.model import Customise, Model
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.solver import Solver
 from geoplan.mix.analysis import analyse
 from geoplan.mix.inputs import Inputs, read
 from geoplan.mix.results import figures, frames
 from geoplan.mix.schema import MixStudy
 from geoplan.mix.story import tell
-from geoplan.monitor import Monitor
-from geoplan.plan import Customise, Model, Plan
-from geoplan.solver import Solver
 
 
-def solve(study: MixStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None) -> Plan:
+def solve(study: MixStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None) -> Result:
     with monitor.solving():
         analysis = analyse(inputs.region, study.curve, Solver(study.solver, monitor), customise)
     with monitor.stage("results"):
         summary, tables = figures(inputs.region, analysis), frames(inputs, analysis)
         story = tell(study, summary, tables)
-    return Plan(status=analysis.status, figures=summary, frames=tables, story=story)
+    return Result(study, status=analysis.status, figures=summary, frames=tables, story=story)
 
 
 MODEL = Model(study=MixStudy, read=read, solve=solve)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from geoplan.core.model import Customise
+from geoplan.core.result import Status
+from geoplan.core.solver import Solver
 from geoplan.errors import InfeasibleError
 from geoplan.mix.questions import Mix, Questions, StoppedError
 from geoplan.mix.region import Region
 from geoplan.mix.schema import Curve
-from geoplan.plan import Customise, Status
-from geoplan.solver import Solver
 
 # The curve ends this far short of the deepest cut, where rounding could leave it with no plan.
 _MARGIN = 1e-9

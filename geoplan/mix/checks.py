@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from itertools import combinations
 
+from geoplan.core.monitor import Monitor
 from geoplan.mix.schema import Band, MixStudy, Tariff, Technology
 from geoplan.mix.tariffs import banded_offers
-from geoplan.monitor import Monitor
 from gisdata.errors import Problems, suggest
 
 _ALTERNATIVES = [

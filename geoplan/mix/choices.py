@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.finance import annuity_factor
+from geoplan.domain.finance import annuity_factor
 from geoplan.mix.region import HOURS_PER_YEAR, KWH_PER_MW_YEAR
 from geoplan.mix.schema import MixStudy, Placed, StandingPlant, Technology
 from geoplan.mix.tariffs import Offer, offers

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoplan.biomass import Supply, read_supply
-from geoplan.inputs import open_layer, quantity
+from geoplan.core.monitor import Monitor
+from geoplan.core.story import count
+from geoplan.domain.biomass import Supply, read_supply
 from geoplan.mix.checks import check_study, is_known, warn_of_slips
 from geoplan.mix.choices import list_choices
 from geoplan.mix.region import KWH_PER_MW_YEAR, Region, Stock
 from geoplan.mix.schema import Fleet, MixStudy, StandingPlant
-from geoplan.monitor import Monitor
-from geoplan.story import count
+from geoplan.study.layers import open_layer, quantity
 from gisdata.errors import Problems
 from gisdata.layers import Layer, check_same_region
 from gisdata.reading.names import fold

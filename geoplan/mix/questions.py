@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from geoplan.core.model import Customise
+from geoplan.core.solver import Outcome, Solver
 from geoplan.mix.model import build_model, cost_unit
 from geoplan.mix.region import Region
-from geoplan.plan import Customise
-from geoplan.solver import Outcome, Solver
 from gisdata.geodesy import Floats
 
 # Limits are quoted to several digits, whatever gap the study accepts for its cost.

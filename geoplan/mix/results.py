@@ -6,12 +6,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from geoplan.biomass import Supply
+from geoplan.core.solver import relative_gap
+from geoplan.domain.biomass import Supply
 from geoplan.mix.analysis import Analysis, Point
 from geoplan.mix.inputs import Inputs
 from geoplan.mix.questions import Mix
 from geoplan.mix.region import COSTS, KWH_PER_MW_YEAR, Region
-from geoplan.solver import relative_gap
 from gisdata.geodesy import WGS84
 from gisdata.layers import Layer
 

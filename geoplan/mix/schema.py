@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from geoplan.biomass import Feedstock, SupplySection
-from geoplan.finance import Finance
-from geoplan.schema import (
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.finance import Finance
+from geoplan.study.schema import (
     Efficiency,
     LayerSection,
     NonNegative,

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, count, money
 from geoplan.mix.analysis import percent, round_down_percent
 from geoplan.mix.region import COSTS
 from geoplan.mix.schema import MixStudy
-from geoplan.story import Bars, Curves, Exhibit, Listing, Story, count, money
 from gisdata.errors import listing
 from gisdata.labels import readable
 from gisdata.styles import GREEN, Style

@@ -4,11 +4,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from geoplan.exclusions import read_exclusions
-from geoplan.inputs import limit, open_layer, quantity
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain.exclusions import read_exclusions
 from geoplan.network.problem import Places, flagged
 from geoplan.network.schema import Candidates
+from geoplan.study.layers import limit, open_layer, quantity
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
 from gisdata.layers import Layer, read_layer

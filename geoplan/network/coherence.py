@@ -1,7 +1,7 @@
 """Rules that join one table of a study to another. No key is given and then ignored."""
 
-from geoplan.haulage import PRICE_KEYS
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain.haulage import PRICE_KEYS
 from geoplan.network.schema import NetworkStudy
 from gisdata.errors import Problems, suggest
 

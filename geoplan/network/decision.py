@@ -8,14 +8,15 @@ from typing import NoReturn
 
 import numpy as np
 
+from geoplan.core.model import Customise
+from geoplan.core.result import Status
+from geoplan.core.solver import Solver
 from geoplan.errors import InfeasibleError, TimeLimitError
 from geoplan.network.diagnosis import explain, explain_by_totals
 from geoplan.network.incumbent import ROUNDING, Incumbent, Solution
 from geoplan.network.problem import ONE_FUTURE, Design, Goal, Network
 from geoplan.network.search import search
 from geoplan.network.shortage import Shortage, UndecidedError
-from geoplan.plan import Customise, Status
-from geoplan.solver import Solver
 from gisdata.geodesy import Floats
 
 

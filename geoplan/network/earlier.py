@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from geoplan.network.problem import Design, Network, Places, flagged
 from gisdata.errors import InputError, Problem, Problems, listing
 from gisdata.geodesy import Flags, geodesic_km

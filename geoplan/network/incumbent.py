@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geoplan.core.model import Customise
+from geoplan.core.solver import Solver
 from geoplan.network.operation import operate, operate_customised
 from geoplan.network.problem import Design, Goal, Network, Operation
 from geoplan.network.relocation import relocate
-from geoplan.plan import Customise
-from geoplan.solver import Solver
 from gisdata.geodesy import Floats
 
 ROUNDING = 1e-8

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoplan.biomass import Supply, read_supply
-from geoplan.finance import annuity_factor
-from geoplan.haulage import open_roads
-from geoplan.inputs import limit, open_layer, quantity
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain.biomass import Supply, read_supply
+from geoplan.domain.finance import annuity_factor
+from geoplan.domain.haulage import open_roads
 from geoplan.network.candidates import grid_layer, permitted_places, read_places
 from geoplan.network.coherence import check_coherence
 from geoplan.network.earlier import read_design
 from geoplan.network.legs import Leg, find_legs, find_lines
 from geoplan.network.problem import Design, Network, Options, Places
 from geoplan.network.schema import Candidates, Future, Markets, NetworkStudy
+from geoplan.study.layers import limit, open_layer, quantity
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer, check_same_region

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from geoplan.core.solver import Outcome
 from geoplan.network.arcs import Arcs, all_arcs, count_arcs, near_arcs, near_lines
 from geoplan.network.incumbent import Incumbent
 from geoplan.network.model import add_goal, build_model, get_design, set_design
 from geoplan.network.problem import Design, Network
-from geoplan.solver import Outcome
 from gisdata.geodesy import Flags, Floats
 
 _TIE_ALL_ARCS = 3_000

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geoplan.haulage import Transport
+from geoplan.domain.haulage import Transport
 from geoplan.network.inputs import Inputs
 from geoplan.network.legs import Leg
 from geoplan.network.tables import Tables

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from geoplan import haulage
-from geoplan.haulage import PRICE_KEYS, Tariff
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain import haulage
+from geoplan.domain.haulage import PRICE_KEYS, Tariff
 from geoplan.network.schema import Depots, NetworkStudy
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats, geodesic_matrix_km

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from geoplan.core.story import count
 from geoplan.network.problem import Design, Network, Places, flagged
-from geoplan.story import count
 from gisdata.errors import listing
 from gisdata.geodesy import Flags, Floats
 

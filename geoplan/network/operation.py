@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from geoplan.core.model import Customise
+from geoplan.core.solver import Solver
 from geoplan.network.arcs import Arcs, all_arcs, near_arcs
 from geoplan.network.flows import Indexed, Layout
 from geoplan.network.model import add_goal, build_model
 from geoplan.network.problem import ONE_FUTURE, Design, Flows, Goal, Network, Operation, Prices
-from geoplan.plan import Customise
-from geoplan.solver import Solver
 from gisdata.geodesy import Floats
 
 # Below these a solver's value is rounding, not a flow.

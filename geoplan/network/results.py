@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.solver import Solver
+from geoplan.core.story import money
 from geoplan.network.audit import audit
 from geoplan.network.decision import Decision
 from geoplan.network.inputs import Inputs
@@ -15,12 +18,9 @@ from geoplan.network.operation import headroom
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.story import tell
 from geoplan.network.tables import Tables, costs_of, mean_tables, tabulate
-from geoplan.plan import Plan
-from geoplan.solver import Solver
-from geoplan.story import money
 
 
-def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Solver) -> Plan:
+def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Solver) -> Result:
     design, runs = decision.solution.design, decision.solution.operations
     each = [tabulate(inputs, n, design, run) for n, run in zip(inputs.futures, runs, strict=True)]
     tables = _over_futures(each, inputs, decision) if study.futures else each[0]
@@ -44,7 +44,7 @@ def draw_up(study: NetworkStudy, inputs: Inputs, decision: Decision, solver: Sol
         figures |= _future_figures(study, frames["futures"], decision)
     _warn(study, figures, decision, solver.monitor)
     story = tell(study, figures, frames, decision.status)
-    return Plan(status=decision.status, figures=figures, frames=frames, story=story)
+    return Result(study, status=decision.status, figures=figures, frames=frames, story=story)
 
 
 def _figures(study: NetworkStudy, tables: Tables, decision: Decision) -> dict[str, Any]:

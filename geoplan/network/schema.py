@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from geoplan.biomass import Feedstock, SupplySection
-from geoplan.exclusions import Exclusion
-from geoplan.finance import Finance
-from geoplan.haulage import Transport, Truck
-from geoplan.schema import (
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.exclusions import Exclusion
+from geoplan.domain.finance import Finance
+from geoplan.domain.haulage import Transport, Truck
+from geoplan.study.schema import (
     Efficiency,
     FileSection,
     LayerSection,

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from geoplan.core.solver import Solver
 from geoplan.network.arcs import MOST_ARCS, all_arcs, count_arcs
 from geoplan.network.flows import Layout, weighted_sum
 from geoplan.network.limits import evident
 from geoplan.network.model import build_model
 from geoplan.network.problem import Design, Network, Places
-from geoplan.solver import Solver
 from gisdata.geodesy import Flags, Floats
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from geoplan.core.result import Status
+from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, count, money
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.tables import Tables
-from geoplan.plan import Status
-from geoplan.story import Bars, Curves, Exhibit, Listing, Story, count, money
 from gisdata.errors import listing
 from gisdata.styles import GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Style
 

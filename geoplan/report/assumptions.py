@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from geoplan.schema import FileSection, Section, Study
+from geoplan.study.schema import FileSection, Section, Study
 
 Names = tuple[str, ...]
 

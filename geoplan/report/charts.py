@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import interp_palette
 
+from geoplan.core.story import Bars, Curves, Tornado
 from geoplan.report.plotting import INK, Key, Layer, Plot
 from geoplan.report.tables import Column, numbers, wrapped
-from geoplan.story import Bars, Curves, Tornado
 from gisdata.geodesy import Floats
 from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW
 

@@ -10,10 +10,10 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
+from geoplan.core.story import Bars, Curves
 from geoplan.report.charts import chart
 from geoplan.report.rendering import render
 from geoplan.report.tables import Column, Table, column
-from geoplan.story import Bars, Curves
 from gisdata.labels import readable
 from gisdata.plain import plain_attributes
 

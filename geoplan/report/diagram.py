@@ -13,8 +13,8 @@ from statistics import fmean
 
 import numpy as np
 
+from geoplan.core.story import FlowDiagram
 from geoplan.report.tables import wrapped
-from geoplan.story import FlowDiagram
 
 _ROW_PX, _GAP_PX, _MARGIN_PX = 42, 16, 30
 _LETTER_PX, _LINE_PX = 7, 14

@@ -2,33 +2,33 @@
 
 import re
 
+from geoplan.core.result import Result
+from geoplan.core.story import Exhibit, FlowDiagram, Listing
 from geoplan.report.assumptions import defaults, input_files
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
 from geoplan.report.rendering import render
 from geoplan.report.tables import Table, table
-from geoplan.result import Findings
-from geoplan.story import Exhibit, FlowDiagram, Listing
 
 
-def report_page(findings: Findings) -> str:
+def report_page(result: Result) -> str:
     """The report, as one self-contained HTML page."""
-    story = findings.story
-    maps = plan_maps(findings.layers, story.styles)
-    exhibits = [_drawn(exhibit, findings) for exhibit in story.exhibits]
+    story = result.story
+    maps = plan_maps(result.mapped, story.styles)
+    exhibits = [_drawn(exhibit, result) for exhibit in story.exhibits]
     return render(
         "report.html",
         [*maps, *exhibits],
-        title=findings.study.name,
-        study=findings.study,
-        summary=findings.summary,
+        title=result.study.name,
+        study=result.study,
+        summary=result.summary,
         story=story,
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
         maps=maps,
         exhibits=exhibits,
-        defaults=defaults(findings.study),
-        files=input_files(findings.study),
+        defaults=defaults(result.study),
+        files=input_files(result.study),
     )
 
 
@@ -39,11 +39,11 @@ def _split(figure: str) -> tuple[str, list[str]]:
     return figure[:start], re.split(r"(?<=,) ", figure[start:].strip())
 
 
-def _drawn(exhibit: Exhibit, findings: Findings) -> Chart | Diagram | Table:
+def _drawn(exhibit: Exhibit, result: Result) -> Chart | Diagram | Table:
     if isinstance(exhibit, FlowDiagram):
         return diagram(exhibit)
     if not isinstance(exhibit, Listing):
         return chart(exhibit)
-    frame = (findings.layers | findings.tables)[exhibit.name]
+    frame = (result.mapped | result.tables)[exhibit.name]
     shown = frame[list(exhibit.columns)] if exhibit.columns and len(frame) else frame
     return table(exhibit.title, shown, f"{exhibit.name} in plan.gpkg")

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from geoplan import __version__
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from geoplan.sweep.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
 from geoplan.sweep.processes import CACHE_VARIABLE, Ended, Pool
 from geoplan.sweep.sources import Source, survey

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from geoplan.studyfile import parse_setting, parse_value
+from geoplan.study.file import parse_setting, parse_value
 from gisdata.errors import InputError, Problem, Problems
 
 MOST_RUNS = 10_000

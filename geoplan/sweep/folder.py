@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from geoplan.output.publish import publish, publish_file
 from geoplan.output.record import RECORD, fingerprint, read_record
 from geoplan.output.results import SUMMARY

@@ -2,18 +2,17 @@
 
 import json
 import traceback
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from geoplan.api import solve
+from geoplan.core.monitor import Monitor
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
-from geoplan.monitor import Monitor
-from geoplan.output import write_results
 from geoplan.output.record import read_record
-from geoplan.output.results import SUMMARY
-from geoplan.schema import Study
+from geoplan.output.results import SUMMARY, write_results
+from geoplan.study.schema import Study
 from geoplan.sweep.sources import replaced
 
 BUG, BAD_INPUT, OUT_OF_TIME, INTERRUPTED = 1, 2, 4, 130
@@ -77,14 +76,15 @@ def perform(job: Job) -> Outcome:
 
 def _solved(job: Job) -> Outcome:
     study = replaced(job.study, Origin, lambda origin: job.copies.get(origin, Path(origin)))
-    findings = solve(study, Monitor())
-    if findings.summary["status"] == "interrupted":
+    result = solve(study, Monitor())
+    if result.summary["status"] == "interrupted":
         return UNFINISHED
-    summary = replaced(findings.summary, str, lambda text: _as_at_home(text, job))
+    summary = replaced(result.summary, str, lambda text: _as_at_home(text, job))
     shown = replaced(job.study, Origin, Path)
     with TemporaryDirectory(prefix="geoplan-") as scratch:
         folder = Path(scratch, "results").resolve()
-        write_results(replace(findings, study=shown, summary=summary), folder)
+        result.study, result.summary = shown, summary
+        write_results(result, folder)
         files = {name: (folder / name).read_bytes() for name in read_record(folder)}
     return Outcome(summary["status"], summary=json.loads(files[SUMMARY]), files=files)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from geoplan import __version__
 from geoplan.api import load
-from geoplan.kinds import model_for
-from geoplan.monitor import Monitor
-from geoplan.schema import Study
+from geoplan.core.kinds import model_for
+from geoplan.core.monitor import Monitor
+from geoplan.study.schema import Study
 from geoplan.sweep.combinations import Combination
 from geoplan.sweep.job import Job, Origin, Outcome
 from geoplan.sweep.sources import Source, paths_in, replaced, survey

@@ -9,9 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from geoplan.api import study_file
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.core.story import count
 from geoplan.output.publish import check_folder
-from geoplan.story import count
 from geoplan.sweep import folder
 from geoplan.sweep.cluster import Cluster, connect
 from geoplan.sweep.combinations import combine

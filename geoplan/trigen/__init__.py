@@ -4,7 +4,7 @@ After Rentizelas, Tatsiopoulos and Tolis (2008). The `model` runs a design throu
 `catchment` prices its fuel, `economics` values it, and the `search` looks for the best.
 """
 
-from geoplan.plan import Model
+from geoplan.core.model import Model
 from geoplan.trigen.inputs import read_inputs
 from geoplan.trigen.planning import solve
 from geoplan.trigen.schema import TrigenStudy

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from geoplan.haulage import haul_cost_per_t
+from geoplan.domain.haulage import haul_cost_per_t
 from geoplan.trigen.schema import RingTransport, TrigenStudy
 from gisdata.geodesy import Floats, Ints
 

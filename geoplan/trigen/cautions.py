@@ -5,8 +5,8 @@ import math
 import numpy as np
 import shapely
 
-from geoplan.haulage import warn_far_from_roads, warn_unreachable
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain.haulage import warn_far_from_roads, warn_unreachable
 from geoplan.trigen.appraisal import Appraisal
 from geoplan.trigen.inputs import Inputs
 from gisdata.geodesy import Flags, Floats

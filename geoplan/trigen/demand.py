@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geoplan.inputs import open_layer
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.study.layers import open_layer
 from geoplan.trigen.model import DAYS, MONTHS, MWH_PER_KW, Demand
 from geoplan.trigen.schema import DemandSection, DemandTable, TrigenStudy, Weather
 from geoplan.trigen.weather import read_weather

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.finance import discount_factor
+from geoplan.domain.finance import discount_factor
 from geoplan.trigen.equipment import Unit
 from geoplan.trigen.model import Case, Designs, Operation, loader_hours
 from geoplan.trigen.schema import TrigenStudy

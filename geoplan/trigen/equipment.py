@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from geoplan.schema import Efficiency, NonNegative, Positive, Section, Share
+from geoplan.study.schema import Efficiency, NonNegative, Positive, Section, Share
 
 Loss = Annotated[Share, Field(lt=1)]
 

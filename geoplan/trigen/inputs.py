@@ -8,11 +8,11 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from geoplan.biomass import Supply, read_supply
-from geoplan.exclusions import read_exclusions
-from geoplan.haulage import ROUTING_KEYS, open_roads
-from geoplan.inputs import open_layer
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain.biomass import Supply, read_supply
+from geoplan.domain.exclusions import read_exclusions
+from geoplan.domain.haulage import ROUTING_KEYS, open_roads
+from geoplan.study.layers import open_layer
 from geoplan.trigen.demand import read_demand
 from geoplan.trigen.land import Land, Plane
 from geoplan.trigen.model import Case

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from geoplan.core.model import Customise
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result, Status
+from geoplan.domain.haulage import route
 from geoplan.errors import InfeasibleError
-from geoplan.haulage import route
-from geoplan.monitor import Monitor
-from geoplan.plan import Customise, Plan, Status
 from geoplan.trigen.appraisal import Appraisal, appraise_own, broken_rules, broken_site_rules
 from geoplan.trigen.catchment import Catchment
 from geoplan.trigen.cautions import warn_of_data_edge, warn_of_roads, warn_of_surplus
@@ -40,7 +41,7 @@ class _Answer:
 
 def solve(
     study: TrigenStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
-) -> Plan:
+) -> Result:
     if customise is not None:
         fault = "a trigen study has no Pyomo model to customise"
         raise InputError(Problem("customise", fault, "Hold your choices in [design] instead"))
@@ -61,7 +62,7 @@ def solve(
         figures |= {"broken_constraints": broken, "search": answer.search}
         story = tell(study, figures, frames)
     status: Status = "infeasible" if broken else answer.status
-    return Plan(status=status, figures=figures, frames=frames, story=story)
+    return Result(study, status=status, figures=figures, frames=frames, story=story)
 
 
 def _own_design(inputs: Inputs, catchment: Catchment, monitor: Monitor) -> _Answer:

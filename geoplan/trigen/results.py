@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.finance import internal_rate_of_return, payback_years
+from geoplan.domain.finance import internal_rate_of_return, payback_years
 from geoplan.trigen.appraisal import Appraisal, sensitivity
 from geoplan.trigen.catchment import haul_costs, ring_edges_km, ring_hauls_km
 from geoplan.trigen.economics import cash_flows, present_values, yearly_factor

@@ -5,11 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from geoplan.biomass import Feedstock, SupplySection
-from geoplan.exclusions import Exclusion
-from geoplan.finance import Finance
-from geoplan.haulage import Transport
-from geoplan.schema import FileSection, NonNegative, Positive, Section, Share, Study
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.exclusions import Exclusion
+from geoplan.domain.finance import Finance
+from geoplan.domain.haulage import Transport
+from geoplan.study.schema import FileSection, NonNegative, Positive, Section, Share, Study
 from geoplan.trigen.equipment import Boiler, Chillers, Chp, Loaders, Loss, Pipeline, Warehouse
 from gisdata.reading.months import month_number
 

@@ -13,8 +13,8 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
+from geoplan.core.monitor import Monitor
 from geoplan.errors import TimeLimitError
-from geoplan.monitor import Monitor
 from geoplan.trigen.genetic import evolve
 from geoplan.trigen.objective import INFEASIBLE, Objective, Scored, Spots
 from geoplan.trigen.sqp import climb

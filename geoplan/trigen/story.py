@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.story import Bars, Curves, Exhibit, Listing, Story, Tornado, count, money
+from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, Tornado, count, money
 from geoplan.trigen.schema import TrigenStudy
 from gisdata.labels import readable
 from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, Style

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoplan.inputs import open_layer
-from geoplan.monitor import Monitor
-from geoplan.schema import source_name
+from geoplan.core.monitor import Monitor
+from geoplan.study.layers import open_layer
+from geoplan.study.schema import source_name
 from geoplan.trigen.model import MONTHS
 from geoplan.trigen.schema import Weather
 from gisdata.errors import InputError, Problem, Problems, listing

@@ -1,7 +1,7 @@
 """Studies for the CHP tests."""
 
 import geoplan
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 
 def example(name, **overrides):

@@ -1,8 +1,8 @@
 import pytest
 
 import geoplan
-from geoplan.bundled import examples
 from geoplan.errors import InputError
+from geoplan.study.examples import examples
 from tests.chp.helpers import example, steam_plant
 
 KW = {"flow_unit": "kW"}

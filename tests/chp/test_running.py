@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 
 import geoplan
-from geoplan.bundled import examples
 from geoplan.errors import InfeasibleError
+from geoplan.study.examples import examples
 from tests.chp.helpers import example, steam_plant
 
 REVENUE, COST = 400 * 0.1 * 5000, 10_000 + 20 * 1600

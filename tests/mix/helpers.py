@@ -1,5 +1,5 @@
 import geoplan
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 
 EXAMPLE = examples()["iskandar-mix"] / "study.toml"
 

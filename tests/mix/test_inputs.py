@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import geoplan
-from geoplan.bundled import copy_example
+from geoplan.study.examples import copy_example
 from tests.mix.helpers import EXAMPLE, SMALL, iskandar, small
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import geoplan
 from geoplan.api import solve
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from tests.mix.helpers import SMALL, new_plants, small
 
 PREMIUM = 87_600

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 import geoplan
-from geoplan.bundled import copy_example
 from geoplan.output.publish import publish
+from geoplan.study.examples import copy_example
 from tests.network.helpers import equator_study, solve
 
 

@@ -6,9 +6,9 @@ import signal
 import pytest
 
 import geoplan
-from geoplan.bundled import examples
 from geoplan.network import search
 from geoplan.network.incumbent import Incumbent
+from geoplan.study.examples import examples
 from tests.network.helpers import equator_study, random_study, solve
 
 RECEIVING = {"plants": None, "markets": None, "transmission": None, "supply__collect_share": 1}

@@ -6,7 +6,7 @@ import shapely
 
 import geoplan
 from benchmarks.instances import read_instance, write_study
-from geoplan.bundled import examples
+from geoplan.study.examples import examples
 from gisdata.layers import read_features
 from tests.network.helpers import solve
 

@@ -1,4 +1,4 @@
-"""Findings and folders made up for the tests of the result files."""
+"""Results and folders made up for the tests of the result files."""
 
 import datetime as dt
 from decimal import Decimal
@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from shapely import LineString, MultiLineString, Point, box
 
-from geoplan.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.story import Story
 from geoplan.output.record import RECORD
-from geoplan.plan import Plan
-from geoplan.result import gather
-from geoplan.schema import Study
-from geoplan.story import Story
+from geoplan.study.schema import Study
 from gisdata.styles import BLUE, GREEN, Style
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1", 'O\'Neil "&" [% 1 %]', "Λάρισα"]
@@ -80,13 +78,13 @@ STYLES = {
 }
 
 
-def made_up_findings(frames=None):
+def made_up_result(frames=None):
     story = Story(
         decision=["Build."], figures={"Cost": "1"}, styles=STYLES if frames is None else {}
     )
     frames = made_up_frames() if frames is None else frames
-    plan = Plan(status="optimal", figures={"total_cost": 1.0}, frames=frames, story=story)
-    return gather(Study(kind="network", name="Λάρισα"), plan, Monitor())
+    study = Study(kind="network", name="Λάρισα")
+    return Result(study, status="optimal", figures={"total_cost": 1.0}, frames=frames, story=story)
 
 
 EARLIER = {"summary.json": "old", "tables/plants.csv": "old", "stale/depots.csv": "old"}

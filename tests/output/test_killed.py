@@ -7,8 +7,9 @@ import sys
 
 import pytest
 
-from geoplan.output import check_writable, twin
+from geoplan.output import twin
 from geoplan.output.publish import publish
+from geoplan.output.results import check_writable
 from gisdata.errors import InputError
 from tests.output.helpers import EARLIER, LATER, USERS, contents, filling
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from geoplan.output import check_writable, twin
+from geoplan.output import twin
 from geoplan.output.publish import publish, publish_file
 from geoplan.output.record import RECORD
+from geoplan.output.results import check_writable
 from gisdata.errors import InputError
 from tests.output.helpers import EARLIER, LATER, USERS, contents, filling
 

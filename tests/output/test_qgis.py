@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import geoplan
-from geoplan.output import write_results
+from geoplan.output.results import write_results
 from gisdata.styles import BLUE, GREY, PALETTE, RAMP
-from tests.output.helpers import HOSTILE, made_up_findings
+from tests.output.helpers import HOSTILE, made_up_result
 
 SYSTEM_PYTHON = os.environ.get("GEOPLAN_QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
@@ -46,7 +46,7 @@ def open_cleanly(path):
 
 
 def test_styles_come_out_as_described(tmp_path):
-    write_results(made_up_findings(), tmp_path)
+    write_results(made_up_result(), tmp_path)
     seen = open_cleanly(tmp_path / "plan.gpkg")
     layers = {layer["name"]: layer for layer in seen["layers"]}
 

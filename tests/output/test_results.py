@@ -3,17 +3,17 @@ import json
 import pandas as pd
 import pytest
 
-from geoplan.output import write_results
+from geoplan.output.results import write_results
 from gisdata.errors import InputError
 from gisdata.geopackage import write_geopackage
-from tests.output.helpers import contents, made_up_findings, made_up_frames
+from tests.output.helpers import contents, made_up_frames, made_up_result
 
 LAYERS = ("npv_surface", "flows", "deliveries", "supply", "odd", "plants")
 
 
 def test_the_folder_holds_every_file_and_a_rerun_drops_stale_layers(tmp_path):
-    findings, always = made_up_findings(), {"plan.gpkg", "report.html", "summary.json"}
-    write_results(findings, folder := tmp_path / "results")
+    result, always = made_up_result(), {"plan.gpkg", "report.html", "summary.json"}
+    write_results(result, folder := tmp_path / "results")
     assert contents(folder).keys() == {
         *always,
         *(f"geojson/{name}.geojson" for name in LAYERS),
@@ -21,11 +21,11 @@ def test_the_folder_holds_every_file_and_a_rerun_drops_stale_layers(tmp_path):
     }
     summary = json.loads((folder / "summary.json").read_bytes())
     assert summary["seconds"].pop("writing") > 0
-    assert summary == findings.summary
+    assert summary == result.summary
     assert pd.read_csv(folder / "tables/flows.csv").to_dict("list") == {"tonnes": [100, 9000, 5]}
 
     table = pd.DataFrame({"a": [1]})
-    write_results(made_up_findings({"../up": table, "..:up": table}), folder)
+    write_results(made_up_result({"../up": table, "..:up": table}), folder)
     assert contents(folder).keys() == {*always, "tables/___up.csv", "tables/___up_2.csv"}
 
 
@@ -46,12 +46,12 @@ def room_for():
 
 
 def test_a_full_disk_leaves_the_earlier_results(tmp_path, room_for):
-    findings = made_up_findings()
-    write_results(findings, folder := tmp_path / "results")
+    result = made_up_result()
+    write_results(result, folder := tmp_path / "results")
     before = contents(folder)
     for size_bytes in (0, 50_000, max(map(len, before.values())) // 2):
         with pytest.raises(InputError, match="Free some space"):
-            room_for(size_bytes, lambda: write_results(findings, folder))
+            room_for(size_bytes, lambda: write_results(result, folder))
         assert contents(folder) == before
         assert list(tmp_path.iterdir()) == [folder]
 

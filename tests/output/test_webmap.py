@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from shapely import LineString
 
-from geoplan.output import write_results
+from geoplan.output.results import write_results
 from tests.browser import chromium
-from tests.output.helpers import HOSTILE, layer, made_up_findings, made_up_frames
+from tests.output.helpers import HOSTILE, layer, made_up_frames, made_up_result
 
 PAGE = Path(__file__).parents[2] / "examples" / "webmap.html"
 DRAWN = "[...document.querySelectorAll('g')].map(g => g.dataset.layer + ' ' + g.children.length)"
@@ -26,7 +26,7 @@ def browser():
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     ferry = layer([LineString([(179.5, -16), (-179.5, -16)])], tonnes=[1])
-    write_results(made_up_findings(made_up_frames() | {"ferry": ferry}), folder / "results")
+    write_results(made_up_result(made_up_frames() | {"ferry": ferry}), folder / "results")
     shutil.copy(PAGE, folder)
     return folder
 

@@ -3,12 +3,11 @@ import re
 
 import geopandas as gpd
 
-from geoplan.monitor import Monitor
-from geoplan.plan import Plan
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.story import Story
 from geoplan.report import report_page
-from geoplan.result import gather
-from geoplan.schema import Study
-from geoplan.story import Story
+from geoplan.study.schema import Study
 
 
 def layer(shapes, **columns):
@@ -21,8 +20,10 @@ def report(frames=None, *, study=None, status="optimal", summary=None, warnings=
     for warning in warnings:
         monitor.warn(warning)
     told = Story(**{"decision": ["Build it."], "figures": {"Cost": "12 EUR"}} | story)
-    plan = Plan(status=status, figures=summary or {}, frames=frames or {}, story=told)
-    return report_page(gather(study or Study(kind="test"), plan, monitor))
+    study = study or Study(kind="test")
+    result = Result(study, status=status, figures=summary or {}, frames=frames or {}, story=told)
+    result.add_log(monitor)
+    return report_page(result)
 
 
 def text_of(page):

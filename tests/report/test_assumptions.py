@@ -1,7 +1,7 @@
 import geoplan
-from geoplan.bundled import examples
 from geoplan.report.assumptions import Default, defaults, input_files
-from geoplan.schema import LayerSection, Section, SolverSection, Study
+from geoplan.study.examples import examples
+from geoplan.study.schema import LayerSection, Section, SolverSection, Study
 from tests.report.helpers import report, text_of
 
 

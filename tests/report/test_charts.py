@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geoplan.core.story import Bars, Curves, Tornado
 from geoplan.report.charts import chart
 from geoplan.report.tables import column, numbers
-from geoplan.story import Bars, Curves, Tornado
 from tests.report.helpers import details_at, report
 
 

@@ -4,8 +4,8 @@ from itertools import combinations
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from geoplan.core.story import FlowDiagram
 from geoplan.report.diagram import diagram
-from geoplan.story import FlowDiagram
 
 NAMES = st.sampled_from(["fuel", "dryer", "boiler", "steam", "power", "a long name " * 9])
 

@@ -6,9 +6,9 @@ import pytest
 from shapely import Point
 
 import geoplan
+from geoplan.core.story import Bars, Curves, FlowDiagram, Listing, Tornado
 from geoplan.report.filenames import without_folders
-from geoplan.schema import Study
-from geoplan.story import Bars, Curves, FlowDiagram, Listing, Tornado
+from geoplan.study.schema import Study
 from gisdata.styles import Style
 from tests.report.helpers import details_at, layer, marks, report, text_of
 

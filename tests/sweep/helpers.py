@@ -1,7 +1,7 @@
 import geopandas as gpd
 import shapely
 
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from geoplan.sweep import sweep
 
 STUDY = """

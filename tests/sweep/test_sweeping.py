@@ -12,8 +12,8 @@ import pytest
 from pytest import approx
 
 from geoplan import InputError
-from geoplan.bundled import copy_example
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.study.examples import copy_example
 from geoplan.sweep import folder, job, runs, sweeping
 from tests.sweep.helpers import After, run_sweep, write_valley
 

@@ -10,7 +10,7 @@ import shapely
 from pytest import approx
 
 import geoplan
-from geoplan.finance import internal_rate_of_return, payback_years
+from geoplan.domain.finance import internal_rate_of_return, payback_years
 from tests.trigen.helpers import (
     CROPS,
     EXAMPLE,

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import geoplan
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from geoplan.trigen.demand import read_demand
 from tests.trigen.helpers import EXAMPLE, design, parcels, run
 

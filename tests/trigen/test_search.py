@@ -9,7 +9,7 @@ from pytest import approx
 
 import geoplan
 from geoplan.api import solve
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 from tests.trigen.helpers import (
     EXAMPLE,
     GEOD,

@@ -8,8 +8,8 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from geoplan.schema import Study
-from geoplan.studyfile import plain
+from geoplan.study.file import plain
+from geoplan.study.schema import Study
 from gisdata.errors import InputError, Problem, suggest
 
 Keys = TypeVar("Keys", bound=BaseModel)

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from geoplan.schema import Positive, Section, Share
+from geoplan.study.schema import Positive, Section, Share
 from gisdata.geodesy import Floats
 
 

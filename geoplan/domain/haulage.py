@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
-from geoplan.monitor import Monitor
-from geoplan.schema import NonNegative, Positive, Section, Source, resolve_source, source_name
+from geoplan.core.monitor import Monitor
+from geoplan.study.schema import NonNegative, Positive, Section, Source, resolve_source, source_name
 from gisdata.errors import listing
 from gisdata.geodesy import Floats
 from gisdata.roads import RoadNetwork, RoadRules, Routes, find_routes, load_roads

@@ -12,9 +12,9 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
+from geoplan.core.monitor import Monitor
 from geoplan.errors import TimeLimitError
-from geoplan.monitor import Monitor
-from geoplan.schema import SolverSection
+from geoplan.study.schema import SolverSection
 from gisdata.errors import InputError, Problem
 
 Stop = Literal["time_limit", "interrupted"]

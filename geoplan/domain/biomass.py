@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from geoplan.inputs import open_layer, quantity
-from geoplan.monitor import Monitor
-from geoplan.schema import LayerSection, NonNegative, Positive, Quantity, Section, Share
+from geoplan.core.monitor import Monitor
+from geoplan.study.layers import open_layer, quantity
+from geoplan.study.schema import LayerSection, NonNegative, Positive, Quantity, Section, Share
 from gisdata.errors import Problems, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer

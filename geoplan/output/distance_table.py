@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan import haulage
-from geoplan.haulage import Transport
-from geoplan.inputs import open_layer
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
+from geoplan.domain import haulage
+from geoplan.domain.haulage import Transport
 from geoplan.output.publish import publish_file
-from geoplan.schema import LayerSection, Section
-from geoplan.validation import validate
+from geoplan.study.layers import open_layer
+from geoplan.study.schema import LayerSection, Section
+from geoplan.study.validation import validate
 from gisdata.csvout import write_csv
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.geodesy import Floats

@@ -6,9 +6,9 @@ from typing import Any
 import shapely
 from pyproj import CRS
 
-from geoplan.inputs import open_layer
-from geoplan.monitor import Monitor
-from geoplan.schema import FileSection, NonNegative
+from geoplan.core.monitor import Monitor
+from geoplan.study.layers import open_layer
+from geoplan.study.schema import FileSection, NonNegative
 from gisdata.errors import Problems
 
 

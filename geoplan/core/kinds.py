@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from geoplan.plan import Model
+from geoplan.core.model import Model
 from gisdata.errors import InputError, Problem, suggest
 
 KINDS = {

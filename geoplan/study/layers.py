@@ -1,15 +1,24 @@
 """From a study's layer sections to layers, and to the quantities of their features."""
 
+from typing import Protocol
+
 import numpy as np
 
-from geoplan.monitor import Monitor
-from geoplan.schema import FileSection, LayerSection
+from geoplan.study.schema import FileSection, LayerSection
 from gisdata.errors import listing
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer, read_layer
 
 
-def open_layer(name: str, section: FileSection, monitor: Monitor) -> Layer:
+class Log(Protocol):
+    """Where a reader's doubts and findings go: the run's monitor."""
+
+    def warn(self, message: str) -> None: ...
+
+    def note(self, message: str) -> None: ...
+
+
+def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
     """Read the layer of the study's table `name`, and note what was understood of it."""
     layer = read_layer(
         section.path,
@@ -29,7 +38,7 @@ def open_layer(name: str, section: FileSection, monitor: Monitor) -> Layer:
 
 
 def quantity(
-    layer: Layer, value: float | str, key: str, monitor: Monitor, *, maximum: float | None = None
+    layer: Layer, value: float | str, key: str, monitor: Log, *, maximum: float | None = None
 ) -> Floats:
     """Each feature's value of the study's `key`: one number for all, or a column."""
     if isinstance(value, str):
@@ -42,7 +51,7 @@ def quantity(
     return np.full(len(layer), value, dtype=float)
 
 
-def limit(layer: Layer, value: float | str | None, key: str, monitor: Monitor) -> Floats:
+def limit(layer: Layer, value: float | str | None, key: str, monitor: Log) -> Floats:
     """A quantity that is an upper limit. No value, or an empty cell, means no limit."""
     if not isinstance(value, str):
         return quantity(layer, np.inf if value is None else value, key, monitor)

@@ -10,12 +10,12 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from geoplan.monitor import Monitor
+from geoplan.core.monitor import Monitor
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from geoplan.result import Findings
+    from geoplan.core.result import Result
 
 _STAGES = {
     "reading": "Reading the layers",
@@ -74,12 +74,12 @@ def live_monitor() -> Iterator[Monitor]:
         yield _LiveMonitor(display)
 
 
-def print_summary(findings: "Findings") -> None:
+def print_summary(result: "Result") -> None:
     out = console()
-    out.print(f"{findings.study.name}: {findings.summary['status']}", style="bold")
-    out.print(" ".join(findings.story.decision), end="\n\n", soft_wrap=False)
+    out.print(f"{result.study.name}: {result.summary['status']}", style="bold")
+    out.print(" ".join(result.story.decision), end="\n\n", soft_wrap=False)
     table = Table.grid(padding=(0, 3))
-    for label, value in findings.story.figures.items():
+    for label, value in result.story.figures.items():
         table.add_row(label, value)
     out.print(table, soft_wrap=False)
     out.print()

@@ -9,7 +9,7 @@ from gisdata.errors import InputError, Problem, listing, suggest
 
 def examples() -> dict[str, Path]:
     """Each example's folder, by name."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     # A wheel holds them inside the package; a checkout, beside it.
     root = (
         package / "_examples" if (package / "_examples").is_dir() else package.parent / "examples"

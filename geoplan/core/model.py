@@ -1,0 +1,23 @@
+"""What a model is to the rest of geoplan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.study.schema import Study
+
+Customise = Callable[[Any], object]
+"""A script's function that adds constraints to a Pyomo model before it is solved."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """One kind of study. A model's package holds it as `MODEL`."""
+
+    study: type[Study]
+    read: Callable[[Any, Monitor], Any]
+    """From the study to its inputs, all checked. `geoplan check` stops after this."""
+    solve: Callable[[Any, Any, Monitor, Customise | None], Result]
+    """From the study and its inputs to the result."""

@@ -1,0 +1,110 @@
+"""A finished run: what a model hands back, a script receives, and the files are made from."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from geoplan import __version__
+from geoplan.core.monitor import Monitor
+from geoplan.core.story import Story
+from geoplan.study.schema import FORMAT, Study
+
+Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible"]
+"""`infeasible` is only for a user's own design that is appraised and breaks a rule."""
+
+
+class Result:
+    """A solved study, as `geoplan.run` gives it.
+
+    Attributes:
+        summary: The figures of `summary.json`, as a dict.
+        layers: GeoDataFrames in WGS 84, by name.
+        tables: DataFrames by name. A layer of a study without coordinates has no geometry, and
+            is here too.
+
+    Its constructor and its other members are internal.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        *,
+        status: Status,
+        figures: Mapping[str, Any],
+        frames: Mapping[str, pd.DataFrame],
+        story: Story,
+    ) -> None:
+        self.study, self.story = study, story
+        self.summary: dict[str, Any] = _as_json(
+            {
+                "format": FORMAT,
+                "kind": study.kind,
+                "name": study.name,
+                "status": status,
+                "currency": study.currency,
+                **figures,
+                "warnings": [],
+                "seconds": {},
+                "version": __version__,
+                "study": study_record(study),
+            }
+        )
+        self.layers: dict[str, gpd.GeoDataFrame] = {}
+        self.tables: dict[str, pd.DataFrame] = {}
+        for name, given in frames.items():
+            frame = given.reset_index(drop=True)
+            if not isinstance(frame, gpd.GeoDataFrame):
+                self.tables[name] = frame
+                continue
+            self.layers[name] = frame
+            if frame.crs is None:
+                self.tables[name] = pd.DataFrame(frame.drop(columns="geometry"))
+
+    def __repr__(self) -> str:
+        return f"<Result {self.summary['name']!r}: {self.summary['status']}>"
+
+    @property
+    def mapped(self) -> dict[str, gpd.GeoDataFrame]:
+        """The layers whose places are known."""
+        layers = self.layers.items()
+        return {name: layer for name, layer in layers if getattr(layer, "crs", None) is not None}
+
+    def add_log(self, monitor: Monitor) -> None:
+        """Put the run's warnings and timings in the summary."""
+        self.summary["warnings"] = list(monitor.warnings)
+        self.summary["seconds"] = {stage: round(s, 3) for stage, s in monitor.seconds.items()}
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the results folder, whole or not at all. Other files in it are left alone.
+
+        Args:
+            folder: Where the files go. It is made if it is missing.
+
+        Raises:
+            InputError: The folder cannot be written, or a file of the user's is in the way.
+        """
+        from geoplan.output.results import write_results  # the report's libraries load slowly
+
+        write_results(self, Path(folder))
+
+
+def study_record(study: Study) -> dict[str, Any]:
+    """The study with its defaults and absolute paths. `geoplan.load` takes it back."""
+    return study.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def _as_json(value: Any) -> Any:
+    """The value as it reads back from JSON, which has no NaN and no infinity."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""What the models share: biomass, haulage, finance and exclusions."""
