@@ -1,6 +1,6 @@
 """What a model is to the rest of geoplan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,3 +21,14 @@ class Model:
     """From the study to its inputs, all checked. `geoplan check` stops after this."""
     solve: Callable[[Any, Any, Monitor, Customise | None], Result]
     """From the study and its inputs to the result."""
+    totals: Callable[[Any, Any], Mapping[str, float]] = lambda study, inputs: {}
+    """From the study and its inputs to the sums that the plausibility checks compare keys with.
+
+    A model gives those that it has, as the study scales them, and before any future or phase:
+
+    - `supply_t`: wet tonnes on offer in a year;
+    - `fuel_mwh`: their heat;
+    - `demand_mw`: the least power that the markets must get;
+    - `heat_mwh`, `cooling_mwh`: what the customers take in a year;
+    - `standing_mw`: the capacity of the plants that exist.
+    """
