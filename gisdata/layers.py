@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import geopandas as gpd
 import numpy as np
@@ -19,7 +20,7 @@ from gisdata.reading.names import NO, YES, distinct, fold
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.placing import Placement, check_placed, place_table
 from gisdata.reading.regions import Footprint, check_footprints, position
-from gisdata.reading.selection import matching_rows, unique_ids, with_id_column
+from gisdata.reading.selection import matching_rows, unique_ids, with_id_column, with_label_column
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_table
 from gisdata.reading.table import Request, Table
@@ -44,6 +45,28 @@ class Layer:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def labels(self) -> list[str] | None:
+        """What people call each feature, or its id where that is blank. None with no `label`."""
+        if self._table.label_column is None:
+            return None
+        texts = self._table.texts(self._table.label_column)
+        return [text or id for text, id in zip(texts, self.ids, strict=True)]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each feature as a message names it: "label (id)", or the id alone."""
+        pairs = zip(self.labels or self.ids, self.ids, strict=True)
+        return [id if label == id else f"{label} ({id})" for label, id in pairs]
+
+    def index(self, id: object) -> int | None:
+        """The position of the feature with this id, whatever its letter case and spacing."""
+        return self._positions.get(fold(id))
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {fold(id): i for i, id in enumerate(self.ids)}
 
     def place(self, i: int, column: str | None = None) -> str:
         """Where the user finds feature `i`: the file, the row and the id."""
@@ -133,27 +156,28 @@ class Layer:
         if table.style.declared == "," or table.style.marks == {","}:
             facts.append("decimal commas")
         ids = f"ids from '{table.id_column}'" if table.id_column else "numbered from 1"
-        lines = [f"{self.source}: {', '.join(facts)}", f"{count}, {ids}: {listing(self.ids, 3)}"]
+        lines = [f"{self.source}: {', '.join(facts)}", f"{count}, {ids}: {listing(self.names, 3)}"]
         if self._placement is None or self.geometry is None or self.points is None:
             return "\n".join([*lines, "no geometry"])
         kinds = " and ".join(sorted(set(self.geometry.geom_type)))
         return "\n".join([*lines, f"{kinds} {self._placement.describe()}", _extent(self.points)])
 
     def to_frame(self, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
-        """`id`, the result columns, the input attributes and any geometry, one row a feature.
+        """One row a feature: `id`, any `label`, the result columns, the attributes, any geometry.
 
         An attribute whose name is taken, in any letter case, is kept as `input_NAME`.
         """
+        names = {"id": self.ids} | ({"label": self.labels} if self.labels else {})
         kept = self.attributes
-        is_the_id = [fold(c) == "id" and self._table.texts(c) == self.ids for c in kept]
-        kept = kept.loc[:, [not same for same in is_the_id]]
-        taken = {"id", "fid", "geom", "geometry", *map(fold, columns)}
+        repeats = [fold(c) in names and self._table.texts(c) == names[fold(c)] for c in kept]
+        kept = kept.loc[:, [not same for same in repeats]]
+        taken = {*names, "fid", "geom", "geometry", *map(fold, columns)}
         clashing = [name for name in kept if fold(name) in taken]
         renamed = distinct((f"input_{name}" for name in clashing), [*taken, *kept])
         kept = kept.rename(columns=dict(zip(clashing, renamed, strict=True)))
         # By position: a Series would otherwise be matched on its own index.
         results = {n: v.array if isinstance(v, pd.Series) else v for n, v in columns.items()}
-        frame = pd.concat([pd.DataFrame({"id": self.ids, **results}), kept], axis="columns")
+        frame = pd.concat([pd.DataFrame({**names, **results}), kept], axis="columns")
         if self.geometry is None:
             return frame
         return gpd.GeoDataFrame(frame, geometry=self.geometry.copy())
@@ -165,6 +189,7 @@ def read_layer(
     name: str,
     layer: str | None = None,
     id: str | None = None,
+    label: str | None = None,
     filter: Mapping[str, object] | None = None,
     x: str | None = None,
     y: str | None = None,
@@ -177,13 +202,16 @@ def read_layer(
 
     Only the rows that pass the filter are judged. Raises InputError with every fault found.
     """
-    named = [column for column in (id, x, y, *(filter or ())) if column is not None]
+    named = [column for column in (id, label, x, y, *(filter or ())) if column is not None]
     table = _open(source, Request(name, warn, layer, encoding, decimal, [*named, *HEADER_HINTS]))
     table = drop_summary_rows(table)
     problems = Problems()
     if id is not None:
         with problems.gather():
             table = with_id_column(table, id)
+    if label is not None:
+        with problems.gather():
+            table = with_label_column(table, label)
     try:
         kept = matching_rows(table, filter or {})
         table = table.take(kept)

@@ -9,7 +9,15 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from geoplan.core.monitor import Monitor
 from geoplan.study.layers import open_layer, quantity
-from geoplan.study.schema import LayerSection, NonNegative, Positive, Quantity, Section, Share
+from geoplan.study.schema import (
+    LayerSection,
+    NonNegative,
+    Positive,
+    Quantity,
+    Section,
+    Share,
+    SignedQuantity,
+)
 from gisdata.errors import Problems, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer
@@ -25,6 +33,10 @@ ByFeedstock = Annotated[
     Annotated[dict[str, Quantity], Tag("<each>")] | Annotated[Quantity, Tag("<one>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
 ]
+SignedByFeedstock = Annotated[
+    Annotated[dict[str, SignedQuantity], Tag("<each>")] | Annotated[SignedQuantity, Tag("<one>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
 
 
 class Feedstock(Section):
@@ -38,8 +50,8 @@ class Feedstock(Section):
     """Higher heating value of the dry matter, instead of the lower. Hydrogen is taken as 6%."""
     moisture: Share | None = None
     """Water as a share of the wet mass."""
-    price_per_t: NonNegative = 0.0
-    """Purchase price at the supply point."""
+    price_per_t: float = 0.0
+    """Purchase price at the supply point. A gate fee is a negative price."""
     yield_t_per_ha: NonNegative | None = None
     """Yearly yield, for supply given as an area."""
     availability: Share = 1.0
@@ -82,7 +94,7 @@ class SupplySection(LayerSection):
     """Area that yields the feedstock, shaped like `tonnes`."""
     area_share: ByFeedstock | None = None
     """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
-    price_per_t: ByFeedstock | None = None
+    price_per_t: SignedByFeedstock | None = None
     """Price at each point, shaped like `tonnes`. It overrides the feedstock's price."""
 
 
@@ -113,7 +125,8 @@ def read_supply(
                     problems.add(key, f"the supply of {name} is given twice", "Keep one of them")
                 given.add(name)
             with problems.gather():
-                values = quantity(layer, value, key, monitor, maximum=maximum)
+                signed = measure == "price_per_t"
+                values = quantity(layer, value, key, monitor, maximum=maximum, signed=signed)
                 if measure == "price_per_t":
                     prices[:, column] = values
                 elif measure == "tonnes":

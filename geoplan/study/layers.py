@@ -25,6 +25,7 @@ def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
         name=name,
         layer=section.layer,
         id=section.id if isinstance(section, LayerSection) else None,
+        label=section.label if isinstance(section, LayerSection) else None,
         filter=section.filter,
         x=section.x,
         y=section.y,
@@ -38,11 +39,20 @@ def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
 
 
 def quantity(
-    layer: Layer, value: float | str, key: str, monitor: Log, *, maximum: float | None = None
+    layer: Layer,
+    value: float | str,
+    key: str,
+    monitor: Log,
+    *,
+    maximum: float | None = None,
+    signed: bool = False,
 ) -> Floats:
-    """Each feature's value of the study's `key`: one number for all, or a column."""
+    """Each feature's value of the study's `key`: one number for all, or a column.
+
+    Only a `signed` quantity may be negative.
+    """
     if isinstance(value, str):
-        return layer.numbers(value, key=key, minimum=0, maximum=maximum)
+        return layer.numbers(value, key=key, minimum=None if signed else 0, maximum=maximum)
     if 1000 < value < np.inf and layer.has(f"{value:g}"):
         monitor.warn(
             f"{key} = {value:g} is taken as one number for all, but {layer.source} has a column "
@@ -56,7 +66,7 @@ def limit(layer: Layer, value: float | str | None, key: str, monitor: Log) -> Fl
     if not isinstance(value, str):
         return quantity(layer, np.inf if value is None else value, key, monitor)
     limits = layer.numbers(value, key=key, minimum=0, empty=np.inf)
-    if unlimited := [layer.ids[i] for i in np.flatnonzero(np.isinf(limits))]:
+    if unlimited := [layer.names[i] for i in np.flatnonzero(np.isinf(limits))]:
         monitor.warn(
             f"{layer.source}: column {value} is empty for {listing(unlimited)}, "
             f"so {key} sets no limit there."

@@ -78,16 +78,21 @@ def source_name(value: object) -> str:
     return str(value) if isinstance(value, str | Path) else f"<{type(value).__name__}>"
 
 
-def _quantity(value: object) -> float | str:
+def _signed_quantity(value: object) -> float | str:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError(
             f"{value!r} is not a quantity. Give a number, or a column's name in quotes"
         )
-    if value < 0:
-        raise ValueError(f"{value:g} is negative. Give zero or more")
     return float(value)
+
+
+def _quantity(value: object) -> float | str:
+    quantity = _signed_quantity(value)
+    if isinstance(quantity, float) and quantity < 0:
+        raise ValueError(f"{quantity:g} is negative. Give zero or more")
+    return quantity
 
 
 def _share(value: object) -> object:
@@ -107,6 +112,8 @@ Source = Annotated[Any, PlainValidator(resolve_source), PlainSerializer(source_n
 """A file, or from a script a frame or a graph."""
 Quantity = Annotated[float | str, PlainValidator(_quantity)]
 """One number for all features, or the name of a column."""
+SignedQuantity = Annotated[float | str, PlainValidator(_signed_quantity)]
+"""A quantity that may be negative, as the price of a waste is."""
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
 Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 Positive = Annotated[float, Field(gt=0)]
@@ -139,6 +146,8 @@ class LayerSection(FileSection):
 
     id: str | None = None
     """Column of unique names. Without it, a feature's name is its number in the file."""
+    label: str | None = None
+    """Column that people read, such as a mill's name. Maps, reports and messages show it."""
 
 
 class SolverSection(Section):

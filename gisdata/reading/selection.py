@@ -75,6 +75,11 @@ def with_id_column(table: Table, name: str) -> Table:
     return replace(table.with_names_in(column), id_column=column)
 
 
+def with_label_column(table: Table, name: str) -> Table:
+    column = table.column(name, table.request.key("label"))
+    return replace(table.with_names_in(column), label_column=column)
+
+
 def unique_ids(table: Table, column: str) -> list[str]:
     """The ids. Two that differ only in case are one, as they are in a distance table."""
     ids = table.texts(column)

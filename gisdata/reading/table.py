@@ -52,6 +52,7 @@ class Table:
     shapes: Cells | None = None
     crs: CRS | None = None
     id_column: str | None = None
+    label_column: str | None = None
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -99,13 +100,20 @@ class Table:
     def with_names_in(self, *columns: str) -> Self:
         """Knowing that these columns hold names: the id 1.10 says nothing of the decimal mark."""
         return replace(
-            self, style=replace(self.style, cells=self.style.cells.drop(columns=[*columns]))
+            self,
+            style=replace(
+                self.style, cells=self.style.cells.drop(columns=[*columns], errors="ignore")
+            ),
         )
 
     def place(self, i: int, column: str | None = None) -> str:
         place = f"{self.source}, {self.row_word} {self.rows[i]}"
-        if self.id_column not in (None, column) and as_text(self.cells.at[i, self.id_column]):
-            place += f" (id {quoted(self.cells.at[i, self.id_column])})"
+        names = [
+            f"{prefix}{quoted(self.cells.at[i, name])}"
+            for name, prefix in {self.label_column: "", self.id_column: "id "}.items()
+            if name not in (None, column) and as_text(self.cells.at[i, name])
+        ]
+        place += f" ({', '.join(names)})" if names else ""
         return f"{place}, column '{column}'" if column else place
 
     def name_rows(self, which: Flags) -> str:
