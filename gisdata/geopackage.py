@@ -52,7 +52,7 @@ def write_geopackage(
                 path,
                 name,
                 styles.get(name, Style(title=readable(name))),
-                empty_types.get(name, "Point"),
+                empty_types.get(name, styles[name].geometry if name in styles else "Point"),
             )
             for name in _top_first(frames, styles)
         ]

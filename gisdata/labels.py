@@ -1,4 +1,4 @@
-"""Column names as people read them."""
+"""The names of columns and of things, as people read them."""
 
 import re
 
@@ -12,9 +12,34 @@ _UNITS = {
 _ABBREVIATIONS = {
     "chp": "CHP", "co2": "CO₂", "co2e": "CO₂e", "crs": "CRS", "ghg": "GHG", "id": "ID",
     "irr": "IRR", "lcoe": "LCOE", "lhv": "LHV", "npv": "NPV", "om": "O&M", "osm": "OSM",
-    "pv": "PV",
+    "pv": "PV", "efb": "EFB", "igcc": "IGCC", "ocgt": "OCGT", "opf": "OPF",
+    "orc": "ORC", "pome": "POME",
 }  # fmt: skip
+_SNAKE_CASE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
+_UNPRONOUNCEABLE = re.compile(r"[b-df-hj-np-tv-xz]{2,5}")
 _WHOLE_NAMES = {"km": "Distance (km)", "mw": "Power (MW)", "t_km": "Haulage (t km)"}
+
+
+def words(name: object, *, capital: bool = False) -> str:
+    """A study's name for a thing, as words: `hp_steam_turbine` gives `HP steam turbine`.
+
+    A name with capitals or spaces is somebody's own wording, and stays as it is.
+    With `capital`, it is fit to start a sentence or to stand as a label.
+    """
+    text = str(name)
+    if text != text.lower() or not re.fullmatch(r"[^\W_]+(_[^\W_]+)*", text):
+        return text
+    first, *rest = text.split("_")
+    start = _word(first)
+    if capital and start == first:
+        start = start[0].upper() + start[1:]
+    return " ".join([start, *map(_word, rest)])
+
+
+def _word(word: str) -> str:
+    if known := _ABBREVIATIONS.get(word) or _UNITS.get(word):
+        return known
+    return word.upper() if _UNPRONOUNCEABLE.fullmatch(word) else word
 
 
 def readable(column: object) -> str:
@@ -23,26 +48,26 @@ def readable(column: object) -> str:
     A name that is not in lower snake case is somebody's own heading, and stays as it is.
     """
     name = str(column)
-    if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", name):
+    if not _SNAKE_CASE.fullmatch(name):
         return name
     if name in _WHOLE_NAMES:
         return _WHOLE_NAMES[name]
-    words, unit = _split_unit(name.split("_"))
-    text = " ".join(_ABBREVIATIONS.get(word) or _UNITS.get(word, word) for word in words)
-    if text.startswith(words[0]) and (words[0] not in _UNITS or len(words[0]) > 3):
+    parts, unit = _split_unit(name.split("_"))
+    text = " ".join(map(_word, parts))
+    if text.startswith(parts[0]) and (parts[0] not in _UNITS or len(parts[0]) > 3):
         text = text[0].upper() + text[1:]
     return f"{text} ({unit})" if unit else text
 
 
-def _split_unit(words: list[str]) -> tuple[list[str], str]:
+def _split_unit(parts: list[str]) -> tuple[list[str], str]:
     """The words of a name, and the unit that ends it."""
-    if len(words) > 2 and words[-1] in ("electric", "thermal") and words[-2] in _UNITS:
-        return words[:-2], f"{_UNITS[words[-2]]} {words[-1]}"
-    end = words.index("per", 1) if "per" in words[1:] else len(words)
+    if len(parts) > 2 and parts[-1] in ("electric", "thermal") and parts[-2] in _UNITS:
+        return parts[:-2], f"{_UNITS[parts[-2]]} {parts[-1]}"
+    end = parts.index("per", 1) if "per" in parts[1:] else len(parts)
     start = end
-    while start > 1 and words[start - 1] in _UNITS:
+    while start > 1 and parts[start - 1] in _UNITS:
         start -= 1
     if start == end:  # `cost_per_t` reads well as it is
-        return words, ""
-    unit = " ".join(_UNITS.get(word) or _ABBREVIATIONS.get(word, word) for word in words[start:])
-    return words[:start], unit.replace(" per ", "/")
+        return parts, ""
+    unit = " ".join(_UNITS.get(word) or _ABBREVIATIONS.get(word, word) for word in parts[start:])
+    return parts[:start], unit.replace(" per ", "/")

@@ -34,11 +34,18 @@ class Style:
     """Diameter of a point, or width of a line or an outline; with `size_by`, the greatest."""
     size_by: str | None = None
     label_by: str | None = None
+    """Where it names `id` or `site_id`, the column `label` or `site_label` is used if it exists."""
     marker: str = "circle"
     """`circle`, `square`, `triangle` or `diamond`."""
     dashed: bool = False
     opacity: float = 1.0
     """Of a polygon's fill, or of the whole of a point or a line."""
+    geometry: str = "Point"
+    """`Point`, `LineString` or `Polygon`: the layer's type when it has no shape to tell it by."""
+    group: str = ""
+    """The heading that a QGIS project lists the layer under, with its neighbours of that group."""
+    visible: bool = True
+    """Whether the layer is ticked when a map opens."""
 
 
 def category_colours(values: Iterable[object]) -> dict[str, str]:

@@ -3,15 +3,34 @@
 All text here is plain text, never markup.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context
+from typing import TYPE_CHECKING, Literal
 
+from gisdata.labels import words
 from gisdata.styles import Style
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gisdata.roads.network import RoadNetwork
+
+__all__ = [
+    "Bars", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel", "Story", "Tornado",
+    "count", "headline", "money", "status_in_words", "words",
+]  # fmt: skip
+
+_ROUNDINGS = {"nearest": ROUND_HALF_UP, "up": ROUND_CEILING, "down": ROUND_FLOOR}
+_LARGE_NUMBERS = {12: " trillion", 9: " billion", 6: " million"}
+_NO_GAP = 1e-9
+_CUT_SHORT = {"time_limit": "stopped at the time limit", "interrupted": "interrupted"}
 
 
 @dataclass(frozen=True)
 class Bars:
-    """A bar for each label. Several series are stacked."""
+    """A bar for each label. Several series are stacked, and negative values on the other side."""
 
     title: str
     labels: Sequence[str]
@@ -29,7 +48,9 @@ class Curves:
     x_label: str
     y_label: str
     shape: str = "line"
-    """`line`; `steps`, where a value holds up to its x; `area`, stacked; or `bars`, stacked."""
+    """`line`; `points`; `steps`, where a value holds up to its x; `area` or `bars`, stacked."""
+    marks: Sequence[tuple[float | str, float, str]] = ()
+    """Points to single out, such as the chosen plan on a front, each as (x, y, label)."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +82,28 @@ class Listing:
     columns: Sequence[str] = ()
 
 
-Exhibit = Bars | Curves | Tornado | FlowDiagram | Listing
+@dataclass(frozen=True)
+class Panel:
+    """One map of a series."""
+
+    caption: str
+    layers: Mapping[str, "pd.DataFrame"]
+    """By the names of the series' styles. A frame with no coordinates is not drawn."""
+    note: str = ""
+    """A line beneath the caption, such as the plan's cost."""
+
+
+@dataclass(frozen=True)
+class MapSeries:
+    """Small maps side by side, with one extent, one scale of colours and sizes, and one legend."""
+
+    title: str
+    panels: Sequence[Panel]
+    styles: Mapping[str, Style]
+    """From the bottom of each map to the top."""
+
+
+Exhibit = Bars | Curves | Tornado | FlowDiagram | Listing | MapSeries
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,14 +112,74 @@ class Story:
     """What to do, in at most five plain sentences."""
     figures: Mapping[str, str]
     """At most ten key figures: a label, and the value with its unit."""
+    status: str = ""
+    """What is proven, from `status_in_words`. Without it, the plan is compared with "the best"."""
     exhibits: Sequence[Exhibit] = ()
     styles: Mapping[str, Style] = field(default_factory=dict)
     """A style for each spatial layer, from the bottom of the map to the top."""
+    roads: Mapping[str, "RoadNetwork | None"] = field(default_factory=dict)
+    """The networks that hauls were routed on, by their titles. Maps show them beneath the plan."""
     assumptions: Sequence[str] = ()
     """What the model itself assumes. The study's own assumptions and defaults are added."""
 
 
+def headline(
+    amount: float, unit: str = "", *, rounding: Literal["nearest", "up", "down"] = "nearest"
+) -> str:
+    """A figure to three significant digits, for sentences and key figures: `258 million USD`.
+
+    Round "at most" `up` and "at least" `down`, so that the sentence stays true.
+    """
+    if not math.isfinite(amount):
+        return f"{amount} {unit}".strip()
+    # Nine decimals and ten digits drop a solver's noise, which would tip a rounding up or down.
+    exact = f"{round(amount, 9):z.10g}"
+    rounded = Context(prec=3, rounding=_ROUNDINGS[rounding]).create_decimal(exact)
+    power = next((power for power in _LARGE_NUMBERS if rounded.adjusted() >= power), 0)
+    number = f"{rounded.scaleb(-power).normalize():,f}".replace("-", "−")
+    return f"{number}{_LARGE_NUMBERS.get(power, '')} {unit}".strip()
+
+
+def status_in_words(
+    status: str, gap: float | None = None, *, best: str = "the cheapest", share_of: str = ""
+) -> str:
+    """What a run has proven: `proven within 0.1% of the cheapest`. It never claims too much.
+
+    Args:
+        status: The result's status.
+        gap: The distance to the bound as a share of the plan's own objective, or None if there
+            is no bound.
+        best: The optimum in words, such as "the most profitable".
+        share_of: What the gap is a share of, if not of the objective: "the cost", for regret.
+    """
+    if status == "infeasible":
+        return "breaks the study's constraints"
+    claim = _claim(gap, best, share_of) if status != "feasible" else None
+    if status in _CUT_SHORT:
+        return f"{_CUT_SHORT[status]}, and {claim or f'not proven {best}'}"
+    if status == "optimal":
+        return claim or f"proven {best} to within the gap asked for"
+    return f"the best found, but not proven {best}"
+
+
+def _claim(gap: float | None, best: str, share_of: str) -> str | None:
+    if gap is None or not gap < 1:
+        return None
+    if gap <= _NO_GAP:
+        return f"proven {best}"
+    if share_of:
+        return f"proven {best} to within {_percent_up(gap)} of {share_of}"
+    # A plan of cost 100 with a bound of 50 has a gap of 50%, and may be 100% above the optimum.
+    return f"proven within {_percent_up(gap / (1 - gap))} of {best}"
+
+
+def _percent_up(share: float) -> str:
+    steps = 100 if share < 0.01 else 10 if share < 0.1 else 1
+    return f"{math.ceil(100 * share * steps - 1e-9) / steps:,.10g}%"
+
+
 def money(amount: float, currency: str) -> str:
+    """A sum in full, for a message. Sentences and key figures take `headline`."""
     digits = 2 if abs(amount) < 1000 else 0
     return f"{amount:,.{digits}f} {currency}".strip()
 

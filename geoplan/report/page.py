@@ -3,7 +3,7 @@
 import re
 
 from geoplan.core.result import Result
-from geoplan.core.story import Exhibit, FlowDiagram, Listing
+from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries
 from geoplan.report.assumptions import defaults, input_files
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
@@ -16,7 +16,9 @@ def report_page(result: Result) -> str:
     """The report, as one self-contained HTML page."""
     story = result.story
     maps = plan_maps(result.mapped, story.styles)
-    exhibits = [_drawn(exhibit, result) for exhibit in story.exhibits]
+    exhibits = [
+        _drawn(exhibit, result) for exhibit in story.exhibits if not isinstance(exhibit, MapSeries)
+    ]
     return render(
         "report.html",
         [*maps, *exhibits],
