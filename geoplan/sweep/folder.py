@@ -4,22 +4,24 @@ A run's folder holds a mark with the digest of its inputs. The two are put in pl
 so that a folder with the right mark is whole and current, wherever the sweep was killed.
 """
 
+import itertools
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
+from geoplan import __version__
 from geoplan.core.monitor import Monitor
+from geoplan.core.story import count
 from geoplan.output.publish import publish, publish_file
 from geoplan.output.record import RECORD, fingerprint, read_record
 from geoplan.output.results import SUMMARY
 from geoplan.sweep.job import Outcome, write_files
 from geoplan.sweep.runs import Run
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, listing
 
 TABLE, PAGE = "sweep.csv", "sweep.html"
 _MARK = ".geoplan-run.json"
@@ -58,7 +60,7 @@ def recall(out: Path, run: Run) -> Outcome | None:
     """The outcome of a run that an earlier sweep finished on the same inputs."""
     folder = (out / run.combination.folder_name).resolve()
     mark = _read_json(folder / _MARK)
-    if not run.key or mark.get("key") != run.key:
+    if not mark.get("key") or mark["key"] not in (run.key, run.format1_key):
         return None
     record = read_record(folder)
     if not {_MARK, *mark.get("files", ())} <= record.keys():
@@ -68,10 +70,23 @@ def recall(out: Path, run: Run) -> Outcome | None:
     return Outcome(mark["status"], message=mark["message"], summary=_read_json(folder / SUMMARY))
 
 
+def warn_of_other_versions(out: Path, runs: Sequence[Run], monitor: Monitor) -> None:
+    """A later release may correct a result, and the table would then mix the two."""
+    kept = [run.combination.folder_name for run in runs if run.outcome]
+    if older := [
+        name for name in kept if _read_json(out / name / _MARK).get("version") != __version__
+    ]:
+        monitor.warn(
+            f"Another release of geoplan made {count(len(older), 'kept run')}: {listing(older)}. "
+            "This release may give corrected figures. To solve a run again, delete its folder."
+        )
+
+
 def store(out: Path, run: Run, outcome: Outcome, *, reusable: bool) -> None:
     mark = {
         "folder": run.combination.folder_name,
         "key": run.key if reusable else None,
+        "version": __version__,
         "status": outcome.status,
         "message": outcome.message,
         "files": list(outcome.files),
@@ -119,7 +134,8 @@ def _is_run(folder: Path) -> bool:
 
 
 def _edited_name(path: Path) -> Path:
-    names = (path.with_stem(f"{path.stem}-edited{f'-{n}' if n > 1 else ''}") for n in count(1))
+    endings = (f"-{n}" if n > 1 else "" for n in itertools.count(1))
+    names = (path.with_stem(f"{path.stem}-edited{ending}") for ending in endings)
     return next(name for name in names if not name.exists())
 
 

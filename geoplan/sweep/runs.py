@@ -1,6 +1,5 @@
 """The runs of a sweep: each one's study, what its results depend on, and what runs share."""
 
-import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,12 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from geoplan import __version__
 from geoplan.api import load
 from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.study.schema import Study
 from geoplan.sweep.combinations import Combination
+from geoplan.sweep.digests import digest, format1_digest
 from geoplan.sweep.job import Job, Origin, Outcome
 from geoplan.sweep.sources import Source, paths_in, replaced, survey
 from gisdata.errors import InputError
@@ -27,7 +26,9 @@ class Run:
     study: Study | None = None
     sources: list[Source] = field(default_factory=list)
     key: str = ""
-    """A digest of the study, its files and the version: all that the results depend on."""
+    """A digest of the study and its files."""
+    format1_key: str | None = None
+    """The same, as the first release stored it."""
     fault: InputError | None = None
     outcome: Outcome | None = None
 
@@ -63,8 +64,7 @@ def plan_runs(
             run.fault = error
             continue
         by_content = replaced(run.study, Path, lambda source: surveyed(source).digest)
-        text = f"{__version__} {by_content.model_dump_json()}"
-        run.key = hashlib.sha256(text.encode()).hexdigest()
+        run.key, run.format1_key = digest(by_content), format1_digest(by_content)
     return runs
 
 

@@ -59,6 +59,7 @@ def sweep(
             folder.refuse_own_output(out, runs)
             for run in runs:
                 run.outcome = folder.recall(out, run)
+            folder.warn_of_other_versions(out, runs, monitor)
             read_ahead(runs, monitor)
         with folder.claimed(out):
             current = {run.combination.folder_name for run in runs if run.outcome}

@@ -14,7 +14,7 @@ from pytest import approx
 from geoplan import InputError
 from geoplan.core.monitor import Monitor
 from geoplan.study.examples import copy_example
-from geoplan.sweep import folder, job, runs, sweeping
+from geoplan.sweep import folder, job, sweeping
 from tests.sweep.helpers import After, run_sweep, write_valley
 
 
@@ -145,8 +145,8 @@ def test_only_runs_whose_inputs_changed_are_redone(study, performed, monkeypatch
     assert redone() == ["other.csv"]
     (study.parent / "results" / "markets.path=towns.csv" / "plan.gpkg").unlink()
     assert redone() == ["towns.csv"]
-    monkeypatch.setattr(runs, "__version__", "99")
-    assert redone() == ["towns.csv", "other.csv"]
+    monkeypatch.setattr(folder, "__version__", "99")
+    assert redone() == []
 
 
 def test_an_interrupted_sweep_shows_nothing_stale_and_resumes(study, performed):
