@@ -15,12 +15,14 @@ from gisdata.errors import InputError, Problem, Problems, Warn, listing
 from gisdata.geodesy import WGS84, Flags, Floats, Ints, centre
 from gisdata.reading.attributes import typed_attributes
 from gisdata.reading.coordinates import HEADER_HINTS
+from gisdata.reading.filters import matching_rows
 from gisdata.reading.months import month_number
 from gisdata.reading.names import NO, YES, distinct, fold
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.placing import Placement, check_placed, place_table
+from gisdata.reading.records import Records
 from gisdata.reading.regions import Footprint, check_footprints, position
-from gisdata.reading.selection import matching_rows, unique_ids, with_id_column, with_label_column
+from gisdata.reading.selection import unique_ids, with_id_column, with_label_column
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_table
 from gisdata.reading.table import Request, Table
@@ -213,7 +215,7 @@ def read_layer(
         with problems.gather():
             table = with_label_column(table, label)
     try:
-        kept = matching_rows(table, filter or {})
+        kept = matching_rows(Records.stack([table]), filter or {})
         table = table.take(kept)
         table.check_cell_counts()
     except InputError as error:
@@ -229,7 +231,7 @@ def read_layer(
     problems.raise_any()
     geometry = gpd.GeoSeries(placement.shapes, crs=WGS84) if placement else None
     points = inner_points(placement.shapes) if placement else None
-    attributes = typed_attributes(table, without=placement.wkt_column if placement else None)
+    attributes = typed_attributes(table, [placement.wkt_column if placement else None])
     return Layer(table.source, ids, attributes, geometry, points, table, placement, len(kept))
 
 
@@ -238,12 +240,14 @@ def read_features(
     *,
     name: str = "transport",
     layer: str | None = None,
+    filter: Mapping[str, object] | None = None,
     crs: object = None,
     encoding: str | None = None,
     warn: Warn,
 ) -> gpd.GeoDataFrame:
     """Roads or areas in WGS 84, with their attributes as stored and their lines as drawn."""
     table = _open(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
+    table = table.take(matching_rows(Records.stack([table]), filter or {}))
     table.check_cell_counts()
     placement = place_table(table, crs=crs)
     if placement is None or is_absent(placement.shapes).all():

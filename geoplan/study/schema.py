@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from gisdata.errors import suggest
+from gisdata.reading.conditions import parse_condition
 
 FORMAT = 1
 
@@ -102,8 +103,9 @@ def _share(value: object) -> object:
 
 
 def _filter(value: object) -> object:
-    wanted = value if isinstance(value, list) else [value]
-    if not wanted or not all(isinstance(one, str | int | float) for one in wanted):
+    condition = parse_condition(value)
+    wanted = condition.among or condition.not_among or []
+    if not all(isinstance(one, str | int | float) for one in wanted):
         raise ValueError(f"{value!r} cannot be matched. Give a value, or a list of values")
     return value
 
@@ -114,6 +116,8 @@ Quantity = Annotated[float | str, PlainValidator(_quantity)]
 """One number for all features, or the name of a column."""
 SignedQuantity = Annotated[float | str, PlainValidator(_signed_quantity)]
 """A quantity that may be negative, as the price of a waste is."""
+Filter = dict[str, Annotated[Any, PlainValidator(_filter)]]
+"""A condition for each of some columns."""
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
 Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 Positive = Annotated[float, Field(gt=0)]
@@ -127,8 +131,9 @@ class FileSection(Section):
     """A GIS file, or a CSV or Excel table."""
     layer: str | None = None
     """The layer or sheet, in a file that holds several."""
-    filter: dict[str, Annotated[Any, PlainValidator(_filter)]] = {}
-    """Keeps the features that match: `{ column = value or [values] }`."""
+    filter: Filter = {}
+    """Keeps the features that match: `{ column = value or [values] }`. A condition may also be
+    `{ not = value or [values] }`, `{ min = 5, max = 50 }` (inclusive) or `{ empty = false }`."""
     x: str | None = None
     """Column of longitudes or eastings, where its name does not tell."""
     y: str | None = None
@@ -176,6 +181,9 @@ class Study(Section):
     """Label for sums of money. Nothing is converted."""
     assumptions: dict[str, str] = {}
     """Figures that are assumed: a key or a topic, and the reason. The report lists them."""
+    accept_warnings: list[str] = []
+    """Warnings that you have checked and that are not shown again. Give the key or the words that
+    each starts with; `*` stands for any text."""
 
     _origin: str = "study"
     """The study's file, for messages."""

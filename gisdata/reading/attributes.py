@@ -1,6 +1,7 @@
 """Input columns with the types that they plainly have, for carrying into the results."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from gisdata.reading.table import Table
 _CODE = re.compile(r"^(?:0\d|\+\d|\d{16,}$|\d+[eE]\d+$)", re.MULTILINE)
 
 
-def typed_attributes(table: Table, without: str | None) -> pd.DataFrame:
-    columns = {column: _typed(table, column) for column in table.cells if column != without}
+def typed_attributes(table: Table, without: Sequence[str | None]) -> pd.DataFrame:
+    columns = {column: _typed(table, column) for column in table.cells if column not in without}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 

@@ -13,6 +13,7 @@ from shapely.errors import GEOSException
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem
+from gisdata.interrupts import deferred_interrupt
 from gisdata.reading import geojson, shapefiles
 from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.files import file_faults, first_bytes, open_archive, read_bytes
@@ -38,7 +39,7 @@ def read_gdal(path: Path, source: str, request: Request, scratch: Path) -> Table
     if path.suffix.lower() in geojson.SUFFIXES:
         path = geojson.as_utf8(path, source, request, scratch)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with deferred_interrupt(), warnings.catch_warnings(action="ignore"):
             return _read_layer(path, source, request)
     except UnicodeError as error:
         fault = "holds text that is not in the encoding it declares"

@@ -57,12 +57,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def take(self, wanted: Flags) -> Self:
-        if wanted.all():
+    def take(self, wanted: Flags | Ints) -> Self:
+        """The rows that are flagged, or those at the positions given."""
+        wanted = np.flatnonzero(wanted) if wanted.dtype == bool else wanted
+        if np.array_equal(wanted, np.arange(len(self))):
             return self
         return replace(
             self,
-            cells=self.cells.loc[wanted].reset_index(drop=True),
+            cells=self.cells.iloc[wanted].reset_index(drop=True),
             rows=self.rows[wanted],
             misfit=self.misfit[wanted],
             shapes=None if self.shapes is None else self.shapes[wanted],
@@ -116,7 +118,7 @@ class Table:
         place += f" ({', '.join(names)})" if names else ""
         return f"{place}, column '{column}'" if column else place
 
-    def name_rows(self, which: Flags) -> str:
+    def name_rows(self, which: Flags | Ints) -> str:
         """Such as "rows 3, 7 and 2 more"."""
         numbers = self.rows[which]
         return f"{self.row_word}{'s' if len(numbers) > 1 else ''} {listing(numbers)}"
