@@ -25,7 +25,7 @@ def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
         name=name,
         layer=section.layer,
         id=section.id if isinstance(section, LayerSection) else None,
-        label=section.label if isinstance(section, LayerSection) else None,
+        label=getattr(section, "label", None),
         filter=section.filter,
         x=section.x,
         y=section.y,

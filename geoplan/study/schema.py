@@ -6,6 +6,8 @@ A validator raises `ValueError("what is wrong. What to do")`.
 
 import math
 import os
+import re
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
@@ -21,8 +23,9 @@ from pydantic import (
     field_validator,
 )
 
-from gisdata.errors import suggest
+from gisdata.errors import InputError, suggest
 from gisdata.reading.conditions import parse_condition
+from gisdata.reading.files import find_file
 
 FORMAT = 1
 
@@ -69,13 +72,33 @@ def resolve_source(value: object, info: ValidationInfo) -> object:
     path = Path(os.path.abspath(folder / os.path.expanduser(text)))  # noqa: PTH100, PTH111
     if os.path.exists(path):  # noqa: PTH110 (false, not an error, for a name that is too long)
         return path
+    with suppress(InputError):
+        return find_file(path)  # in another letter case
     if PureWindowsPath(text).drive or not os.path.isdir(path.parent):  # noqa: PTH112
         raise ValueError(f"{text} does not exist. Give the path from the study file's folder")
     nearby = sorted(other.name for other in path.parent.iterdir())
     raise ValueError(f"there is no file {path.name} in {path.parent}. {suggest(path.name, nearby)}")
 
 
+def _resolve_sources(value: object, info: ValidationInfo) -> object:
+    if not isinstance(value, list):
+        return resolve_source(value, info)
+    if not value:
+        raise ValueError("the list is empty. Give at least one path")
+    sources = [resolve_source(one, info) for one in value]
+    paths = [source for source in sources if isinstance(source, Path)]
+    if repeated := [path for path in paths if paths.count(path) > 1]:
+        raise ValueError(f"{repeated[0].name} is listed twice. List each file once")
+    return sources if len(sources) > 1 else sources[0]
+
+
+def _source_names(value: object) -> str | list[str]:
+    return list(map(source_name, value)) if isinstance(value, list) else source_name(value)
+
+
 def source_name(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(source_name, value))
     return str(value) if isinstance(value, str | Path) else f"<{type(value).__name__}>"
 
 
@@ -110,8 +133,16 @@ def _filter(value: object) -> object:
     return value
 
 
+def _colour(value: object) -> str:
+    if not isinstance(value, str) or not re.fullmatch("#[0-9a-fA-F]{6}", value):
+        raise ValueError(f'{value!r} is not a colour. Give one such as "#0072B2", in quotes')
+    return value
+
+
 Source = Annotated[Any, PlainValidator(resolve_source), PlainSerializer(source_name)]
 """A file, or from a script a frame or a graph."""
+Sources = Annotated[Any, PlainValidator(_resolve_sources), PlainSerializer(_source_names)]
+"""A source, or a list of several that make one layer."""
 Quantity = Annotated[float | str, PlainValidator(_quantity)]
 """One number for all features, or the name of a column."""
 SignedQuantity = Annotated[float | str, PlainValidator(_signed_quantity)]
@@ -127,8 +158,8 @@ NonNegative = Annotated[float, Field(ge=0)]
 class FileSection(Section):
     """Where features are, and how to read them."""
 
-    path: Source
-    """A GIS file, or a CSV or Excel table."""
+    path: Sources
+    """A GIS file, a raster or a table; or a list of files with the same columns."""
     layer: str | None = None
     """The layer or sheet, in a file that holds several."""
     filter: Filter = {}
@@ -153,6 +184,36 @@ class LayerSection(FileSection):
     """Column of unique names. Without it, a feature's name is its number in the file."""
     label: str | None = None
     """Column that people read, such as a mill's name. Maps, reports and messages show it."""
+    join: "Join | None" = None
+    """A table whose columns become this layer's."""
+
+
+class Join(LayerSection):
+    """A table whose columns become the layer's, row by id."""
+
+    id: str
+    """Column that holds the layer's ids."""
+
+
+LayerSection.model_rebuild()
+
+
+class MapLayer(FileSection):
+    """A layer that maps show beneath the plan, such as districts. It plays no part in the plan."""
+
+    label: str | None = None
+    """Column of names to write on the map."""
+    title: str | None = None
+    """The layer's name in legends. Without it, NAME as words."""
+    colour: Annotated[str, PlainValidator(_colour)] | None = None
+    """Colour as `"#RRGGBB"`. Without it, a muted one."""
+
+
+class MapSection(Section):
+    """What maps show besides the plan."""
+
+    layers: dict[str, MapLayer] = {}
+    """Layers that show where the plan is, from the bottom up."""
 
 
 class SolverSection(Section):
@@ -184,6 +245,8 @@ class Study(Section):
     accept_warnings: list[str] = []
     """Warnings that you have checked and that are not shown again. Give the key or the words that
     each starts with; `*` stands for any text."""
+    map: MapSection | None = None
+    """Context for the maps of the report and the QGIS project."""
 
     _origin: str = "study"
     """The study's file, for messages."""

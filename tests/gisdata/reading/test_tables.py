@@ -149,7 +149,7 @@ def test_filters_ignore_case_and_form(read, said, cells, wanted):
 def test_a_filter_that_matches_nothing(refusal):
     assert "no row has 'Johore'. Use 'Johor'" in refusal(CLEAN, filter={"state": "Johore"})
     assert "all the conditions" in refusal(CLEAN, filter={"state": "Perak", "mill": "A"})
-    assert "empty list" in refusal(CLEAN, filter={"state": []})
+    assert "[] cannot be matched" in refusal(CLEAN, filter={"state": []})
 
 
 def test_near_misses_of_a_filter_are_said(read, said):
