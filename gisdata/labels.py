@@ -1,6 +1,7 @@
 """The names of columns and of things, as people read them."""
 
 import re
+from collections.abc import Container
 
 _UNITS = {
     "w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "kwh": "kWh", "mwh": "MWh", "gwh": "GWh",
@@ -40,6 +41,17 @@ def _word(word: str) -> str:
     if known := _ABBREVIATIONS.get(word) or _UNITS.get(word):
         return known
     return word.upper() if _UNPRONOUNCEABLE.fullmatch(word) else word
+
+
+def is_id(column: str) -> bool:
+    return column == "id" or column.endswith("_id")
+
+
+def label_column(column: str | None, columns: Container[str]) -> str | None:
+    """The column that people read for this one: `site_label` for `site_id`, if there is one."""
+    if column is not None and is_id(column) and (label := f"{column[:-2]}label") in columns:
+        return label
+    return column if column is not None and column in columns else None
 
 
 def readable(column: object) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gisdata.classes import Class, widening_classes
-from gisdata.labels import readable
+from gisdata.labels import label_column, readable, words
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
@@ -20,8 +20,10 @@ from gisdata.styles import (
     rgb,
 )
 
+QGIS_VERSION = "3.22.0"
+
 _SYMBOL_KINDS = {"Point": "marker", "LineString": "line", "Polygon": "fill"}
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDTH_CLASSES = 5
 _IDLE_MARKER_MM = 0.6
 """A point with none of the amount, such as a shut site, must not pass for a small one."""
@@ -32,7 +34,7 @@ _AROUND_POINT, _ALONG_LINE = "0", "2"
 
 def qml(style: Style, attributes: pd.DataFrame, geometry_type: str | None) -> str:
     """The style for a layer with these plain attributes. A table gets only readable names."""
-    root = Element("qgis", version="3.22.0")
+    root = Element("qgis", version=QGIS_VERSION)
     if geometry_type:
         style = _drawable(style, attributes)
         kind = _SYMBOL_KINDS.get(geometry_type.removeprefix("Multi"))
@@ -46,6 +48,11 @@ def qml(style: Style, attributes: pd.DataFrame, geometry_type: str | None) -> st
     aliases = SubElement(root, "aliases")
     for column in attributes.columns:
         SubElement(aliases, "alias", field=column, name=readable(column))
+    return xml_text(root)
+
+
+def xml_text(root: Element) -> str:
+    """The element as text, without the characters that XML cannot hold."""
     return _NOT_IN_XML.sub("\ufffd", tostring(root, encoding="unicode"))
 
 
@@ -59,7 +66,7 @@ def _drawable(style: Style, attributes: pd.DataFrame) -> Style:
         style,
         colour_by=style.colour_by if style.colour_by in filled else None,
         ramp_by=style.ramp_by if style.ramp_by in numbers else None,
-        label_by=style.label_by if style.label_by in attributes else None,
+        label_by=label_column(style.label_by, attributes),
     )
 
 
@@ -95,7 +102,7 @@ def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]
         colours.setdefault("", GREY)  # to QGIS, an empty value stands for all others
     for number, text in enumerate(colours):
         # A legend runs whatever stands between [% and %].
-        label = text.replace("[%", "[ %") or "Other"
+        label = words(text, capital=True).replace("[%", "[ %") or "Other"
         value = text.lower() if values.dtype == "boolean" else text
         SubElement(categories, "category", value=value, label=label, symbol=str(number))
     return renderer, [replace(style, colour=colour) for colour in colours.values()]

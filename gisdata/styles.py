@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gisdata.classes import Class, equal_count_classes
 from gisdata.geodesy import Floats
+
+if TYPE_CHECKING:
+    import geopandas as gpd
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -46,6 +50,11 @@ class Style:
     """The heading that a QGIS project lists the layer under, with its neighbours of that group."""
     visible: bool = True
     """Whether the layer is ticked when a map opens."""
+
+
+class StyledLayer(NamedTuple):
+    features: "gpd.GeoDataFrame"
+    style: Style
 
 
 def category_colours(values: Iterable[object]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context
 from typing import TYPE_CHECKING, Literal
 
 from gisdata.labels import words
-from gisdata.styles import Style
+from gisdata.styles import Style, StyledLayer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,6 +119,8 @@ class Story:
     """A style for each spatial layer, from the bottom of the map to the top."""
     roads: Mapping[str, "RoadNetwork | None"] = field(default_factory=dict)
     """The networks that hauls were routed on, by their titles. Maps show them beneath the plan."""
+    context: Mapping[str, StyledLayer] = field(default_factory=dict)
+    """The study's `[map.layers]`. They are added after the model has told its story."""
     assumptions: Sequence[str] = ()
     """What the model itself assumes. The study's own assumptions and defaults are added."""
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from geoplan.output.moves import JOURNAL, NEW, replace_files
 from geoplan.output.record import RECORD, fingerprint, obstacle, read_record, write_record
-from geoplan.output.twin import out_of_sight
+from geoplan.output.shadow import shadowed
 from geoplan.output.workspace import clear_others, workspace
 from gisdata.errors import InputError, Problem
 
@@ -21,11 +21,12 @@ _SIGNS_OF_USE = ("~${}", ".~lock.{}#", "{}-wal", "{}-shm", "{}-journal")
 _CLOSE_IT = "Close it in QGIS, Excel or whichever program has it, and run again"
 
 
-def publish(folder: Path, fill: Fill) -> None:
+def publish(folder: Path, fill: Fill) -> dict[str, str]:
     """Have `fill` write into an empty folder, then make its files those of `folder`.
 
     They replace all that an earlier call wrote there, and nothing else. If they cannot,
     `folder` stays as it was, and the InputError says where they were kept.
+    Gives the files that the user had changed, and the names under which those are kept.
     """
     with _explained(folder), workspace(real := _real_folder(folder)) as work:
         fill(work / NEW)
@@ -35,10 +36,10 @@ def publish(folder: Path, fill: Fill) -> None:
         clear_others(real, work, wait=True)
         with _kept_on_failure(work / NEW, work, real):
             if real.exists():
-                _update(real, work, names)
-            else:
-                real.parent.mkdir(parents=True, exist_ok=True)
-                (work / NEW).rename(real)
+                return _update(real, work, names)
+            real.parent.mkdir(parents=True, exist_ok=True)
+            (work / NEW).rename(real)
+            return {}
 
 
 def publish_file(path: Path, fill: Fill) -> None:
@@ -68,7 +69,14 @@ def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
             _refuse(_in_the_way(real, names, read_record(real)))
 
 
-def _update(folder: Path, work: Path, incoming: list[str]) -> None:
+def free_name(folder: Path, name: str) -> str:
+    """The name, or `plan-2.qgz` and so on if the user has a file of their own by that name."""
+    record, path = read_record(real := _resolved(folder)), Path(name)
+    names = (f"{path.stem}-{n}{path.suffix}" if n > 1 else name for n in count(1))
+    return next(one for one in names if not obstacle(real, one, record))
+
+
+def _update(folder: Path, work: Path, incoming: list[str]) -> dict[str, str]:
     record = read_record(folder)
     outgoing = [*record, RECORD] if (folder / RECORD).is_file() else []
     touched = dict.fromkeys([*outgoing, *incoming])
@@ -76,19 +84,21 @@ def _update(folder: Path, work: Path, incoming: list[str]) -> None:
         _in_the_way(folder, incoming, record)
         + [problem for name in touched for problem in _in_use(folder / name)]
     )
-    incoming = sorted([*incoming, *_copy_edited(folder, work / NEW, record)], key=_turn)
-    with out_of_sight(folder, work) as hidden:
+    copies = dict(_copy_edited(folder, work / NEW, record))
+    incoming = sorted([*incoming, *copies.values()], key=_turn)
+    with shadowed(folder, work) as hidden:
         replace_files(hidden, work, sorted(outgoing, key=_turn, reverse=True), incoming)
+    return copies
 
 
-def _copy_edited(folder: Path, new: Path, record: dict[str, str]) -> Iterator[str]:
+def _copy_edited(folder: Path, new: Path, record: dict[str, str]) -> Iterator[tuple[str, str]]:
     """A result that the user has changed holds their work, and stays under another name."""
     for name, mark in record.items():
         if fingerprint(folder / name) != mark:
             copy = _unused(folder / name, "edited").relative_to(folder)
             (new / copy).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(folder / name, new / copy)
-            yield copy.as_posix()
+            yield name, copy.as_posix()
 
 
 def _turn(name: str) -> tuple[bool, bool, str]:

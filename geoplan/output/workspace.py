@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from geoplan.output.moves import NEW, roll_back
-from geoplan.output.twin import dismiss_twin
+from geoplan.output.shadow import discard_shadow
 
 _LOCK = "lock"
 
@@ -85,7 +85,7 @@ def _is_mine(other: Path, work: Path) -> bool:
 
 def _clear(target: Path, work: Path) -> None:
     """Raises, and so deletes nothing, if the earlier results cannot be put back."""
-    dismiss_twin(target, work)
+    discard_shadow(target, work)
     roll_back(target, work)
     for path in list(work.iterdir()):
         if path.is_dir():

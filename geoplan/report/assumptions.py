@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from geoplan.study.schema import FileSection, Section, Study
+from geoplan.study.schema import LayerSection, MapLayer, Section, Study
 
 Names = tuple[str, ...]
 
 # Titles, and how files are read, assume nothing about the world.
-_UNSAID = {*Study.model_fields, *FileSection.model_fields, "id"}
+_UNSAID = {*Study.model_fields, *LayerSection.model_fields, *MapLayer.model_fields}
 
 
 @dataclass(frozen=True)
@@ -58,11 +58,13 @@ def defaults(study: Study) -> dict[str, Defaults]:
 
 def input_files(study: Study) -> dict[str, str]:
     """The name of each file that the study reads, by its key."""
-    return {
-        _dotted(one.table, one.key).replace("*", "{}").format(*one.names): one.value.name
-        for one in _settings(study)
-        if isinstance(one.value, Path)
-    }
+    files = {}
+    for one in _settings(study):
+        values = one.value if isinstance(one.value, list) else [one.value]
+        if names := [value.name for value in values if isinstance(value, Path)]:
+            key = _dotted(one.table, one.key).replace("*", "{}").format(*one.names)
+            files[key] = ", ".join(names)
+    return files
 
 
 def _settings(section: Section, table: str = "", names: Names = ()) -> Iterator[_Setting]:

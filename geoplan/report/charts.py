@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ _COLOURS = _STRONG + tuple(
     for towards in ("#000000", "#FFFFFF")
     for colour in _STRONG
 )
-_MOST_MARKERS = 30
+_MOST_MARKERS, _RING_PX = 30, 13
 _BAR_SHARE = 0.64
 _HIGHLIGHT = {"color": INK, "alpha": 0, "hover_fill_alpha": 0.06}
 
@@ -47,6 +47,8 @@ def _bars(bars: Bars) -> Chart:
     layer = _rows(bars.labels, bars.unit, series | ({"Total": totals} if keys[1:] else {}))
     for key, (start, end) in zip(keys, stack, strict=True):
         layer.draw("hbar", y=rows, left=start, right=end, height=_BAR_SHARE, **_solid(key))
+    if (values < 0).any():
+        layer.draw("line", x=[0, 0], y=[-1, len(rows)], color=INK)
     x = _axis(bars.unit, [end for _, end in stack], from_zero=True)
     return _row_chart(bars, {"x": x, "totals": numbers(totals)}, layer, keys if keys[1:] else [])
 
@@ -87,7 +89,10 @@ def _row_chart(
 
 
 def _curves(curves: Curves) -> Chart:
-    is_named, is_line = any(isinstance(x, str) for x in curves.x), curves.shape == "line"
+    is_named, is_line = (
+        any(isinstance(x, str) for x in curves.x),
+        curves.shape in ("line", "points"),
+    )
     x = np.arange(len(curves.x), dtype=float) if is_named else np.array(curves.x, dtype=float)
     order = np.argsort(x, kind="stable")[: np.isfinite(x).sum()]
     x, series = x[order], {name: y[order] for name, y in _arrays(curves.series).items()}
@@ -97,30 +102,57 @@ def _curves(curves: Curves) -> Chart:
     draw = _fill if curves.shape in ("area", "bars") else _trace
     keys, heights = draw(layer, x, series, curves.shape)
     has_value = np.isfinite([np.full(len(x), np.nan), *series.values()]).any(axis=0)
-    across = _axis(curves.x_label, [x[has_value] if is_line else edges], margin=0.04 * is_line)
+    marked_x, marked_y = _mark(layer, curves, is_named)
+    reach = [x[has_value] if is_line else edges, marked_x]
+    across = _axis(curves.x_label, reach, margin=0.04 * is_line)
     if is_named:
         across = _axis(curves.x_label, [edges], margin=0)
         across["names"] = [_wrapped(label, 14) for label in curves.x]
     layer.draw("line", x=[across["start"], across["end"]], y=[0, 0], color=GREY)
-    frame = {"x": across, "y": _axis(curves.y_label, heights, from_zero=not is_line)}
+    margin = 0.1 if curves.marks else 0.05
+    up = _axis(curves.y_label, [*heights, marked_y], from_zero=not is_line, margin=margin)
+    frame = {"x": across, "y": up}
     keys = keys if keys[1:] else []
     return Chart(title=curves.title, height_px=300, frame=frame, layers=[layer], keys=keys)
 
 
+def _mark(layer: Layer, curves: Curves, is_named: bool) -> tuple[Floats, Floats]:
+    """Ring and label the marked points, and give their places. Those at one place share a label."""
+    labels: dict[tuple[float, float], list[str]] = {}
+    for across, up, label in curves.marks:
+        place = float(list(curves.x).index(across) if is_named else across), float(up)
+        if np.isfinite(place).all():
+            labels.setdefault(place, []).append(label)
+    x, y = np.array(list(labels)).reshape(-1, 2).T
+    if labels:
+        layer.draw("scatter", x=x, y=y, size=_RING_PX, fill_alpha=0, line_color=INK, line_width=1.5)
+        texts = [", ".join(filter(None, each)) for each in labels.values()]
+        layer.labels = {"x": x, "y": y, "text": texts, "size": [_RING_PX] * len(x)}
+    return x, y
+
+
 def _fill(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key], list[Floats]]:
     stack, keys, width = list(_stacked(series)), _keys(series), _BAR_SHARE * _step(x)
-    for key, (start, end) in zip(keys, stack, strict=True):
-        if shape == "area" and len(x) > 1:
-            layer.draw("varea", x=x, y1=start, y2=end, color=key.colour)
-        else:
+    if shape == "area" and len(x) > 1:
+        # A series that changes sign is two areas, or it would cut across the others.
+        for side in (np.fmax, np.fmin):
+            half = {name: side(y, 0) for name, y in series.items()}
+            ends = np.cumsum([np.zeros(len(x)), *half.values()], axis=0)
+            for key, (start, end) in zip(keys, pairwise(ends), strict=True):
+                if (start != end).any():
+                    layer.draw("varea", x=x, y1=start, y2=end, color=key.colour)
+    else:
+        for key, (start, end) in zip(keys, stack, strict=True):
             layer.draw("vbar", x=x, bottom=start, top=end, width=width, **_solid(key))
     return keys, [end for _, end in stack]
 
 
 def _trace(layer: Layer, x: Floats, series: Series, shape: str) -> tuple[list[Key], list[Floats]]:
-    keys = _keys(series, "line", 3)
+    keys = _keys(series, "circle", 7) if shape == "points" else _keys(series, "line", 3)
     for key, y in zip(keys, series.values(), strict=True):
-        if shape == "steps" and len(x) > 1:  # with no points, BokehJS never ends a step
+        if shape == "points":
+            layer.draw("scatter", x=x, y=y, color=key.colour, size=7)
+        elif shape == "steps" and len(x) > 1:  # with no points, BokehJS never ends a step
             shade = {"step_mode": "before", "color": key.colour, "alpha": 0.12}
             layer.draw("varea_step", x=x, y1=np.zeros(len(x)), y2=np.nan_to_num(y), **shade)
             layer.draw("step", x=x, y=y, mode="before", color=key.colour, line_width=2)

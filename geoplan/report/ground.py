@@ -1,4 +1,4 @@
-"""The flat ground that the map is drawn on: metres in an equal-area projection of the study area.
+"""The flat ground that maps are drawn on: metres in an equal-area projection of the study area.
 
 Centred on the study, it has no seam at the 180th meridian.
 """
@@ -8,23 +8,46 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 
 from gisdata.geodesy import WGS84, Floats, local_crs
 from gisdata.meridian import Shapes
 
 _LEAST_SPAN_M, _METRES_PER_DEGREE = 2000, 111_000
+_WIDEST_REGION_M = 6e6
+"""Past this an azimuthal projection distorts too much, and the world's Equal Earth is used."""
 _RIM_M = 9e6
 _DETAIL = 5000
 """Bends smaller than the map's span over this are left out. They are a tenth of a pixel."""
+_REACH = 1.3
+"""How far the surroundings go from the centre, in spans. Wide frames show more than the plan."""
 _GRATICULE_STEPS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30)
 
 
 class Ground:
+    """A projection that suits some longitudes and latitudes: all those that a map must show.
+
+    Attributes:
+        box: South-west and north-east of the points, in metres.
+        span_m: The longer side of that box.
+        is_world: Whether the map is too wide for one scale to hold.
+        window: West, south, east and north of the surroundings. It may run past 180°.
+    """
+
     def __init__(self, points: Floats) -> None:
-        """`points` are all the longitudes and latitudes that the map shows."""
         self._transformer = Transformer.from_crs(WGS84, local_crs(points), always_xy=True)
-        self._tolerance_m = np.ptp(self.corners(points), axis=0).max() / _DETAIL
+        self.is_world = bool(np.ptp(self.corners(points), axis=0).max() > _WIDEST_REGION_M)
+        if self.is_world:
+            middle = _opposite_the_widest_gap(points[:, 0])
+            crs = CRS(proj="eqearth", lon_0=middle, datum="WGS84")
+            self._transformer = Transformer.from_crs(WGS84, crs, always_xy=True)
+        self.box = self.corners(points)
+        self.span_m = float(np.ptp(self.box, axis=0).max())
+        self.window = (
+            np.array([middle - 179.99, -90, middle + 179.99, 90])
+            if self.is_world
+            else self._around(self.box)
+        )
 
     def corners(self, points: Floats) -> Floats:
         """South-west and north-east of a box that holds the points, and is never tiny."""
@@ -34,17 +57,33 @@ class Ground:
         return np.array([(low + high) / 2 - half, (low + high) / 2 + half]).round()
 
     def flattened(self, shapes: Shapes) -> Shapes:
-        flat: Shapes = shapely.simplify(shapely.transform(shapes, self._metres), self._tolerance_m)
-        return flat
+        flat = shapely.transform(shapes, self._metres)
+        simple: Shapes = shapely.simplify(flat, self.span_m / _DETAIL)
+        return simple
+
+    def curved(self, shapes: Shapes) -> Shapes:
+        """Flattened, with long edges that follow their parallels and meridians."""
+        return self.flattened(shapely.segmentize(shapes, (self.window[3] - self.window[1]) / 60))
+
+    def surroundings(self, shapes: Shapes) -> Shapes:
+        """What of the shapes lies in the window, flattened. None where nothing does."""
+        west, south, east, north = self.window
+        inside = np.full(len(shapes), None, dtype=object)
+        for shift in (0, -360, 360):
+            if west + shift < 180 and east + shift > -180:
+                cut = shapely.clip_by_rect(shapes, west + shift, south, east + shift, north)
+                for row in np.flatnonzero(shapely.get_num_coordinates(cut)):
+                    found = inside[row]
+                    inside[row] = (
+                        shapely.geometrycollections([found, cut[row]]) if found else cut[row]
+                    )
+        return self.curved(inside)
 
     def graticule(self, corners: Floats) -> Iterator[tuple[str, Floats]]:
         """Meridians and parallels at round degrees, well past the box, each with its label."""
-        x, y = corners.mean(axis=0)
-        longitude, latitude = self._transformer.transform(x, y, direction="INVERSE")
+        west, south, east, north = self.window if self.is_world else self._around(corners)
         tall = np.ptp(corners, axis=0).max() / _METRES_PER_DEGREE
-        wide = tall / max(np.cos(np.radians(latitude)), 0.01)
-        west, east = longitude - min(2 * wide, 170), longitude + min(2 * wide, 170)
-        south, north = max(latitude - 2 * tall, -89), min(latitude + 2 * tall, 89)
+        wide = tall / max(np.cos(np.radians((south + north) / 2)), 0.01)
         across, up = np.linspace(west, east, 25), np.linspace(south, north, 25)
         for degrees in _round_degrees(west, east, wide):
             line = np.column_stack([np.full_like(up, degrees), up])
@@ -53,10 +92,27 @@ class Ground:
             line = np.column_stack([across, np.full_like(across, degrees)])
             yield _label(degrees, "SN"), self._metres(line)
 
+    def _around(self, corners: Floats) -> Floats:
+        x, y = corners.mean(axis=0)
+        longitude, latitude = self._transformer.transform(x, y, direction="INVERSE")
+        tall = _REACH * np.ptp(corners, axis=0).max() / _METRES_PER_DEGREE
+        south, north = max(latitude - tall, -90), min(latitude + tall, 90)
+        wide = min(tall / max(np.cos(np.radians(max(-south, north))), 1e-9), 179.99)
+        if south < -latitude < north:  # the window must stay clear of the far side of the Earth
+            wide = min(wide, 150)
+        return np.array([longitude - wide, south, longitude + wide, north])
+
     def _metres(self, points: Floats) -> Floats:
         metres = np.column_stack(self._transformer.transform(points[:, 0], points[:, 1]))
         metres[~np.isfinite(metres)] = _RIM_M  # the far side of the Earth has no one place
         return metres
+
+
+def _opposite_the_widest_gap(longitudes: Floats) -> float:
+    """The central meridian that puts a world map's edge where the study has nothing."""
+    ordered = np.unique(longitudes)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    return float((ordered[gaps.argmax()] + gaps.max() / 2) % 360 - 180)
 
 
 def _round_degrees(low: float, high: float, span: float) -> Floats:

@@ -3,22 +3,22 @@
 import re
 
 from geoplan.core.result import Result
-from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries
+from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
 from geoplan.report.assumptions import defaults, input_files
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
 from geoplan.report.rendering import render
+from geoplan.report.series import SmallMaps, small_maps
 from geoplan.report.tables import Table, table
 
 
 def report_page(result: Result) -> str:
     """The report, as one self-contained HTML page."""
     story = result.story
-    maps = plan_maps(result.mapped, story.styles)
-    exhibits = [
-        _drawn(exhibit, result) for exhibit in story.exhibits if not isinstance(exhibit, MapSeries)
-    ]
+    maps = plan_maps(result.mapped, story)
+    exhibits = [part for exhibit in story.exhibits if (part := _drawn(exhibit, result))]
+    status, gap = result.summary["status"], result.summary.get("gap")
     return render(
         "report.html",
         [*maps, *exhibits],
@@ -26,6 +26,7 @@ def report_page(result: Result) -> str:
         study=result.study,
         summary=result.summary,
         story=story,
+        status=story.status or status_in_words(status, gap, best="the best"),
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
         maps=maps,
         exhibits=exhibits,
@@ -36,16 +37,17 @@ def report_page(result: Result) -> str:
 
 def _split(figure: str) -> tuple[str, list[str]]:
     """A key figure's number, which is set large, and the phrases after it."""
-    number = re.match(r"[-−+]?\d[\d,.%]*(?= |$)", figure)
+    number = re.match(r"[-−+]?\d[\d,.%]*( (?:m|b|tr)illion)?(?= |$)", figure)
     start = number.end() if number else 0
     return figure[:start], re.split(r"(?<=,) ", figure[start:].strip())
 
 
-def _drawn(exhibit: Exhibit, result: Result) -> Chart | Diagram | Table:
+def _drawn(exhibit: Exhibit, result: Result) -> Chart | Diagram | SmallMaps | Table | None:
     if isinstance(exhibit, FlowDiagram):
         return diagram(exhibit)
+    if isinstance(exhibit, MapSeries):
+        return small_maps(exhibit, result.story)
     if not isinstance(exhibit, Listing):
         return chart(exhibit)
     frame = (result.mapped | result.tables)[exhibit.name]
-    shown = frame[list(exhibit.columns)] if exhibit.columns and len(frame) else frame
-    return table(exhibit.title, shown, f"{exhibit.name} in plan.gpkg")
+    return table(exhibit.title, frame, f"tables/{exhibit.name}.csv", exhibit.columns)

@@ -39,6 +39,9 @@ class Layer:
     labels: dict[str, Any] | None = None
     nudges_px: Floats | None = None
     """How far east of its place each row's marker is drawn, so that none hides another."""
+    visible: bool = True
+    is_context: bool = False
+    """It lies beneath the whole plan, and its labels are faint."""
 
     def draw(self, method: str, rows: object = None, **properties: object) -> None:
         """Call a glyph method of a Bokeh figure. `rows` gives each mark's row of the columns."""

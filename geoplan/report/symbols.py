@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geoplan.report.plotting import Key
 from geoplan.report.tables import numbers
 from gisdata.geodesy import Flags, Floats
-from gisdata.labels import readable
+from gisdata.labels import readable, words
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
@@ -24,6 +24,8 @@ Colours = NDArray[np.str_]
 _PX_PER_MM = 96 / 25.4
 _STROKED = ("line", "area")
 _IDLE_PX, IDLE_OPACITY = 3.5, 0.4
+_ROOMY_MM2 = 1500
+"""The part of a map that one layer's marks may cover at their full size."""
 _MOST_CATEGORIES, _LARGEST_SWATCH_PX = 16, 14
 
 
@@ -37,6 +39,21 @@ class Symbols:
     """Stands for the whole layer."""
     scales: list[tuple[str, list[Key]]]
     """For each column that sets the colour or the size, its heading and some of its values."""
+
+
+@dataclass(frozen=True)
+class LegendEntry:
+    symbols: Symbols
+    note: str = ""
+    is_ticked: bool = True
+
+
+def uncrowded(style: Style, attributes: pd.DataFrame, maps: int = 1) -> Style:
+    """The style with smaller marks, if there are so many to a map that they would hide it."""
+    is_sized = style.size_by in attributes and attributes[style.size_by].dtype.kind in "if"
+    marks = (attributes[style.size_by].ne(0).sum() if is_sized else len(attributes)) / maps
+    room = (_ROOMY_MM2 / max(marks, 1)) ** 0.5 / max(style.size_mm, 1)
+    return replace(style, size_mm=style.size_mm * float(np.clip(room, 0.5, 1)))
 
 
 def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
@@ -86,7 +103,10 @@ def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
 
 def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:
     palette = category_colours(values.dropna())
-    keys = [replace(swatch, label=text, colour=colour) for text, colour in palette.items()]
+    keys = [
+        replace(swatch, label=words(text, capital=True), colour=colour)
+        for text, colour in palette.items()
+    ]
     if len(keys) > _MOST_CATEGORIES:
         more = f"and {len(keys) - _MOST_CATEGORIES:,} more: point at one to see which"
         keys[_MOST_CATEGORIES:] = [Key(more, "none")]

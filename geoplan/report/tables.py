@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from gisdata.geodesy import Floats
-from gisdata.labels import readable
+from gisdata.labels import is_id, label_column, readable, words
 from gisdata.plain import cells, plain_attributes
 
 MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
-_YEAR = re.compile(r"(^|_)(?<!per_)year$")
+_YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|closes|phase)$")
 
 
 @dataclass(frozen=True)
@@ -34,19 +34,47 @@ class Table:
     kind = "table"
 
 
-def table(title: str, frame: pd.DataFrame, where: str) -> Table:
-    """The frame's first rows. `where` tells the reader where to find the rest."""
-    shown = plain_attributes(frame.head(_MOST_ROWS))
+def table(title: str, frame: pd.DataFrame, where: str, wanted: Sequence[str] = ()) -> Table:
+    """The frame's first rows, in the `wanted` columns. `where` tells where to find the rest."""
+    if wanted and len(frame):
+        labels = [label_column(name, frame) or name for name in wanted]
+        frame = frame[list(dict.fromkeys([*wanted, *labels]))]
+    shown = with_labels(plain_attributes(frame.head(_MOST_ROWS)))
     note = f"The first {len(shown):,} of {len(frame):,} rows. All are in {where}."
     columns = [column(shown[name]) for name in shown] if len(shown) else []
     return Table(title, columns, note if len(shown) < len(frame) else "")
 
 
+def with_labels(attributes: pd.DataFrame, *, keep_id: bool = False) -> pd.DataFrame:
+    """With `site_label` in the place of `site_id`, and so on. Namesakes keep their ids beside them.
+
+    With `keep_id`, a feature's own id follows its label.
+    """
+    columns: dict[str, pd.Series] = {}
+    for name, ids in attributes.items():
+        label = label_column(name, attributes) or name
+        if label == name:
+            columns.setdefault(name, ids)
+            continue
+        texts = attributes[label].astype(object).fillna(ids)
+        if keep_id and name == "id":
+            columns |= {label: texts, name: ids}
+        else:
+            is_shared = ids.groupby(texts).transform("nunique") > 1
+            columns[label] = texts.mask(is_shared, texts.map(str) + " (" + ids.map(str) + ")")
+    return pd.DataFrame(columns, index=attributes.index)
+
+
 def column(values: pd.Series) -> Column:
-    """A column of `plain_attributes`, under its readable heading."""
+    """A column of `plain_attributes`, under its readable heading. Names read as words, ids not."""
     name = str(values.name)
-    if values.dtype.kind not in "if" or _YEAR.search(name):
-        return Column(readable(name), [_text(cell) for cell in cells(values)])
+    if name == "label" or name.endswith("_label"):
+        heading = readable(name.removesuffix("_label")) if name != "label" else "Name"
+        return Column(heading, [_text(cell) for cell in cells(values)])
+    if values.dtype.kind not in "if" or _YEAR.search(name) or is_id(name):
+        texts = [_text(cell) for cell in cells(values)]
+        is_ours = readable(name) != name and not is_id(name)
+        return Column(readable(name), [words(t, capital=True) for t in texts] if is_ours else texts)
     least_decimals = 4 if name.lower() in ("latitude", "longitude") else 0
     texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
     return Column(readable(name), texts, is_number=True)

@@ -18,7 +18,7 @@ def path(tmp_path_factory):
         "ferry": layer([LineString([(179, 0), (-179, 0)])]),
         "blank": pd.DataFrame(),
     }
-    write_geopackage(frames, path, styles=STYLES, empty_types={"deliveries": "LineString"})
+    write_geopackage(frames, path, styles=STYLES)
     return path
 
 

@@ -70,7 +70,9 @@ def made_up_frames():
 STYLES = {
     "npv_surface": Style(title="NPV", ramp_by="npv", opacity=0.7),
     "flows": Style(title="Hauls", colour=BLUE, size_by="tonnes", size_mm=2),
-    "deliveries": Style(title="Deliveries", size_by="mw", colour_by="mw", dashed=True),
+    "deliveries": Style(
+        title="Deliveries", size_by="mw", colour_by="mw", dashed=True, geometry="LineString"
+    ),
     "supply": Style(title="Supply", colour=GREEN, size_by="tonnes", size_mm=4),
     "plants": Style(
         title="Plants", colour_by="technology", size_by="capacity_mw", size_mm=8, label_by="site_id"

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from geoplan.output import twin
+from geoplan.output import shadow
 from geoplan.output.publish import publish
 from geoplan.output.results import check_writable
 from gisdata.errors import InputError
@@ -78,13 +78,13 @@ def each_cut(tmp_path, mishap, *, rerun=True, stride=1):
 def exchanging(tmp_path):
     (one := tmp_path / "one").mkdir()
     (other := tmp_path / "other").mkdir()
-    if not twin.exchange(one, other):
+    if not shadow.exchange(one, other):
         pytest.skip("this system cannot exchange two folders")
 
 
 @pytest.fixture
 def file_by_file(monkeypatch):
-    monkeypatch.setattr(twin, "_make_twin", lambda *_: False)
+    monkeypatch.setattr(shadow, "_make_shadow", lambda *_: False)
 
 
 def test_a_killed_first_run_leaves_all_or_nothing(tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from geoplan.output import twin
+from geoplan.output import shadow
 from geoplan.output.publish import publish, publish_file
 from geoplan.output.record import RECORD
 from geoplan.output.results import check_writable
@@ -19,7 +19,7 @@ from tests.output.helpers import EARLIER, LATER, USERS, contents, filling
 def folder(request, tmp_path, monkeypatch):
     """Earlier results among the user's own files, on both kinds of system."""
     if request.param == "file by file":
-        monkeypatch.setattr(twin, "exchange", lambda *_: False)
+        monkeypatch.setattr(shadow, "exchange", lambda *_: False)
     folder = tmp_path / "results"
     publish(folder, filling(EARLIER))
     filling(USERS)(folder)
@@ -141,7 +141,7 @@ def test_a_file_that_windows_will_not_move(folder, monkeypatch):
     assert "plants.csv is open in another program" in refused(folder)
 
 
-def test_a_file_saved_while_the_twin_stands_in_is_kept(folder, monkeypatch):
+def test_a_file_saved_while_the_shadow_stands_in_is_kept(folder, monkeypatch):
     replace = Path.replace
 
     def save_meanwhile(source, target):

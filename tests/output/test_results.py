@@ -16,6 +16,7 @@ def test_the_folder_holds_every_file_and_a_rerun_drops_stale_layers(tmp_path):
     write_results(result, folder := tmp_path / "results")
     assert contents(folder).keys() == {
         *always,
+        "plan.qgz",
         *(f"geojson/{name}.geojson" for name in LAYERS),
         *(f"tables/{name}.csv" for name in (*LAYERS, "costs")),
     }
@@ -60,7 +61,7 @@ def test_a_geopackage_cut_short_anywhere_is_noticed(tmp_path, room_for):
     path, frames = tmp_path / "plan.gpkg", {"plants": made_up_frames()["plants"]}
 
     def write():
-        write_geopackage(frames, path, styles={}, empty_types={})
+        write_geopackage(frames, path, styles={})
 
     write()
     for size_bytes in range(0, path.stat().st_size, 8192):

@@ -14,12 +14,16 @@ def layer(shapes, **columns):
     return gpd.GeoDataFrame(columns, geometry=list(shapes), crs="EPSG:4326")
 
 
-def report(frames=None, *, study=None, status="optimal", summary=None, warnings=(), **story):
+def story(**parts):
+    return Story(**{"decision": ["Build it."], "figures": {"Cost": "12 EUR"}} | parts)
+
+
+def report(frames=None, *, study=None, status="optimal", summary=None, warnings=(), **parts):
     """The report of a made-up run. Other keywords go to its story."""
     monitor = Monitor()
     for warning in warnings:
         monitor.warn(warning)
-    told = Story(**{"decision": ["Build it."], "figures": {"Cost": "12 EUR"}} | story)
+    told = story(**parts)
     study = study or Study(kind="test")
     result = Result(study, status=status, figures=summary or {}, frames=frames or {}, story=told)
     result.add_log(monitor)

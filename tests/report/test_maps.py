@@ -11,7 +11,7 @@ from geoplan.report.maps import plan_maps
 from geoplan.report.symbols import symbols
 from gisdata.qml import qml
 from gisdata.styles import GREY, Style
-from tests.report.helpers import details_at, layer, marks, pixel, report, text_of
+from tests.report.helpers import details_at, layer, marks, pixel, report, story, text_of
 
 
 def test_without_a_placed_feature_there_is_no_map():
@@ -22,7 +22,7 @@ def test_without_a_placed_feature_there_is_no_map():
 def test_layers_follow_the_order_of_the_styles_and_empty_ones_are_left_out():
     layers = {name: layer([Point(22, 39)]) for name in ("top", "other_things", "bottom")}
     styles = {name: Style(title=name) for name in ("bottom", "absent", "empty", "top")}
-    (whole,) = plan_maps(layers | {"empty": layer([])}, styles)
+    (whole,) = plan_maps(layers | {"empty": layer([])}, story(styles=styles))
     assert [one.title for one in whole.layers] == ["Other things", "bottom", "top"]
 
 
@@ -69,8 +69,8 @@ def test_missing_values_are_grey_and_small():
 def test_a_small_surface_gets_a_close_up():
     cells = layer([box(22, 39, 22.05, 39.1), box(22.05, 39, 22.1, 39.1)], npv=[1.0, 2.0])
     styles = {"cells": Style(title="Surface", ramp_by="npv")}
-    assert len(plan_maps({"cells": cells}, styles)) == 1
-    maps = plan_maps({"cells": cells, "farms": layer([Point(23, 40)])}, styles)
+    assert len(plan_maps({"cells": cells}, story(styles=styles))) == 1
+    maps = plan_maps({"cells": cells, "farms": layer([Point(23, 40)])}, story(styles=styles))
     assert [one.title for one in maps] == ["Map", "Surface, close up"]
 
 
@@ -132,8 +132,8 @@ def test_plants_of_two_technologies_at_one_site_both_show(show):
     browser.wait_for(f"{drawn}[0] < {drawn}[1]")
     (first, second, alone), (site, _, other) = browser.evaluate(drawn), marks(browser, 0)
     assert ((first + second) / 2, alone) == pytest.approx((site[0], other[0]))
-    assert details_at(browser, 0, first, site[1])[1] == [["Technology", "a"]]
-    assert details_at(browser, 0, second, site[1])[1] == [["Technology", "b"]]
+    assert details_at(browser, 0, first, site[1])[1] == [["Technology", "A"]]
+    assert details_at(browser, 0, second, site[1])[1] == [["Technology", "B"]]
 
 
 def test_zooming_in_makes_room_for_labels(show):

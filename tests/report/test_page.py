@@ -37,15 +37,15 @@ def test_parts_come_in_the_order_that_a_reader_needs():
 def test_a_run_that_was_cut_short_says_so_before_its_decision(status, words):
     opening = text_of(report(status=status, summary={"gap": 0.0345})).split("Build it.")[0]
     assert words in opening
-    assert "3.45%" in opening
-    assert "Optimal" not in opening
+    assert "proven within 3.6% of the best" in opening
+    assert "optimal" not in opening
 
 
 def test_a_search_that_proves_nothing_is_not_called_optimal():
     text = text_of(report(status="feasible"))
-    assert "Not proven optimal" in text
-    assert "Breaks constraints" in text_of(report(status="infeasible"))
-    assert "Cut short" not in text
+    assert "The best found, but not proven the best" in text
+    assert "Breaks the study's constraints" in text_of(report(status="infeasible"))
+    assert "This run" not in text
 
 
 def test_a_page_without_plots_carries_no_bokeh():
@@ -57,7 +57,7 @@ def test_a_long_table_says_where_the_rest_is():
     exhibits = [Listing("Hauls", "hauls", ["km"]), Listing("Depots", "none", ["id"])]
     text = text_of(report(frames, exhibits=exhibits))
     assert "Hauls Distance (km) 0 1 2" in text
-    assert "199 The first 200 of 1,000 rows. All are in hauls in plan.gpkg. Depots None." in text
+    assert "199 The first 200 of 1,000 rows. All are in tables/hauls.csv. Depots None." in text
 
 
 def test_folders_are_cut_from_messages(tmp_path):

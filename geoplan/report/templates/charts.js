@@ -23,7 +23,10 @@ function chartFigure({ frame: { x, y, totals }, layers }) {
     figure.add_layout(beside, "right");
     dressAxis(beside, {}, { names: totals });
   }
-  return { figure, layers: layers.map((layer) => drawLayer(figure, layer)) };
+  const drawn = layers.map((layer) => drawLayer(figure, layer));
+  addLabels(figure, drawn);
+  onEveryMove(figure, () => placeLabels(figure, drawn));
+  return { figure, layers: drawn };
 }
 
 function dressAxis(axis, grid, { label, names }) {

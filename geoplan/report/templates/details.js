@@ -1,7 +1,7 @@
 // What the pointer is on. All of it is set as text, never as markup.
 
 const MOST_HITS = 3;
-const RANKS = [0, 1, 2];
+const RANKS = [-1, 0, 1, 2];
 const tooltip = document.getElementById("details");
 
 function hoverTool(layers) {
@@ -28,8 +28,9 @@ function showDetails(layers) {
   tooltip.replaceChildren(title, table);
 }
 
-// An idle point lies beneath everything, yet can be pointed at through an area.
+// An idle point lies beneath the plan, yet can be pointed at through an area. Context comes last.
 function rankOf({ level, glyph }) {
+  if (level === "image") return -1;
   return level === "underlay" ? 1 : glyph instanceof Bokeh.MultiPolygons ? 0 : 2;
 }
 

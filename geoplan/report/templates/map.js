@@ -1,39 +1,27 @@
-// The frame of a map, and the placing of labels and markers, which depends on its size and zoom.
+// The frame of a map, and the placing of its markers, which depends on its size and zoom.
 
-const LABEL_HEIGHT_PX = 14;
-const LABEL_SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
-const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `12px ${FONT}` });
-
-function mapFigure({ frame: { corners, graticule, lowest } }) {
-  const figure = blankMap(corners);
+function mapFigure({ frame: { corners, graticule, shown, has_scale } }) {
+  const figure = blankMap(corners, has_scale);
   const { xs, ys, text } = graticule;
-  figure.multi_line({ xs, ys, color: RULE, level: "image" });
-  const layers = plots[0].layers.slice(lowest).map((layer) => drawLayer(figure, layer));
-  for (const layer of layers.filter((one) => one.labels)) {
-    layer.lettering = drawLabels(figure, layer.labels);
-    layer.renderers.push(layer.lettering);
-  }
+  const { backdrop } = plots[0].frame;
+  if (backdrop) figure.patches({ ...backdrop, line_width: 0.7, level: "image" });
+  figure.multi_line({ xs, ys, color: INK, alpha: 0.08, level: "image" });
+  const layers = shown.map((place) => drawLayer(figure, plots[0].layers[place]));
+  addLabels(figure, layers);
   const unplaced = () => text.map(() => NaN);
   const type = { text_font: FONT, text_font_size: "11px", text_color: MUTED };
-  const backing = { background_fill_color: "#f8f9f8d0", border_line_color: null, padding: 2 };
+  const backing = { background_fill_color: "#ffffff90", border_line_color: null, padding: 2 };
   const names = figure.text({ x: unplaced(), y: unplaced(), text, ...type, ...backing }).data_source;
-  let pending;
-  const letter = () => {
-    cancelAnimationFrame(pending);
-    pending = requestAnimationFrame(() => {
-      layers.filter((one) => one.nudges_px).forEach((one) => nudgeMarkers(figure, one));
-      placeLabels(figure, layers.filter((one) => one.lettering).reverse());
-      nameGraticule(figure, graticule, names);
-    });
-  };
-  const { inner_width, inner_height } = figure.properties;
-  for (const source of [inner_width, inner_height, figure.x_range, figure.y_range]) {
-    source.change.connect(letter);
-  }
+  onEveryMove(figure, () => {
+    layers.filter((one) => one.nudges_px).forEach((one) => nudgeMarkers(figure, one));
+    const { inner_width } = figure;
+    const scaleBar = { x: 0.87 * inner_width, y: 18, w: 0.26 * inner_width, h: has_scale ? 36 : 0 };
+    placeLabels(figure, layers, [scaleBar, ...nameGraticule(figure, graticule, names)]);
+  });
   return { figure, layers };
 }
 
-function blankMap([[west, south], [east, north]]) {
+function blankMap([[west, south], [east, north]], hasScale) {
   const wheel = new Bokeh.WheelZoomTool({ modifiers: { ctrl: true }, visible: false }); // alone, it scrolls the page
   const buttons = [new Bokeh.ZoomInTool({ factor: 0.3 }), new Bokeh.ZoomOutTool({ factor: 0.3 }), new Bokeh.ResetTool()];
   const figure = Bokeh.Plotting.figure({
@@ -51,6 +39,7 @@ function blankMap([[west, south], [east, north]]) {
   for (const range of [figure.x_range, figure.y_range]) range.setv({ renderers: [extent], range_padding: 0.16 });
   figure.add_layout(
     new Bokeh.ScaleBar({
+      visible: hasScale,
       range: figure.x_range,
       unit: "m",
       location: "top_right",
@@ -58,32 +47,14 @@ function blankMap([[west, south], [east, north]]) {
       label_text_color: INK,
       label_text_font: FONT,
       label_text_font_size: "12px",
-      background_fill_alpha: 0.7,
+      background_fill_alpha: 0,
       border_line_color: null,
+      label_standoff: 2,
+      margin: 4,
       padding: 4,
     }),
   );
   return figure;
-}
-
-function drawLabels(figure, { x, y, text }) {
-  const zeros = () => x.map(() => 0);
-  return figure.text({
-    source: { shown: zeros() },
-    x, y, text,
-    x_offset: zeros(),
-    y_offset: zeros(),
-    anchor: "center",
-    text_font: FONT,
-    text_font_size: "12px",
-    text_color: INK,
-    text_alpha: { field: "shown" },
-    background_fill_color: "#ffffffc0",
-    background_fill_alpha: { field: "shown" },
-    border_line_color: null,
-    padding: [0, 2],
-    border_radius: 2,
-  });
 }
 
 function nudgeMarkers({ x_range, inner_width }, { glyphs, renderers, nudges_px }) {
@@ -94,35 +65,9 @@ function nudgeMarkers({ x_range, inner_width }, { glyphs, renderers, nudges_px }
   });
 }
 
-// Larger features choose first. A label with no room stays hidden until the reader zooms in.
-function placeLabels({ x_range, y_range, inner_width, inner_height }, layers) {
-  const pxPerM = inner_width / (x_range.end - x_range.start);
-  const spots = ({ x, y, size }) =>
-    size.map((side, i) => ({
-      x: (x[i] - x_range.start) * pxPerM, y: (y_range.end - y[i]) * pxPerM, w: side, h: side,
-    }));
-  const taken = layers.flatMap((layer) => spots(layer.labels));
-  const isFree = (box) =>
-    Math.abs(2 * box.x - inner_width) + box.w < inner_width &&
-    Math.abs(2 * box.y - inner_height) + box.h < inner_height &&
-    taken.every((o) => 2 * Math.abs(o.x - box.x) >= o.w + box.w || 2 * Math.abs(o.y - box.y) >= o.h + box.h);
-  for (const { labels, lettering } of layers) {
-    const [x_offset, y_offset, shown] = [[], [], []];
-    spots(labels).forEach((spot, i) => {
-      const [w, h] = [ruler.measureText(labels.text[i]).width + 4, LABEL_HEIGHT_PX];
-      const [across, up] = [(spot.w + w) / 2 + 1, (spot.h + h) / 2 + 1];
-      const box = LABEL_SIDES.map(([a, b]) => ({ x: spot.x + a * across, y: spot.y + b * up, w, h })).find(isFree);
-      if (box) taken.push(box);
-      x_offset.push(box ? box.x - spot.x : 0);
-      y_offset.push(box ? box.y - spot.y : 0);
-      shown.push(box ? 1 : 0);
-    });
-    lettering.data_source.data = { ...lettering.data_source.data, x_offset, y_offset, shown };
-  }
-}
-
 // A meridian is named where it leaves the bottom of the map, and a parallel at the left.
-function nameGraticule({ x_range, y_range, inner_width }, { xs, ys }, names) {
+// Gives the boxes that the names take, in pixels.
+function nameGraticule({ x_range, y_range, inner_width, inner_height }, { xs, ys }, names) {
   const crossing = (along, across, edge) => {
     const i = along.findIndex((value) => value > edge);
     const share = (edge - along[i - 1]) / (along[i] - along[i - 1]);
@@ -136,9 +81,15 @@ function nameGraticule({ x_range, y_range, inner_width }, { xs, ys }, names) {
     return Number.isNaN(x) ? [x_range.start, y] : [x, y_range.start];
   });
   names.data = { ...names.data, x: places.map(([x]) => x), y: places.map(([, y]) => y) };
+  const pxPerM = inner_width / (x_range.end - x_range.start);
+  const boxes = places.map(([x, y]) => ({
+    x: (x - x_range.start) * pxPerM + 25, y: inner_height - (y - y_range.start) * pxPerM - 9, w: 50, h: 18,
+  }));
+  return boxes.filter(({ x, y }) => !Number.isNaN(x + y));
 }
 
 function toggleLayer({ target }) {
   const plot = plots.find((one) => target.closest(".map").contains(one.element));
   for (const renderer of plot.drawn[target.value].renderers) renderer.visible = target.checked;
+  plot.view.model.x_range.change.emit(); // labels take or give up their room
 }

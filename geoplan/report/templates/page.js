@@ -4,7 +4,7 @@
 const PRINTED_WIDTH_PX = 790;
 
 function drawLayer(figure, layer) {
-  const renderers = layer.glyphs.map(({ method, properties }) => figure[method](properties));
+  const renderers = layer.glyphs.map(({ method, properties }) => figure[method]({ ...properties, visible: layer.visible }));
   const pointable = layer.glyphs.flatMap(({ rows }, i) => (rows ? [{ rows, renderer: renderers[i] }] : []));
   return { ...layer, renderers, pointable };
 }

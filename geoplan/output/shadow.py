@@ -1,7 +1,7 @@
-"""A twin that stands in for a folder while the folder itself is changed out of sight.
+"""A shadow copy that stands in for a folder while the folder itself is changed out of sight.
 
 No system replaces several files in one step, but Linux and macOS can exchange two folders in one.
-The twin is made of hard links, so it copies no data. The real folder then returns to its place,
+The shadow is made of hard links, so it copies no data. The real folder then returns to its place,
 and a shell or a file manager that is inside it never notices.
 """
 
@@ -16,47 +16,47 @@ from pathlib import Path
 
 from geoplan.output.moves import JOURNAL, NEW
 
-_TWIN = "twin"
+_SHADOW = "shadow"
 _KNOWN = "inodes.txt"
-"""Lists the files from before the exchange. While it exists, the twin may be standing in."""
+"""Lists the files from before the exchange. While it exists, the shadow may be standing in."""
 
 _MOST_ENTRIES = 20_000
-"""Past this, as in a home folder, a twin takes too long to make."""
+"""Past this, as in a home folder, a shadow takes too long to make."""
 
 _AT_FDCWD, _EXCHANGE = -100, 2
 
 
 @contextmanager
-def out_of_sight(folder: Path, work: Path) -> Iterator[Path]:
-    """Gives the path at which to change the folder: its own, if no twin can stand in."""
-    twin, identity = work / _TWIN, folder.stat()
+def shadowed(folder: Path, work: Path) -> Iterator[Path]:
+    """Gives the path at which to change the folder: its own, if no shadow can stand in."""
+    shadow, identity = work / _SHADOW, folder.stat()
     try:
-        if _make_twin(folder, twin):
-            files = [*twin.rglob("*"), *(work / NEW).rglob("*")]
+        if _make_shadow(folder, shadow):
+            files = [*shadow.rglob("*"), *(work / NEW).rglob("*")]
             draft = work / "draft.txt"
             draft.write_text(" ".join(str(path.lstat().st_ino) for path in files))
             draft.replace(work / _KNOWN)
-            if exchange(twin, folder):
-                yield twin
+            if exchange(shadow, folder):
+                yield shadow
                 return
         (work / _KNOWN).unlink(missing_ok=True)
         yield folder
     finally:
         away = not os.path.samestat(folder.stat(), identity)
         # A folder that could be neither changed nor restored is better left out of sight.
-        if away and not (work / JOURNAL).exists() and not exchange(twin, folder):
+        if away and not (work / JOURNAL).exists() and not exchange(shadow, folder):
             raise OSError("the folder could not be put back in its place")
 
 
-def dismiss_twin(folder: Path, work: Path) -> None:
+def discard_shadow(folder: Path, work: Path) -> None:
     """Bring home whatever another program saved in the copy that is now out of sight."""
     if not (work / _KNOWN).exists():
         return
     # What stands in the folder's place is whole, so there is nothing to undo.
     (work / JOURNAL).unlink(missing_ok=True)
-    twin, known = work / _TWIN, set(map(int, (work / _KNOWN).read_text().split()))
-    for path in list(twin.rglob("*")):
-        home, saved = folder / path.relative_to(twin), path.lstat()
+    shadow, known = work / _SHADOW, set(map(int, (work / _KNOWN).read_text().split()))
+    for path in list(shadow.rglob("*")):
+        home, saved = folder / path.relative_to(shadow), path.lstat()
         if saved.st_ino in known or not path.is_file():
             continue
         if not home.exists() or home.stat().st_mtime <= saved.st_mtime:
@@ -76,13 +76,13 @@ def exchange(first: Path, second: Path) -> bool:
     return False
 
 
-def _make_twin(folder: Path, twin: Path) -> bool:
-    if sys.platform not in ("linux", "darwin") or twin.is_relative_to(folder):
+def _make_shadow(folder: Path, shadow: Path) -> bool:
+    if sys.platform not in ("linux", "darwin") or shadow.is_relative_to(folder):
         return False
     if any(islice(folder.rglob("*"), _MOST_ENTRIES, None)):
         return False
     try:
-        shutil.copytree(folder, twin, symlinks=True, copy_function=os.link)
+        shutil.copytree(folder, shadow, symlinks=True, copy_function=os.link)
     except OSError:
         return False
     return True

@@ -1,0 +1,42 @@
+"""A run's QGIS project, and the file of roads and map layers that it shows beneath the plan."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geoplan.core.result import Result
+from geoplan.report.context import context_layers
+from geoplan.report.ground import Ground
+from gisdata.geopackage import StoredLayer, write_geopackage
+from gisdata.meridian import mappable_shapes
+from gisdata.plain import unused_name
+from gisdata.qgis_project import write_project
+
+_MOST_ROAD_VERTICES = 200_000
+
+
+def write_plan_project(
+    result: Result, plan: list[StoredLayer], path: Path, context_path: Path
+) -> None:
+    """The plan, then its context, then the tables. A run with no geography has no project."""
+    points = [shapely.get_coordinates(mappable_shapes(layer)) for layer in result.mapped.values()]
+    if not any(map(len, points)):
+        return
+    frames: dict[str, pd.DataFrame] = {}
+    styles = {}
+    window = Ground(np.concatenate(points)).window
+    for given, layer in context_layers(result.story, window, _MOST_ROAD_VERTICES).items():
+        name = unused_name(re.sub(r"\W", "_", given), frames)
+        frames[name], styles[name] = layer.features, replace(layer.style, group="Context")
+    context = write_geopackage(frames, context_path, styles=styles) if frames else []
+    layers = [layer for layer in plan if layer.kinds]
+    tables = [
+        replace(table, style=replace(table.style, group="Tables"))
+        for table in plan
+        if not table.kinds
+    ]
+    write_project(path, result.study.name, [*layers, *context, *tables], np.concatenate(points))
