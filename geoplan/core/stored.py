@@ -1,0 +1,155 @@
+"""The results of an earlier run, read back from their folder or from a bare `plan.gpkg`."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan.study.schema import FORMAT, source_name
+from gisdata.errors import InputError, Problem, listing
+from gisdata.geodesy import WGS84
+from gisdata.labels import is_id
+
+GEOPACKAGE, SUMMARY = "plan.gpkg", "summary.json"
+
+# The bytes before a shape's WKB, by the kind of envelope in its header (GeoPackage 1.2, 2.1.3).
+_HEADER_BYTES = (8, 40, 56, 56, 72)
+_TYPES = {"TEXT": "string", "REAL": "float64", "BOOLEAN": "boolean", "INTEGER": "Int64"}
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    """Made by `open_result`. Its faults are InputErrors that name `key`."""
+
+    path: Path
+    """The GeoPackage."""
+    key: str
+    kind: str
+    summary: Mapping[str, Any] | None
+    """None for a GeoPackage that has left its folder."""
+
+    def has(self, name: str) -> bool:
+        return bool(len(self._query("SELECT 1 FROM gpkg_contents WHERE table_name = ?", name)))
+
+    def table(
+        self, name: str, columns: Iterable[str] = (), optional: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """A table, or a layer's attributes. Ids are text, and an empty cell is missing.
+
+        `columns` must be there. `optional` gives the value of each column that the result may
+        lack. With neither, every column is read.
+        """
+        frame, wanted = self._rows(name, shapes=False), list(columns)
+        if missing := [column for column in wanted if column not in frame]:
+            raise self.fault(f"lacks {listing(missing)} in its table '{name}'")
+        absent = {c: value for c, value in (optional or {}).items() if c not in frame}
+        return frame.assign(**absent)[[*wanted, *(optional or ())] or list(frame)]
+
+    def layer(
+        self, name: str, columns: Iterable[str] = (), optional: Mapping[str, Any] | None = None
+    ) -> gpd.GeoDataFrame:
+        """As `table`, with shapes in WGS 84. Without coordinates, they and the CRS are None."""
+        frame = self.table(name, columns, optional)
+        if (stored := self._geometry(name)) is None:
+            return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries([None] * len(frame)))
+        column, crs = stored
+        blobs = self._rows(name, shapes=True)[column]
+        wkb = [b[_HEADER_BYTES[b[3] >> 1 & 7] :] if isinstance(b, bytes) else None for b in blobs]
+        return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries.from_wkb(wkb, crs=crs).to_crs(WGS84))
+
+    def fault(self, what: str) -> InputError:
+        return _fault(self.path, what, self.key, self.kind)
+
+    def _rows(self, name: str, *, shapes: bool) -> pd.DataFrame:
+        """Either the column of shapes, or the attributes."""
+        if not self.has(name):
+            raise self.fault(f"has no table '{name}'")
+        geometry, _ = self._geometry(name) or (None, None)
+        fields = self._query("SELECT name, type FROM pragma_table_info(?) WHERE NOT pk", name)
+        kinds = {c: kind for c, kind in fields.to_numpy() if (c == geometry) == shapes}
+        rows = self._query(f"SELECT {', '.join(map(_quoted, kinds))} FROM {_quoted(name)}")
+        types = {c: "string" if is_id(c) else _TYPES.get(kind, object) for c, kind in kinds.items()}
+        try:
+            return rows.astype(types)
+        except (TypeError, ValueError):
+            raise self.fault(f"has a cell of the wrong type in its table '{name}'") from None
+
+    def _geometry(self, name: str) -> tuple[str, str] | None:
+        """The column of a layer's shapes, and their CRS."""
+        found = self._query(
+            "SELECT column_name, definition FROM gpkg_geometry_columns "
+            "JOIN gpkg_spatial_ref_sys USING (srs_id) WHERE table_name = ?",
+            name,
+        )
+        return (found.iloc[0, 0], found.iloc[0, 1]) if len(found) else None
+
+    def _query(self, sql: str, *values: str) -> pd.DataFrame:
+        # Not GDAL, which takes a "!" in a path for an archive. `immutable` leaves no journal.
+        uri = f"{self.path.absolute().as_uri()}?immutable=1"
+        try:
+            with closing(sqlite3.connect(uri, uri=True)) as database:
+                rows = database.execute(sql, values)
+                names = [column[0] for column in rows.description]
+                return pd.DataFrame(rows.fetchall(), columns=names, dtype=object)
+        except sqlite3.DatabaseError as error:
+            raise self.fault(f"cannot be read as a GeoPackage ({error})") from None
+
+
+def open_result(source: object, *, key: str, kind: str) -> StoredResult:
+    """Open a results folder, a file in one, or a GeoPackage of any name that geoplan wrote.
+
+    `key` is the study's key that names it, and `kind` the kind of study that must have made it.
+    """
+    if not isinstance(source, Path) or not source.exists():
+        raise _fault(source, "is no results folder", key, kind)
+    if source.is_dir():
+        path = source / GEOPACKAGE
+    else:
+        path = source if _is_database(source) else source.with_name(GEOPACKAGE)
+    # The summary beside a GeoPackage of another name describes another plan.
+    described = path.name == GEOPACKAGE and path.with_name(SUMMARY).exists()
+    summary = _read_summary(path.parent, key, kind) if described else None
+    if not path.is_file():
+        raise _fault(path.parent, f"has no {GEOPACKAGE}", key, kind)
+    return StoredResult(path, key, kind, summary)
+
+
+def _is_database(file: Path) -> bool:
+    if file.suffix.lower() == ".gpkg":
+        return True
+    try:
+        with file.open("rb") as opened:
+            return opened.read(6) == b"SQLite"
+    except OSError:
+        return True  # so that the fault names this file
+
+
+def _read_summary(folder: Path, key: str, kind: str) -> dict[str, Any]:
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        raise _fault(folder, f"has no {SUMMARY} that can be read", key, kind) from None
+    if not isinstance(summary, dict) or not isinstance(summary.get("study"), dict):
+        fault = f"has a {SUMMARY} that geoplan did not write"
+    elif summary.get("kind") != kind:
+        fault = f"holds the results of a {summary.get('kind')} study"
+    elif summary.get("format") not in range(1, FORMAT + 1):
+        fault = f"is in format {summary.get('format')}, and this geoplan reads up to {FORMAT}"
+    else:
+        return summary
+    raise _fault(folder, fault, key, kind)
+
+
+def _fault(source: object, what: str, key: str, kind: str) -> InputError:
+    remedy = f"Give the results folder that `geoplan run` wrote for a {kind} study"
+    return InputError(Problem(key, f"{source_name(source)} {what}", remedy))
+
+
+def _quoted(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
