@@ -1,17 +1,26 @@
 """How far biomass travels, and what that costs by tariff or by truck."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from geoplan.core.monitor import Monitor
-from geoplan.study.schema import NonNegative, Positive, Section, Source, resolve_source, source_name
-from gisdata.errors import listing
+from geoplan.domain.distances import MatrixSection
+from geoplan.study.schema import Filter, NonNegative, Positive, Section, resolve_source, source_name
+from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Floats
+from gisdata.layers import Layer
 from gisdata.roads import RoadNetwork, RoadRules, Routes, find_routes, load_roads
+from gisdata.roads.splits import describe_split
 
 
 def _roads(value: object, info: ValidationInfo) -> object:
@@ -53,31 +62,54 @@ class Tariff(Section):
 PRICE_KEYS = {"cost_per_t_km", "cost_per_t", "truck"}
 
 
-class Transport(Tariff):
-    """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
+class RoadColumns(Section):
+    """The columns of a line layer that has names of its own."""
+
+    oneway: str | None = None
+    """Column of directions, such as `FT`, `TF` and `B`."""
+    speed_kmh: str | None = None
+    """Column of speeds, in km/h."""
+    class_: str | None = Field(None, alias="class")
+    """Column of road classes, whose speeds `speeds_kmh` gives."""
+
+
+class RoadSource(Section):
+    """Where a network of roads, railways or rivers is, and how to read it."""
 
     roads: Annotated[Any, PlainValidator(_roads), PlainSerializer(source_name)] | None = None
     """An OpenStreetMap file, OSMnx GraphML, a line layer, or `"osm"` to download the area."""
-    matrix: Source | None = None
-    """A table of kilometres from supply points to sites, instead of roads."""
     layer: str | None = None
     """The layer of roads, in a file that holds several."""
     crs: str | None = None
     """Coordinate system of the roads, where the file does not tell."""
     encoding: str | None = None
     """Text encoding of the roads or the matrices, where the file does not tell."""
+    columns: RoadColumns | None = None
+    """The columns of a line layer that has names of its own."""
+    filter: Filter = {}
+    """Keeps the lines that match, by their columns or OpenStreetMap tags."""
+    join_crossings: bool = False
+    """Join lines where they cross without a shared vertex."""
+    join_within_m: NonNegative = 1.0
+    """In a line layer, a loose end joins another line's end within this distance, and with
+    `join_crossings` any part of a line."""
+    min_network_km: NonNegative = 25.0
+    """Least length of a separate piece of road that is kept, such as an island's."""
+    speeds_kmh: dict[str, NonNegative] = {}
+    """Speeds by road class. A speed limit or a poor surface lowers them. Zero closes the class."""
+    ferries: bool = False
+    """Use the ferries that carry vehicles, at their stated duration."""
+
+
+class Transport(MatrixSection, RoadSource, Tariff):
+    """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
+
     decimal: Literal[".", ","] | None = None
     """Decimal mark of the matrices, where the file does not tell."""
     tortuosity: Annotated[float, Field(ge=1)] = math.sqrt(2)
     """Multiplies every straight leg: between a point and the road, or the whole trip."""
     route: Literal["shortest", "fastest"] = "shortest"
     """Which path a truck takes."""
-    join_crossings: bool = False
-    """Join lines where they cross without a shared vertex."""
-    min_network_km: NonNegative = 25.0
-    """Least length of a separate piece of road that is kept, such as an island's."""
-    speeds_kmh: dict[str, NonNegative] = {}
-    """Speeds by road class, where a road has no speed tag. Zero closes the class."""
     truck_weight_t: Positive = 40.0
     """Gross weight. Roads with a lower limit are not used."""
     truck_height_m: Positive = 4.0
@@ -126,25 +158,33 @@ def haul_cost_per_t(
     return np.where(np.isfinite(km) & (km <= (tariff.max_km or np.inf)), cost, np.inf)
 
 
-def open_roads(transport: Transport, around: Floats, monitor: Monitor) -> RoadNetwork | None:
-    """The study's roads, if it has any. `around` holds its points, which bound a download."""
-    if transport.roads is None:
+def open_roads(
+    transport: Transport, around: Floats, monitor: Monitor,
+    source: RoadSource | None = None, section: str = "transport",
+) -> RoadNetwork | None:  # fmt: skip
+    """The study's roads, if it has any. `around` holds its points, which bound a download.
+
+    `source` is that of a leg with a network of its own, and `section` its name in messages.
+    """
+    source = source or transport
+    if source.roads is None:
         return None
+    truck = source.truck if isinstance(source, Tariff) else None
     rules = RoadRules(
-        join_crossings=transport.join_crossings,
-        min_network_km=transport.min_network_km,
-        speeds_kmh=transport.speeds_kmh,
-        max_speed_kmh=transport.truck.loaded_kmh if transport.truck else None,
+        join_crossings=source.join_crossings,
+        min_network_km=source.min_network_km,
+        speeds_kmh=source.speeds_kmh,
+        max_speed_kmh=truck.loaded_kmh if truck else None,
         weight_t=transport.truck_weight_t,
         height_m=transport.truck_height_m,
-        layer=transport.layer,
-        crs=transport.crs,
-        encoding=transport.encoding,
+        layer=source.layer,
+        crs=source.crs,
+        encoding=source.encoding,
         overpass_url=transport.overpass_url,
     )
     monitor.progress("reading the roads")
-    roads = load_roads(transport.roads, rules, around=around, warn=monitor.warn)
-    monitor.note(f"roads: {roads.describe()}")
+    roads = load_roads(source.roads, rules, around=around, warn=monitor.warn)
+    monitor.note(f"{'roads' if source is transport else f'{section}.roads'}: {roads.describe()}")
     return roads
 
 
@@ -163,6 +203,53 @@ def route(
         max_km=tariff.max_km,
         straight_kmh=tariff.truck.loaded_kmh if tariff.truck and roads is None else None,
     )
+
+
+def measure(
+    transport: Transport, roads: RoadNetwork | None, origins: Layer, destinations: Layer,
+    names: tuple[str, str], monitor: Monitor, tariff: Tariff | None = None,
+    *, max_access_km: float | None = None,
+) -> Routes:  # fmt: skip
+    """Routes between two layers, with a warning for points far from roads or on separate networks.
+
+    `names` are the layers' sections. A point beyond `max_access_km` of the lines has no route.
+    """
+    (starts, ends), places = (_points(origins), _points(destinations)), {}
+    routes = route(transport, roads, starts, ends, tariff)
+    offsets = routes.origin_offset_km, routes.destination_offset_km
+    served = [km <= (math.inf if max_access_km is None else max_access_km) for km in offsets]
+    for figures in (routes.km, routes.hours):
+        figures[~served[0]] = figures[:, ~served[1]] = np.inf
+    for name, layer, km, near in zip(names, (origins, destinations), offsets, served, strict=True):
+        if max_access_km is None:
+            warn_far_from_roads(name, layer.names, km, transport, monitor)
+        places[name] = [layer.names[i] for i in np.flatnonzero(near)], _points(layer)[near]
+    if sentence := separate_networks(roads, places):
+        monitor.warn(sentence)
+    return routes
+
+
+def _points(layer: Layer) -> Floats:
+    if layer.points is None:
+        remedy = "Add latitude and longitude columns, or name them with x and y"
+        raise InputError(Problem(layer.source, "there are no coordinates to measure from", remedy))
+    return layer.points
+
+
+def separate_networks(
+    roads: RoadNetwork | None, places: Mapping[str, Layer | tuple[Sequence[str], Floats]]
+) -> str:
+    """Sentences on which points no road joins, and what would join them. Empty if all are joined.
+
+    `places` holds, by section, a layer or else the names and the points of its features.
+    """
+    if roads is None or roads.pieces == 1:
+        return ""
+    named = {
+        section: (each.names, each.points) if isinstance(each, Layer) else each
+        for section, each in places.items()
+    }
+    return describe_split(roads, {s: (n, p) for s, (n, p) in named.items() if p is not None})
 
 
 def warn_far_from_roads(

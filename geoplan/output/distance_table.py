@@ -1,6 +1,7 @@
 """The table of kilometres and hours between two layers that `geoplan matrix` writes."""
 
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,8 @@ def write_distance_table(keys: Mapping[str, Any], out: Path, monitor: Monitor) -
     """Write the table. Gives the number of pairs, and of those that have a route."""
     request = validate(_Request, keys, Path(), "matrix")
     transport = request.transport
-    for source in (request.origins.path, request.destinations.path, transport.roads):
+    paths = request.origins.path, request.destinations.path, transport.roads
+    for source in chain.from_iterable(p if isinstance(p, list) else [p] for p in paths):
         if isinstance(source, Path) and out.exists() and out.samefile(source):
             raise InputError(Problem("--out", f"{out} is one of the inputs", "Name another file"))
     with monitor.stage("reading"):
@@ -40,13 +42,10 @@ def write_distance_table(keys: Mapping[str, Any], out: Path, monitor: Monitor) -
         check_matrix_size(len(origins), len(destinations), "matrix")
     with monitor.stage("distances"):
         roads = haulage.open_roads(transport, np.vstack([starts, ends]), monitor)
-        routes = haulage.route(transport, roads, starts, ends)
-    for name, km, offset_km, other in (
-        ("origins", routes.km, routes.origin_offset_km, "any destination"),
-        ("destinations", routes.km.T, routes.destination_offset_km, "any origin"),
-    ):
-        haulage.warn_far_from_roads(name, layers[name].ids, offset_km, transport, monitor)
-        haulage.warn_unreachable(name, layers[name].ids, km, other, monitor)
+        names = "origins", "destinations"
+        routes = haulage.measure(transport, roads, origins, destinations, names, monitor)
+    haulage.warn_unreachable("origins", origins.names, routes.km, "any destination", monitor)
+    haulage.warn_unreachable("destinations", destinations.names, routes.km.T, "any origin", monitor)
     with monitor.stage("writing"):
         pairs = pd.MultiIndex.from_product([origins.ids, destinations.ids])
         figures = {"km": routes.km.ravel().round(6), "hours": routes.hours.ravel().round(8)}

@@ -1,6 +1,8 @@
 """Index arithmetic that the modules on roads share."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from gisdata.geodesy import Flags, Floats, Ints
 
@@ -38,3 +40,9 @@ def place_keys(points: Floats) -> Ints:
 def wrapped(longitudes: Floats, near: Floats | float = 0.0) -> Floats:
     """The same meridians, numbered within 180 degrees of `near`."""
     return np.asarray(longitudes - 360 * np.rint((longitudes - near) / 360))
+
+
+def components(links: Ints, size: int, connection: str = "weak") -> Ints:
+    """The connected component of each of `size` vertices, given rows of two linked vertices."""
+    graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), (size, size))
+    return np.asarray(connected_components(graph, connection=connection)[1], dtype=np.intp)

@@ -1,5 +1,7 @@
 """Lines for maps: whole trips, and stretches with their loads."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -64,3 +66,34 @@ def road_stretches(segments: Segments, amounts: Floats) -> Stretches:
     # Merging leaves nothing of a stretch between two vertices at one place.
     lines = np.where(shapely.is_empty(lines), parts[run_starts(stretch[order])], lines)
     return amounts[first][km > 0], km[km > 0], lines[km > 0]
+
+
+def map_lines(
+    segments: Segments, rank: Ints, bounds: Sequence[float], most_vertices: int
+) -> tuple[Lines, Ints]:
+    """Lines for the segments that meet `bounds`, and their ranks. High ranks give way first."""
+    west, south, east, north = bounds
+    points = segments.points.copy()
+    points[:, 0] = wrapped(points[:, 0], near=(west + east) / 2)
+    start, end = (points[vertex] for vertex in segments.ends.T)
+    meets = (np.maximum(start, end) >= (west, south)) & (np.minimum(start, end) <= (east, north))
+    inside = meets.all(axis=1) & (np.abs(start - end)[:, 0] < 180)
+    segments = replace(segments, points=points)
+    lines, ranks, room = [np.empty(0, dtype=object)], [np.empty(0, dtype=np.intp)], most_vertices
+    for each in np.unique(rank[inside]):
+        chosen = segments.select(inside & (rank == each))
+        whole = road_stretches(chosen, np.ones(len(chosen.km)))[2]
+        # As fine as fits, but no coarser than a pixel of a small map.
+        for pixels in (64_000, 8_000, 1_000):
+            drawn = shapely.simplify(whole, (east - west) / pixels, preserve_topology=False)
+            if shapely.get_num_coordinates(drawn).sum() <= room / 2:
+                break
+        drawn = drawn[np.argsort(-shapely.length(drawn), kind="stable")]
+        drawn = drawn[shapely.length(drawn) > 0]
+        fits = np.cumsum(shapely.get_num_coordinates(drawn)) <= room
+        if not fits.all() and room < most_vertices / 2:
+            break
+        lines.append(drawn[fits])
+        ranks.append(np.full(fits.sum(), each))
+        room -= int(shapely.get_num_coordinates(drawn[fits]).sum())
+    return np.concatenate(lines), np.concatenate(ranks)

@@ -1,5 +1,6 @@
 """The roads that a truck can both enter and leave."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,8 +8,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from gisdata.geodesy import Floats
+from gisdata.geodesy import Floats, Ints
 from gisdata.roads import cache
+from gisdata.roads.arrays import components
+from gisdata.roads.drawing import Lines, map_lines
 from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import SegmentIndex
 
@@ -40,6 +43,21 @@ class RoadNetwork:
     def distance_km(self, points: Floats) -> Floats:
         """The straight distance from each point to the nearest road."""
         return self.index.nearest(points).offset_km
+
+    def lines(self, bounds: Sequence[float], most_vertices: int = 200_000) -> tuple[Lines, Lines]:
+        """WGS 84 LineStrings of the roads within west, south, east and north, and their classes.
+
+        East may run past 180. To keep to `most_vertices`, lines are simplified, and the lesser
+        classes are left out. A class that is not known is "".
+        """
+        rank = np.zeros(len(self.segments.km), dtype=np.intp)
+        lines, ranks = map_lines(self.segments, rank, bounds, most_vertices)
+        return lines, np.array([""], dtype=object)[ranks]
+
+    @cached_property
+    def piece_of(self) -> Ints:
+        """The separate network that each vertex is on."""
+        return components(self.segments.ends, len(self.segments.points))
 
     @cached_property
     def index(self) -> SegmentIndex:

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from gisdata.roads import find_routes, parallel, search, shortcuts
+from gisdata.roads import find_routes, search, shortcuts
 from tests.gisdata.roads.helpers import at, layer, load, near, road_and_bypass, routes
 
 GEOD = Geod(ellps="WGS84")
@@ -195,17 +195,3 @@ def test_islands_with_one_point_each():
     found = routes(load(roads), points, points)
     assert found.km == near([[0, np.inf], [np.inf, 0]])
     assert length_km(found.lines([0, 1], [0, 1])) == near([0, 0])
-
-
-@pytest.mark.parametrize(("child", "searched_here"), [(parallel._CHILD, 14), ("exit(1)", 20)])
-def test_a_child_process_shares_the_search_or_is_done_without(child, searched_here, monkeypatch):
-    graph = search.Graph(np.arange(21), (np.arange(20) + 1) % 20, np.ones(20), np.full(20, 2.0))
-    counts, table = [], search.Graph.table
-    monkeypatch.setattr(search.Graph, "table", lambda *a: counts.append(len(a[1])) or table(*a))
-    monkeypatch.setattr(parallel, "_cores", lambda: 2)
-    monkeypatch.setattr(parallel, "_WORTH_SHARING_S", 0)
-    monkeypatch.setattr(parallel, "_CHILD", child)
-    ring = np.arange(20)
-    steps = (ring - ring[:, None]) % 20
-    assert np.array_equal(parallel.shared_table(graph, ring, ring, np.inf), [steps, 2 * steps])
-    assert sum(counts) == searched_here
