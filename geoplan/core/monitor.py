@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -16,10 +16,16 @@ class Monitor:
         self.notes: list[str] = []
         self.seconds: dict[str, float] = {}
         self.interrupted = False
+        self.accepts: Callable[[str], bool] = lambda message: False
+        """Whether the study has accepted a warning, which is then neither kept nor shown."""
 
     def warn(self, message: str) -> None:
-        if message not in self.warnings:
+        if message not in self.warnings and not self.accepts(message):
             self.warnings.append(message)
+            self._show_warning(message)
+
+    def _show_warning(self, message: str) -> None:
+        """Hears each warning that is kept."""
 
     def note(self, message: str) -> None:
         """Record what was understood of an input."""

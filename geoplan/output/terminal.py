@@ -42,10 +42,8 @@ class _LiveMonitor(Monitor):
         self._title = ""
         self._logged = time.monotonic()
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self._display.console.print(f"Warning: {message}", style="yellow")
-        super().warn(message)
+    def _show_warning(self, message: str) -> None:
+        self._display.console.print(f"Warning: {message}", style="yellow")
 
     def progress(self, detail: str) -> None:
         line = f"{self._title}: {detail}"
