@@ -1,7 +1,7 @@
 """Layers and tables in: one reader for every format, ending in WGS 84 or in a clear error."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import geopandas as gpd
@@ -10,23 +10,30 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from gisdata import limits
 from gisdata.errors import InputError, Problem, Problems, Warn, listing
-from gisdata.geodesy import WGS84, Flags, Floats, Ints, centre
-from gisdata.reading.attributes import typed_attributes
+from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km
 from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.filters import matching_rows
+from gisdata.reading.joins import warn_of_rowless
+from gisdata.reading.locating import place_records
 from gisdata.reading.months import month_number
-from gisdata.reading.names import NO, YES, distinct, fold
+from gisdata.reading.names import NO, YES, as_texts, counted, distinct, fold, quoted
 from gisdata.reading.numbers import Decimal
-from gisdata.reading.placing import Placement, check_placed, place_table
-from gisdata.reading.records import Records
-from gisdata.reading.regions import Footprint, check_footprints, position
-from gisdata.reading.selection import unique_ids, with_id_column, with_label_column
+from gisdata.reading.placing import Placement, place_table
+from gisdata.reading.quantities import read_quantities
+from gisdata.reading.records import Records, Step
+from gisdata.reading.regions import Footprint, check_footprints, extent
+from gisdata.reading.repeats import (
+    check_ids,
+    differing_columns,
+    first_alike,
+    warn_of_copies,
+    warn_of_scatter,
+)
+from gisdata.reading.selection import LayerSpec, select_rows
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
-from gisdata.reading.sources import Source, open_table
-from gisdata.reading.table import Request, Table
-from gisdata.reading.totals import check_last_row, drop_summary_rows
+from gisdata.reading.sources import Source, open_rows
+from gisdata.reading.table import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +48,14 @@ class Layer:
     """In WGS 84, flat and valid. None for a plain table."""
     points: Floats | None = field(repr=False)
     """Longitude and latitude of a point on each feature."""
-    _table: Table = field(repr=False)
-    _placement: Placement | None = field(repr=False)
-    _count_before_filter: int = field(repr=False)
+    _records: Records = field(repr=False)
+    _placements: Mapping[int, Placement] = field(repr=False)
+    """Those of the records' pieces that give the geometry."""
+    _count: str = field(repr=False)
+    _steps: Sequence[Step] = field(repr=False)
+    _notes: Sequence[str] = field(repr=False)
+    _varying: frozenset[str] = field(repr=False, default=frozenset())
+    """Columns of a long table that have no one value for a feature."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -51,9 +63,12 @@ class Layer:
     @cached_property
     def labels(self) -> list[str] | None:
         """What people call each feature, or its id where that is blank. None with no `label`."""
-        if self._table.label_column is None:
+        labelled = [p for p in self._records.pieces if p.table.label_column]
+        if not labelled:
             return None
-        texts = self._table.texts(self._table.label_column)
+        texts = np.full(len(self), "", dtype=object)
+        for table, at in self._records.parts(labelled[::-1]):
+            texts[at] = table.texts(str(table.label_column))
         return [text or id for text, id in zip(texts, self.ids, strict=True)]
 
     @cached_property
@@ -72,10 +87,21 @@ class Layer:
 
     def place(self, i: int, column: str | None = None) -> str:
         """Where the user finds feature `i`: the file, the row and the id."""
-        return self._table.place(i, column)
+        return self._records.place(i, column)
 
     def has(self, column: str) -> bool:
-        return self._table.has(column)
+        return self._records.has(column)
+
+    def given(self, column: str, *, key: str) -> Flags:
+        """The features that have a cell in the column: all but those that a join left without."""
+        return self._records.given(column, key)
+
+    def _rows(self, column: str, key: str) -> Records:
+        if fold(column) in self._varying:
+            fault = f"differs between the rows of one id, and {key} needs one value for each"
+            remedy = "Give the rows of each id the same value"
+            raise InputError(Problem(self._records.column_place(column, key), fault, remedy))
+        return self._records
 
     def numbers(
         self,
@@ -87,82 +113,104 @@ class Layer:
         empty: float | None = None,
     ) -> Floats:
         """A column of quantities. An empty cell is an error unless `empty` says what it means."""
-        table, problems = self._table, Problems()
-        column = table.column(column, key)
-        cells = table.values(column)
-        parsed = table.style.parse(cells)
-        values = parsed.values
-        with problems.gather():
-            table.check_numbers(parsed, cells, lambda i: table.place(i, column))
-        rules = [(np.isinf(values) & (values != empty), "{} is not finite", "Write a number")]
-        if empty is None:
-            remedy = "Fill it in, with 0 if that is meant, or leave the row out with a filter"
-            rules.append((parsed.empty, f"has no value, and {key} needs one", remedy))
-        if minimum is not None:
-            fault = "{} is negative" if minimum == 0 else "{} is too small"
-            rules.append((values < minimum, fault, f"Use {minimum:g} or more for {key}"))
-        if maximum is not None:
-            rules.append(
-                (values > maximum, "{} is too large", f"Use {maximum:g} or less for {key}")
-            )
-        for which, fault, remedy in rules:
-            with problems.gather():
-                table.refuse(which, column, fault, remedy)
-        problems.raise_any()
-        if empty == 0 and parsed.empty.any():
-            table.request.warn(
-                f"{self.source}, column '{column}': no value in {table.name_rows(parsed.empty)}, "
-                f"so {key} is 0 there."
-            )
-        return values if empty is None else np.where(parsed.empty, empty, values)
+        return read_quantities(self._rows(column, key), column, key, minimum, maximum, empty)
 
     def texts(self, column: str, *, key: str) -> list[str]:
         """A column as trimmed text; an empty cell is ""."""
-        return self._table.texts(self._table.column(column, key))
+        return self._rows(column, key).texts(column, key)
 
     def flags(self, column: str, *, key: str) -> Flags:
         """A column of yes or no, true or false, 1 or 0. An empty cell is no."""
-        column = self._table.column(column, key)
-        answers = [fold(text) for text in self._table.texts(column)]
+        answers = [fold(text) for text in self.texts(column, key=key)]
         unclear = np.array([answer not in YES | NO for answer in answers])
-        self._table.refuse(
-            unclear, column, "{} is neither yes nor no", f"Write yes or no for {key}"
-        )
+        self.refuse(unclear, column, "{} is neither yes nor no", f"Write yes or no for {key}")
         return np.array([answer in YES for answer in answers])
 
     def months(self, column: str, *, key: str) -> Ints:
         """A column of months, as 1 to 12."""
-        column = self._table.column(column, key)
-        months = np.array([_month_or_zero(text) for text in self._table.texts(column)], np.intp)
+        months = np.array([_month_or_zero(text) for text in self.texts(column, key=key)], np.intp)
         remedy = f"Write 1 to 12, or a name such as March or Mar, for {key}"
-        self._table.refuse(months == 0, column, "{} is not a month", remedy)
+        self.refuse(months == 0, column, "{} is not a month", remedy)
         return months
 
     def hectares(self) -> Floats:
         """The area of each polygon, on the ellipsoid."""
         remedy = "Use a layer of polygons, or give the hectares in a column"
-        if self._placement is None:
+        if self.geometry is None:
             raise InputError(Problem(self.source, "has no polygons to measure", remedy))
-        shapes = self._placement.shapes
+        shapes = self.geometry.to_numpy()
         is_flat = shapely.get_dimensions(shapes) < 2
-        self._table.refuse(is_flat, None, "is not a polygon, so it has no area", remedy)
+        self.refuse(is_flat, None, "is not a polygon, so it has no area", remedy)
         return geodesic_hectares(shapes)
+
+    def refuse(self, which: Flags, column: str | None, fault: str, remedy: str) -> None:
+        """Raise a problem for each feature in `which`, if any. `{}` in `fault` is its cell."""
+        self._records.refuse(which, column, fault, remedy)
+
+    def take(self, wanted: Flags | Ints) -> "Layer":
+        """The features that are flagged, or those at the positions given."""
+        at = np.arange(len(self))[wanted]
+        return replace(
+            self,
+            ids=[self.ids[i] for i in at],
+            attributes=self.attributes.iloc[at].reset_index(drop=True),
+            geometry=None
+            if self.geometry is None
+            else self.geometry.iloc[at].reset_index(drop=True),
+            points=None if self.points is None else self.points[at],
+            _records=self._records.take(at),
+        )
+
+    def by_id(self) -> tuple["Layer", Ints]:
+        """A long table as one feature for each id, and the feature that each row belongs to."""
+        first = first_alike(list(map(fold, self.ids)))
+        if self.points is not None:
+            fault = "lies elsewhere than the first row of its id"
+            remedy = "Give the rows of one id the same place, or give each place its own id"
+            self.refuse(geodesic_km(self.points, self.points[first]) > 0.1, None, fault, remedy)
+        codes = {name: pd.factorize(cells)[0] for name, cells in self.attributes.items()}
+        varying = [name for name, code in codes.items() if (code != code[first]).any()]
+        rows, owners = np.unique(first, return_inverse=True)
+        layer = self.take(rows)
+        attributes = layer.attributes.drop(columns=varying)
+        notes = [*self._notes, f"{counted(len(self), 'row')} make {counted(len(rows), 'feature')}"]
+        names = frozenset(map(fold, varying)) - {fold(self._records.own[0].table.id_column)}
+        return replace(layer, attributes=attributes, _varying=names, _notes=notes), owners
+
+    def differences(self, i: int, j: int) -> str:
+        """The columns in which two features differ, for a message."""
+        return listing(map(quoted, differing_columns(self._records, i, j)), 4)
+
+    def check_places(self) -> bool:
+        """Warn of features that are in several places, or there twice. True if any is twice."""
+        if self.geometry is not None and self.points is not None:
+            warn_of_scatter(self._records, self.geometry.to_numpy(), self.points, self.names)
+        return warn_of_copies(self._records, self.points, self.names)
+
+    def total(self, column: str) -> float:
+        """The sum of the cells that are numbers. The others are not judged."""
+        return self._records.total(column)
+
+    def totals(self, column: str) -> str:
+        """What a column adds up to at each step of reading. Empty if there was but one step."""
+        steps = [step for step in self._steps if step.records.has(column)]
+        if len(steps) < 2:
+            return ""
+        return "; ".join(f"{step.records.total(column):,.0f} in {step.text}" for step in steps)
 
     def describe(self) -> str:
         """What was understood, in a few lines, for the user to check."""
-        table, total = self._table, self._count_before_filter
-        count = f"{total:,} {table.row_word}{'s' if total > 1 else ''}"
-        if len(self) < total:
-            count = f"{len(self):,} of {count} after the filter"
-        facts = list(table.facts)
-        if table.style.declared == "," or table.style.marks == {","}:
-            facts.append("decimal commas")
-        ids = f"ids from '{table.id_column}'" if table.id_column else "numbered from 1"
-        lines = [f"{self.source}: {', '.join(facts)}", f"{count}, {ids}: {listing(self.names, 3)}"]
-        if self._placement is None or self.geometry is None or self.points is None:
+        own = self._records.own
+        ids = (
+            f"ids from '{own[0].table.id_column}'" if own[0].table.id_column else "numbered from 1"
+        )
+        lines = [piece.table.describe() for piece in own]
+        lines += [f"{self._count}, {ids}: {listing(self.names, 3)}", *self._notes]
+        if self.geometry is None or self.points is None:
             return "\n".join([*lines, "no geometry"])
         kinds = " and ".join(sorted(set(self.geometry.geom_type)))
-        return "\n".join([*lines, f"{kinds} {self._placement.describe()}", _extent(self.points)])
+        ways = dict.fromkeys(placement.describe() for placement in self._placements.values())
+        return "\n".join([*lines, f"{kinds} {'; '.join(ways)}", extent(self.points)])
 
     def to_frame(self, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
         """One row a feature: `id`, any `label`, the result columns, the attributes, any geometry.
@@ -171,7 +219,7 @@ class Layer:
         """
         names = {"id": self.ids} | ({"label": self.labels} if self.labels else {})
         kept = self.attributes
-        repeats = [fold(c) in names and self._table.texts(c) == names[fold(c)] for c in kept]
+        repeats = [fold(c) in names and as_texts(kept[c].tolist()) == names[fold(c)] for c in kept]
         kept = kept.loc[:, [not same for same in repeats]]
         taken = {*names, "fid", "geom", "geometry", *map(fold, columns)}
         clashing = [name for name in kept if fold(name) in taken]
@@ -186,7 +234,7 @@ class Layer:
 
 
 def read_layer(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     name: str,
     layer: str | None = None,
@@ -204,35 +252,79 @@ def read_layer(
 
     Only the rows that pass the filter are judged. Raises InputError with every fault found.
     """
-    named = [column for column in (id, label, x, y, *(filter or ())) if column is not None]
-    table = _open(source, Request(name, warn, layer, encoding, decimal, [*named, *HEADER_HINTS]))
-    table = drop_summary_rows(table)
+    spec = LayerSpec(
+        source, name, warn, layer, id, label, filter or {}, x, y, crs, encoding, decimal
+    )
+    return read_spec(spec)
+
+
+def read_spec(
+    spec: LayerSpec, *, within: shapely.Geometry | None = None, zones: bool = False
+) -> Layer:
+    """Read a layer with its joins. With a category, a feature has a row for each: see `by_id`.
+
+    `within` keeps the features whose point lies in an area. `zones` leaves out those that have
+    no geometry, which are otherwise refused.
+    """
     problems = Problems()
-    if id is not None:
-        with problems.gather():
-            table = with_id_column(table, id)
-    if label is not None:
-        with problems.gather():
-            table = with_label_column(table, label)
-    try:
-        kept = matching_rows(Records.stack([table]), filter or {})
-        table = table.take(kept)
-        table.check_cell_counts()
-    except InputError as error:
-        raise InputError(*problems.found, *error.problems) from None
+    chosen = select_rows(spec, problems)
+    records, ids, steps, notes = chosen.records, chosen.ids, [*chosen.steps], [*chosen.notes]
     with problems.gather():
-        check_last_row(table)
+        check_ids(records, ids, spec)
     with problems.gather():
-        numbers = [str(i + 1) for i in np.flatnonzero(kept)]
-        ids = unique_ids(table, table.id_column) if table.id_column else numbers
-    with problems.gather():
-        if placement := place_table(table, x=x, y=y, crs=crs):
-            check_placed(table, placement.shapes)
+        shapes, placements = place_records(records, spec, zones=zones)
     problems.raise_any()
-    geometry = gpd.GeoSeries(placement.shapes, crs=WGS84) if placement else None
-    points = inner_points(placement.shapes) if placement else None
-    attributes = typed_attributes(table, [placement.wkt_column if placement else None])
-    return Layer(table.source, ids, attributes, geometry, points, table, placement, len(kept))
+    wkt = [(records.pieces[i].table.source, p.wkt_column) for i, p in placements.items()]
+    attributes = records.attributes(wkt)
+    layer = Layer(
+        records.source, ids, attributes, None, None, records, placements, chosen.count, steps, notes
+    )
+    if shapes is not None:
+        layer = _placed(layer, shapes)
+    if within is not None:
+        layer = _within(layer, within)
+    warn_of_rowless(layer._records, layer.names)
+    return layer
+
+
+def _placed(layer: Layer, shapes: np.ndarray) -> Layer:
+    absent = is_absent(shapes)
+    if absent.all():
+        raise InputError(Problem(layer.source, "has no geometry", "Give a layer with features"))
+    if absent.any():
+        names = dict.fromkeys(layer.names[i] for i in np.flatnonzero(absent))
+        rows = layer._records.name_rows(absent)
+        layer._records.request.warn(
+            f"{layer.source}: left out {rows}, with no geometry: {listing(names)}."
+        )
+        layer = _after(layer, ~absent, "with a place")
+    geometry = gpd.GeoSeries(shapes[~absent], crs=WGS84)
+    return replace(layer, geometry=geometry, points=inner_points(shapes[~absent]))
+
+
+def _within(layer: Layer, area: shapely.Geometry) -> Layer:
+    key = layer._records.request.key("area")
+    if layer.points is None:
+        raise InputError(
+            Problem(
+                layer.source,
+                f"has no coordinates, which {key} needs",
+                "Add them, or use a filter instead",
+            )
+        )
+    shapely.prepare(area)
+    inside = shapely.intersects_xy(area, *layer.points.T)
+    if not inside.any():
+        fault = f"has nothing within {key}. It lies {extent(layer.points)}"
+        raise InputError(Problem(layer.source, fault, "Check the area, and the CRS of each"))
+    return _after(layer, inside, f"within {key}")
+
+
+def _after(layer: Layer, kept: Flags, words: str) -> Layer:
+    """The features that one more step of reading keeps."""
+    layer = layer.take(kept)
+    step = Step(f"{len(layer):,} {words}", layer._records)
+    return replace(layer, _steps=[*layer._steps, step], _notes=[*layer._notes, step.text])
 
 
 def read_features(
@@ -246,7 +338,7 @@ def read_features(
     warn: Warn,
 ) -> gpd.GeoDataFrame:
     """Roads or areas in WGS 84, with their attributes as stored and their lines as drawn."""
-    table = _open(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
+    table = open_rows(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
     table = table.take(matching_rows(Records.stack([table]), filter or {}))
     table.check_cell_counts()
     placement = place_table(table, crs=crs)
@@ -264,20 +356,13 @@ def read_features(
 def check_same_region(layers: Mapping[str, Layer], warn: Warn) -> None:
     """Catch swapped coordinates and wrong CRSs by how far a layer or point lies from the rest."""
     footprints = [
-        Footprint(name, layer._table, layer._placement, layer.points)
+        Footprint(name, table, placement, layer.points[at])
         for name, layer in layers.items()
-        if layer._placement and layer.points is not None
+        if layer.points is not None
+        for i, placement in layer._placements.items()
+        for table, at in Records.parts([layer._records.pieces[i]])
     ]
     check_footprints(footprints, warn)
-
-
-def _open(source: Source, request: Request) -> Table:
-    table = open_table(source, request)
-    limits.check_feature_count(len(table), table.source)
-    if not len(table):
-        fault = f"has no {table.row_word}s"
-        raise InputError(Problem(table.source, fault, "Add the data, or name the right file"))
-    return table
 
 
 def _month_or_zero(text: str) -> int:
@@ -285,11 +370,3 @@ def _month_or_zero(text: str) -> int:
         return month_number(text)
     except ValueError:
         return 0
-
-
-def _extent(points: Floats) -> str:
-    # Measured from the middle, so that a layer across the 180th meridian is not world-wide.
-    eastward = (points[:, 0] - centre(points)[0] + 180) % 360
-    south_west = position((points[eastward.argmin(), 0], points[:, 1].min()))
-    north_east = position((points[eastward.argmax(), 0], points[:, 1].max()))
-    return f"at {south_west}" if south_west == north_east else f"from {south_west} to {north_east}"

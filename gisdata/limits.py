@@ -14,6 +14,9 @@ MAX_TABLE_CELLS = 100_000_000
 MAX_FEATURES = 5_000_000
 """Features or rows in one layer, before any filter."""
 
+MAX_RASTER_CELLS = 250_000
+"""Cells that one raster gives as features, after any filter and merging; or its patches."""
+
 MAX_MATRIX_CELLS = 50_000_000
 """Origins times destinations in one distance matrix."""
 

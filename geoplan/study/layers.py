@@ -5,9 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from geoplan.study.schema import FileSection, LayerSection
-from gisdata.errors import listing
+from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Floats
-from gisdata.layers import Layer, read_layer
+from gisdata.layers import Layer, read_spec
+from gisdata.reading.selection import LayerSpec
 
 
 class Log(Protocol):
@@ -18,13 +19,15 @@ class Log(Protocol):
     def note(self, message: str) -> None: ...
 
 
-def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
-    """Read the layer of the study's table `name`, and note what was understood of it."""
-    layer = read_layer(
+def layer_spec(name: str, section: FileSection, monitor: Log) -> LayerSpec:
+    """The keys of the study's table `name`, as the reader takes them."""
+    join = getattr(section, "join", None)
+    return LayerSpec(
         section.path,
-        name=name,
+        name,
+        monitor.warn,
         layer=section.layer,
-        id=section.id if isinstance(section, LayerSection) else None,
+        id=getattr(section, "id", None),
         label=getattr(section, "label", None),
         filter=section.filter,
         x=section.x,
@@ -32,10 +35,28 @@ def open_layer(name: str, section: FileSection, monitor: Log) -> Layer:
         crs=section.crs,
         encoding=section.encoding,
         decimal=section.decimal,
-        warn=monitor.warn,
+        join=join and layer_spec(f"{name}.join", join, monitor),
     )
+
+
+def open_layer(name: str, section: FileSection, monitor: Log, *, zones: bool = False) -> Layer:
+    """Read the layer of the study's table `name`, and note what was understood of it.
+
+    `zones` are land, not places: they may repeat, and one with no geometry is left out.
+    """
+    layer = read_spec(layer_spec(name, section, monitor), zones=zones)
+    if isinstance(section, LayerSection) and not zones:
+        layer.check_places()
     monitor.note(f"{name}: {layer.describe()}")
     return layer
+
+
+def refuse_table_keys(name: str, section: FileSection) -> None:
+    """For a raster, which has no use for the keys that name a table's columns."""
+    keys = {"id", "label", "join", "x", "y", "feedstock"} & section.changed_keys()
+    if keys:
+        fault = "a raster has only bands of numbers, so this key cannot apply"
+        raise InputError(*(Problem(f"{name}.{key}", fault, "Remove it") for key in sorted(keys)))
 
 
 def quantity(

@@ -53,8 +53,12 @@ class Section(BaseModel):
         A result's study has every default written out, and must mean the same when run again.
         """
         fields = type(self).model_fields
-        # `is not True`, since a frame compares cell by cell.
-        return {key for key, value in self if (value == fields[key].default) is not True}
+        return {
+            key
+            for key, value in self
+            # A frame would compare cell by cell.
+            if hasattr(value, "columns") or (value == fields[key].default) is not True
+        }
 
     def idle_keys(self) -> set[str]:
         """Keys whose defaults play no part, given the others. The report leaves them out."""

@@ -9,14 +9,17 @@ import shapely
 from pyproj import CRS
 
 from gisdata.errors import InputError, Problem, Problems, listing
-from gisdata.geodesy import Floats
+from gisdata.geodesy import Floats, geodesic_km
 from gisdata.reading.angles import parse_angle, parse_pair
-from gisdata.reading.names import as_text, words
+from gisdata.reading.names import as_text, quoted, words
 from gisdata.reading.numbers import Cells
 from gisdata.reading.projection import parse_crs
 from gisdata.reading.table import Table
 
 HEADER_HINTS = ("lat", "latitude", "lon", "lng", "longitude", "easting", "northing", "wkt")
+
+_APART_KM = 0.1
+_ROWS_COMPARED = 20_000
 
 _LONGITUDE = frozenset({"lon", "long", "lng", "longitude", "longitud", "longitudine"})
 _LATITUDE = frozenset({"lat", "latitude", "latitud", "latitudine"})
@@ -56,6 +59,54 @@ def locate(table: Table, x: str | None, y: str | None, crs: CRS | None) -> Locat
     else:
         shapes = _from_pairs(table, columns[0])
     return Located(replace(table, shapes=shapes, crs=own_crs), columns, is_wkt)
+
+
+def warn_of_other_places(table: Table, shapes: Cells, used: tuple[str, ...]) -> None:
+    """Compare the points with any other columns of degrees, which may be finer or newer."""
+    rows = np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.POINT)
+    rows = rows[~shapely.is_empty(shapes[rows])]
+    if not len(rows):
+        return
+    rows = rows[:: -(-len(rows) // _ROWS_COMPARED)]
+    sample, points = table.take(rows), shapely.get_coordinates(shapes[rows])
+    grids = _column_pairs(sample, _X, _Y, qualified=False)
+    others = [
+        *_column_pairs(sample, _LONGITUDE, _LATITUDE, qualified=False),
+        *((c,) for c in sample.cells if _wkt_kind(sample, c) == "POINT"),
+        *((c,) for c in sample.cells if _pair_name(c) and _holds_pairs(sample, c)),
+        *grids,
+    ]
+    for columns in (columns for columns in others if columns != used):
+        km = geodesic_km(points, _degrees(sample, columns))
+        # Small numbers called x and y need not be degrees.
+        if (km > _APART_KM).any() and (columns not in grids or np.nanmedian(km) < 50):
+            key, names = table.request.key, " and ".join(map(quoted, columns))
+            remedy = f"Name the columns to use in {key('x')} and {key('y')}"
+            if len(columns) == 1:
+                remedy = f'To use that column, set {key("x")} = "{columns[0]}"'
+            table.request.warn(
+                f"{table.source}: the places come from "
+                f"{' and '.join(map(quoted, used)) or 'its geometry'}, which disagree with {names} "
+                f"by up to {np.nanmax(km):,.1f} km, in {sample.name_rows(km > _APART_KM)}. "
+                f"{remedy}."
+            )
+
+
+def _degrees(table: Table, columns: tuple[str, ...]) -> Floats:
+    """Longitude and latitude, NaN where the cells give none."""
+    if len(columns) == 2:
+        points = np.array([[parse_angle(cell)[0] for cell in table.values(c)] for c in columns]).T
+    elif _wkt_kind(table, columns[0]):
+        texts = [text.rpartition(";")[2] or None for text in table.texts(columns[0])]
+        points = shapely.bounds(
+            shapely.from_wkt(np.array(texts, dtype=object), on_invalid="ignore")
+        )[:, :2]
+    else:
+        name = _pair_name(columns[0])
+        first = bool(name and name["reversed"])
+        points = np.array([parse_pair(t, longitude_first=first) for t in table.texts(columns[0])])
+    fits = (abs(points) <= (360, 90)).all(axis=1) & points.any(axis=1)
+    return np.where(fits[:, None], points, np.nan)
 
 
 def _named_columns(table: Table, x: str | None, y: str | None) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,21 @@ def quoted(value: object) -> str:
     """A cell for a message: in quotes, on one line and not too long."""
     text = as_text(value)
     return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that is spelt most like this one. A code may have lost its leading zeros."""
+
+    def spelling(text: str) -> str:
+        return " ".join(words(text)).lstrip("0")
+
+    choices = {spelling(choice): choice for choice in known}
+    found = get_close_matches(spelling(name), choices, n=1, cutoff=cutoff)
+    return choices[found[0]] if found else None
 
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:

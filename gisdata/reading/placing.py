@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from gisdata.reading.coordinates import locate
+from gisdata.reading.coordinates import locate, warn_of_other_places
 from gisdata.reading.numbers import Cells
 from gisdata.reading.projection import choose_crs, crs_label, parse_crs, to_wgs84
 from gisdata.reading.shapes import flatten, is_absent, repair
@@ -52,6 +52,8 @@ def place_table(
     shapes, was_invalid = repair(shapes)
     if was_invalid.any():
         warn(f"{table.source}: repaired invalid polygons in {table.name_rows(was_invalid)}.")
+    if x is None and y is None:
+        warn_of_other_places(table, shapes, located.columns)
     wkt_column = located.columns[0] if located.is_wkt else None
     return Placement(shapes, located.columns, wkt_column, source_crs, given is not None)
 

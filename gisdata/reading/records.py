@@ -14,8 +14,8 @@ import pandas as pd
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.attributes import typed_attributes
-from gisdata.reading.names import as_text, distinct, fold
-from gisdata.reading.table import Request, Table
+from gisdata.reading.names import as_text, distinct, fold, quoted
+from gisdata.reading.table import Request, Table, refuse_each
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,9 @@ class Records:
         if len(found) == 1 or fold(name) == fold(found[0][0].table.id_column):
             return found[0]
         first, last = (self._texts(group, name, key) for group in (found[0], found[-1]))
-        if ((first != last) & (first != "")).any():
+        if (first == last)[last != ""].all() and (first != "").any():
+            return found[0]  # They agree, and the layer's own has no gaps from the join.
+        if ((first != last) & (first != "") & (last != "")).any():
             self.request.warn(
                 f"{_sources(found[0])} and {_sources(found[-1])} both have a column '{name}', and "
                 f"{key} reads the second. Rename one of them to use the first."
@@ -143,11 +145,25 @@ class Records:
             values[at], empty[at] = parsed.values, parsed.empty
         return values, empty
 
+    def total(self, name: str) -> float:
+        return float(np.nansum(self.lenient_numbers(name, name)[0]))
+
     def place(self, i: int, name: str | None = None) -> str:
         """Where the user finds record `i`, or its cell in a column."""
         pieces = [p for p in reversed(self.pieces) if name and p.table.has(name)] + self.own
         piece = next(piece for piece in pieces if piece.rows[i] >= 0)
-        return piece.table.place(int(piece.rows[i]), name)
+        column = piece.table.column(name, name) if name and piece.table.has(name) else name
+        return piece.table.place(int(piece.rows[i]), column)
+
+    def refuse(self, which: Flags, name: str | None, fault: str, remedy: str) -> None:
+        """Raise a problem for each record in `which`, if any. `{}` in `fault` is its cell."""
+        cells = self.texts(name, name) if name and which.any() else None
+
+        def problem(i: int) -> Problem:
+            text = fault.replace("{}", quoted(cells[i])) if cells else fault
+            return Problem(self.place(i, name), text, remedy)
+
+        refuse_each(which, problem, self.source + (f", column '{name}'" if name else ""))
 
     def column_place(self, name: str, key: str) -> str:
         pieces = self.holders(name, key)
@@ -182,6 +198,14 @@ class Records:
                 frame.columns = distinct(frame.columns, added.columns)
                 frame = pd.concat([frame, added], axis="columns")
         return frame
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The rows at one step of reading, such as "116 after the filter"."""
+
+    text: str
+    records: Records
 
 
 def _sources(pieces: Sequence[Piece]) -> str:

@@ -58,6 +58,15 @@ def position(point: Sequence[float] | Floats) -> str:
     return f"{abs(latitude):.2f}°{north} {abs(longitude):.2f}°{east}"
 
 
+def extent(points: Floats) -> str:
+    """The narrowest span that holds the points: all longitudes but the widest gap among them."""
+    longitudes = np.sort(points[:, 0])
+    gap = int(np.diff(longitudes, prepend=longitudes[-1] - 360).argmax())
+    south_west = position((longitudes[gap], points[:, 1].min()))
+    north_east = position((longitudes[gap - 1], points[:, 1].max()))
+    return f"at {south_west}" if south_west == north_east else f"from {south_west} to {north_east}"
+
+
 def _pool(layers: Sequence[Footprint]) -> Floats:
     return np.concatenate([layer.points for layer in layers])
 

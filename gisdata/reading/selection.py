@@ -1,40 +1,172 @@
-"""Which rows a study uses, and what each is called."""
+"""Which rows a study uses, and what each is called: files stacked, filtered and joined."""
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gisdata.errors import Problems
-from gisdata.reading.names import fold, quoted
-from gisdata.reading.table import Table
+from gisdata.errors import InputError, Problems, Warn
+from gisdata.reading.coordinates import HEADER_HINTS
+from gisdata.reading.filters import matching_rows
+from gisdata.reading.joins import join_rows
+from gisdata.reading.names import counted
+from gisdata.reading.numbers import Decimal
+from gisdata.reading.records import Records, Step
+from gisdata.reading.sources import Source, open_rows
+from gisdata.reading.table import Request, Table
+from gisdata.reading.totals import check_last_row, drop_summary_rows
 
 
-def with_id_column(table: Table, name: str) -> Table:
-    column = table.column(name, table.request.key("id"))
-    return replace(table.with_names_in(column), id_column=column)
+@dataclass(frozen=True, eq=False)
+class LayerSpec:
+    """A layer's keys. `name` is its section, for messages that name a key such as `supply.crs`."""
+
+    source: Source | Sequence[Source]
+    name: str
+    warn: Warn
+    layer: str | None = None
+    id: str | None = None
+    label: str | None = None
+    filter: Mapping[str, object] = field(default_factory=dict)
+    x: str | None = None
+    y: str | None = None
+    crs: object = None
+    encoding: str | None = None
+    decimal: Decimal | None = None
+    join: "LayerSpec | None" = None
+    category: str | None = None
+    """In a long table, the column that tells apart the rows of one id."""
+    category_key: str | None = None
+    """The setting that names that column, where the layer may have one."""
+
+    @property
+    def sources(self) -> Sequence[Source]:
+        return self.source if isinstance(self.source, list | tuple) else [self.source]
+
+    @property
+    def request(self) -> Request:
+        named = (self.id, self.label, self.x, self.y, self.category, *self.filter)
+        columns = [*filter(None, named), *HEADER_HINTS]
+        return Request(
+            self.name,
+            self.warn,
+            self.layer,
+            self.encoding,
+            self.decimal,
+            columns,
+            filter=self.filter,
+            crs=self.crs,
+        )
 
 
-def with_label_column(table: Table, name: str) -> Table:
-    column = table.column(name, table.request.key("label"))
-    return replace(table.with_names_in(column), label_column=column)
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The rows in use. Their ids are not yet judged."""
+
+    records: Records
+    ids: list[str]
+    count: str
+    """Such as "3 of 8 rows after the filter"."""
+    steps: list[Step]
+    notes: list[str]
+    """What was understood of the tables that were joined."""
 
 
-def unique_ids(table: Table, column: str) -> list[str]:
-    """The ids. Two that differ only in case are one, as they are in a distance table."""
-    ids = table.texts(column)
-    keys = [fold(text) for text in ids]
-    first = {key: i for i, key in reversed(list(enumerate(keys)))}
-    is_empty = np.array([not key for key in keys])
-    is_repeat = np.array([first[key] != i for i, key in enumerate(keys)]) & ~is_empty
+def select_rows(spec: LayerSpec, problems: Problems) -> Selection:
+    """Faults that leave the rows usable are added to `problems`. Others are raised with those."""
+    try:
+        return _select(spec, problems)
+    except InputError as error:
+        raise InputError(*problems.found, *error.problems) from None
 
-    def repeats(i: int) -> str:
-        return f"the id {quoted(ids[i])} repeats {table.row_word} {table.rows[first[keys[i]]]}"
 
-    problems = Problems()
-    with problems.gather():
-        table.refuse(is_empty, column, "the id is empty", "Give it one, or delete the row")
-    with problems.gather():
-        remedy = f"Make each id unique, or name another column in {table.request.key('id')}"
-        table.refuse(is_repeat, column, repeats, remedy)
+def _select(spec: LayerSpec, problems: Problems) -> Selection:
+    every = Records.stack(_open_all(spec, problems))
+    late = {name: test for name, test in spec.filter.items() if spec.join and not every.has(name)}
+    early = {name: test for name, test in spec.filter.items() if name not in late}
+    # A raster is filtered as it is read.
+    kept = matching_rows(every, {} if every.row_word == "cell" else early)
+    records, all_ids = every.take(kept), _ids(every)
+    for table, _ in records.parts(records.own):
+        table.check_cell_counts()
+        with problems.gather():
+            check_last_row(table)
+    count = counted(len(every), every.row_word)
+    steps = [Step(f"{count} read", every)]
+    if len(records) < len(every):
+        count = f"{len(records):,} of {count} after the filter"
+        steps.append(Step(f"{len(records):,} after the filter", records))
+    ids = [all_ids[i] for i in np.flatnonzero(kept)]
+    own = Selection(records, ids, count, steps, [])
+    if spec.join is None:
+        return own
+    other = _select(replace(spec.join, category=spec.category), problems)
     problems.raise_any()
+    return _filtered(_joined(own, other, all_ids, spec.category), late)
+
+
+def _open_all(spec: LayerSpec, problems: Problems) -> list[Table]:
+    tables, unopened = [], Problems()
+    for source in spec.sources:
+        with unopened.gather():
+            table = drop_summary_rows(open_rows(source, spec.request))
+            with problems.gather():
+                table = _with_names(table, "id", spec.id)
+            with problems.gather():
+                table = _with_names(table, "label", spec.label)
+            tables.append(table)
+    unopened.raise_any()
+    return tables
+
+
+def _with_names(table: Table, setting: str, name: str | None) -> Table:
+    if name is None:
+        return table
+    column = table.column(name, table.request.key(setting))
+    table = table.with_names_in(column)
+    return (
+        replace(table, id_column=column) if setting == "id" else replace(table, label_column=column)
+    )
+
+
+def _ids(records: Records) -> list[str]:
+    ids: list[str] = []
+    for number, (table, at) in enumerate(records.parts(records.own), start=1):
+        texts = table.texts(table.id_column) if table.id_column else [str(i + 1) for i in at]
+        # Each tile of a raster counts its own rows and columns.
+        is_tile = table.row_word == "cell" and len(records.own) > 1
+        ids += [f"{number}-{text}" for text in texts] if is_tile else texts
     return ids
+
+
+def _joined(
+    own: Selection, other: Selection, all_ids: list[str], category: str | None
+) -> Selection:
+    left, right, unmatched = join_rows(
+        own.records, own.ids, other.records, other.ids, all_ids, category
+    )
+    records = own.records.take(left).beside(other.records, right)
+    used = np.unique(right[right >= 0])
+    steps = [
+        Step(f"{len(used):,} joined", other.records.take(used)),
+        Step(f"{unmatched.sum():,} unmatched", other.records.take(unmatched)),
+    ]
+    note = f"{other.count}: {steps[0].text}, {steps[1].text}"
+    if aside := len(other.records) - len(used) - unmatched.sum():
+        note += f", {aside:,} for features that are filtered out"
+    note += f"; {counted((right < 0).sum(), 'feature')} with no row"
+    files = [f"joined to {piece.table.describe()}" for piece in other.records.own]
+    notes = [*files, note, *other.notes]
+    ids = [own.ids[i] for i in left]
+    return Selection(records, ids, own.count, [*own.steps, *other.steps, *steps], notes)
+
+
+def _filtered(joined: Selection, wanted: Mapping[str, object]) -> Selection:
+    """After the conditions on joined columns."""
+    if not wanted:
+        return joined
+    kept = matching_rows(joined.records, wanted)
+    records = joined.records.take(kept)
+    step = Step(f"{len(records):,} after the filter on joined columns", records)
+    ids = [joined.ids[i] for i in np.flatnonzero(kept)]
+    return Selection(records, ids, joined.count, [*joined.steps, step], [*joined.notes, step.text])

@@ -1,5 +1,7 @@
 """Opening a source with the reader that suits it."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,6 +11,10 @@ import pandas as pd
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem
+from gisdata.rasters import formats
+from gisdata.rasters.cells import read_cells
+from gisdata.rasters.raster import Raster, open_raster
+from gisdata.reading import columnar
 from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.delimited import read_delimited
 from gisdata.reading.files import find_file, first_bytes, open_archive
@@ -17,16 +23,62 @@ from gisdata.reading.gdal import read_gdal
 from gisdata.reading.table import Request, Table
 from gisdata.reading.workbooks import read_workbook
 
-Source: TypeAlias = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame | Table
 
 _TABLES = (".csv", ".tsv", ".psv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _LAYERS = (".shp", ".gpkg", ".geojson", ".gdb", ".kml", ".kmz", ".fgb", ".gml", ".gpx", ".tab")
+_KNOWN = (*_TABLES, *_LAYERS, *columnar.SUFFIXES, ".json", ".dbf", ".mif", ".vrt")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def open_table(source: Source, request: Request) -> Table:
+    if isinstance(source, Table):
+        return source
     if isinstance(source, pd.DataFrame):
         return table_from_frame(source, f"the {request.section} frame", request)
+    with _unpacked(source, request) as found:
+        return _read_file(*found)
+
+
+def open_rows(source: Source, request: Request) -> Table:
+    """A table that has rows, and not too many."""
+    table = open_table(source, request)
+    limits.check_feature_count(len(table), table.source)
+    if not len(table):
+        fault = f"has no {table.row_word}s"
+        raise InputError(Problem(table.source, fault, "Add the data, or name the right file"))
+    return table
+
+
+@contextmanager
+def open_rasters(sources: Sequence[Source], request: Request) -> Iterator[list[Raster]]:
+    """The sources as rasters, or an empty list if they are layers or tables."""
+    with ExitStack() as stack:
+        rasters = []
+        for source in sources:
+            if isinstance(source, pd.DataFrame | Table) or _is_zip_of_layers(source):
+                continue
+            path, place, asked, _ = stack.enter_context(_unpacked(source, request))
+            if _holds_raster(path, place, asked):
+                rasters.append(stack.enter_context(open_raster(path, place, asked)))
+        if 0 < len(rasters) < len(sources):
+            fault = "lists rasters together with other layers"
+            raise InputError(Problem(request.key("path"), fault, "List files of one kind"))
+        yield rasters
+
+
+def _is_zip_of_layers(source: Path) -> bool:
+    """Told from the names alone, to spare unpacking the archive twice."""
+    path = find_file(Path(source))
+    if path.suffix.lower() != ".zip":
+        return False
+    with open_archive(path, str(path), limits.MAX_FILE_BYTES) as archive:
+        return not any(n.lower().endswith((*formats.SUFFIXES, ".gpkg")) for n in archive.namelist())
+
+
+@contextmanager
+def _unpacked(source: Path, request: Request) -> Iterator[tuple[Path, str, Request, Path]]:
+    """The file meant, its name for messages, what is left to ask of it, and a scratch folder."""
     path = find_file(Path(source))
     place = str(path)
     with TemporaryDirectory(prefix="gisdata-") as folder:
@@ -35,17 +87,29 @@ def open_table(source: Source, request: Request) -> Table:
             with open_archive(path, place, limits.MAX_FILE_BYTES) as archive:
                 archive.extractall(scratch / "unpacked")
             path = scratch / "unpacked"
-        elif not path.is_dir() or path.suffix.lower() == ".gdb":
-            return _read_file(path, place, request, scratch)
-        member, request = _choose_member(path, place, request)
-        return _read_file(member, f"{place}/{member.relative_to(path)}", request, scratch)
+        is_dataset = path.suffix.lower() in (".gdb", *columnar.PARQUET)
+        if path.is_dir() and not (is_dataset or formats.is_raster(path, place, request)):
+            member, request = _choose_member(path, place, request)
+            path, place = member, f"{place}/{member.relative_to(path)}"
+        yield path, place, request, scratch
+
+
+def _holds_raster(path: Path, place: str, request: Request) -> bool:
+    if formats.is_raster(path, place, request):
+        return True
+    return path.suffix.lower() not in _KNOWN and formats.opens_as_raster(path, place)
 
 
 def _read_file(path: Path, place: str, request: Request, scratch: Path) -> Table:
+    # By content too: workbooks get renamed to .csv, and exports called .xls are often text.
+    head = first_bytes(path, place)
+    if path.suffix.lower() in columnar.SUFFIXES or head.startswith(columnar.SIGNATURES):
+        return columnar.read_columnar(path, place, request)
+    if _holds_raster(path, place, request):
+        with open_raster(path, place, request) as raster:
+            return read_cells(raster)
     if path.suffix.lower() not in _TABLES:
         return read_gdal(path, place, request, scratch)
-    # By content: workbooks get renamed to .csv, and exports called .xls are often text.
-    head = first_bytes(path, place)
     if head.startswith(_WORKBOOK_SIGNATURES):
         return read_workbook(path, place, request)
     if head.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
@@ -60,7 +124,12 @@ def _choose_member(folder: Path, place: str, request: Request) -> tuple[Path, Re
     entries = [p for depth in range(4) for p in sorted(folder.glob("*/" * depth + "[!.]*"))]
     layers = [path for path in entries if path.suffix.lower() in _LAYERS]
     tables = [path for path in entries if path.suffix.lower() in (*_TABLES, ".json")]
-    usable = layers + [path for path in tables if path.suffix.lower() != ".txt"] or tables
+    usable = layers + [path for path in tables if path.suffix.lower() != ".txt"]
+    # Beside layers or tables, a raster or a Parquet file is read only if `layer` names it.
+    others = [p for p in entries if p.suffix.lower() in (*formats.SUFFIXES, *columnar.SUFFIXES)]
+    others = [path for path in others if path.suffix.lower() != ".png"]
+    is_named = request.layer is not None and request.layer not in [path.stem for path in usable]
+    usable = (usable + others if is_named else usable or others) or tables
     stems = [path.stem for path in usable]
     named = {
         path.stem if stems.count(path.stem) == 1 else path.relative_to(folder).as_posix(): path

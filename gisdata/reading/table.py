@@ -1,7 +1,7 @@
 """What every source becomes: named columns whose rows can be pointed to in a message."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,9 @@ class Request:
     decimal: Decimal | None = None
     columns: Sequence[str] = ()
     """Names likely to be in the header, which help to find it."""
+    filter: Mapping[str, object] = field(default_factory=dict)
+    crs: object = None
+    """These two are for a raster, which is filtered and measured as it is read."""
 
     def key(self, setting: str) -> str:
         return f"{self.section}.{setting}"
@@ -53,6 +56,8 @@ class Table:
     crs: CRS | None = None
     id_column: str | None = None
     label_column: str | None = None
+    aliases: Sequence[tuple[str, str]] = ()
+    """Pairs of another name for a column, and the column."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -71,7 +76,13 @@ class Table:
         )
 
     def has(self, name: str) -> bool:
-        return fold(name) in map(fold, [*self.headers, *self.cells])
+        return fold(name) in map(fold, [*self.headers, *self.cells, *dict(self.aliases)])
+
+    def describe(self) -> str:
+        facts = list(self.facts)
+        if self.style.declared == "," or self.style.marks == {","}:
+            facts.append("decimal commas")
+        return f"{self.source}: {', '.join(facts)}"
 
     def column(self, name: str, key: str) -> str:
         """The column that `name` means, whatever its case and spacing."""
@@ -80,6 +91,7 @@ class Table:
             [column for header, column in pairs if header == as_text(name)]
             or [column for header, column in pairs if fold(header) == fold(name)]
             or [column for column in self.cells if fold(column) == fold(name)]
+            or [column for alias, column in self.aliases if fold(alias) == fold(name)]
         )
         if len(found) == 1:
             return found[0]

@@ -1,0 +1,238 @@
+"""Supply on a grid: the cells of a raster, and small cells or parcels merged into larger."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+
+from geoplan.domain.supply.amounts import Amount, Entry, Supply
+from geoplan.domain.supply.schema import Feedstock
+from geoplan.study.layers import Log
+from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.geodesy import WGS84, Floats, local_crs
+from gisdata.layers import read_layer
+from gisdata.rasters.cells import cell_table, gather_cells, grid_table, merge_cells
+from gisdata.rasters.raster import Block, Raster
+from gisdata.reading.names import counted
+from gisdata.reading.selection import LayerSpec
+
+_KEY = "supply.cell_km"
+# To learn whether a class lies outside the area, a larger raster is not read whole.
+_CELLS_SEARCHED = 1_000_000_000
+
+
+def read_rasters(
+    rasters: Sequence[Raster],
+    cell_km: float | None,
+    feedstocks: Mapping[str, Feedstock],
+    amounts: Sequence[Amount],
+    prices: Sequence[Entry],
+    monitor: Log,
+) -> Supply:
+    _check_bands(rasters, [*amounts, *prices])
+    priced = [price for price in prices if isinstance(price.value, str)]
+    measure, tables, parts = _Measure(amounts, priced, monitor), [], []
+    for raster in (raster for raster in rasters if raster.window.size):
+        if cell_km is None:
+            cells = gather_cells(raster, lambda block: measure(block)[0] > 0, _KEY)
+            table, sums = cell_table(cells), np.column_stack(measure(cells)[1])
+        else:
+            table, sums = merge_cells(raster, measure, cell_km, _KEY)
+        steps = ", ".join(f"{count:,} {step}" for step, count in raster.counts.items())
+        where = "" if raster.area is None else " within supply.area"
+        monitor.note(f"supply, cells of {raster.source}{where}: {steps}")
+        if len(table):
+            tables.append(table)
+            parts.append(sums)
+    _check_found(rasters, measure, bool(tables), monitor)
+    layer = read_layer(tables, name="supply", warn=monitor.warn)
+    monitor.note(f"supply: {layer.describe()}")
+    names, sums = list(feedstocks), np.concatenate(parts)
+    tonnes = np.zeros((len(layer), len(names)))
+    tonnes[:, [names.index(amount.feedstock) for amount in amounts]] = sums[:, : len(amounts)]
+    price_per_t = np.tile([feedstocks[name].price_per_t for name in names], (len(layer), 1))
+    for price in prices:
+        i = names.index(price.feedstock)
+        if price in priced:
+            paid = sums[:, len(amounts) + priced.index(price)]
+            np.divide(paid, tonnes[:, i], out=price_per_t[:, i], where=tonnes[:, i] > 0)
+        else:
+            price_per_t[:, i] = price.value
+    return Supply(layer, names, tonnes, price_per_t, _outline(rasters, monitor))
+
+
+@dataclass(eq=False)
+class _Measure:
+    """For a block: each cell's tonnes in all; and those of each amount, then what each costs."""
+
+    amounts: Sequence[Amount]
+    prices: Sequence[Entry]
+    monitor: Log
+    classes_seen: set[int] = field(default_factory=set)
+
+    def __call__(self, block: Block) -> tuple[Floats, list[Floats]]:
+        tonnes = {amount.feedstock: self._tonnes(block, amount) for amount in self.amounts}
+        nothing = np.zeros(block.kept.shape)
+        paid = [_paid(block, price, tonnes.get(price.feedstock, nothing)) for price in self.prices]
+        first, *others = tonnes.values()
+        return sum(others, first), [*tonnes.values(), *paid]
+
+    def _tonnes(self, block: Block, amount: Amount) -> Floats:
+        if isinstance(amount.value, list):
+            unseen = set(amount.value) - self.classes_seen
+            self.classes_seen |= {c for c in unseen if (block.equals(0, [c]) & block.kept).any()}
+            tonnes = (block.equals(0, amount.value) & block.kept) * amount.factor
+        elif isinstance(amount.value, str):
+            tonnes = self._checked(block, block.raster.band(amount.value, amount.key), amount)
+            tonnes *= amount.factor
+        else:
+            tonnes = block.kept * (amount.value * amount.factor)
+        if amount.per_ha:
+            tonnes *= block.hectares
+        return np.asarray(tonnes)
+
+    def _checked(self, block: Block, band: int, amount: Amount) -> Floats:
+        """A code for no data that the file does not declare must not pass for an amount."""
+        values, name = block.values(band, empty=0), block.raster.bands[band]
+        least, most = values.min(initial=0), values.max(initial=0)
+        remedy = "If it marks no data, leave it out with supply.filter = {{ {} = {{ {} }} }}"
+        if least < 0:
+            block.refuse(
+                values == least, f"{name} is negative, {least:g}", remedy.format(name, "min = 0")
+            )
+        if most > 1e15:
+            block.refuse(values == most, f"{name} is {most:g}", remedy.format(name, "max = 1e15"))
+        if amount.maximum and most > amount.maximum + 1e-6:
+            fault = f"{name} is {most:g}, and {amount.key} is a share of 1 at most"
+            block.refuse(
+                values == most, fault, "Give shares, or set the band's scale to 0.01 for per cent"
+            )
+        raw = block.raw[band]
+        if raw.dtype.kind in "iu" and block.raster.dataset.nodatavals[band] is None:
+            top = np.iinfo(raw.dtype).max
+            if ((raw == top) & block.kept).any():
+                code = block.scaled(band, np.array(top))
+                self.monitor.warn(
+                    f"{block.raster.source}: {name} holds {code:.12g}, the most that it can, and "
+                    f"that is counted as supply. {remedy.format(name, f'not = {code:.12g}')}."
+                )
+        return values
+
+
+def _paid(block: Block, price: Entry, tonnes: Floats) -> Floats:
+    values = block.values(block.raster.band(str(price.value), price.key))
+    fault = f"has supply of {price.feedstock}, but no value in {price.value} for {price.key}"
+    block.refuse((tonnes > 0) & ~np.isfinite(values), fault, "Fill the band in, or give one price")
+    return tonnes * np.where(tonnes > 0, values, 0)
+
+
+def _check_bands(rasters: Sequence[Raster], entries: Sequence[Entry]) -> None:
+    problems = Problems()
+    for raster in rasters:
+        for entry in entries:
+            if isinstance(entry.value, str):
+                with problems.gather():
+                    raster.band(entry.value, entry.key)
+    problems.raise_any()
+
+
+def _check_found(
+    rasters: Sequence[Raster], measure: _Measure, has_supply: bool, monitor: Log
+) -> None:
+    """Refuse a class that does not exist, and a raster that gives nothing."""
+    source, problems = listing((raster.source for raster in rasters), 3), Problems()
+    for step, remedy in (
+        ("read", "Check supply.area, and the CRS of each"),
+        ("with data", "Check the file, and any supply.area"),
+        ("after the filter", "Loosen supply.filter"),
+    ):
+        if not any(
+            raster.counts.get(step, step != "read" and bool(raster.counts)) for raster in rasters
+        ):
+            step = "within supply.area" if step == "read" else step
+            raise InputError(Problem(source, f"has no cell {step}", remedy))
+    unseen = [
+        (amount.key, value)
+        for amount in measure.amounts
+        if isinstance(amount.value, list)
+        for value in amount.value
+        if value not in measure.classes_seen
+    ]
+    known = _classes(rasters) if unseen else []
+    for key, value in unseen:
+        if value in known:
+            monitor.warn(f"{key}: class {value} lies only outside supply.area or supply.filter.")
+        else:
+            remedy = f"Use the classes that it has: {listing((f'{c:g}' for c in known), 50)}"
+            problems.add(key, f"{source} has no cell of class {value}", remedy)
+    problems.raise_any()
+    if not has_supply:
+        raise InputError(Problem(source, "no cell has any supply", "Check the band or the classes"))
+
+
+def _classes(rasters: Sequence[Raster]) -> list[float]:
+    searched = (
+        replace(raster, area=None) if raster.grid.whole.size <= _CELLS_SEARCHED else raster
+        for raster in rasters
+    )
+    return sorted({value for raster in searched for value in raster.distinct_values(0)})
+
+
+def _outline(rasters: Sequence[Raster], monitor: Log) -> shapely.Geometry | None:
+    """The land that the rasters cover. Tiles that overlap count it twice."""
+    outlines = {raster.source: raster.outline for raster in rasters if raster.window.size}
+    if not all(np.isfinite(shapely.get_coordinates(shape)).all() for shape in outlines.values()):
+        return None  # A map of the world has corners that are not on it.
+    outlines = {source: shapely.make_valid(shape) for source, shape in outlines.items()}
+    for (first, one), (second, other) in combinations(outlines.items(), 2):
+        if (share := (one & other).area / (min(one.area, other.area) or 1)) > 0.001:
+            monitor.warn(
+                f"{first} and {second} overlap by {share:.1%}, and supply that both hold there is "
+                "counted twice. Merge them in a GIS, or list them in a .vrt."
+            )
+    return shapely.union_all(list(outlines.values()))
+
+
+def merge_parcels(supply: Supply, spec: LayerSpec, cell_km: float, monitor: Log) -> Supply:
+    """Each parcel goes whole to the cell that holds its point. Prices are averaged by the tonne."""
+    source, mass = supply.layer.source, supply.tonnes.sum(axis=1)
+    if supply.layer.points is None:
+        raise InputError(
+            Problem(_KEY, f"{source} has no coordinates to merge by", "Remove this key")
+        )
+    if not mass.any():
+        raise InputError(Problem(source, "no feature has any supply", "Check the amounts"))
+    used = mass > 0
+    crs = local_crs(supply.layer.points[used])
+    x, y = Transformer.from_crs(WGS84, crs, always_xy=True).transform(*supply.layer.points[used].T)
+    places = np.column_stack([y.max() - y, x - x.min()]) // (cell_km * 1000)
+    cells, owners = np.unique(places.astype(np.intp), axis=0, return_inverse=True)
+
+    def added(values: Floats) -> Floats:
+        return np.column_stack([np.bincount(owners.ravel(), column) for column in values.T])
+
+    tonnes, prices = added(supply.tonnes[used]), supply.price_per_t[used]
+    counts = np.bincount(owners.ravel())
+    price_per_t = added(prices) / counts[:, None]
+    np.divide(added(supply.tonnes[used] * prices), tonnes, out=price_per_t, where=tonnes > 0)
+    # One price for all stays exactly that, since models group supply by its price.
+    price_per_t = np.where((prices == prices[0]).all(axis=0), prices[0], price_per_t)
+    centres = added(np.column_stack([x, y]) * mass[used, None]) / tonnes.sum(axis=1)[:, None]
+    table = grid_table(
+        source,
+        spec.request,
+        cells[:, 0],
+        cells[:, 1],
+        {"parcels": counts},
+        shapely.points(centres),
+        crs,
+    )
+    layer = read_layer(table, name="supply", warn=monitor.warn)
+    monitor.note(
+        f"supply: merged {counted(int(used.sum()), 'feature')} with {mass.sum():,.0f} t into "
+        f"{counted(len(layer), 'cell')} of {cell_km:g} km with {tonnes.sum():,.0f} t"
+    )
+    return Supply(layer, supply.feedstocks, tonnes, price_per_t)

@@ -1,0 +1,115 @@
+"""The keys of `[feedstocks]` and `[supply]`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from geoplan.study.schema import (
+    LayerSection,
+    NonNegative,
+    Positive,
+    Quantity,
+    Section,
+    Share,
+    SignedQuantity,
+)
+
+MJ_PER_KWH = 3.6
+WATER_EVAPORATION_MJ_PER_KG = 2.443
+# Dry plant matter is about 6% hydrogen, and a kilogram of that burns to 8.94 kg of water.
+_WATER_FORMED_KG_PER_KG = 0.06 * 8.94
+
+# No fuel holds more; a figure above it is in kJ/kg or kcal/kg.
+HeatingValue = Annotated[float, Field(gt=0, le=60)]
+ByFeedstock = Annotated[
+    Annotated[dict[str, Quantity], Tag("<each>")] | Annotated[Quantity, Tag("<one>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
+SignedByFeedstock = Annotated[
+    Annotated[dict[str, SignedQuantity], Tag("<each>")] | Annotated[SignedQuantity, Tag("<one>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
+Classes = Annotated[
+    list[int],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+]
+
+
+class Feedstock(Section):
+    """One kind of biomass. Tonnes are wet tonnes."""
+
+    lhv_mj_per_kg: HeatingValue | None = None
+    """Lower heating value as received."""
+    dry_lhv_mj_per_kg: HeatingValue | None = None
+    """Lower heating value of the dry matter. With `moisture`, it replaces `lhv_mj_per_kg`."""
+    dry_hhv_mj_per_kg: HeatingValue | None = None
+    """Higher heating value of the dry matter, instead of the lower. Hydrogen is taken as 6%."""
+    moisture: Share | None = None
+    """Water as a share of the wet mass."""
+    price_per_t: float = 0.0
+    """Purchase price at the supply point. A gate fee is a negative price."""
+    yield_t_per_ha: NonNegative | None = None
+    """Yearly yield, for supply given as an area."""
+    availability: Share = 1.0
+    """Share of the yield that can be collected, for supply given as an area."""
+    density_t_per_m3: Positive | None = None
+    """Bulk density. Without it, only weight limits a truck's load."""
+
+    @model_validator(mode="after")
+    def _has_one_heating_value(self) -> Self:
+        dry = [value for value in (self.dry_lhv_mj_per_kg, self.dry_hhv_mj_per_kg) if value]
+        if not dry:
+            return self
+        if len(dry) > 1 or self.lhv_mj_per_kg is not None or self.moisture is None:
+            raise ValueError(
+                "the heating value is not clear. Give either lhv_mj_per_kg, or moisture with one "
+                "of dry_lhv_mj_per_kg and dry_hhv_mj_per_kg"
+            )
+        if self.mwh_per_t <= 0:
+            raise ValueError("at this moisture the fuel gives no heat. Check moisture")
+        return self
+
+    @property
+    def mwh_per_t(self) -> float:
+        """Heat in a wet tonne; zero where the study gives no heating value."""
+        dry_lhv = self.dry_lhv_mj_per_kg
+        if self.dry_hhv_mj_per_kg is not None:
+            dry_lhv = self.dry_hhv_mj_per_kg - WATER_EVAPORATION_MJ_PER_KG * _WATER_FORMED_KG_PER_KG
+        if dry_lhv is None or self.moisture is None:
+            return (self.lhv_mj_per_kg or 0.0) / MJ_PER_KWH
+        dry_heat = dry_lhv * (1 - self.moisture)
+        return (dry_heat - WATER_EVAPORATION_MJ_PER_KG * self.moisture) / MJ_PER_KWH
+
+
+class SupplySection(LayerSection):
+    """Where the biomass is. A feedstock has `tonnes`, `hectares`, `area_share` or `classes`."""
+
+    tonnes: ByFeedstock | None = None
+    """Wet tonnes a year, unless `unit` or `dry` says otherwise: `{ feedstock = number or
+    "column" }`. One feedstock, or a long table, needs only the number or the column."""
+    hectares: ByFeedstock | None = None
+    """Area that yields the feedstock, shaped like `tonnes`."""
+    area_share: ByFeedstock | None = None
+    """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
+    price_per_t: SignedByFeedstock | None = None
+    """Price at each point, shaped like `tonnes`. It overrides the feedstock's price."""
+    feedstock: str | None = None
+    """In a long table, the column that names each row's feedstock. Rows of one id are one point."""
+    unit: Literal["t", "kg", "kt", "short_ton", "t_per_day", "t_per_ha"] = "t"
+    """Unit of `tonnes`: `t`, `kg`, `kt`, `short_ton`, `t_per_day` (365 days), or `t_per_ha` for
+    polygons and rasters."""
+    dry: bool = False
+    """Amounts and yields are dry matter, made wet by each feedstock's `moisture`. Prices stay per
+    wet tonne."""
+    classes: dict[str, Classes] | None = None
+    """In a land-cover raster, the classes whose area yields each feedstock:
+    `{ feedstock = [values] }`."""
+    cell_km: Positive | None = None
+    """Merges a raster's cells, or small parcels, into cells of this size, each at its centre of
+    mass."""
+    area: LayerSection | None = None
+    """Polygons. Only the cells and features whose point lies within them are read."""
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | ({"unit", "dry"} - self.changed_keys())

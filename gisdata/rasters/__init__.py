@@ -1,0 +1,1 @@
+"""Rasters as layers of cells, read a window at a time."""
