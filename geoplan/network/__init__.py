@@ -1,25 +1,36 @@
-"""Where to build what, fed from where: plants, depots and flows at least yearly cost."""
+"""Where to build what, fed from where: plants, depots and flows at least yearly net cost."""
 
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.core.solver import Solver
-from geoplan.network.decision import decide
-from geoplan.network.inputs import Inputs, read_inputs
-from geoplan.network.results import draw_up
+from geoplan.network.infeasibility import explain
+from geoplan.network.inputs import Inputs, read_inputs, totals
+from geoplan.network.results import make_result
 from geoplan.network.schema import NetworkStudy
+from geoplan.network.solve import NoPlanError, Request, decide, prepare
 
 
 def _solve(
     study: NetworkStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
 ) -> Result:
+    request = Request(
+        regret=study.decision == "regret",
+        kept=inputs.kept,
+        customise=customise,
+        front=(study.carbon and study.carbon.front) or 0,
+        alternatives=study.alternatives.count if study.alternatives else 0,
+        within=study.alternatives.within if study.alternatives else 0.0,
+    )
+    prepare(inputs.problem, request, monitor)
     with monitor.solving():
         solver = Solver(study.solver, monitor)
-        decision = decide(
-            inputs.futures, inputs.weights, study.decision, inputs.kept, solver, customise
-        )
+        try:
+            decision = decide(inputs.problem, request, solver)
+        except NoPlanError as failure:
+            raise explain(study, inputs, failure, solver) from None
     with monitor.stage("results"):
-        return draw_up(study, inputs, decision, solver)
+        return make_result(study, inputs, decision, monitor)
 
 
-MODEL = Model(study=NetworkStudy, read=read_inputs, solve=_solve)
+MODEL = Model(study=NetworkStudy, read=read_inputs, solve=_solve, totals=totals)
