@@ -1,11 +1,11 @@
 """Which equipment to buy for a combined heat and power plant."""
 
-from geoplan.chp.inputs import Inputs, read
-from geoplan.chp.methods import Choice, choose
-from geoplan.chp.results import draw_up
+from geoplan.chp.inputs.read import Inputs, read
+from geoplan.chp.results.story import build_story
+from geoplan.chp.results.tables import tabulate
 from geoplan.chp.schema import ChpStudy
-from geoplan.chp.search import Search
-from geoplan.chp.story import tell
+from geoplan.chp.solve.optimiser import Optimiser
+from geoplan.chp.solve.strategy import Choice, choose
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -19,14 +19,14 @@ def _solve(
     study: ChpStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
 ) -> Result:
     with monitor.solving():
-        search = Search(inputs.catalogue, Solver(study.solver, monitor), customise)
-        choice = choose(study, search)
-    if search.cut_short:
+        optimiser = Optimiser(inputs.catalogue, Solver(study.solver, monitor), customise)
+        choice = choose(study, optimiser)
+    if optimiser.cut_short:
         monitor.warn(_what_is_missing(study, choice))
     with monitor.stage("results"):
-        figures, frames = draw_up(study, inputs, choice)
-        story = tell(study, inputs, choice, figures)
-        return Result(study, status=search.status, figures=figures, frames=frames, story=story)
+        figures, frames = tabulate(study, inputs, choice)
+        story = build_story(study, inputs, choice, figures)
+        return Result(study, status=optimiser.status, figures=figures, frames=frames, story=story)
 
 
 def _what_is_missing(study: ChpStudy, choice: Choice) -> str:

@@ -1,0 +1,1 @@
+"""The Pyomo models. docs/chp.md gives their equations."""

@@ -1,0 +1,1 @@
+"""The solves of one run, and what they prove."""

@@ -1,0 +1,214 @@
+"""The design that best satisfies cost, flexibility and reliability together."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from geoplan.chp.infeasibility import shortfall
+from geoplan.chp.schema import LimitsSection
+from geoplan.chp.solve.objectives import (
+    COST,
+    FLEXIBILITY,
+    OBJECTIVES,
+    RELIABILITY,
+    Objectives,
+    Scored,
+)
+from geoplan.chp.solve.optimiser import just_below, proven
+from geoplan.core.solver import relative_gap
+from geoplan.errors import InfeasibleError
+
+_KEYS = {COST: "cost_per_year", FLEXIBILITY: "flexibility", RELIABILITY: "reliability"}
+_TOLERANCE = 1e-7
+# Scores above the worst at which the first tangents touch; closer where the curve bends most.
+_FIRST_TANGENTS = np.linspace(0, 3.6, 25) ** 2
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Satisfaction with an objective: 0 at the `worst` score, and 1 at the `best`."""
+
+    worst: float
+    best: float
+    logarithmic: bool
+    """The score is −ln(1 − R), and satisfaction is linear in R."""
+
+    @property
+    def is_flat(self) -> bool:
+        """With equal limits, every design that meets them satisfies fully."""
+        return self.best - self.worst <= 1e-6 * max(abs(self.best), 1.0)
+
+    def satisfaction(self, score: float) -> float:
+        return 1.0 if self.is_flat else min(max(0.0, self.tangent(score)[0]), 1.0)
+
+    def tangent(self, score: float) -> tuple[float, float]:
+        """The curve's height and slope at a score. It is concave, so it lies below each tangent."""
+        rise, span = score - self.worst, self.best - self.worst
+        if not self.logarithmic:
+            return rise / span, 1 / span
+        return math.expm1(-rise) / math.expm1(-span), -math.exp(-rise) / math.expm1(-span)
+
+
+@dataclass(frozen=True)
+class Compromise:
+    chosen: Scored
+    satisfaction: Mapping[str, float]
+    limits: Mapping[str, tuple[float, float]]
+    """Each objective's lower and upper limit, as people give them."""
+    bound: float
+    """No design has a greater least satisfaction."""
+
+    @property
+    def least_satisfaction(self) -> float:
+        return min(self.satisfaction.values())
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.least_satisfaction, self.bound)
+
+
+def compromise(objectives: Objectives, given: LimitsSection) -> Compromise | None:
+    """The greatest least satisfaction, then the greatest sum. None if time runs out too soon."""
+    extremes = _extremes(objectives)
+    if extremes is None:
+        return None
+    scales = _scales(objectives, extremes, given)
+    floors = {objective: scale.worst for objective, scale in scales.items()}
+    model = _add_satisfaction(objectives, scales)
+    objectives.require(floors)
+    found, bound = _maximise(objectives, scales, model.least_satisfaction)
+    if objectives.optimiser.cut_short:
+        found += [one for one in extremes if all(one.scores[a] >= floors[a] for a in OBJECTIVES)]
+    elif not found:
+        raise _beyond_limits(objectives, scales, extremes)
+    if not found:
+        return None
+    chosen = max(found, key=lambda one: min(_satisfaction(scales, one).values()))
+    least = min(_satisfaction(scales, chosen).values())
+    model.least_satisfaction.setlb(just_below(least))
+    found, _ = _maximise(objectives, scales, sum(model.satisfaction.values()))
+    if found and not objectives.optimiser.cut_short:
+        chosen = found[-1]
+    model.least_satisfaction.setlb(0)
+    model.satisfied.deactivate()
+    if given.changed_keys():  # past a limit of the study's, a gain adds no satisfaction
+        chosen = objectives.best(OBJECTIVES, chosen.scores) or chosen
+    limits = {
+        objective: _lower_and_upper(objectives, objective, scale)
+        for objective, scale in scales.items()
+    }
+    return Compromise(chosen, _satisfaction(scales, chosen), limits, max(bound, least))
+
+
+def _extremes(objectives: Objectives) -> tuple[Scored, Scored, Scored] | None:
+    """The cheapest, the most flexible and the most reliable design."""
+    optimiser = objectives.optimiser
+    cheapest = objectives.best([COST, FLEXIBILITY, RELIABILITY], {})
+    if cheapest is None and not optimiser.cut_short:
+        base_kw = {name: energy.base_kw for name, energy in optimiser.catalogue.energies.items()}
+        raise shortfall(optimiser, base_kw, "energies.power.base_kw")
+    flexible = objectives.best([FLEXIBILITY, RELIABILITY, COST], {})
+    reliable = objectives.best([RELIABILITY], {})
+    if optimiser.cut_short or not (cheapest and flexible and reliable):
+        return None
+    return cheapest, flexible, reliable
+
+
+def _scales(
+    objectives: Objectives, extremes: tuple[Scored, Scored, Scored], given: LimitsSection
+) -> dict[str, Scale]:
+    cheapest, flexible, reliable = extremes
+    scales = {}
+    for objective, top in zip(OBJECTIVES, (flexible, flexible, reliable), strict=True):
+        limits = getattr(given, _KEYS[objective])
+        lower = (
+            cheapest.scores[objective]
+            if limits.lower is None
+            else objectives.to_score(objective, limits.lower)
+        )
+        upper = (
+            top.scores[objective]
+            if limits.upper is None
+            else objectives.to_score(objective, limits.upper)
+        )
+        worst, best = (upper, lower) if objective == COST else (lower, upper)
+        if worst > best:  # a limit that was found gives way to one that was given
+            worst_given = (limits.upper if objective == COST else limits.lower) is not None
+            worst = best = worst if worst_given else best
+        scales[objective] = Scale(worst, best, objective == RELIABILITY and objectives.logarithmic)
+    return scales
+
+
+def _add_satisfaction(objectives: Objectives, scales: Mapping[str, Scale]) -> Any:
+    model = objectives.model
+    model.satisfaction = pyo.Var(OBJECTIVES, bounds=(None, 1))
+    model.least_satisfaction = pyo.Var(bounds=(-_TOLERANCE, 1))
+    model.satisfied = pyo.ConstraintList()
+    for objective, scale in scales.items():
+        model.satisfied.add(model.least_satisfaction <= model.satisfaction[objective])
+        if not scale.is_flat:
+            for rise in _FIRST_TANGENTS.tolist() if scale.logarithmic else [0.0]:
+                _add_tangent(objectives, objective, scale, scale.worst + rise)
+    return model
+
+
+def _add_tangent(objectives: Objectives, objective: str, scale: Scale, score: float) -> None:
+    height, slope = scale.tangent(score)
+    # Times 1000, so that a small cost over a wide span is not dropped by HiGHS as a zero.
+    line = height + slope * (objectives.score[objective] - score)
+    objectives.model.satisfied.add(1000 * objectives.model.satisfaction[objective] <= 1000 * line)
+
+
+def _maximise(
+    objectives: Objectives, scales: Mapping[str, Scale], goal: Any
+) -> tuple[list[Scored], float]:
+    """The designs met on the way to the best, which comes last, and a bound on the goal.
+
+    Tangents overstate satisfaction with the pathways' reliability. Each design that gains from
+    this gets a tangent of its own, which is exact for it, until the best design gains nothing.
+    """
+    found: list[Scored] = []
+    bound, curve = 1.0, scales[RELIABILITY]
+    touched: set[float] = set()
+    while True:
+        outcome = objectives.optimiser.maximise(objectives.model, goal)
+        if outcome.objective is None:
+            return found, bound
+        found.append(objectives.read())
+        bound, score = min(proven(outcome.bound, 1.0), bound), found[-1].scores[RELIABILITY]
+        claimed = objectives.model.satisfaction[RELIABILITY].value
+        if score in touched or claimed <= curve.satisfaction(score) + _TOLERANCE:
+            return found, bound
+        touched.add(score)
+        _add_tangent(objectives, RELIABILITY, curve, score)
+
+
+def _satisfaction(scales: Mapping[str, Scale], one: Scored) -> dict[str, float]:
+    return {
+        objective: scale.satisfaction(one.scores[objective]) for objective, scale in scales.items()
+    }
+
+
+def _lower_and_upper(objectives: Objectives, objective: str, scale: Scale) -> tuple[float, float]:
+    ends = objectives.to_value(objective, scale.worst), objectives.to_value(objective, scale.best)
+    return min(ends), max(ends)
+
+
+def _beyond_limits(
+    objectives: Objectives, scales: Mapping[str, Scale], extremes: tuple[Scored, Scored, Scored]
+) -> InfeasibleError:
+    asked = [objectives.to_value(objective, scales[objective].worst) for objective in OBJECTIVES]
+    best = [
+        objectives.to_value(objective, one.scores[objective])
+        for objective, one in zip(OBJECTIVES, extremes, strict=True)
+    ]
+    return InfeasibleError(
+        f"At {objectives.demand_kw:,.10g} kW no design costs at most {asked[0]:,.0f} a year with a "
+        f"flexibility of at least {asked[1]:.4g} and a reliability of at least {asked[2]:.6g}. "
+        f"Each on its own, the best are {best[0]:,.0f}, {best[1]:.4g} and {best[2]:.6g}. "
+        "Widen [limits]."
+    )

@@ -1,0 +1,138 @@
+"""Each method from start to finish, and what it found."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from geoplan.chp.schema import ChpStudy
+from geoplan.chp.solve.design import Design
+from geoplan.chp.solve.front import trace_front
+from geoplan.chp.solve.fuzzy import Compromise, compromise
+from geoplan.chp.solve.objectives import Objectives, Scored
+from geoplan.chp.solve.optimiser import Optimiser
+from geoplan.chp.solve.profit import Listed, list_designs
+from geoplan.chp.solve.regret import (
+    Comparison,
+    Overall,
+    compare_as_published,
+    compare_by_dispatch,
+    least_regret,
+    tariff_sensitivity,
+)
+from geoplan.core.solver import relative_gap
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """What a method found. The profit method finds no more than this."""
+
+    designs: Sequence[Design]
+    """One for each demand, or for the first few if the run was stopped."""
+    recommended: Design
+    capacity_kw: float
+    bound: float
+    gap: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegretChoice(Choice):
+    listed: Comparison
+    overall: Overall
+    sensitivity: Mapping[float, Comparison] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FuzzyChoice(Choice):
+    scenarios: Sequence[Compromise]
+    fronts: Sequence[Sequence[Scored]]
+
+
+def choose(study: ChpStudy, optimiser: Optimiser) -> Choice:
+    if study.method == "fuzzy":
+        return _by_satisfaction(study, optimiser)
+    listed = list_designs(optimiser, study.demands_kw, study.tariff_scale)
+    if not listed:
+        optimiser.solver.give_up()
+    return (
+        _by_regret(study, optimiser, listed)
+        if study.method == "regret"
+        else _by_profit(study, listed)
+    )
+
+
+def _by_profit(study: ChpStudy, listed: Sequence[Listed]) -> Choice:
+    designs = [one.design for one in listed]
+    best, whole = max(designs, key=lambda design: design.profit), _is_whole(study, designs)
+    return Choice(
+        designs=designs,
+        recommended=best,
+        capacity_kw=best.demand_kw,
+        bound=max(best.profit, *(one.bound for one in listed)) if whole else math.inf,
+        gap=_worst_gap(listed) if whole else math.inf,
+    )
+
+
+def _by_regret(study: ChpStudy, optimiser: Optimiser, listed: Sequence[Listed]) -> RegretChoice:
+    designs, scale, settings = [one.design for one in listed], study.tariff_scale, study.regret
+    optimiser.progress("running each design at each demand")
+    dispatched = compare_by_dispatch(optimiser, designs, scale)
+    # If the best profits are not proven, regrets may be understated by any amount.
+    measured = not optimiser.cut_short
+    overall = least_regret(optimiser, dispatched, scale)
+    gap = max(_worst_gap(listed), relative_gap(overall.max_regret, overall.bound))
+    if settings.accounting == "published":
+        comparison = compare_as_published(designs)
+        recommended = designs[comparison.choice]
+        capacity_kw = recommended.demand_kw
+    else:
+        comparison, recommended, capacity_kw = dispatched, overall.runs[-1], overall.capacity_kw
+    scales = [scale * factor for factor in settings.tariff_sensitivity]
+    sensitivity = tariff_sensitivity(optimiser, study.demands_kw, scales, settings.accounting)
+    return RegretChoice(
+        designs=designs,
+        recommended=recommended,
+        capacity_kw=capacity_kw,
+        bound=overall.bound,
+        gap=gap if measured else math.inf,
+        listed=comparison,
+        overall=overall,
+        sensitivity=dict(zip(settings.tariff_sensitivity, sensitivity, strict=False)),
+    )
+
+
+def _by_satisfaction(study: ChpStudy, optimiser: Optimiser) -> FuzzyChoice:
+    solved: list[tuple[Objectives, Compromise]] = []
+    for demand_kw in study.demands_kw:
+        optimiser.progress(f"the best compromise for {demand_kw:,.0f} kW")
+        objectives = Objectives(optimiser, demand_kw, study.reliability)
+        scenario = compromise(objectives, study.limits)
+        if scenario is None:
+            break
+        solved.append((objectives, scenario))
+    if not solved:
+        optimiser.solver.give_up()
+    fronts = []  # last, so that a time limit costs these before it costs a design
+    for objectives, scenario in solved:
+        optimiser.progress(f"the cost–reliability front for {objectives.demand_kw:,.0f} kW")
+        fronts.append(trace_front(objectives, scenario.chosen, study.reliability.front_points))
+    scenarios = [scenario for _, scenario in solved]
+    designs = [scenario.chosen.design for scenario in scenarios]
+    best = max(scenarios, key=lambda one: round(one.least_satisfaction, 6)).chosen.design
+    whole = _is_whole(study, designs)
+    return FuzzyChoice(
+        designs=designs,
+        recommended=best,
+        capacity_kw=best.power_kw,
+        bound=max(scenario.bound for scenario in scenarios) if whole else 1.0,
+        gap=max(scenario.gap for scenario in scenarios) if whole else math.inf,
+        scenarios=scenarios,
+        fronts=fronts,
+    )
+
+
+def _is_whole(study: ChpStudy, designs: Sequence[Design]) -> bool:
+    return len(designs) == len(study.demands_kw)
+
+
+def _worst_gap(listed: Sequence[Listed]) -> float:
+    return max(relative_gap(one.design.profit, one.bound) for one in listed)

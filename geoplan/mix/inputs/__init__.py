@@ -1,0 +1,1 @@
+"""From the study and its layers to checked numbers."""
