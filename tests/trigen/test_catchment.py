@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.spatial.distance import cdist
 
 import geoplan
-from geoplan.trigen.catchment import Catchment, haul_costs
+from geoplan.trigen.formulation.catchment import Catchment, haul_costs
 from tests.trigen.helpers import EXAMPLE
 
 

@@ -7,7 +7,7 @@ from pytest import approx
 
 import geoplan
 from geoplan.core.monitor import Monitor
-from geoplan.trigen.demand import read_demand
+from geoplan.trigen.inputs.demand import read_demand
 from tests.trigen.helpers import EXAMPLE, design, parcels, run
 
 NEAR = parcels((4, 0, 20_000))

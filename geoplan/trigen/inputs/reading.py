@@ -11,15 +11,16 @@ from pyproj.exceptions import ProjError
 from geoplan.core.monitor import Monitor
 from geoplan.domain.biomass import Supply, read_supply
 from geoplan.domain.exclusions import read_exclusions
-from geoplan.domain.haulage import ROUTING_KEYS, open_roads
+from geoplan.domain.haulage import ROUTING_KEYS, open_roads, route
 from geoplan.study.layers import open_layer
-from geoplan.trigen.demand import read_demand
-from geoplan.trigen.land import Land, Plane
-from geoplan.trigen.model import Case
-from geoplan.trigen.schema import Grid, Place, TrigenStudy
+from geoplan.trigen.formulation.catchment import Catchment
+from geoplan.trigen.formulation.land import Land, Plane
+from geoplan.trigen.formulation.operation import Case
+from geoplan.trigen.inputs.demand import read_demand
+from geoplan.trigen.schema.study import Grid, Place, TrigenStudy
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84, Floats, Ints, geodesic_km
-from gisdata.roads import RoadNetwork
+from gisdata.roads import RoadNetwork, Routes
 
 # A place farther than this from where it belongs has a wrong CRS, unit or order.
 _ASTRAY_KM = 500.0
@@ -37,6 +38,25 @@ class Inputs:
     """The parcels that have biomass and that some site could reach."""
     roads: RoadNetwork | None
     design_place: Floats | None
+
+    def routes(self, places: Floats) -> Routes:
+        """From each parcel that is near to each of the places."""
+        assert self.supply.layer.points is not None
+        parcels, sites = self.supply.layer.points[self.near], self.plane.to_degrees(places)
+        return route(self.case.study.transport, self.roads, parcels, sites)
+
+    def catchment(self) -> Catchment:
+        def by_road(places: Floats) -> tuple[Floats, Floats]:
+            routes = self.routes(places)
+            return routes.km.T, routes.hours.T
+
+        return Catchment(
+            self.case.study,
+            self.points[self.near],
+            self.supply.tonnes[self.near],
+            self.supply.price_per_t[self.near],
+            by_road if self.roads and len(self.near) else None,
+        )
 
 
 def read_inputs(study: TrigenStudy, monitor: Monitor) -> Inputs:

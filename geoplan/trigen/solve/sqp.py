@@ -1,4 +1,4 @@
-"""SLSQP, which takes a design to the top of its own smooth hill.
+"""SLSQP, which takes a design to its local optimum.
 
 Steps and corners have no gradient. So one run holds the rings, the whole chillers and loaders,
 and the months that the CHP unit covers alone. The opening stock and the warehouse are variables
@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from geoplan.trigen.economics import accounts
-from geoplan.trigen.model import Designs, Operation, operate
-from geoplan.trigen.objective import Objective, Spots
+from geoplan.trigen.formulation.economics import accounts
+from geoplan.trigen.formulation.operation import Designs, Operation, operate
+from geoplan.trigen.solve.objective import Locations, Objective
 from gisdata.geodesy import Floats
 
 _STEP = 1e-7
@@ -22,25 +22,29 @@ _ITERATIONS = 60
 _PLACE, _CHP, _MIX, _OPENING, _WAREHOUSE = slice(0, 2), 2, slice(3, -2), -2, -1
 
 
-def _turnover(objective: Objective, designs: Designs, operation: Operation, spot: Spots) -> float:
+def _turnover(
+    objective: Objective, designs: Designs, operation: Operation, location: Locations
+) -> float:
     """A year's revenue and running cost, which gives the NPV a scale in any currency."""
-    fuel_cost = spot.curves.cost(designs.tonnes)
+    fuel_cost = location.curves.cost(designs.tonnes)
     books = accounts(objective.case, designs, operation, fuel_cost, np.zeros(1))
     return float(np.sum([*books.revenues.values(), *books.running.values()])) or 1.0
 
 
-class _Hill:
+class _Subproblem:
     """The smooth problem around one design."""
 
-    def __init__(self, objective: Objective, spot: Spots, genes: Floats, *, moves: bool) -> None:
-        self.objective, self.spot = objective, spot
-        designs, genes, _ = objective.decode(spot, genes[None])
+    def __init__(
+        self, objective: Objective, location: Locations, genes: Floats, *, moves: bool
+    ) -> None:
+        self.objective, self.location = objective, location
+        designs, genes, _ = objective.decode(location, genes[None])
         self.held = operate(objective.case, designs)
         self.mwh = float(self.held.dispatch.fuel.sum())
         self.m3 = float(self.held.volume.delivered.sum())
-        self.money = _turnover(objective, designs, self.held, spot)
+        self.money = _turnover(objective, designs, self.held, location)
         stock = self.held.energy.stock[0, 0] / self.mwh, self.held.warehouse_m3[0] / self.m3
-        self.start = np.array([*spot.places[0], *genes[0], *stock])
+        self.start = np.array([*location.places[0], *genes[0], *stock])
         self.bounds = self._bounds(moves)
         self._at = np.empty(0)
         self._table = np.empty((0, 0))
@@ -50,7 +54,7 @@ class _Hill:
         place = [(-reach_km, reach_km) if moves else (km, km) for km in self.start[_PLACE]]
         kinks, share = objective.kinks, self.start[_CHP]
         chp = kinks[kinks <= share].max(), kinks[kinks >= share].min()
-        offered = self.spot.curves.available_t[0] * objective.case.mwh_per_t / self.mwh
+        offered = self.location.curves.available_t[0] * objective.case.mwh_per_t / self.mwh
         return [*place, chp, *((0.0, most) for most in offered), (0.0, np.inf), (0.0, np.inf)]
 
     def _evaluate(self, rows: Floats) -> Floats:
@@ -72,7 +76,7 @@ class _Hill:
             loaders=held.loaders * ones,
         )
         stock = run.energy.stock / self.mwh
-        curves = self.spot.curves[np.zeros(len(rows), dtype=np.intp)]
+        curves = self.location.curves[np.zeros(len(rows), dtype=np.intp)]
         return np.column_stack(
             [
                 -objective.npv(designs, run, curves) / self.money,
@@ -96,29 +100,29 @@ class _Hill:
         return self._table
 
 
-def climb(
-    objective: Objective, spot: Spots, genes: Floats, *, moves: bool
+def local_optimum(
+    objective: Objective, location: Locations, genes: Floats, *, moves: bool
 ) -> tuple[Floats, Floats]:
     """The place and genes where SLSQP ends. The caller must find what they are truly worth."""
-    hill = _Hill(objective, spot, genes, moves=moves)
+    problem = _Subproblem(objective, location, genes, moves=moves)
 
     def constraint(kind: str, columns: slice) -> dict[str, object]:
         return {
             "type": kind,
-            "fun": lambda variables: hill.table(variables)[0, columns],
-            "jac": lambda variables: hill.table(variables)[1:, columns].T,
+            "fun": lambda variables: problem.table(variables)[0, columns],
+            "jac": lambda variables: problem.table(variables)[1:, columns].T,
         }
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # SLSQP may step a hair past a bound
         end = minimize(
-            lambda variables: hill.table(variables)[0, 0],
-            hill.start,
-            jac=lambda variables: hill.table(variables)[1:, 0].copy(),
+            lambda variables: problem.table(variables)[0, 0],
+            problem.start,
+            jac=lambda variables: problem.table(variables)[1:, 0].copy(),
             method="SLSQP",
-            bounds=hill.bounds,
+            bounds=problem.bounds,
             constraints=[constraint("eq", slice(1, 2)), constraint("ineq", slice(2, None))],
             options={"maxiter": _ITERATIONS, "ftol": 1e-9},
         ).x
-    end = np.clip(end, *np.array(hill.bounds).T) if np.isfinite(end).all() else hill.start
+    end = np.clip(end, *np.array(problem.bounds).T) if np.isfinite(end).all() else problem.start
     return end[_PLACE], end[_CHP:_OPENING]

@@ -15,9 +15,9 @@ from scipy.spatial import KDTree
 
 from geoplan.core.monitor import Monitor
 from geoplan.errors import TimeLimitError
-from geoplan.trigen.genetic import evolve
-from geoplan.trigen.objective import INFEASIBLE, Objective, Scored, Spots
-from geoplan.trigen.sqp import climb
+from geoplan.trigen.solve.genetic import evolve
+from geoplan.trigen.solve.objective import INFEASIBLE, Locations, Objective, Scored
+from geoplan.trigen.solve.sqp import local_optimum
 from gisdata.geodesy import Floats
 
 Ending = Literal["feasible", "time_limit", "interrupted"]
@@ -49,7 +49,7 @@ class Searcher:
         self.ending: Ending = "feasible"
         self.is_free = not objective.case.study.design.is_placed
 
-    def go_on(self, so_far: Scored) -> bool:
+    def should_continue(self, so_far: Scored) -> bool:
         if (best := so_far.scores.max()) > INFEASIBLE:
             self.monitor.searching(best, math.inf)
         if self.monitor.interrupted:
@@ -58,9 +58,9 @@ class Searcher:
             self.ending = "time_limit"
         return self.ending == "feasible"
 
-    def run(self, candidates: Spots, cells: Spots, fallback: Scored) -> Found:
+    def run(self, candidates: Locations, cells: Locations, fallback: Scored) -> Found:
         """`fallback` is a feasible design, for when those are too rare for chance to meet one."""
-        population = evolve(self.objective, candidates, self.settings, self.go_on)
+        population = evolve(self.objective, candidates, self.settings, self.should_continue)
         if population.scores.max() <= INFEASIBLE:
             if self.ending == "interrupted":
                 raise KeyboardInterrupt
@@ -70,39 +70,39 @@ class Searcher:
                     "found. Raise search.time_limit_s."
                 )
             population = fallback
-        pool = self._finish(population.best(_STARTS))
-        surface = self._tune(cells, np.tile(pool.best(1).genes, (len(cells), 1)))
-        if self.is_free and self.go_on(pool):
-            pool += self._survey(candidates, pool.best(1), surface)
-            pool = self._finish(self._zoom(pool.best(_ZOOMED), candidates).best(_STARTS))
+        pool = self._run_sqp(population.best(_STARTS))
+        surface = self._local_search(cells, np.tile(pool.best(1).genes, (len(cells), 1)))
+        if self.is_free and self.should_continue(pool):
+            pool += self._screen_places(candidates, pool.best(1), surface)
+            pool = self._run_sqp(self._refine_places(pool.best(_ZOOMED), candidates).best(_STARTS))
         return Found(self.ending, population.best(1), pool.best(_STARTS), surface)
 
-    def _finish(self, starts: Scored) -> Scored:
+    def _run_sqp(self, starts: Scored) -> Scored:
         """The starts, and where SLSQP takes them."""
         objective = self.objective
         starts = starts[np.flatnonzero(starts.scores > INFEASIBLE)]
-        if not self.go_on(starts):
+        if not self.should_continue(starts):
             return starts
-        spots = objective.spots(starts.places)
+        locations = objective.locations(starts.places)
         rows = list(enumerate(starts.genes))
         runs = [(row, genes, False) for row, genes in rows]
         runs += [(row, genes, True) for row, genes in rows if self.is_free]
-        runs += [(0, genes, False) for genes in self._other_sizes(spots, starts.genes[0])]
+        runs += [(0, genes, False) for genes in self._other_sizes(locations, starts.genes[0])]
         ways, ends = [], []
         for row, genes, moves in runs:
-            place, end = climb(objective, spots[np.array([row])], genes, moves=moves)
+            place, end = local_optimum(objective, locations[np.array([row])], genes, moves=moves)
             start = starts.places[row]
             way = start[None]
             if moves:
-                way = objective.land.settle(start + _ALONG[:, None] * (place - start))
+                way = objective.land.project(start + _ALONG[:, None] * (place - start))
             ways.append(way)
             ends.extend([end] * len(way))
-            if not self.go_on(starts):
+            if not self.should_continue(starts):
                 break
-        return starts + objective.score(objective.spots(np.vstack(ways)), np.array(ends))
+        return starts + objective.score(objective.locations(np.vstack(ways)), np.array(ends))
 
-    def _other_sizes(self, spots: Spots, genes: Floats) -> Floats:
-        """The first spot's design with the best few CHP units at which the NPV bends.
+    def _other_sizes(self, locations: Locations, genes: Floats) -> Floats:
+        """The first location's design with the best few CHP units at which the NPV bends.
 
         Each of those may be a peak of its own, with a valley between that SLSQP would not cross.
         """
@@ -110,38 +110,38 @@ class Searcher:
         if self.objective.case.study.design_chp_kw is not None:
             return np.empty((0, len(genes)))
         resized = np.column_stack([kinks, np.tile(genes[1:], (len(kinks), 1))])
-        scored = self.objective.score(spots[np.zeros(len(kinks), dtype=np.intp)], resized)
+        scored = self.objective.score(locations[np.zeros(len(kinks), dtype=np.intp)], resized)
         best = np.argsort(-scored.scores, kind="stable")[:_OTHER_SIZES]
         return scored.genes[best[scored.scores[best] > INFEASIBLE]]
 
-    def _survey(self, candidates: Spots, best: Scored, surface: Scored) -> Scored:
+    def _screen_places(self, candidates: Locations, best: Scored, surface: Scored) -> Scored:
         """The most promising places, each with its design tuned."""
         score = self.objective.score
         own = score(candidates, np.tile(best.genes, (len(candidates), 1)))
         local = score(candidates, surface.genes[KDTree(surface.places).query(own.places)[1]])
         shortlist = (own + local + surface).best(_SHORTLIST)
-        return self._tune(self.objective.spots(shortlist.places), shortlist.genes)
+        return self._local_search(self.objective.locations(shortlist.places), shortlist.genes)
 
-    def _zoom(self, pool: Scored, candidates: Spots) -> Scored:
+    def _refine_places(self, pool: Scored, candidates: Locations) -> Scored:
         """Try each design at random places in a shrinking square around its own."""
         objective = self.objective
         reach_km = 2 * math.sqrt(objective.land.box.area / len(candidates))
         for _ in range(_ZOOMS):
-            if not self.go_on(pool):
+            if not self.should_continue(pool):
                 break
             offsets = self.random.uniform(-reach_km, reach_km, (len(pool.scores), _ZOOM_PLACES, 2))
-            places = objective.land.settle((pool.places[:, None] + offsets).reshape(-1, 2))
+            places = objective.land.project((pool.places[:, None] + offsets).reshape(-1, 2))
             genes = np.repeat(pool.genes, _ZOOM_PLACES, axis=0)
-            pool = _fittest(pool, objective.score(objective.spots(places), genes))
+            pool = _fittest(pool, objective.score(objective.locations(places), genes))
             reach_km /= 2.5
         return pool
 
-    def _tune(self, spots: Spots, genes: Floats) -> Scored:
+    def _local_search(self, locations: Locations, genes: Floats) -> Scored:
         """Improve the design at every place at once: each round keeps the best of a few mutants."""
-        pool = self.objective.score(spots, genes)
-        repeated = spots[np.repeat(np.arange(len(spots)), _TRIALS)]
+        pool = self.objective.score(locations, genes)
+        repeated = locations[np.repeat(np.arange(len(locations)), _TRIALS)]
         for _ in range(_ROUNDS):
-            if not self.go_on(pool):
+            if not self.should_continue(pool):
                 break
             pool = _fittest(pool, self.objective.score(repeated, self._mutants(pool.genes)))
         return pool

@@ -10,8 +10,8 @@ import numpy as np
 from deap import algorithms, base, tools
 from scipy.spatial import KDTree
 
-from geoplan.trigen.objective import Objective, Scored, Spots
-from geoplan.trigen.schema import Search
+from geoplan.trigen.schema.study import Search
+from geoplan.trigen.solve.objective import Locations, Objective, Scored
 
 _ELITE = 2
 _CROSSOVER, _MUTATION, _GENE_MUTATION = 0.8, 0.5, 0.3
@@ -54,19 +54,22 @@ def _toolbox() -> Any:
 
 
 def evolve(
-    objective: Objective, candidates: Spots, settings: Search, go_on: Callable[[Scored], bool]
+    objective: Objective,
+    candidates: Locations,
+    settings: Search,
+    should_continue: Callable[[Scored], bool],
 ) -> Scored:
     """The last generation. Each individual stands at the candidate place nearest to its genes.
 
-    `go_on` sees each generation, and says whether to breed another.
+    `should_continue` sees each generation, and says whether to breed another.
     """
     nearest, toolbox = KDTree(candidates.places), _toolbox()
     reach_km = objective.land.site.search_km
 
     def assess(population: list[_Individual]) -> Scored:
         rows = np.array(population)
-        spots = candidates[nearest.query((2 * rows[:, :2] - 1) * reach_km)[1]]
-        scored = objective.score(spots, rows[:, 2:])
+        locations = candidates[nearest.query((2 * rows[:, :2] - 1) * reach_km)[1]]
+        scored = objective.score(locations, rows[:, 2:])
         for individual, score in zip(population, scored.scores.tolist(), strict=True):
             individual.fitness.values = (score,)
         return scored
@@ -79,7 +82,7 @@ def evolve(
         ]
         scored = assess(population)
         for _ in range(settings.generations):
-            if not go_on(scored):
+            if not should_continue(scored):
                 break
             parents = tools.selTournament(population, len(population) - _ELITE, tournsize=2)
             children = algorithms.varAnd(parents, toolbox, _CROSSOVER, _MUTATION)

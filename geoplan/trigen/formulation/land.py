@@ -10,9 +10,11 @@ import shapely
 from pyproj import CRS, Transformer
 from scipy.spatial import KDTree
 
-from geoplan.trigen.schema import Site
+from geoplan.trigen.schema.study import Site
 from gisdata.geodesy import WGS84, Floats
 
+# A design typed from printed figures may miss a limit by their rounding.
+TOLERANCE = 1e-4
 # Sites keep this clear of every border, so that rounding never carries one across.
 _CLEARANCE_KM = 1e-5
 _QUARTER_SIDES = 256
@@ -75,12 +77,12 @@ class Land:
         dense = shapely.segmentize(outline, outline.length / _BORDER_POINTS)
         return KDTree(shapely.get_coordinates(dense), balanced_tree=False, compact_nodes=False)
 
-    def settle(self, places: Floats) -> Floats:
+    def project(self, places: Floats) -> Floats:
         """The places, with each that is not allowed moved to the nearest that is."""
         barred = ~shapely.intersects_xy(self.allowed, *places.T)
-        settled = places.copy()
-        settled[barred] = self._border.data[self._border.query(places[barred])[1]]
-        return settled
+        projected = places.copy()
+        projected[barred] = self._border.data[self._border.query(places[barred])[1]]
+        return projected
 
     def candidates(self, across: int) -> Floats:
         """Places all over the allowed land, and closer together on its borders, where the best
@@ -95,7 +97,7 @@ class Land:
         ]
         ends = shapely.get_coordinates(nearest)[::2]
         return np.unique(
-            np.vstack([self.settle(np.vstack([lattice, circle, ends])), border]), axis=0
+            np.vstack([self.project(np.vstack([lattice, circle, ends])), border]), axis=0
         )
 
     def cells(self, across: int) -> tuple[Any, Floats]:
@@ -114,3 +116,19 @@ class Land:
 
     def grid_km(self, places: Floats) -> Floats:
         return np.asarray(shapely.distance(shapely.points(places), self.grid))
+
+
+def broken_site_rules(land: Land, place: Floats) -> list[str]:
+    site, km, broken = land.site, float(np.hypot(*place)), []
+    if km < site.safety_km * (1 - TOLERANCE):
+        broken.append(
+            f"The site is {km:.3f} km from the customers, and site.safety_km is {site.safety_km:g}."
+        )
+    if (out_km := np.abs(place).max()) > site.search_km * (1 + TOLERANCE):
+        broken.append(
+            f"The site is {out_km - site.search_km:.3f} km outside the search box, "
+            f"which reaches {site.search_km:g} km each way (site.search_km)."
+        )
+    if shapely.contains_xy(land.excluded, *place):
+        broken.append("The site is on land that site.exclude rules out.")
+    return broken

@@ -1,4 +1,4 @@
-"""The figures and tables of a design."""
+"""The tables of a design."""
 
 from typing import Any
 
@@ -6,75 +6,24 @@ import numpy as np
 import pandas as pd
 
 from geoplan.domain.finance import internal_rate_of_return, payback_years
-from geoplan.trigen.appraisal import Appraisal, sensitivity
-from geoplan.trigen.catchment import haul_costs, ring_edges_km, ring_hauls_km
-from geoplan.trigen.economics import cash_flows, present_values, yearly_factor
-from geoplan.trigen.inputs import Inputs
-from geoplan.trigen.model import HOURS, MONTHS, ledger_in, loader_hours
+from geoplan.trigen.formulation.appraisal import Appraisal
+from geoplan.trigen.results.sensitivity import sensitivity
+from geoplan.trigen.formulation.catchment import haul_costs, ring_edges_km, ring_hauls_km
+from geoplan.trigen.formulation.economics import cash_flows, present_values, yearly_factor
+from geoplan.trigen.inputs.reading import Inputs
+from geoplan.trigen.formulation.operation import HOURS, MONTHS, ledger_in, loader_hours
 from gisdata.geodesy import Floats
 
 
-def plant_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, float]:
-    """What is built, and where."""
-    study, design, operation = appraisal.case.study, appraisal.design, appraisal.operation
-    longitude, latitude = inputs.plane.to_degrees(appraisal.place[None])[0]
-    return {
-        "npv": appraisal.npv,
-        "chp_kw_thermal": design.chp_kw[0],
-        "chp_kw_electric": design.chp_kw[0] * study.chp.power_to_heat,
-        "boiler_kw": design.boiler_kw[0],
-        "longitude": longitude,
-        "latitude": latitude,
-        "distance_to_customers_km": design.customers_km[0],
-        "distance_to_grid_km": design.grid_km[0],
-        "total_biomass_t": design.tonnes.sum(),
-        "opening_stock_m3": operation.volume.stock[0, 0],
-        "warehouse_m3": operation.warehouse_m3[0],
-        "warehouse_m2": operation.warehouse_m3[0] / study.warehouse.stack_height_m,
-        "chillers": int(operation.chillers[0]),
-        "loaders": int(operation.loaders[0]),
-    }
 
 
-def plan_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, Any]:
-    case, design, study = appraisal.case, appraisal.design, appraisal.case.study
-    revenues, costs = present_values(study, appraisal.books)
-    cash = _cash_flow(appraisal)
-    return plant_figures(inputs, appraisal) | {
-        "irr": internal_rate_of_return(cash["net_cash"].to_numpy()),
-        "payback_years": payback_years(cash["net_cash"].to_numpy()),
-        "discounted_payback_years": payback_years(cash["present_value"].to_numpy()),
-        "discount_factor": yearly_factor(study),
-        "investment_cost": cash["investment_cost"][0],
-        "heat_use_share": case.heat_use_share(design.customers_km)[0],
-        "biomass_t": dict(zip(study.feedstocks, design.tonnes[0], strict=True)),
-        "present_revenues": {name: value[0] for name, value in revenues.items()},
-        "present_costs": {name: value[0] for name, value in costs.items()},
-        "haulage": _haulage(appraisal),
-    }
 
 
-def _mean(values: Floats, weights: Floats) -> float:
+def weighted_mean(values: Floats, weights: Floats) -> float:
     used = weights > 0
     return float(np.average(values[used], weights=weights[used])) if used.any() else np.nan
 
 
-def _haulage(appraisal: Appraisal) -> dict[str, Any]:
-    """The haulage of the tonnes taken: by rings, and by road too where there are roads."""
-    study, hauls, taken_t = appraisal.case.study, appraisal.hauls, appraisal.taken_t
-    ring_km = ring_hauls_km(study.transport)[hauls.ring]
-    # A parcel that a road brings within the longest haul may lie in a ring beyond it.
-    unlimited = study.transport.model_copy(update={"max_km": None})
-    per_t = haul_costs(study.model_copy(update={"transport": unlimited}), ring_km, None)
-    figures = {
-        "method": "roads" if appraisal.catchment.by_road else "rings",
-        "ring_mean_km": _mean(ring_km, taken_t.sum(axis=1)),
-        "ring_cost_per_year": (taken_t[taken_t > 0] * per_t[taken_t > 0]).sum(),
-    }
-    if appraisal.catchment.by_road:
-        figures["road_mean_km"] = _mean(hauls.km, taken_t.sum(axis=1))
-        figures["road_cost_per_year"] = appraisal.books.running["transport"][0]
-    return figures
 
 
 def plan_tables(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
@@ -83,7 +32,7 @@ def plan_tables(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         "biomass_by_ring": _biomass_by_ring(appraisal),
         "stock": _stock(appraisal),
         "dispatch": _dispatch(appraisal),
-        "cash_flow": _cash_flow(appraisal),
+        "cash_flow": cash_flow_table(appraisal),
         "sensitivity": sensitivity(appraisal),
     }
 
@@ -105,7 +54,7 @@ def _biomass(appraisal: Appraisal) -> pd.DataFrame:
             "feedstock": list(case.study.feedstocks),
             **{name: amount.sum(axis=0) for name, amount in _amounts(appraisal).items()},
             "fuel_mwh": appraisal.design.tonnes[0] * case.mwh_per_t,
-            "mean_haul_km": [_mean(appraisal.hauls.km, taken) for taken in appraisal.taken_t.T],
+            "mean_haul_km": [weighted_mean(appraisal.hauls.km, taken) for taken in appraisal.taken_t.T],
         }
     )
 
@@ -179,7 +128,7 @@ def _dispatch(appraisal: Appraisal) -> pd.DataFrame:
     return pd.DataFrame({"month": MONTHS, "hours": HOURS, **columns})
 
 
-def _cash_flow(appraisal: Appraisal) -> pd.DataFrame:
+def cash_flow_table(appraisal: Appraisal) -> pd.DataFrame:
     study = appraisal.case.study
     table = pd.DataFrame(cash_flows(study, appraisal.books)).rename_axis("year").reset_index()
     table["net_cash"] = table["revenue"] - table["running_cost"] - table["investment_cost"]

@@ -7,8 +7,8 @@ import shapely
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.haulage import warn_far_from_roads, warn_unreachable
-from geoplan.trigen.appraisal import Appraisal
-from geoplan.trigen.inputs import Inputs
+from geoplan.trigen.formulation.appraisal import Appraisal
+from geoplan.trigen.inputs.reading import Inputs
 from gisdata.geodesy import Flags, Floats
 from gisdata.roads import Routes
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, Tornado, count, money
-from geoplan.trigen.schema import TrigenStudy
+from geoplan.trigen.schema.study import TrigenStudy
 from gisdata.labels import readable
 from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, Style
 
@@ -23,7 +23,7 @@ _ASSUMPTIONS = (
 _SEARCH = "The design is the best that a search found. No bound proves it the best there is."
 
 
-def tell(study: TrigenStudy, figures: Figures, frames: Frames) -> Story:
+def make_story(study: TrigenStudy, figures: Figures, frames: Frames) -> Story:
     styles = _styles(frames)
     return Story(
         decision=_decision(study, figures),

@@ -9,8 +9,8 @@ import pandas as pd
 from geoplan.core.monitor import Monitor
 from geoplan.study.layers import open_layer
 from geoplan.study.schema import source_name
-from geoplan.trigen.model import MONTHS
-from geoplan.trigen.schema import Weather
+from geoplan.trigen.formulation.operation import MONTHS
+from geoplan.trigen.schema.demand import Weather
 from gisdata.errors import InputError, Problem, Problems, listing
 from gisdata.geodesy import Floats, Ints
 from gisdata.layers import Layer

@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from geoplan.trigen.catchment import Catchment, Curves
-from geoplan.trigen.economics import accounts, net_present_value
-from geoplan.trigen.land import Land
-from geoplan.trigen.model import MWH_PER_KW, TINY, Case, Designs, Operation, operate
+from geoplan.trigen.formulation.catchment import Catchment, Curves
+from geoplan.trigen.formulation.economics import accounts, net_present_value
+from geoplan.trigen.formulation.land import Land
+from geoplan.trigen.formulation.operation import MWH_PER_KW, TINY, Case, Designs, Operation, operate
 from gisdata.geodesy import Floats, Ints
 
 INFEASIBLE = -1e15
@@ -22,7 +22,7 @@ INFEASIBLE = -1e15
 
 
 @dataclass(frozen=True)
-class Spots:
+class Locations:
     """Places, with all that the value of a design depends on there."""
 
     places: Floats
@@ -32,8 +32,8 @@ class Spots:
     def __len__(self) -> int:
         return len(self.places)
 
-    def __getitem__(self, rows: Ints) -> "Spots":
-        return Spots(self.places[rows], self.grid_km[rows], self.curves[rows])
+    def __getitem__(self, rows: Ints) -> "Locations":
+        return Locations(self.places[rows], self.grid_km[rows], self.curves[rows])
 
     @cached_property
     def customers_km(self) -> Floats:
@@ -70,10 +70,10 @@ class Objective:
         """The CHP shares that just cover a month's load. The NPV bends at each."""
         self._fuel_at_kinks = self.fuel_mwh(self.kinks * case.peak_kw, np.ones(len(self.kinks)))
 
-    def spots(self, places: Floats) -> Spots:
+    def locations(self, places: Floats) -> Locations:
         delivered = self.case.delivered_share(np.hypot(*places.T)).min()
         most_t = self._fuel_at_kinks.max() / delivered / self.case.mwh_per_t
-        return Spots(places, self.land.grid_km(places), self.catchment.curves(places, most_t))
+        return Locations(places, self.land.grid_km(places), self.catchment.curves(places, most_t))
 
     def fuel_mwh(self, chp_kw: Floats, delivered: Floats) -> Floats:
         load = self.case.load_mwh / delivered[:, None]
@@ -86,11 +86,11 @@ class Objective:
         chp_kw = chp_share * peak_kw if held_kw is None else np.full(len(peak_kw), held_kw)
         return chp_kw, np.maximum(peak_kw - chp_kw, 0)
 
-    def decode(self, spots: Spots, genes: Floats) -> tuple[Designs, Floats, Floats]:
+    def decode(self, locations: Locations, genes: Floats) -> tuple[Designs, Floats, Floats]:
         """The designs, their genes once cut down to the supply, and the share of fuel lacking."""
         case = self.case
-        delivered = case.delivered_share(spots.customers_km)
-        offered_mwh = spots.curves.available_t * case.mwh_per_t
+        delivered = case.delivered_share(locations.customers_km)
+        offered_mwh = locations.curves.available_t * case.mwh_per_t
         chp_share = genes[:, 0]
         if self._fuel_at_kinks[-1] > self._fuel_at_kinks[0]:
             lossless_mwh = offered_mwh.sum(axis=1) * delivered
@@ -98,9 +98,9 @@ class Objective:
             chp_share = np.minimum(chp_share, largest)
         chp_kw, boiler_kw = self.sizes_kw(chp_share, delivered)
         fuel_mwh = self.fuel_mwh(chp_kw, delivered)[:, None]
-        mix = _share_out(genes[:, 1:], offered_mwh / fuel_mwh)
+        mix = _capped_shares(genes[:, 1:], offered_mwh / fuel_mwh)
         tonnes = mix * fuel_mwh / case.mwh_per_t
-        designs = Designs(spots.customers_km, spots.grid_km, chp_kw, boiler_kw, tonnes)
+        designs = Designs(locations.customers_km, locations.grid_km, chp_kw, boiler_kw, tonnes)
         return designs, np.column_stack([chp_share, mix]), 1 - mix.sum(axis=1)
 
     def npv(self, designs: Designs, operation: Operation, curves: Curves) -> Floats:
@@ -109,17 +109,19 @@ class Objective:
         books = accounts(self.case, designs, operation, fuel_cost, np.zeros(len(fuel_cost)))
         return net_present_value(self.case.study, books)
 
-    def score(self, spots: Spots, genes: Floats) -> Scored:
-        designs, genes, lacking = self.decode(spots, genes)
-        npv = self.npv(designs, operate(self.case, designs), spots.curves)
+    def score(self, locations: Locations, genes: Floats) -> Scored:
+        designs, genes, lacking = self.decode(locations, genes)
+        npv = self.npv(designs, operate(self.case, designs), locations.curves)
         wasted = self.case.study.chp.min_heat_use_share - self.case.heat_use_share(
-            spots.customers_km
+            locations.customers_km
         )
         breach = np.maximum(lacking, 0) + np.maximum(wasted, 0)
-        return Scored(spots.places, genes, np.where(breach > TINY, INFEASIBLE * (1 + breach), npv))
+        return Scored(
+            locations.places, genes, np.where(breach > TINY, INFEASIBLE * (1 + breach), npv)
+        )
 
 
-def _share_out(weights: Floats, limits: Floats) -> Floats:
+def _capped_shares(weights: Floats, limits: Floats) -> Floats:
     """Shares in proportion to the weights, none above its limit, that add up to 1 if they can."""
     unwanted = weights <= TINY
     shares = np.zeros_like(limits)

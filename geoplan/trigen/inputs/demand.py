@@ -4,9 +4,10 @@ import numpy as np
 
 from geoplan.core.monitor import Monitor
 from geoplan.study.layers import open_layer
-from geoplan.trigen.model import DAYS, MONTHS, MWH_PER_KW, Demand
-from geoplan.trigen.schema import DemandSection, DemandTable, TrigenStudy, Weather
-from geoplan.trigen.weather import read_weather
+from geoplan.trigen.formulation.operation import DAYS, MONTHS, MWH_PER_KW, Demand
+from geoplan.trigen.inputs.weather import read_weather
+from geoplan.trigen.schema.demand import DemandSection, DemandTable, Weather
+from geoplan.trigen.schema.study import TrigenStudy
 from gisdata.errors import InputError, Problem, Problems, listing
 from gisdata.geodesy import Flags, Floats
 

@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geoplan.trigen.equipment import Pipeline
-from geoplan.trigen.schema import TrigenStudy
+from geoplan.trigen.schema.equipment import Pipeline
+from geoplan.trigen.schema.study import TrigenStudy
 from gisdata.geodesy import Floats
 
 MONTHS = [

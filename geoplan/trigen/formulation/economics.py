@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoplan.domain.finance import discount_factor
-from geoplan.trigen.equipment import Unit
-from geoplan.trigen.model import Case, Designs, Operation, loader_hours
-from geoplan.trigen.schema import TrigenStudy
+from geoplan.trigen.formulation.operation import Case, Designs, Operation, loader_hours
+from geoplan.trigen.schema.equipment import Unit
+from geoplan.trigen.schema.study import TrigenStudy
 from gisdata.geodesy import Floats
 
 Lines = dict[str, Floats]

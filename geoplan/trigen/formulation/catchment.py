@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geoplan.domain.haulage import haul_cost_per_t
-from geoplan.trigen.schema import RingTransport, TrigenStudy
+from geoplan.trigen.schema.study import RingTransport, TrigenStudy
 from gisdata.geodesy import Floats, Ints
 
 RoadTable = Callable[[Floats], tuple[Floats, Floats]]

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.trigen.appraisal import Appraisal
-from geoplan.trigen.inputs import Inputs
-from geoplan.trigen.land import disc
-from geoplan.trigen.model import Designs
-from geoplan.trigen.objective import INFEASIBLE, Scored
-from geoplan.trigen.results import by_ring, plant_figures, ring_table
+from geoplan.trigen.solve.strategy import Surface
+from geoplan.trigen.formulation.appraisal import Appraisal
+from geoplan.trigen.inputs.reading import Inputs
+from geoplan.trigen.formulation.land import disc
+from geoplan.trigen.formulation.operation import Designs
+from geoplan.trigen.solve.objective import INFEASIBLE, Scored
+from geoplan.trigen.results.tables import by_ring, ring_table
+from geoplan.trigen.results.summary import plant_figures
 from gisdata.geodesy import Floats
 from gisdata.roads import Routes
 
@@ -91,8 +93,9 @@ def _parcels(inputs: Inputs, appraisal: Appraisal) -> pd.DataFrame:
     return supply.layer.to_frame(columns)
 
 
-def surface_layer(inputs: Inputs, cells: Any, best: Scored, designs: Designs) -> pd.DataFrame:
+def surface_layer(inputs: Inputs, surface: Surface) -> pd.DataFrame:
     """The best design in each cell that has a feasible one."""
+    best, designs = surface.best, surface.designs
     longitude, latitude = inputs.plane.to_degrees(best.places).T
     columns = {
         "npv": best.scores,
@@ -103,4 +106,4 @@ def surface_layer(inputs: Inputs, cells: Any, best: Scored, designs: Designs) ->
         "longitude": longitude,
         "latitude": latitude,
     }
-    return inputs.plane.frame(columns, cells)[best.scores > INFEASIBLE]
+    return inputs.plane.frame(columns, surface.cells)[best.scores > INFEASIBLE]
