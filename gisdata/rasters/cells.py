@@ -8,6 +8,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import ArrayLike
 from pyproj import CRS
 from scipy import sparse
 
@@ -149,7 +150,7 @@ class _Bins:
         rows, columns = block.rows[:, 0], block.columns[0]
         strips, owners = np.unique(self.strips[rows - self.top], return_inverse=True)
 
-        def by_strip(values: Floats, weights: Floats | float = 1.0) -> Floats:
+        def by_strip(values: Floats, weights: ArrayLike = 1.0) -> Floats:
             entries = np.broadcast_to(weights, len(rows)), (owners, np.arange(len(rows)))
             return np.asarray(sparse.csr_array(entries) @ values)
 

@@ -113,7 +113,7 @@ class Grid:
         """An area as positions on the grid."""
 
         def positions(lonlat: Floats, turn: int) -> Floats:
-            x, y = self._to_wgs84.transform(*lonlat.T, direction="INVERSE")
+            x, y = self._to_wgs84.transform(lonlat[:, 0], lonlat[:, 1], direction="INVERSE")
             return _affine(~self.transform, x + 360 * turn, y)
 
         # A long edge is straight in degrees, and must bend with the projection.

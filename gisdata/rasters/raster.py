@@ -191,7 +191,7 @@ class Block:
     def _stored(self, band: int, value: float) -> float:
         """A value as the band stores it. So 0.3 matches a 3 that is scaled by 0.1."""
         dataset = self.raster.dataset
-        stored = (value - dataset.offsets[band]) / dataset.scales[band]
+        stored = float((value - dataset.offsets[band]) / dataset.scales[band])
         return round(stored) if abs(stored - round(stored)) < 1e-9 * (1 + abs(stored)) else stored
 
     def equals(self, band: int, values: Sequence[float]) -> Flags:

@@ -105,7 +105,7 @@ def _degrees(table: Table, columns: tuple[str, ...]) -> Floats:
         name = _pair_name(columns[0])
         first = bool(name and name["reversed"])
         points = np.array([parse_pair(t, longitude_first=first) for t in table.texts(columns[0])])
-    fits = (abs(points) <= (360, 90)).all(axis=1) & points.any(axis=1)
+    fits = np.asarray((abs(points) <= (360, 90)).all(axis=1) & points.any(axis=1))
     return np.where(fits[:, None], points, np.nan)
 
 
@@ -198,7 +198,8 @@ def _from_two_columns(table: Table, columns: tuple[str, ...], crs: CRS | None) -
     for column, axis in zip(columns, "xy", strict=True):
         with problems.gather():
             is_empty = np.array([not text for text in table.texts(column)])
-            remedy = "Fill it in, or leave the row out with a filter"
+            condition = f'{{ "{column}" = {{ empty = false }} }}'
+            remedy = f"Fill it in, or leave such rows out with {table.request.key('filter')} = {condition}"
             table.refuse(is_empty, column, "the coordinate is empty", remedy)
         with problems.gather():
             axes.append(_coordinates(table.take(~is_empty), column, axis, crs))

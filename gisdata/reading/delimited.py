@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Ints
 from gisdata.reading.files import read_bytes
-from gisdata.reading.header import table_from_grid
+from gisdata.reading.header import TOP_ROWS, table_from_grid
 from gisdata.reading.names import fold
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Request, Table
@@ -24,6 +25,16 @@ from gisdata.reading.text import decode
 # The comma is last, and so loses a tie: it is also a decimal mark, and common in names.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|, ]*(?=\n)', re.IGNORECASE)
+
+
+class _Split(NamedTuple):
+    grid: Cells
+    """With short rows padded."""
+    lengths: Ints
+    """How many cells each row had."""
+    numbers: Ints
+    """Each row's number in the file. Empty rows below the top ones may be left out."""
+    rows_read: int
 
 
 def read_delimited(path: Path, source: str, request: Request) -> Table:
@@ -42,11 +53,15 @@ def read_delimited(path: Path, source: str, request: Request) -> Table:
             delimiter = _find_delimiter(text[:200_000], request.columns)
         if delimiter != "\t":
             text = text.replace("\t", " ")
-        grid, lengths = _split_regular(text, delimiter, source) or _split(text, delimiter, source)
-        if '"' in text and len(grid) < text.count("\n") + (not text.endswith("\n")):
+        grid, lengths, numbers, count = _split_regular(text, delimiter, source) or _split(
+            text, delimiter, source
+        )
+        if '"' in text and count < text.count("\n") + (not text.endswith("\n")):
             _check_quotes(text, delimiter, source)
     facts = [f"text in {encoding}", f"separated by {_DELIMITERS[delimiter]}"]
-    return table_from_grid(grid, source, request, facts=facts, delimiter=delimiter, lengths=lengths)
+    return table_from_grid(
+        grid, source, request, facts=facts, delimiter=delimiter, lengths=lengths, numbers=numbers
+    )
 
 
 @contextmanager
@@ -80,12 +95,14 @@ def _find_delimiter(head: str, names: Sequence[str]) -> str:
     return best if merit(best)[1] else ","
 
 
-def _split_regular(text: str, delimiter: str, source: str) -> tuple[Cells, Ints] | None:
+def _split_regular(text: str, delimiter: str, source: str) -> _Split | None:
     """The quick way, for a large export in which every line has the same number of cells."""
     text = text.rstrip("\n")
     rows, width = text.count("\n") + 1, text.count(delimiter, 0, text.find("\n")) + 1
     if rows < 1000 or '"' in text or text.count(delimiter) != rows * (width - 1) or width < 2:
         return None
+    if text.count(f"\n{delimiter * (width - 1)}\n") > rows / 10:
+        return None  # Mostly empty lines, down to a stray cell in the sheet that it was saved from.
     limits.check_table_size(rows, width, source)
     options = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
     try:
@@ -94,23 +111,24 @@ def _split_regular(text: str, delimiter: str, source: str) -> tuple[Cells, Ints]
         )
     except pd.errors.ParserError:
         return None
-    return frame.to_numpy(), np.full(rows, width)
+    return _Split(frame.to_numpy(), np.full(rows, width), np.arange(1, rows + 1), rows)
 
 
-def _split(text: str, delimiter: str, source: str) -> tuple[Cells, Ints]:
-    """The cells, with short rows padded, and how many each row had."""
+def _split(text: str, delimiter: str, source: str) -> _Split:
     # One flat list: a list for each of a million rows keeps the garbage collector busy.
     cells: list[str] = []
-    counts = []
-    for record in _records(text, delimiter):
-        cells += record
-        counts.append(len(record))
+    counts, numbers, count = [], [], 0
+    for count, record in enumerate(_records(text, delimiter), start=1):
+        if count <= TOP_ROWS or any(record):
+            cells += record
+            counts.append(len(record))
+            numbers.append(count)
     lengths = np.array(counts, dtype=np.intp)
     width = int(lengths.max(initial=0))
     limits.check_table_size(len(lengths), width, source)
     grid = np.full((len(lengths), width), "", dtype=object)
     grid[np.arange(width) < lengths[:, None]] = np.fromiter(cells, object, len(cells))
-    return grid, lengths
+    return _Split(grid, lengths, np.array(numbers, dtype=np.intp), count)
 
 
 def _check_quotes(text: str, delimiter: str, source: str) -> None:

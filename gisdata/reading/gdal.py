@@ -3,6 +3,8 @@
 import html
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +20,7 @@ from gisdata.reading import geojson, shapefiles
 from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.files import file_faults, first_bytes, open_archive, read_bytes
 from gisdata.reading.frames import table_from_frame
-from gisdata.reading.names import fold
+from gisdata.reading.names import as_text, fold
 from gisdata.reading.table import Request, Table
 
 _FORMATS = {".gpkg": "GeoPackage", ".shp": "Shapefile", ".geojson": "GeoJSON", ".json": "JSON"}
@@ -39,7 +41,7 @@ def read_gdal(path: Path, source: str, request: Request, scratch: Path) -> Table
     if path.suffix.lower() in geojson.SUFFIXES:
         path = geojson.as_utf8(path, source, request, scratch)
     try:
-        with deferred_interrupt(), warnings.catch_warnings(action="ignore"):
+        with deferred_interrupt(), warnings.catch_warnings(action="ignore"), _true_kml_names():
             return _read_layer(path, source, request)
     except UnicodeError as error:
         fault = "holds text that is not in the encoding it declares"
@@ -48,6 +50,18 @@ def read_gdal(path: Path, source: str, request: Request, scratch: Path) -> Table
     except (DataSourceError, DataLayerError, GEOSException) as error:
         geojson.check_json(path, source)
         raise InputError(_unreadable(path, source, error)) from error
+
+
+@contextmanager
+def _true_kml_names() -> Iterator[None]:
+    """GDAL turns all but ASCII letters and digits into _, so that two columns may become one."""
+    option = "LIBKML_LAUNDER_FIELD_NAMES"
+    before = pyogrio.get_gdal_config_option(option)
+    pyogrio.set_gdal_config_options({option: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({option: before})
 
 
 def _read_layer(path: Path, source: str, request: Request) -> Table:
@@ -73,13 +87,17 @@ def _read_layer(path: Path, source: str, request: Request) -> Table:
     geojson.check_json(path, source, len(frame))
     facts = [_FORMATS.get(path.suffix.lower(), path.suffix.lstrip(".").upper() or "GIS layer")]
     if is_undeclared:
-        frame, encoding = shapefiles.decode_fields(frame, source, request)
+        frame, encoding = shapefiles.decode_fields(frame, path, source, request)
         facts.append(f"text in {encoding}")
+    aliases = []
     if path.suffix.lower() in (".kml", ".kmz"):
         unused = [*_KML_DISPLAY_FIELDS, *frame.columns[frame.isna().all()]]
         frame = frame.drop(columns=unused, errors="ignore")
+        # A study may name a column as GDAL's other programs do.
+        aliases = [(re.sub(rb"\W", b"_", c.encode()).decode(), as_text(c)) for c in frame]
     frame.index.name = _feature_key(path, source, request)
-    return replace(table_from_frame(frame, source, request), facts=tuple(facts), row_word="feature")
+    table = table_from_frame(frame, source, request)
+    return replace(table, facts=tuple(facts), row_word="feature", aliases=aliases)
 
 
 def _features_to_read(name: Path | str, source: str, options: dict[str, Any]) -> int | None:

@@ -1,18 +1,23 @@
 """From a grid of cells to a table: finding the header below any titles."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Ints
-from gisdata.reading.names import fold
+from gisdata.reading.names import as_text, fold
 from gisdata.reading.numbers import Cells, looks_numeric
 from gisdata.reading.table import Request, Table, new_table
 
-_ROWS_SEARCHED = 100
+TOP_ROWS = 100
+"""How far down a header is looked for."""
+_YEAR = re.compile(r"(?:19|20)\d\d")
 
 
 def table_from_grid(
@@ -23,13 +28,24 @@ def table_from_grid(
     facts: Sequence[str],
     delimiter: str | None = None,
     lengths: Ints | None = None,
+    numbers: Ints | None = None,
 ) -> Table:
-    """`grid` has "" for an empty cell. `lengths` counts the cells on each line of a text file."""
+    """`grid` has "" for an empty cell. `lengths` counts the cells on each line of a text file.
+
+    `numbers` are the rows' own, where empty ones were left out of the grid.
+    """
     filled = np.asarray(grid != "", dtype=bool)
     used = np.flatnonzero(filled.any(axis=1))
     if not len(used):
         raise InputError(Problem(source, "is empty", "Save the table again, with its header"))
-    top = _header_row(grid, filled, used[:_ROWS_SEARCHED], request.columns)
+    top = _header_row(grid, filled, used[:TOP_ROWS], request.columns)
+    if top > used[0]:
+        facts = [*facts, f"header in row {top + 1}"]
+    if upper := [row for row in (top, top - 1) if _is_two_row_header(grid, filled, row)]:
+        top, grid = upper[0] + 1, grid.copy()
+        grid[top] = _one_header(grid[top - 1], grid[top])
+        filled[top] = grid[top] != ""
+        facts = [*facts, "a header of two rows"]
     body = used[used > top]
     # Tables pasted one below another repeat their header.
     if filled[top].sum() > 1:
@@ -43,17 +59,40 @@ def table_from_grid(
         columns[width:] = False
         misfit[lengths[body] < width] = -1
         misfit[filled[body, width:].any(axis=1)] = 1
-    if top > used[0]:
-        facts = [*facts, f"header in row {top + 1}"]
     cells = pd.DataFrame(grid[np.ix_(body, columns)], columns=grid[top, columns], dtype=object)
     table = new_table(cells, source, request, facts=facts, delimiter=delimiter)
-    return replace(table, rows=body + 1, misfit=misfit)
+    return replace(table, rows=body + 1 if numbers is None else numbers[body], misfit=misfit)
+
+
+def _is_two_row_header(grid: Cells, filled: Flags, top: int) -> bool:
+    """Whether a name spans several columns, each of which has its own name in the row below."""
+    if not 0 <= top < len(grid) - 2:
+        return False
+    upper, lower, data = filled[top : top + 3]
+    spans = upper[:-1] & lower[:-1] & ~upper[1:] & lower[1:]
+    first = upper.argmax()
+    is_name = [not looks_numeric(c) or _YEAR.fullmatch(as_text(c)) for c in grid[top + 1, lower]]
+    return bool(spans.any() and data[first] and not lower[first] and all(is_name))
+
+
+def _one_header(upper: Cells, lower: Cells) -> list[object]:
+    """The lower names. One that repeats, such as a year, has its group's name before it."""
+    groups = accumulate(upper, lambda group, name: group if name == "" else name)
+    counts = Counter(map(fold, lower))
+    return [
+        above
+        if name == ""
+        else f"{as_text(group)} {as_text(name)}"
+        if counts[fold(name)] > 1
+        else name
+        for above, group, name in zip(upper, groups, lower, strict=True)
+    ]
 
 
 def names_found(grid: Cells, names: Sequence[str]) -> Ints:
     """How many of the names each of the top rows holds."""
     wanted = set(map(fold, names))
-    rows = grid[:_ROWS_SEARCHED, :100]
+    rows = grid[:TOP_ROWS, :100]
     return np.array([len(wanted.intersection(map(fold, row))) for row in rows], dtype=np.intp)
 
 

@@ -55,7 +55,7 @@ def join_rows(
         )
     if unmatched.any():
         rowless = list(dict.fromkeys(ids[i] for i in features[rows < 0]))
-        strays = [table_ids[i] for i in np.flatnonzero(unmatched)]
+        strays = [table_ids[i] for i in np.flatnonzero(unmatched).tolist()]
         table.request.warn(
             f"{table.source}: left out {counted(len(strays), 'row')} whose id is not in "
             f"{layer.source}: {_with_spellings(strays, rowless, list(known.values()))}. "
@@ -78,7 +78,7 @@ def warn_of_rowless(records: Records, names: Sequence[str]) -> None:
     """Name the features that a join found no row for."""
     for group in records.groups[1:]:
         lacking = np.all([piece.rows < 0 for piece in group], axis=0)
-        if found := list(dict.fromkeys(names[i] for i in np.flatnonzero(lacking))):
+        if found := list(dict.fromkeys(names[i] for i in np.flatnonzero(lacking).tolist())):
             records.request.warn(
                 f"{listing(piece.table.source for piece in group)} has no row for "
                 f"{counted(len(found), 'feature')} of {records.source}: {listing(found, _NAMED)}."

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text
 
 Decimal = Literal[".", ","]
@@ -54,6 +54,8 @@ class Parsed:
     mark: Decimal
     borrowed: bool = False
     """Whether only other columns spoke for the decimal point, against the file's delimiter."""
+    suspect: int | None = None
+    """A cell such as 52.800 that was read with a decimal point, yet looks like thousands."""
 
     @property
     def unreadable(self) -> Flags:
@@ -67,6 +69,8 @@ class NumberStyle:
     cells: pd.DataFrame
     declared: Decimal | None
     delimiter: str | None = None
+    is_typed: bool = False
+    """In a workbook a number is stored as one, so text is what its program did not take for one."""
 
     @property
     def expects_point(self) -> bool:
@@ -102,7 +106,26 @@ class NumberStyle:
         if mark is None:
             unsure[is_text] = [bool(_EITHER_WAY.match(text)) for text in texts]
             values[unsure] = np.nan
-        return Parsed(values, empty, unsure, mark or ".", borrowed)
+        is_guess = mark == "." and not (self.declared or borrowed) and "." in lines
+        suspect = self._suspect(values, positions, texts, lines) if is_guess else None
+        return Parsed(values, empty, unsure, mark or ".", borrowed, suspect)
+
+    def _suspect(self, values: Floats, positions: Ints, texts: list[str], lines: str) -> int | None:
+        """Where every point stands before three digits, any sign that they are thousands."""
+        if _ONLY_WITH["."].search(lines):
+            return None
+        pointed = [i for i, text in enumerate(texts) if "." in text and _EITHER_WAY.match(text)]
+        if not pointed:
+            return None
+        rest = abs(np.delete(values, positions[pointed]))
+        rest = rest[np.isfinite(rest) & (rest > 0)]
+        # A program that writes 52.800 for 52.8 would also write 950.000 for 950.
+        padded = [texts[i].endswith("0") for i in pointed]
+        is_odd = all(padded)
+        if len(rest):
+            is_dwarfed = np.median(rest) > 100 * np.median(abs(values[positions[pointed]]))
+            is_odd = (rest == rest.round()).all() and (is_dwarfed or any(padded))
+        return int(positions[pointed[0]]) if is_odd or self.is_typed else None
 
     def _choose_mark(self, lines: str) -> tuple[Decimal | None, bool]:
         """The column's mark if it can be told, and whether it is `Parsed.borrowed`."""

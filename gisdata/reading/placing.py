@@ -61,6 +61,7 @@ def place_table(
 def check_placed(table: Table, shapes: Cells) -> None:
     """Refuse rows that have no place, including the 0, 0 that a failed look-up leaves."""
     remedy = "Give it a location, or leave it out with a filter"
-    table.refuse(is_absent(shapes), None, "its geometry is missing or empty", remedy)
+    hint = ", such as { geometry = { empty = false } }" if table.shapes is not None else ""
+    table.refuse(is_absent(shapes), None, "its geometry is missing or empty", remedy + hint)
     at_zero = np.asarray((shapely.bounds(shapes) == 0).all(axis=1))
     table.refuse(at_zero, None, "lies at longitude 0, latitude 0, in the open sea", remedy)

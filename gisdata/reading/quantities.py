@@ -1,5 +1,7 @@
 """A column of quantities, held to what its key allows."""
 
+from functools import partial
+
 import numpy as np
 
 from gisdata.errors import Problems
@@ -23,7 +25,7 @@ def read_quantities(
         parsed = table.style.parse(cells)
         values[at], is_empty[at] = parsed.values, parsed.empty
         with problems.gather():
-            table.check_numbers(parsed, cells, lambda i, t=table, c=column: t.place(i, c))
+            table.check_numbers(parsed, cells, partial(table.place, column=column))
     rules = [(np.isinf(values) & (values != empty), "{} is not finite", "Write a number")]
     if empty is None:
         given = records.given(name, key)

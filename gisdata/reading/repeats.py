@@ -83,7 +83,7 @@ def _repeated_id(records: Records, id: str, i: int, first: int, spec: LayerSpec)
             f"with {key('filter')}"
         )
     if spec.category_key:
-        remedy += f". If the table is long, name its column of kinds in {spec.category_key}"
+        remedy += f". If the table is long, set {spec.category_key} to the column that differs"
     return Problem(place, fault, remedy)
 
 
@@ -97,7 +97,7 @@ def warn_of_scatter(
     np.maximum.at(km, owners, geodesic_km(parts, points[rows][owners]))
     found = [
         f"{names[i]} at {position(points[i])}, {far:,.0f} km from its farthest point"
-        for i, far in zip(rows, km, strict=True)
+        for i, far in zip(rows.tolist(), km, strict=True)
         if far > _SCATTERED_KM
     ]
     if found:

@@ -187,6 +187,12 @@ class Table:
         with problems.gather():
             refuse_each(parsed.unreadable, problem, self.source)
         problems.raise_any()
+        if (i := parsed.suspect) is not None:
+            self.request.warn(
+                f"{place(i)}: {quoted(cells[i])} was read as {parsed.values[i]:g}, but its point "
+                f"may separate thousands. If so, write {parsed.values[i] * 1000:.0f}, and likewise "
+                f'in the rest of the column. If not, set {key} = ".".'
+            )
         if parsed.borrowed:
             self.request.warn(
                 f"{self.source} is separated by semicolons, but some columns have a decimal point, "

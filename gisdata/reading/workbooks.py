@@ -5,7 +5,9 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
@@ -16,9 +18,9 @@ from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.files import open_archive, read_bytes
 from gisdata.reading.header import names_found, table_from_grid
 from gisdata.reading.numbers import Cells
+from gisdata.reading.strays import without_gaps
 from gisdata.reading.table import Request, Table
 
-_EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
 # A formula, an error, or a format that pads with zeros.
 _MORE_THAN_VALUES = re.compile(rb'<(?:\w+:)?f[ >]| t="e"|formatCode="00+"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
@@ -26,7 +28,11 @@ _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 def read_workbook(path: Path, source: str, request: Request) -> Table:
     data = read_bytes(path, source, limits.MAX_TABLE_BYTES)
-    has_more, is_stale = _inspect(path, source) if data.startswith(b"PK") else (False, False)
+    has_more, is_stale, numbers = False, False, None
+    if data.startswith(b"PK"):
+        with open_archive(path, source, limits.MAX_TABLE_BYTES) as archive:
+            has_more, is_stale = _inspect(archive)
+            data, numbers = without_gaps(archive, source) or (data, None)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             name, grid = _choose_sheet(book, source, request)
@@ -36,7 +42,10 @@ def read_workbook(path: Path, source: str, request: Request) -> Table:
         raise InputError(Problem(source, fault, remedy)) from error
     if has_more:
         grid = _overlay(grid, list(_cells_as_shown(data, name, is_stale)))
-    table = table_from_grid(grid, f"{source}, sheet '{name}'", request, facts=["workbook"])
+    table = table_from_grid(
+        grid, f"{source}, sheet '{name}'", request, facts=["workbook"], numbers=numbers
+    )
+    table = replace(table, style=replace(table.style, is_typed=True))
     if b"xl/workbook.xml" not in data and (table.cells == "").any(axis=None):
         request.warn(
             f"{table.source} has empty cells. In this format a cell that shows an error, such as "
@@ -45,18 +54,14 @@ def read_workbook(path: Path, source: str, request: Request) -> Table:
     return table
 
 
-def _inspect(path: Path, source: str) -> tuple[bool, bool]:
+def _inspect(archive: ZipFile) -> tuple[bool, bool]:
     """Whether an .xlsx file holds more than plain values, and whether it awaits calculation."""
     has_more = is_stale = False
-    with open_archive(path, source, limits.MAX_TABLE_BYTES) as archive:
-        for member in archive.namelist():
-            if member.startswith("xl/") and member.endswith(".xml"):
-                xml = archive.read(member)
-                has_more |= bool(_MORE_THAN_VALUES.search(xml))
-                is_stale |= bool(_NEVER_CALCULATED.search(xml))
-                if extent := _EXTENT.search(xml, 0, 4096):
-                    width = sum((c - 64) * 26**i for i, c in enumerate(reversed(extent[1])))
-                    limits.check_table_size(int(extent[2]), width, source)
+    for member in archive.namelist():
+        if member.startswith("xl/") and member.endswith(".xml"):
+            xml = archive.read(member)
+            has_more |= bool(_MORE_THAN_VALUES.search(xml))
+            is_stale |= bool(_NEVER_CALCULATED.search(xml))
     return has_more, is_stale
 
 
@@ -85,8 +90,9 @@ def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tupl
 
 def _grid(sheet: CalamineSheet) -> Cells:
     rows = sheet.to_python(skip_empty_area=False)
-    cells = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows]
-    grid = np.array(cells or [[""]], dtype=object)
+    for row in rows:
+        row[:] = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+    grid = np.array(rows or [[""]], dtype=object)
     # A name merged down several rows belongs to each. A merged number might be their sum.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if top < grid.shape[0] and left < grid.shape[1] and isinstance(grid[top, left], str):
