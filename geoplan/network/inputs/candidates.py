@@ -6,8 +6,9 @@ import shapely
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.exclusions import read_exclusions
-from geoplan.network.problem import Places, flagged
-from geoplan.network.schema import Candidates
+from geoplan.network.inputs.periods import read_storage
+from geoplan.network.problem import Places
+from geoplan.network.schema.places import Candidates
 from geoplan.study.layers import limit, open_layer, quantity
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
@@ -15,6 +16,11 @@ from gisdata.layers import Layer, read_layer
 from gisdata.roads import RoadNetwork
 
 _MOST_GRID_POINTS = 100_000
+
+
+def flagged(names: list[str], flags: Flags) -> str:
+    """The first few names whose flag is set, for a message."""
+    return listing(names[i] for i in np.flatnonzero(flags))
 
 
 def grid_layer(
@@ -70,14 +76,28 @@ def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) 
         forced = _flags(layer, section.force_open, f"{name}.force_open")
     with problems.gather():
         shut = _flags(layer, section.force_shut, f"{name}.force_shut")
+    with problems.gather():
+        per_t = quantity(layer, getattr(section, "cost_per_t", 0.0), f"{name}.cost_per_t", monitor)
+    with problems.gather():
+        storage = read_storage(name, section.storage, layer, monitor)
     problems.raise_any()
-    if both := flagged(layer.ids, forced & shut):
+    if both := flagged(layer.names, forced & shut):
         problems.add(f"{name}.force_open", f"force_shut also names {both}", "Keep one of the two")
     if section.max_open is not None and forced.sum() > section.max_open:
         fault = f"{forced.sum()} places are forced open, and max_open is {section.max_open}"
         problems.add(f"{name}.force_open", fault, "Force fewer, or raise max_open")
     problems.raise_any()
-    return Places(layer.ids, cost, room, forced, ~shut, section.max_open)
+    return Places(
+        ids=layer.ids,
+        fixed_cost=cost,
+        max_intake_t=room,
+        forced=forced,
+        allowed=~shut,
+        stands_until=np.full(len(layer), -1, np.intp),
+        cost_per_t=per_t,
+        storage=storage,
+        max_open=section.max_open,
+    )
 
 
 def permitted_places(
@@ -95,7 +115,7 @@ def permitted_places(
         fault = f"{layer.source} has no coordinates, which exclude and max_road_km need"
         raise InputError(Problem(name, fault, "Add coordinates, or remove those keys"))
     permitted = _permitted(name, section, layer.points, roads, monitor)
-    if clash := flagged(layer.ids, places.forced & ~permitted):
+    if clash := flagged(layer.names, places.forced & ~permitted):
         fault = f"exclude or max_road_km rules out {clash}"
         raise InputError(Problem(f"{name}.force_open", fault, "Keep one of the two"))
     return places.allowed & permitted
@@ -107,7 +127,7 @@ def _permitted(
     permitted = np.ones(len(points), bool)
     if section.exclude:
         crs = local_crs(points)
-        excluded = read_exclusions(f"{name}.exclude", section.exclude, crs, monitor)
+        excluded = read_exclusions(f"{name}.exclude", section.exclude, crs, monitor, near=points)
         placed = gpd.GeoSeries.from_xy(*points.T, crs=WGS84).to_crs(crs)
         permitted &= ~shapely.intersects(excluded, placed.to_numpy())
     if section.max_road_km and roads is not None:
@@ -119,10 +139,10 @@ def _permitted(
 
 def _flags(layer: Layer, chosen: list[str] | str, key: str) -> Flags:
     if isinstance(chosen, str):
-        if layer.has(chosen) or chosen not in layer.ids:
+        if layer.has(chosen) or layer.index(chosen) is None:
             return layer.flags(chosen, key=key)
         chosen = [chosen]
-    if unknown := [name for name in chosen if name not in layer.ids]:
+    if unknown := [name for name in chosen if layer.index(name) is None]:
         fault = f"{layer.source} has no id {listing(unknown)}"
         raise InputError(Problem(key, fault, suggest(unknown[0], layer.ids)))
-    return np.isin(layer.ids, chosen)
+    return np.isin(np.arange(len(layer)), np.array([layer.index(name) for name in chosen]))

@@ -1,0 +1,197 @@
+"""The keys of feedstocks, supply, sites, depots and the hauls between them."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, field_validator, model_validator
+
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.distances import MatrixSection
+from geoplan.domain.exclusions import Exclusion
+from geoplan.domain.haulage import RoadSource, Transport, Truck
+from geoplan.domain.periods import Months
+from geoplan.study.schema import (
+    Efficiency,
+    FileSection,
+    LayerSection,
+    NonNegative,
+    Positive,
+    Quantity,
+    Section,
+    Share,
+    Source,
+    Sources,
+)
+
+MATRIX_KEYS = set(MatrixSection.model_fields) - {"matrix"}
+"""Keys that say how to read a table of distances."""
+NETWORK_KEYS = {*RoadSource.model_fields, "max_access_km"} - {"roads"}
+"""Keys that say how to use a leg's own network."""
+
+
+def _chosen(value: object) -> list[str] | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list) and all(type(one) in (str, int) for one in value):
+        return [str(one).strip() for one in value]
+    raise ValueError(f"{value!r} names no features. Give a list of ids, or a column of yes and no")
+
+
+Chosen = Annotated[list[str] | str, PlainValidator(_chosen)]
+
+
+def at_most_one(value: float | str | None) -> float | str | None:
+    """Checks a share that may also be a column."""
+    if isinstance(value, float) and value > 1:
+        raise ValueError(f"{value:g} is above 1. Write {value / 100:g} for {value:g}%")
+    return value
+
+
+class Storage(Section):
+    """Allows stock at these places, from one season to the next."""
+
+    cost_per_t_month: Quantity = 0.0
+    """Cost of holding a tonne for a month, paid on each season's opening stock."""
+    loss_per_month: Quantity = 0.0
+    """Share of the stock that is lost each month."""
+    capacity_cost_per_t_year: Quantity = 0.0
+    """Yearly rent of room for a tonne, paid on a place's greatest closing stock."""
+    max_t: Quantity | None = None
+    """Greatest closing stock of one place, all feedstocks together. Without it, no limit."""
+
+    _loss_is_a_share = field_validator("loss_per_month")(at_most_one)
+
+
+class NetworkFeedstock(Feedstock):
+    """One kind of biomass. Tonnes are wet tonnes."""
+
+    harvest_months: Months | None = None
+    """With `seasons`, the months in which the year's tonnes come, evenly by the day. Otherwise
+    they come all year."""
+    co2_kg_per_t: float = 0.0
+    """Emitted for each tonne hauled; negative where it would have rotted or been burnt."""
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | {"co2_kg_per_t"}
+
+
+class NetworkSupply(SupplySection):
+    """Where the biomass is. A feedstock has `tonnes`, `hectares`, `area_share` or `classes`."""
+
+    collect_share: Share = 0.0
+    """Least share of all supply that is collected."""
+    storage: Storage | None = None
+
+
+class NetworkTransport(Transport):
+    """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
+
+    co2_kg_per_t_km: NonNegative = 0.0
+    """Emitted in carrying a tonne one kilometre."""
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | {"co2_kg_per_t_km"}
+
+
+class GridArea(FileSection):
+    """Polygons that the grid covers. Without them, it covers the hull of supply and markets."""
+
+
+class Candidates(LayerSection):
+    """Places that may be opened: a layer, or a grid."""
+
+    path: Sources | None = None
+    """A GIS file, or a CSV or Excel table; or a list of files with the same columns."""
+    grid_km: Positive | None = None
+    """Instead of `path`, the spacing of a grid over the study area."""
+    area: GridArea | None = None
+    """Polygons that the grid covers. Without them, the hull of the supply and the markets."""
+    exclude: dict[str, Exclusion] = {}
+    """Named layers of land where nothing opens."""
+    max_road_km: Positive | None = None
+    """Nothing opens farther than this from a road."""
+    fixed_cost_per_year: Quantity = 0.0
+    """Cost of being open."""
+    max_intake_t: Quantity | None = None
+    """Most that one place takes in a year."""
+    max_open: Annotated[int, Field(ge=0)] | None = None
+    """Most places that are open."""
+    force_open: Chosen = []
+    """Places that must open: a list of ids, or a column of yes and no."""
+    force_shut: Chosen = []
+    """Places that must not open, shaped like `force_open`."""
+    storage: Storage | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.path is None) == (self.grid_km is None):
+            raise ValueError("the places need one source. Give either path or grid_km")
+        unused = set(LayerSection.model_fields) - {"path"} if self.path is None else {"area"}
+        if unused := {key for key in unused if getattr(self, key)}:
+            source = "grid_km" if self.path is None else "path"
+            raise ValueError(f"{', '.join(sorted(unused))} cannot go with {source}. Remove it")
+        return self
+
+    def idle_keys(self) -> set[str]:
+        return {"area"} if self.grid_km is None else set()
+
+
+class Onward(MatrixSection, RoadSource):
+    """Haulage from depots to sites. With no price of its own, it has that of `[transport]`.
+
+    With `roads` of its own, such as railways or rivers, a depot is a terminal.
+    """
+
+    cost_per_t_km: NonNegative | None = None
+    """Cost of carrying a tonne one kilometre."""
+    cost_per_t: NonNegative | None = None
+    """Cost of each tonne carried, however far."""
+    max_km: Positive | None = None
+    """Longest haul. Without it, `transport.max_km`."""
+    truck: Truck | None = None
+    """Costs by the trip."""
+    matrix: Source | None = None
+    """A table of distances from depots to sites."""
+    max_access_km: Positive = 2.0
+    """A depot or site farther than this from the leg's own `roads` cannot use them."""
+    co2_kg_per_t_km: NonNegative | None = None
+    """Emitted in carrying a tonne one kilometre. It defaults to that of `[transport]`."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.roads is not None and self.matrix is not None:
+            raise ValueError("both roads and matrix give the distances. Keep one of them")
+        if self.roads is None and (unused := NETWORK_KEYS & self.changed_keys()):
+            raise ValueError(
+                f"{', '.join(sorted(unused))} applies to a network of this leg's own. "
+                "Add roads here, or remove it"
+            )
+        return self
+
+    def idle_keys(self) -> set[str]:
+        unused = NETWORK_KEYS if self.roads is None else set()
+        return unused | (MATRIX_KEYS if self.matrix is None else set())
+
+
+class Depots(MatrixSection, Candidates):
+    """Places between supply and sites that bale, dry or pellet."""
+
+    required: bool = False
+    """Everything passes through a depot."""
+    cost_per_t: Quantity = 0.0
+    """Cost of treating a tonne of intake."""
+    mass_share: Efficiency = 1.0
+    """Share of the mass that remains."""
+    energy_share: Annotated[float, Field(gt=0, le=2)] = 1.0
+    """Share of the heating value that remains. Drying can raise it above 1."""
+    density_t_per_m3: Positive | None = None
+    """Bulk density of what leaves. Without it, that of the feedstock."""
+    co2_kg_per_t: float = 0.0
+    """Emitted in treating a tonne of intake."""
+    matrix: Source | None = None
+    """A table of distances from supply points to depots."""
+    transport: Onward = Onward()
+    """Haulage from depots to sites."""
+
+    def idle_keys(self) -> set[str]:
+        unused = MATRIX_KEYS if self.matrix is None else set()
+        return Candidates.idle_keys(self) | unused | {"co2_kg_per_t"}

@@ -1,0 +1,220 @@
+"""The keys at the top of a network study, and those of its futures, phases and carbon."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from geoplan.domain.finance import Finance
+from geoplan.domain.periods import Seasons
+from geoplan.network.schema.markets import Markets, Product, ProductMarkets, Transmission
+from geoplan.network.schema.places import (
+    Candidates,
+    Depots,
+    NetworkFeedstock,
+    NetworkSupply,
+    NetworkTransport,
+    Storage,
+)
+from geoplan.network.schema.plants import Existing, Plant
+from geoplan.study.schema import NonNegative, Section, Share, SolverSection, Source, Study
+
+_LONGEST_HORIZON_YEARS = 200
+
+
+class Future(Section):
+    """One way in which things may turn out. A scale left out is that of the study."""
+
+    demand_scale: NonNegative | None = None
+    """Replaces the study's `demand_scale`."""
+    supply_scale: NonNegative | None = None
+    """Replaces the study's `supply_scale`."""
+    price_scale: NonNegative | None = None
+    """Replaces the study's `price_scale`."""
+    probability: Share | None = None
+    """Weight in the mean cost. Give it for every future, or for none to weigh them equally."""
+
+
+class Phase(Section):
+    """The years from NAME, a year, until the next phase. What is built in one stays."""
+
+    years: Annotated[int, Field(ge=1)] | None = None
+    """How long the last phase lasts."""
+    demand_scale: NonNegative = 1.0
+    """Multiplies the study's or the future's `demand_scale`."""
+    supply_scale: NonNegative = 1.0
+    """Multiplies the study's or the future's `supply_scale`."""
+    price_scale: NonNegative = 1.0
+    """Multiplies the study's or the future's `price_scale`."""
+    capital_scale: NonNegative = 1.0
+    """Multiplies the capital cost of plants built in this phase."""
+    max_capital: NonNegative | None = None
+    """Most capital that is spent on new plants in this phase, at its prices."""
+    max_co2_t: float | None = None
+    """Cap on each year's net emissions, in place of `carbon.max_t`."""
+
+
+class Carbon(Section):
+    """What is done about net emissions. The keys with `co2` in other tables count them."""
+
+    price_per_t: float = 0.0
+    """Paid on each tonne of net emissions, and earned where they are negative."""
+    max_t: float | None = None
+    """Cap on net emissions, in every year and future. It may be negative."""
+    front: Annotated[int, Field(ge=2, le=100)] | None = None
+    """Number of plans from the cheapest to the cleanest, under evenly spaced caps."""
+
+
+class Alternatives(Section):
+    """Further plans that cost nearly as little, at other sites."""
+
+    count: Annotated[int, Field(ge=1, le=100)]
+    """How many to find."""
+    within: Share = 0.01
+    """How much more each may cost than the best, as a fraction, measured as the gap is."""
+
+
+class NetworkSolver(SolverSection):
+    """When the search stops."""
+
+    gap: Share = 0.001
+    """Stop once the plan is proven this close to the optimum, as a fraction."""
+
+
+class NetworkStudy(Study):
+    """What to build where, fed from where, at least yearly net cost."""
+
+    hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
+    """Hours a year in which the plants run and the markets draw."""
+    demand_scale: NonNegative = 1.0
+    """Multiplies every market's least and greatest amount."""
+    supply_scale: NonNegative = 1.0
+    """Multiplies the tonnes of supply."""
+    price_scale: NonNegative = 1.0
+    """Multiplies purchase prices, gate fees too."""
+    decision: Literal["regret", "expected"] = "regret"
+    """With futures: least greatest regret, or least mean net cost."""
+    plan_from: Source | None = None
+    """An earlier results folder. Its plants, sites and depots are kept, with their schedule, and
+    only flows adapt."""
+    seasons: Seasons | None = None
+    """`"months"`, or a table of named lists of consecutive months, in order, that cover the year
+    once."""
+    finance: Finance | None = None
+    feedstocks: Annotated[dict[str, NetworkFeedstock], Field(min_length=1)] = {
+        "biomass": NetworkFeedstock()
+    }
+    supply: NetworkSupply
+    sites: Candidates | None = None
+    existing: Existing | None = None
+    depots: Depots | None = None
+    markets: Markets | None = None
+    products: dict[str, Product] = {}
+    plants: dict[str, Annotated[dict[str, Plant], Field(min_length=1)]] = {}
+    transport: NetworkTransport = NetworkTransport()
+    transmission: Transmission = Transmission()
+    futures: dict[str, Future] = {}
+    phases: dict[str, Phase] = {}
+    carbon: Carbon | None = None
+    alternatives: Alternatives | None = None
+    solver: NetworkSolver = NetworkSolver()
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _years_as_names(cls, phases: Any) -> Any:
+        return {str(k): v for k, v in phases.items()} if isinstance(phases, dict) else phases
+
+    @field_validator("phases")
+    @classmethod
+    def _phases_follow_each_other(cls, phases: dict[str, Phase]) -> dict[str, Phase]:
+        for name in phases:
+            if not (name.isascii() and name.isdigit()):
+                raise ValueError(
+                    f"{name} is not a year. Name each phase by its first year, as in [phases.2030]"
+                )
+        for (name, phase), (following, _) in pairwise(phases.items()):
+            years = int(following) - int(name)
+            if years <= 0:
+                raise ValueError(
+                    f"{following} comes after {name}. List the phases in order, the earliest first"
+                )
+            if phase.years not in (None, years):
+                raise ValueError(
+                    f"{name} has years = {phase.years}, but lasts until {following}. "
+                    "Give years only in the last phase"
+                )
+        if phases:
+            first, last = next(iter(phases)), next(reversed(phases))
+            if (length := phases[last].years) is None:
+                raise ValueError(f"the last phase has no end. Add years to [phases.{last}]")
+            if (horizon := int(last) + length - int(first)) > _LONGEST_HORIZON_YEARS:
+                raise ValueError(
+                    f"the phases span {horizon:,} years. Check their names, and give years as "
+                    "the last one's length, such as 10"
+                )
+        return phases
+
+    @model_validator(mode="after")
+    def _probabilities_add_up(self) -> Self:
+        given = [f.probability for f in self.futures.values() if f.probability is not None]
+        if given and len(given) < len(self.futures):
+            raise ValueError("only some futures have a probability. Give it for all, or for none")
+        if given and not math.isclose(sum(given), 1, abs_tol=0.0011):
+            raise ValueError(f"the futures' probability adds up to {sum(given):g}. Make it 1")
+        return self
+
+    def idle_keys(self) -> set[str]:
+        idle = set() if self.makes_power else {"hours_per_year", "transmission"}
+        idle |= set() if self.market_sections else {"demand_scale"}
+        return idle | (set() if self.futures else {"decision"})
+
+    @property
+    def plant_sections(self) -> dict[str, Plant | Existing]:
+        """Each table that describes plants, by its dotted name."""
+        sections: dict[str, Plant | Existing] = {
+            f"plants.{technology}.{size}": plant
+            for technology, sizes in self.plants.items()
+            for size, plant in sizes.items()
+        }
+        return sections | ({"existing": self.existing} if self.existing else {})
+
+    @property
+    def market_sections(self) -> dict[str, Markets | ProductMarkets]:
+        """Each table of markets, by its dotted name: power's, then each product's."""
+        sections: dict[str, Markets | ProductMarkets | None] = {"markets": self.markets}
+        sections |= {f"products.{name}.markets": one.markets for name, one in self.products.items()}
+        return {name: section for name, section in sections.items() if section}
+
+    @property
+    def storage_sections(self) -> dict[str, Storage]:
+        """The storage that is allowed, by the name of the table that holds it."""
+        tables = {name: getattr(self, name) for name in ("supply", "depots", "sites", "existing")}
+        return {name: table.storage for name, table in tables.items() if table and table.storage}
+
+    @property
+    def makes_power(self) -> bool:
+        return any(plant.capacity_mw is not None for plant in self.plant_sections.values())
+
+    @property
+    def sells(self) -> bool:
+        """Whether some market has a price."""
+        priced = any(one.markets and one.markets.price_per_unit for one in self.products.values())
+        return priced or bool(self.markets and self.markets.price_per_mwh is not None)
+
+    @property
+    def has_emission_factors(self) -> bool:
+        sections = [
+            *self.feedstocks.values(),
+            *self.plant_sections.values(),
+            *self.market_sections.values(),
+            *(product.transport for product in self.products.values()),
+            *((self.depots, self.depots.transport) if self.depots else ()),
+            self.transport,
+        ]
+        return any("co2_kg" in key and value for section in sections for key, value in section)
+
+    @property
+    def counts_carbon(self) -> bool:
+        capped = any(phase.max_co2_t is not None for phase in self.phases.values())
+        return capped or self.carbon is not None or self.has_emission_factors
