@@ -17,9 +17,10 @@ from typing import Any
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
 from geoplan.sweep.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
-from geoplan.sweep.processes import CACHE_VARIABLE, Ended, Pool
+from geoplan.sweep.processes import CACHE_VARIABLE, Ended, perform_in
 from geoplan.sweep.sources import Source, survey
 from gisdata.errors import InputError, Problem, listing
+from gisdata.processes import Pool
 from gisdata.reading.files import file_faults
 
 _CONNECT_S = 5
@@ -173,7 +174,7 @@ def _perform_there(version: str, job: bytes, cache: bytes, *parcels: bytes) -> b
     with TemporaryDirectory(dir=home) as scratch:
         copies = dict(_unpack(one, Path(scratch, str(i))) for i, one in enumerate(parcels))
         _, distances = _unpack(cache, Path(scratch, "cache"))
-        return pickle.dumps(_POOL.perform(Job(pickle.loads(job).study, copies, distances)))
+        return pickle.dumps(perform_in(_POOL, Job(pickle.loads(job).study, copies, distances)))
 
 
 def _unpack(packed: bytes, root: Path) -> tuple[str, Path]:

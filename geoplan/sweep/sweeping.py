@@ -16,11 +16,12 @@ from geoplan.sweep import folder
 from geoplan.sweep.cluster import Cluster, connect
 from geoplan.sweep.combinations import combine
 from geoplan.sweep.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
-from geoplan.sweep.processes import Ended, core_count, run_here
+from geoplan.sweep.processes import Ended, run_here
 from geoplan.sweep.runs import Run, plan_runs, read_ahead
 from geoplan.sweep.table import in_brief, tabulate
 from gisdata.csvout import write_csv
 from gisdata.errors import InputError, Problem
+from gisdata.processes import core_count
 
 _MOST_WARNINGS = 20
 

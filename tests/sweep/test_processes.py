@@ -1,10 +1,12 @@
 """Sweeps in real processes: local workers, and a Dask cluster on loopback."""
 
+import _thread
 import json
 import os
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,7 +17,7 @@ import pandas as pd
 import pytest
 
 from geoplan import InputError
-from geoplan.sweep import cluster
+from geoplan.sweep import cluster, processes
 from tests.sweep.helpers import After, run_sweep, write_valley
 
 VARY = "transport.cost_per_t_km=0.1,0.3", "demand_scale=1,2,50"
@@ -110,6 +112,21 @@ def test_a_killed_sweep_keeps_its_finished_runs(tmp_path):
     written = kept.stat().st_mtime_ns
     assert run_sweep(study, "demand_scale=50").table.status.tolist() == ["infeasible"]
     assert kept.stat().st_mtime_ns == written
+
+
+def test_ctrl_c_ends_the_wait_where_it_wakes_no_lock(monkeypatch):
+    """As on Windows, `interrupt_main` is noticed only when the main thread wakes by itself."""
+    closed, seen = threading.Event(), []
+
+    def long_job(pool, job):
+        threading.Timer(0.1, _thread.interrupt_main).start()
+        seen.append(closed.wait(10))
+
+    monkeypatch.setattr(processes, "perform_in", long_job)
+    monkeypatch.setattr(processes.Pool, "close", lambda _: closed.set())
+    with pytest.raises(KeyboardInterrupt):
+        list(processes.run_here([None], 1, 1))
+    assert seen == [True]
 
 
 @needs_dask
