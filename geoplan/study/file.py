@@ -11,6 +11,22 @@ from gisdata.errors import InputError, Problem, Warn
 from gisdata.reading.text import read_text
 
 _QUOTED = re.compile(r'"[^"\n]*\\[^"\n]*"')
+_TEXT_OR_ODD_SPACE = re.compile(
+    r"""(?P<text>"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
+    r"|[\u00a0\u2000-\u200d\u202f\u205f\u2060\u3000\ufeff]"
+)
+_TOML_SLIPS = {
+    r"[“”‘’„«»]": 'Use "straight quotes", not curly ones',
+    r"=\s*[−–]": "Use a plain hyphen for the minus sign",
+    r"=\s*-?[\d.]+[, ']\d|=\s*-?\d+\.\d+\.\d": (
+        "Write a number as 1234.5 or 1_234.5: a point for decimals, and no comma or space"
+    ),
+    r"=\s*-?\.\d": "Put a zero before the point, as in 0.5",
+    r"=\s*(?:True|False|TRUE|FALSE|[Yy]es|[Nn]o)\b": "Write true or false, in small letters",
+    r"=\s*[$€£]\s*\d|=\s*-?\d[\d_.]*(?:[eE]-?\d+)?(?:\s+[^\W\d]|\s*[$€£]|[kM]\b)": (
+        "Give the number alone and in full, in the unit that ends the key's name"
+    ),
+}
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
 
 
@@ -22,15 +38,34 @@ def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        text = _QUOTED.sub(_keep_backslashes, text)
+        text = _TEXT_OR_ODD_SPACE.sub(_plain_space, _QUOTED.sub(_keep_backslashes, text))
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = f": {text.split(chr(10))[int(line[1]) - 1].strip()[:80]}" if line else ""
-        remedy = 'Write each key once as key = value, with text in "straight quotes", and 1234.5'
-        fault = f"this is not valid TOML. {error}{shown}"
-        raise InputError(Problem(str(path), fault, f"{remedy} for a number")) from None
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+        fault = f"this is not valid TOML. {error}: {line.strip()[:80]}"
+        raise InputError(Problem(str(path), fault, _remedy(line, str(error)))) from None
+
+
+def _remedy(line: str, error: str) -> str:
+    if re.search("twice|overwrite|Duplicate|immutable", error):
+        return "Give each key once, and keep all the keys of a table in one place"
+    bare = _TEXT_OR_ODD_SPACE.sub(lambda found: "" if found[0][0] == "#" else '""', line)
+    known = (remedy for pattern, remedy in _TOML_SLIPS.items() if re.search(pattern, bare))
+    general = 'Write key = value, with text in "straight quotes", and 1234.5 for a number'
+    return percent_remedy(bare) or next(known, general)
+
+
+def percent_remedy(text: str) -> str | None:
+    """What to write for a percentage, if the text has one."""
+    found = re.search(r"(-?\d+(?:[.,]\d+)?)\s*%", text)
+    return found and f"Write {float(found[1].replace(',', '.')) / 100:g} for {found[1]}%"
+
+
+def _plain_space(found: re.Match[str]) -> str:
+    """Word and web pages put in spaces that look like any other. Within text they stay."""
+    return found["text"] or (" " if found[0].isspace() else "")
 
 
 def _keep_backslashes(quoted: re.Match[str]) -> str:

@@ -8,9 +8,10 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from geoplan.study.file import plain
+from geoplan.study.file import percent_remedy, plain
+from geoplan.study.hints import hint
 from geoplan.study.schema import Study
-from gisdata.errors import InputError, Problem, suggest
+from gisdata.errors import InputError, Problem
 
 Keys = TypeVar("Keys", bound=BaseModel)
 
@@ -76,7 +77,8 @@ def _problem(fault: ErrorDetails, schema: type[BaseModel], keys: Any, origin: st
     kind, path = fault["type"], fault["loc"]
     place = f"{origin}, {_dotted(path, keys, kind == 'missing')}".removesuffix(", ")
     if kind == "extra_forbidden":
-        return Problem(place, "unknown key", suggest(str(path[-1]), _known_keys(schema, path[:-1])))
+        known = {key: one.description or "" for key, one in _known_keys(schema, path[:-1]).items()}
+        return Problem(place, "unknown key", hint(str(path[-1]), known))
     if kind == "missing":
         field = _known_keys(schema, path[:-1]).get(str(path[-1]))
         meaning = f": {field.description.rstrip('.')}" if field and field.description else ""
@@ -86,6 +88,8 @@ def _problem(fault: ErrorDetails, schema: type[BaseModel], keys: Any, origin: st
         return Problem(place, what or remedy, remedy if what else "Correct it")
     wanted = _WANTED.get(kind)
     remedy = f"Give {wanted.format(**fault.get('ctx', {}))}" if wanted else fault["msg"]
+    if kind == "float_type" and isinstance(fault["input"], str):
+        remedy = percent_remedy(fault["input"]) or remedy
     return Problem(place, f"{fault['input']!r:.60} is not allowed here", remedy)
 
 
