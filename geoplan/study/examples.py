@@ -1,10 +1,14 @@
 """The example studies that ship with geoplan."""
 
+import errno
 import shutil
 import tomllib
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from gisdata.errors import InputError, Problem, listing, suggest
+
+_NO_ROOM = {errno.ENOSPC, errno.EFBIG}
 
 
 def examples() -> dict[str, Path]:
@@ -37,10 +41,27 @@ def copy_example(name: str, target: Path) -> None:
         ]:
             fault = f"the example would overwrite {listing(changed)}"
             raise InputError(Problem(str(target), fault, "Choose another folder"))
-        target.mkdir(parents=True, exist_ok=True)
-        for file, copy in copies.items():
-            if not copy.exists():
-                shutil.copyfile(file, copy)
+        _copy_all({file: copy for file, copy in copies.items() if not copy.exists()}, target)
     except OSError as error:
         fault = f"the example cannot be written: {error.strerror}"
-        raise InputError(Problem(str(target), fault, "Choose another folder")) from None
+        remedy = "Make room, and try again" if error.errno in _NO_ROOM else "Choose another folder"
+        raise InputError(Problem(str(target), fault, remedy)) from None
+
+
+def _copy_all(copies: dict[Path, Path], target: Path) -> None:
+    """All or none. A half-written file would pass for the user's own, and bar a second try."""
+    with ExitStack() as undo:
+        for folder in reversed([one for one in (target, *target.parents) if not one.exists()]):
+            folder.mkdir(exist_ok=True)
+            undo.callback(_remove, folder)
+        for file, copy in copies.items():
+            draft = copy.with_name(f".geoplan-{copy.name}")
+            undo.callback(_remove, draft)
+            shutil.copyfile(file, draft)
+            undo.callback(_remove, draft.replace(copy))
+        undo.pop_all()
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.rmdir() if path.is_dir() else path.unlink()
