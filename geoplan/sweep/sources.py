@@ -26,7 +26,9 @@ _SIDECARS = {
     ".csv": (".csvt",),
     ".gpkg": (".gpkg-wal",),
 }
-_BESIDE_ANY = (".prj", ".cpg")
+_WORLD_FILES = (".tfw", ".tifw", ".wld", ".j2w", ".pgw", ".jgw")
+_BESIDE_ANY = (".prj", ".cpg", ".hdr", ".aux", ".sgrd", ".rdc", ".stx", *_WORLD_FILES)
+_AFTER_THE_WHOLE_NAME = (".aux.xml", ".msk")
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def _with_sidecars(path: Path) -> Iterator[Path]:
     yield path
     endings = (*_SIDECARS.get(path.suffix.lower(), ()), *_BESIDE_ANY)
     names = {f"{path.stem}{ending}".lower() for ending in endings}
+    names |= {f"{path.name}{ending}".lower() for ending in _AFTER_THE_WHOLE_NAME}
     for other in path.parent.iterdir():
         # QGIS keeps an empty journal beside a GeoPackage that is merely open.
         if other.name.lower() in names and other.is_file() and other.stat().st_size:
@@ -104,10 +107,11 @@ def _with_sidecars(path: Path) -> Iterator[Path]:
 
 
 def _virtual_sources(path: Path) -> list[Path]:
-    """The files behind a GDAL virtual layer. If it is damaged, its reader will say so."""
+    """The files behind a GDAL virtual layer or raster. If it is damaged, its reader will say so."""
     if path.suffix.lower() == ".vrt":
         with suppress(ElementTree.ParseError):
-            names = [node.text or "" for node in ElementTree.parse(path).iter("SrcDataSource")]
+            nodes = ElementTree.parse(path).iter()
+            names = [n.text or "" for n in nodes if n.tag in ("SrcDataSource", "SourceFilename")]
             return [Path(os.path.normpath(path.parent / name.strip())) for name in names]
     return []
 
