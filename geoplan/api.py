@@ -12,11 +12,14 @@ from geoplan.core.kinds import model_for
 from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
+from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
 from geoplan.study.file import read_toml, with_overrides
+from geoplan.study.maps import read_map_layers
 from geoplan.study.schema import Study
 from geoplan.study.validation import salvage, validate
 from gisdata.errors import InputError, Problem, Problems
+from gisdata.styles import StyledLayer
 
 StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -24,8 +27,21 @@ StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a study from a TOML file or a dict, and check its keys.
 
-    `overrides` maps dotted keys to values; None removes a key. Paths start from the file's
-    folder, or for a dict from the working folder.
+    The layers are not read yet; `check` and `run` do that.
+
+    Args:
+        path_or_dict: A TOML file, a folder that holds `study.toml`, a dict of the same keys, or a
+            study to make a variant of. Paths start from the file's folder, and otherwise from the
+            working folder. A DataFrame or GeoDataFrame may stand for any `path` or `matrix`, and
+            an OSMnx graph or a GeoDataFrame for `roads`.
+        overrides: Values by dotted key, such as `{"transport.max_km": 80}`. A key may be new to
+            the study, None removes one, and the items of a list count from 1.
+
+    Returns:
+        A frozen study, whose attributes are its keys.
+
+    Raises:
+        InputError: The file cannot be read, or some keys are wrong. It lists every fault.
     """
     folder, origin, doubts = Path(), "study", list[str]()
     if isinstance(path_or_dict, Study):
@@ -50,7 +66,17 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
 
 
 def check(study_or_path: StudySource) -> dict[str, list[str]]:
-    """Read and validate every input. Gives what was `understood`, and the `warnings`."""
+    """Read and validate every input, find the distances, and solve nothing.
+
+    Args:
+        study_or_path: A study, or anything that `load` takes.
+
+    Returns:
+        Two lists of sentences: what was `understood` of each input, and the `warnings`.
+
+    Raises:
+        InputError: A key or a layer cannot be used. It lists every fault.
+    """
     study, monitor = load(study_or_path), Monitor()
     read(study, monitor)
     return {"understood": monitor.notes, "warnings": monitor.warnings}
@@ -59,10 +85,29 @@ def check(study_or_path: StudySource) -> dict[str, list[str]]:
 def run(
     study_or_path: StudySource, *, customise: Customise | None = None, progress: bool = False
 ) -> Result:
-    """Solve a study.
+    """Solve a study. No results are written until `Result.write` is called.
 
-    `customise` is called with each Pyomo model before it is solved, and may add constraints.
-    With `progress`, stages and warnings are shown on standard error.
+    At the time limit, or at a first Ctrl-C, it returns the best plan so far, and
+    `summary["status"]` says so.
+
+    Args:
+        study_or_path: A study, or anything that `load` takes.
+        customise: Called with each Pyomo model before it is solved. It may add linear constraints,
+            and must leave the objective as it is. A `trigen` study has no such model.
+        progress: Show stages and warnings on standard error. Otherwise nothing is printed, and
+            the warnings are only in `summary["warnings"]`.
+
+    Returns:
+        The result, with its `summary`, `layers` and `tables`.
+
+    Raises:
+        InputError: A key or a layer cannot be used. It lists every fault.
+        InfeasibleError: No plan keeps every rule.
+        TimeLimitError: Time ran out before any plan was found.
+
+    Example:
+        >>> result = geoplan.run(geoplan.load("johor", {"demand_scale": 0.8}))
+        >>> result.write("johor/results")
     """
     study = load(study_or_path)
     with live_monitor() if progress else nullcontext(Monitor()) as monitor:
@@ -70,12 +115,24 @@ def run(
 
 
 def read(study: Study, monitor: Monitor) -> Any:
+    """The model's inputs, checked for faults and for slips of unit."""
+    return _read(study, monitor)[0]
+
+
+def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer]]:
+    """The model's inputs, and the layers that maps show beneath the plan."""
+    model, problems = model_for(study.kind), Problems()
+    monitor.accepts = accepting(study.accept_warnings)
     for doubt in study._doubts:
         monitor.warn(doubt)
-    try:
-        return model_for(study.kind).read(study, monitor)
-    except InputError as error:
-        raise InputError(*(_in_its_file(problem, study) for problem in error.problems)) from None
+    with problems.gather():
+        inputs = model.read(study, monitor)
+    with problems.gather():
+        context = read_map_layers(study, monitor)
+    if problems.found:
+        raise InputError(*(_in_its_file(problem, study) for problem in problems.found))
+    check_inputs(study, model.totals(study, inputs), monitor)
+    return inputs, context
 
 
 def _in_its_file(problem: Problem, study: Study) -> Problem:
@@ -89,7 +146,10 @@ def _in_its_file(problem: Problem, study: Study) -> Problem:
 
 
 def solve(study: Study, monitor: Monitor, customise: Customise | None = None) -> Result:
-    result = model_for(study.kind).solve(study, read(study, monitor), monitor, customise)
+    inputs, context = _read(study, monitor)
+    result = model_for(study.kind).solve(study, inputs, monitor, customise)
+    result.story = replace(result.story, context=context)
+    check_result(result, monitor)
     result.add_log(monitor)
     return result
 

@@ -22,7 +22,12 @@ class Problem:
 
 
 class InputError(ValueError):
-    """The input cannot be used. `problems` lists every fault found."""
+    """The input cannot be used. The command exits with 2.
+
+    Attributes:
+        problems: Every fault found. Each has a `place` (the file, and its key or its column and
+            row), a `fault` and a `remedy`. The message has a line for each.
+    """
 
     def __init__(self, *problems: Problem) -> None:
         self.problems = tuple(dict.fromkeys(problems))

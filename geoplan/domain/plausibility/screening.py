@@ -1,0 +1,144 @@
+"""Applies the checks to a study and to its result, and words the warnings."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import inf
+from statistics import median_low
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.domain.plausibility.check import Check, Figure, flatten
+from geoplan.domain.plausibility.prices import PRICES
+from geoplan.domain.plausibility.quantities import QUANTITIES, RESULTS
+from geoplan.study.schema import Study
+from gisdata.errors import listing
+
+# A price must miss the others' level by this factor, since every range is a judgement.
+_MARGIN = 2
+_MOST_SLIPS = 2
+
+Doubts = dict[str, str]
+"""A warning for each key in doubt."""
+
+
+class _Level(NamedTuple):
+    """The exchange rates, to the money of `PRICES`, at which a key's price would be usual."""
+
+    key: str
+    low: float
+    high: float
+
+
+def accepting(entries: Sequence[str]) -> Callable[[str], bool]:
+    """Whether a warning starts with one of the entries, as whole words. `*` is any text."""
+    starts = [".*".join(map(re.escape, one.strip().split("*"))) for one in entries if one.strip()]
+    return lambda warning: any(re.match(rf"{start}(?!\w)", warning) for start in starts)
+
+
+def check_inputs(study: Study, totals: Mapping[str, float], monitor: Monitor) -> None:
+    figures = flatten(study) | flatten(dict(totals), "total")
+    for check in QUANTITIES:
+        doubts = _out_of_range(check, figures)
+        # A figure in doubt is no yardstick for others, so that one slip draws one warning.
+        for key in _warn(doubts, monitor):
+            del figures[key]
+    measured = [(check, found) for check in PRICES if (found := list(check.measure(figures)))]
+    levels = [_level(check, found) for check, found in measured]
+    for i, (check, found) in enumerate(measured):
+        _warn(dict(_out_of_line(check, found, levels[:i] + levels[i + 1 :])), monitor)
+
+
+def check_result(result: Result, monitor: Monitor) -> None:
+    summary = {key: value for key, value in result.summary.items() if key != "study"}
+    figures = flatten(result.study) | flatten(summary | _mean_distances(result), "result")
+    for check in RESULTS:
+        _warn(_out_of_range(check, figures), monitor)
+
+
+def _mean_distances(result: Result) -> dict[str, float]:
+    frames, means = result.layers | result.tables, {}
+    for name, amount in (("flows", "tonnes"), ("depot_flows", "tonnes"), ("deliveries", "mw")):
+        frame = frames.get(name)
+        if frame is not None and {"km", amount} <= set(frame) and frame[amount].sum() > 0:
+            means[f"{name}_km"] = float((frame["km"] * frame[amount]).sum() / frame[amount].sum())
+    return means
+
+
+def _out_of_range(check: Check, figures: Mapping[str, Any]) -> Doubts:
+    doubts = {}
+    for figure, size in check.measure(figures):
+        if not check.low <= size <= check.high:
+            says = check.says or (
+                f"{{key}} = {{value}} is above the usual limit of {_shown(check.high)}"
+                if size > check.high
+                else f"{{key}} = {{value}} is below the usual limit of {_shown(check.low)}"
+            )
+            doubt = says.format(
+                key=figure.key,
+                value=_shown(figure.value),
+                ratio=_shown(size, 3),
+                percent=_shown(100 * size, 3),
+            )
+            remedy = _remedy(figure, size, check, check.low, check.high)
+            doubts[figure.key] = f"{doubt}. {remedy or check.advice}."
+    return doubts
+
+
+def _level(check: Check, found: Sequence[tuple[Figure, float]]) -> _Level:
+    size, key = median_low((size, figure.key) for figure, size in found)
+    return _Level(key, size / check.high, size / check.low)
+
+
+def _out_of_line(
+    check: Check, found: Sequence[tuple[Figure, float]], others: list[_Level]
+) -> Iterator[tuple[str, str]]:
+    """Prices that are usual at none of the exchange rates on which most other prices agree."""
+    for figure, size in found:
+        siblings = [pair for pair in found if pair[0] is not figure]
+        agreed = _agreed(others + ([_level(check, siblings)] if siblings else []))
+        if not agreed:
+            continue
+        low = check.low * min(max(one.low for one in group) for group in agreed) / _MARGIN
+        high = check.high * max(min(one.high for one in group) for group in agreed) * _MARGIN
+        if not low <= size <= high and (remedy := _remedy(figure, size, check, low, high)):
+            beside = " and ".join(one.key for one in agreed[0][:2])
+            doubt = f"is far too {'high' if size > high else 'low'} beside {beside}"
+            yield figure.key, f"{figure.key} = {_shown(figure.value)} {doubt}. {remedy}."
+
+
+def _agreed(levels: Sequence[_Level]) -> list[list[_Level]]:
+    """The largest groups of levels that have an exchange rate in common."""
+    groups = [[one for one in levels if one.low <= start.low <= one.high] for start in levels]
+    return [group for group in groups if len(group) == max(map(len, groups))]
+
+
+def _remedy(figure: Figure, size: float, check: Check, low: float, high: float) -> str:
+    offers = [
+        f"{words}, write {_shown(figure.value * factor, 6, '_')}"
+        for words, factor in check.slips
+        if low <= size * factor <= high
+    ]
+    return f"If it is {'; if '.join(offers[:_MOST_SLIPS])}" if offers else ""
+
+
+def _warn(doubts: Doubts, monitor: Monitor) -> list[str]:
+    """One warning for all that the study has not accepted. Gives their keys."""
+    keys = [key for key, warning in doubts.items() if not monitor.accepts(warning)]
+    if keys:
+        warning = doubts[keys[0]]
+        likewise = f" Likewise {listing(keys[1:], 3)}." if keys[1:] else ""
+        start = warning.partition(" = ")[0] if " = " in warning else warning.split()[0]
+        monitor.warn(f'{warning}{likewise} If it is right, add "{start}" to accept_warnings.')
+    return keys
+
+
+def _shown(value: float, digits: int = 7, separator: str = ",") -> str:
+    """Without an exponent. With `_` between the thousands, it is valid TOML."""
+    if abs(value) == inf:
+        return str(value)
+    text = np.format_float_positional(float(f"{value:.{digits}g}"), trim="-")
+    whole, point, fraction = text.partition(".")
+    return (f"{int(whole):{separator}}" if abs(value) >= 1000 else whole) + point + fraction

@@ -1,0 +1,248 @@
+"""Slips of unit draw a warning with the key and the likely unit, and sound studies draw none."""
+
+import re
+import tomllib
+
+import pytest
+
+import geoplan
+from geoplan.core.monitor import Monitor
+from geoplan.domain.plausibility import accepting, check_inputs
+from geoplan.study.examples import examples
+from geoplan.study.file import parse_value, with_overrides
+
+EXAMPLES = examples()
+# Each line: the slip, then the figure that was meant, or a word of the warning, or `missed`.
+SLIPS = {
+    "johor": """
+        plants.combustion.small.capacity_mw = 12000 | 12
+        plants.combustion.small.capital_cost = 27 | 27_000_000
+        plants.combustion.large.capital_cost = 82000 | 82_000_000
+        plants.combustion.large.capital_cost = 2050 | far too low
+        plants.combustion.small.operating_cost_per_year = 1.3 | 1_300_000
+        plants.combustion.small.operating_cost_per_mwh = 0.004 | 4
+        plants.combustion.small.efficiency = 1 | power alone
+        plants.combustion.small.efficiency = 0.85 | power alone
+        plants.combustion.small.efficiency = 0.0027 | 0.27
+        hours_per_year = 6.2 | 6_200
+        hours_per_year = 24 | 8_760
+        hours_per_year = 0.85 | 7_446
+        hours_per_year = 330 | 7_920
+        finance.lifetime_years = 360 | 30
+        finance.discount_rate = 0.001 | 0.1
+        finance.discount_rate = 0.8 | 0.08
+        feedstocks.shell.lhv_mj_per_kg = 55.8 | 15.5
+        feedstocks.shell.lhv_mj_per_kg = 4.3 | missed
+        feedstocks.shell.price_per_t = 0.045 | 45
+        feedstocks.efb.density_t_per_m3 = 350 | 0.35
+        transport.truck.payload_t = 25000 | 25
+        transport.truck.standing_hours = 45 | 0.75
+        transport.max_km = 80000 | 80
+        transport.max_km = 50 | missed
+        transport.cost_per_t_km = 0.00015 | 0.15
+        transport.cost_per_t_km = 15 | missed
+        transport.cost_per_t_km = 3.75 | missed
+        transport.tortuosity = 130 | 1.3
+        transport.truck_height_m = 13 | 3.9624
+        transmission.cost_per_mwh_km = 0.0000098 | 0.0098
+        sites.fixed_cost_per_year = 0.2 | 200_000
+        markets.shortfall_cost_per_mwh = 0.15 | 150
+        demand_scale = 90 | 0.9
+        solver.gap = 1 | 0.01
+    """,
+    "thessaly": """
+        prices.electricity_per_kwh = 68.42 | 0.06842
+        prices.electricity_per_kwh = 6.842 | 0.06842
+        prices.heat_per_kwh = 47.8 | 0.0478
+        prices.cooling_per_kwh = 36 | 0.036
+        prices.capacity_per_kw_month = 1580 | 1.58
+        prices.capacity_per_kw_month = 19 | missed
+        chp.reference_kw = 2 | 2_000
+        chp.capital_cost_per_kw = 2000000 | 2_000
+        chp.capital_cost_per_kw = 2.0 | 2_000
+        chp.upkeep_share_per_year = 0.7 | 0.07
+        chillers.unit_kw = 0.8 | 800
+        pipeline.capital_cost_per_m = 120000 | 120
+        pipeline.pressure_drop_kpa_per_km = 1 | 100
+        pipeline.hot_difference_k = 110 | flow less return
+        pipeline.distribution_m_per_customer = 0.01 | 10
+        grid.capital_cost_per_km = 35 | 35_000
+        loaders.capital_cost = 80 | 80_000
+        feedstocks.wheat_straw.yield_t_per_ha = 2970 | 2.97
+        feedstocks.wheat_straw.yield_t_per_ha = 0.297 | missed
+        feedstocks.wheat_straw.dry_hhv_mj_per_kg = 4.97 | 17.892
+        feedstocks.wheat_straw.price_per_t = 0.04 | 40
+        transport.truck.cost_per_km = 45 | 0.45
+        site.safety_km = 500 | 0.5
+    """,
+    "palm-chp-fuzzy": """
+        energies.power.tariff_per_kwh = 298.5 | 0.2985
+        energies.power.tariff_per_kwh = 29.85 | 0.2985
+        energies.heat.tariff_per_kwh = 50 | 0.05
+        units.stoker_boiler.capital_cost = 2 | 2_000_000
+        units.stoker_boiler.operating_cost_per_year = 0.25 | 250_000
+        units.stoker_boiler.capital_cost_per_capacity = 520000 | missed
+        feedstocks.wood.price_per_t = 0.08 | 80
+        feedstocks.wood.available = 3 | missed
+        hours_per_year = 8.0 | 8_000
+    """,
+    "iskandar-mix": """
+        policy.baseline_co2_kt = 6133930 | 6_133.93
+        policy.baseline_co2_kt = 6.13393 | 6_133.93
+        demand_mw = 1997000 | 1_997
+        demand_mw = 17493720 | 1_997
+        demand_mw = 17494 | missed
+        standing.tanjung_bin.capacity_mw = 2100000 | 2_100
+        policy.average_tariff_per_kwh = 83.3 | 0.0833
+        policy.average_tariff_per_kwh = 8.33 | 0.0833
+        policy.fund_levy = 1 | 0.01
+        policy.exchange_rate = 0.3266 | missed
+        technologies.ngcc.capital_cost_per_mw = 978 | 978_000
+        technologies.ngcc.capital_cost_per_mw = 0.978 | 978_000
+        technologies.ngcc.fixed_cost_per_mw_year = 14.39 | 14_390
+        technologies.ngcc.fuel_cost_per_mw_year = 15 | 131_400
+        technologies.pc.co2_kt_per_mw_year = 7200 | 7.2
+        technologies.pc.co2_kt_per_mw_year = 0.82 | missed
+        technologies.msw.mw_per_kt = 143.7 | 0.1437
+        tariffs.biomass.bands.small.rate_per_kwh = 31 | 0.31
+        tariffs.biomass.bands.small.rate_per_kwh = 310 | 0.31
+        resources.efb.available_mw = 424000 | 424
+    """,
+}
+# These show only beside the totals of the layers, or in the keys of whole chains.
+CHAIN_SLIPS = {
+    "johor": """
+        plants.press.only.capacity_t = 70 | 70_000
+        plants.press.only.capital_cost = 6 | 6_000_000
+        plants.press.only.makes_per_t.pellets = 850 | 0.85
+        plants.press.only.operating_cost_per_t = 0.014 | 14
+        plants.combustion.large.makes_per_mwh.heat = 1.8 | 0.5
+        products.pellets.markets.price_per_unit = 0.12 | 120
+        products.heat.markets.price_per_unit = 0.04 | 40
+        markets.price_per_mwh = 0.08 | 80
+        markets.price_per_mwh = 8 | missed
+        markets.avoided_co2_kg_per_mwh = 0.6 | 600
+        feedstocks.efb.price_per_t = -0.015 | -15
+        feedstocks.efb.co2_kg_per_t = -0.04 | -40
+        transport.co2_kg_per_t_km = 120 | 0.12
+        carbon.price_per_t = 0.05 | 50
+        carbon.max_t = 25 | missed
+        sites.storage.loss_per_month = 0.5 | 0.005
+        existing.capacity_mw = 5000 | 5
+        existing.efficiency = 0.8 | power alone
+        phases.2030.max_capital = 40 | 40_000_000
+        phases.2030.capital_scale = 90 | 0.9
+    """
+}
+CHAIN = {
+    "plants.press.only": {"capacity_t": 70_000, "capital_cost": 6e6},
+    "products.pellets.unit": "t",
+    "products.heat.unit": "MWh",
+}
+MONEY = re.compile(r"cost|price_per|per_kwh$|per_kw_month$|max_capital")
+
+
+def lines(table):
+    for name, text in table.items():
+        for line in text.strip().splitlines():
+            key, value, meant = map(str.strip, re.split("[=|]", line))
+            if meant != "missed":
+                yield pytest.param(name, {key: parse_value(value)}, meant, id=f"{key}={value}")
+
+
+def keys_of(name, changes=None):
+    text = (EXAMPLES[name] / "study.toml").read_text(encoding="utf-8")
+    return with_overrides(tomllib.loads(text), changes or {})
+
+
+def doubts(study):
+    """Of the keys alone, with no layer read."""
+    monitor = Monitor()
+    check_inputs(study, {}, monitor)
+    return monitor.warnings
+
+
+def slips_in(warnings):
+    return [warning for warning in warnings if "accept_warnings" in warning]
+
+
+def in_other_money(value, rate, key=""):
+    if isinstance(value, dict):
+        return {name: in_other_money(inner, rate, name) for name, inner in value.items()}
+    return value * rate if MONEY.search(key) and isinstance(value, int | float) else value
+
+
+def assert_names(warning, changes, meant):
+    assert next(iter(changes)) in warning
+    assert re.search(rf"write {meant}(?![\d_])(?!\.\d)" if meant[-1].isdigit() else meant, warning)
+
+
+@pytest.mark.parametrize(("name", "changes", "meant"), list(lines(SLIPS)))
+def test_a_slip_draws_one_warning_with_the_figure_that_was_meant(name, changes, meant):
+    (warning,) = doubts(geoplan.load(EXAMPLES[name], changes))
+    assert_names(warning, changes, meant)
+
+
+@pytest.mark.parametrize(("name", "changes", "meant"), list(lines(CHAIN_SLIPS)))
+def test_a_slip_in_a_whole_chain(name, changes, meant):
+    (warning,) = doubts(keys_of(name, CHAIN | changes))
+    assert_names(warning, changes, meant)
+
+
+@pytest.mark.parametrize("name", SLIPS)
+@pytest.mark.parametrize("rate", [0.002, 17_000])
+def test_no_check_depends_on_the_currency(name, rate):
+    def doubted(keys):
+        return [warning.split()[0] for warning in doubts(keys)]
+
+    slips = [line.values[1] for line in lines({name: SLIPS[name]})]
+    for changes in [{}, *(one for one in slips if MONEY.search(next(iter(one))))]:
+        keys = keys_of(name, changes)
+        assert doubted(in_other_money(keys, rate)) == doubted(keys)
+        assert bool(doubted(keys)) == bool(changes)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_examples_draw_none(name):
+    assert slips_in(geoplan.check(EXAMPLES[name])["warnings"]) == []
+
+
+def test_the_keys_of_the_reference_cases_draw_none(reference):
+    studies = sorted(reference.glob("cases/*/*.toml"))
+    assert studies
+    for study in studies:
+        assert doubts(tomllib.loads(study.read_text(encoding="utf-8"))) == [], study
+
+
+def test_many_slips_of_one_kind_are_one_warning():
+    keys = keys_of("iskandar-mix")
+    for technology in keys["technologies"].values():
+        technology["capital_cost_per_mw"] /= 1000
+    (warning,) = doubts(keys)
+    assert "for each kW, write 974_000" in warning and "and 11 more" in warning
+
+
+def test_a_result_that_is_too_good_is_doubted():
+    quick = {"search": {"population": 4, "generations": 1, "surface_cells": 1}}
+    study = geoplan.load(EXAMPLES["thessaly"], {"prices.electricity_per_kwh": 68.42, **quick})
+    price, irr = slips_in(geoplan.run(study).summary["warnings"])
+    assert price.startswith("prices.electricity_per_kwh") and re.match(r"irr is \d,\d{3}%", irr)
+
+
+def test_a_study_accepts_the_warnings_that_it_lists(cli):
+    slips = {"plants.pyrolysis.small.efficiency": 1, "plants.pyrolysis.large.efficiency": 1}
+
+    def left(*accepted):
+        study = geoplan.load(EXAMPLES["iskandar"], {**slips, "accept_warnings": list(accepted)})
+        return [warning.split()[0] for warning in geoplan.check(study)["warnings"]]
+
+    assert left() == left("", "plants.pyro") == ["plants.pyrolysis.small.efficiency"]
+    assert left("plants.pyrolysis.small.efficiency") == ["plants.pyrolysis.large.efficiency"]
+    assert left("plants.*.efficiency") == left("plants") == []
+    free = "check", EXAMPLES["iskandar"], "--set", 'transport={matrix="road_km.csv"}'
+    assert "Haulage is free" in cli(*free).err
+    assert "Haulage" not in cli(*free, "--set", 'accept_warnings=["Haulage is free"]').err
+
+
+def test_an_accepted_entry_is_text_and_no_pattern():
+    assert accepting(["a (b"])("a (b) c") and not accepting(["a.b"])("axb")
