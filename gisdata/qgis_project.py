@@ -89,7 +89,7 @@ def _base_map() -> Element:
     # Paler, so that its roads are not taken for hauls.
     SubElement(pipe, "rasterrenderer", type="singlebandcolordata", band="1", opacity="0.7")
     SubElement(pipe, "huesaturation", saturation="-40", grayscaleMode="0", colorizeOn="0")
-    SubElement(pipe, "rasterresampler", zoomedInResampler="bilinear", zoomedOutResampler="bilinear")
+    SubElement(pipe, "rasterresampler", zoomedInResampler="bilinear")
     return layer
 
 
@@ -138,6 +138,7 @@ def _properties() -> Element:
         # Lengths and areas on the ellipsoid, and not in the map's Mercator.
         ("Measure", "Ellipsoid", "QString", "EPSG:7030"),
         ("Measurement", "DistanceUnits", "QString", "km"),
+        ("PAL", "ShowingPartialsLabels", "bool", "false"),
         ("CopyrightLabel", "Enabled", "bool", "true"),
         ("CopyrightLabel", "Label", "QString", _TILES_CREDIT),
         ("CopyrightLabel", "Placement", "int", "3"),

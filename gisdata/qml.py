@@ -223,7 +223,9 @@ def _labelling(column: str, style: Style, kind: str | None) -> Element:
         fontSize="9",
         fontWeight="50",
         fontSizeUnit="Point",
-        textColor=_rgba("#222222"),
+        # The name of an area must not pass for that of a place.
+        textColor=_rgba("#566270" if kind == "fill" else "#222222"),
+        fontItalic=str(int(kind == "fill")),
         textOpacity="1",
     )
     SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferColor=_rgba("#FFFFFF"))

@@ -101,7 +101,9 @@ def _scope(settings: list[_Setting]) -> str:
     unset = [_dotted(*setting.names) for setting in settings if not setting.is_given]
     if len(unset) <= max(len(given), 1):
         return f"For {', '.join(unset)}."
-    return f"For all but {', '.join(given)}." if given else f"For all {len(unset):,}."
+    if given:
+        return f"For all but {', '.join(given)}."
+    return "For both." if len(unset) == 2 else f"For all {len(unset):,}."
 
 
 def _shown(value: object) -> str:

@@ -121,5 +121,5 @@ def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[
     shares = np.sqrt(np.nan_to_num(values).clip(0) / np.nanmax(values))
     sizes_px = size_mm * _PX_PER_MM * (least + (1 - least) * shares)
     ends = list(dict.fromkeys([np.nanargmin(values), np.nanargmax(values)]))
-    samples = dict(zip(numbers(values[ends]), sizes_px[ends], strict=True))
+    samples = {numbers(values[[end]])[0]: sizes_px[end] for end in ends}
     return sizes_px, [replace(swatch, label=text, size_px=px) for text, px in samples.items()]
