@@ -24,7 +24,11 @@ _ABOUT_THE_SEARCH = ("bound", "gap")
 
 
 def comparison_page(
-    title: str, table: pd.DataFrame, varied: list[str], folders: list[str | None]
+    title: str,
+    table: pd.DataFrame,
+    varied: list[str],
+    folders: list[str | None],
+    currency: str = "",
 ) -> str:
     """A sweep's table as one self-contained HTML page.
 
@@ -44,7 +48,10 @@ def comparison_page(
         "comparison.html",
         charts,
         title=title,
-        settings=[Column(key, list(settings[key])) for key in varied],
+        settings=[Column(_heading(key), list(settings[key])) for key in varied],
+        varied=varied,
+        currency=currency,
+        has_bound="bound" in table,
         statuses=list(table["status"]),
         tally=table["status"].value_counts().to_dict(),
         links=[folder and quote(folder.replace("\\", "/") + "/report.html") for folder in folders],
@@ -75,8 +82,15 @@ def _changes(values: pd.Series) -> bool:
 
 
 def _heading(figure: str) -> str:
-    """`costs.transport` is a figure from a table of the summary."""
-    return ": ".join(map(readable, figure.split(".")))
+    """A figure or a key as words: `costs.transport` gives `Costs: transport`."""
+    first, *inner = figure.split(".")
+    return ": ".join([readable(first), *map(_within_a_sentence, inner)])
+
+
+def _within_a_sentence(name: str) -> str:
+    """The name's heading, without a capital that only its being first gave it."""
+    text = _heading(name)
+    return name[:1] + text[1:] if text[:1].lower() == name[:1] and not text[1:2].isupper() else text
 
 
 def _tables(figures: pd.DataFrame, room: int) -> Iterator[Table]:
@@ -106,10 +120,13 @@ def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | 
     if not _is_numeric(axis) and len(settings) <= _MOST_BARS:
         labels = settings[keys].agg(", ".join, axis="columns").tolist()
         for name in main[:_MOST_CHARTS]:
-            title = f"{_heading(name)} by {' and '.join(keys)}"
+            title = f"{_heading(name)} by {' and '.join(map(_within_a_sentence, keys))}"
             yield Bars(title, labels, {_heading(name): amounts[name].tolist()}, _heading(name))
     elif len(keys) == 1 or len(others.drop_duplicates()) <= _MOST_LINES:
-        lines = [", ".join(f"{key} = {run[key]}" for key in others) for _, run in others.iterrows()]
+        lines = [
+            ", ".join(f"{_heading(key)} = {run[key]}" for key in others)
+            for _, run in others.iterrows()
+        ]
         for name in main[:_MOST_CHARTS]:
             groups = amounts[name].groupby([axis, pd.Series(lines)], sort=False)
             yield _against(axis, name, groups.first().unstack(sort=False))
@@ -118,7 +135,7 @@ def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | 
             for key in keys:
                 groups = amounts[name].groupby(settings[key], sort=False)
                 spread = groups.agg(Highest="max", Median="median", Lowest="min")
-                yield _against(settings[key], name, spread, ", over the other keys")
+                yield _against(settings[key], name, spread, ", over the other settings")
 
 
 def _by_importance(figures: list[str]) -> list[str]:
@@ -133,13 +150,13 @@ def _against(axis: pd.Series, figure: str, lines: pd.DataFrame, remark: str = ""
     if lines.shape[1] > 1 and np.allclose(lines, lines.iloc[:, :1], 1e-9, 0, equal_nan=True):
         lines, remark = (
             lines.iloc[:, :1].set_axis([""], axis="columns"),
-            ", whatever the other keys",
+            ", whatever the other settings",
         )
     if _is_numeric(axis):
         x = [float(value) for value in x]
     series = {str(name) or _heading(figure): lines[name].tolist() for name in lines}
-    title = f"{_heading(figure)} against {axis.name}{remark}"
-    return Curves(title, x, series, str(axis.name), _heading(figure))
+    title = f"{_heading(figure)} against {_within_a_sentence(str(axis.name))}{remark}"
+    return Curves(title, x, series, _heading(str(axis.name)), _heading(figure))
 
 
 def _is_numeric(texts: pd.Series) -> bool:

@@ -1,6 +1,9 @@
 """The report of one run."""
 
 import re
+from collections.abc import Mapping
+
+import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
@@ -10,7 +13,7 @@ from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
 from geoplan.report.rendering import render
 from geoplan.report.series import SmallMaps, small_maps
-from geoplan.report.tables import Table, table
+from geoplan.report.tables import Column, Table, column, table
 
 
 def report_page(result: Result) -> str:
@@ -28,11 +31,21 @@ def report_page(result: Result) -> str:
         story=story,
         status=story.status or status_in_words(status, gap, best="the best"),
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
+        exact=_exact_figures(result.summary),
         maps=maps,
         exhibits=exhibits,
         defaults=defaults(result.study),
         files=input_files(result.study),
     )
+
+
+def _exact_figures(summary: Mapping[str, object]) -> list[Column]:
+    """The summary's own numbers, which the decision gives rounded."""
+    return [
+        column(pd.Series([value], name=name))
+        for name, value in summary.items()
+        if type(value) in (int, float) and name != "format"
+    ]
 
 
 def _split(figure: str) -> tuple[str, list[str]]:

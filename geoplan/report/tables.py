@@ -74,7 +74,9 @@ def column(values: pd.Series) -> Column:
     if values.dtype.kind not in "if" or _YEAR.search(name) or is_id(name):
         texts = [_text(cell) for cell in cells(values)]
         is_ours = readable(name) != name and not is_id(name)
-        return Column(readable(name), [words(t, capital=True) for t in texts] if is_ours else texts)
+        return Column(readable(name), list(map(_in_words, texts)) if is_ours else texts)
+    if name == "gap":
+        return Column("Gap", [_percent(share) for share in values.astype(float)], is_number=True)
     least_decimals = 4 if name.lower() in ("latitude", "longitude") else 0
     texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
     return Column(readable(name), texts, is_number=True)
@@ -106,6 +108,12 @@ def _number(value: float, decimals: int, noise: float) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
+def _percent(share: float) -> str:
+    if not math.isfinite(share):
+        return MISSING
+    return f"{100 * share:,.0f}%" if share >= 1 else f"{round(100 * share, 4):z.3g}%"
+
+
 def _decimals(sizes: Floats) -> int:
     """Enough for four figures of a typical value, and none that would be zero throughout."""
     if not len(sizes):
@@ -116,6 +124,11 @@ def _decimals(sizes: Floats) -> int:
         most += 1
     rounded = sizes.round(most)
     return next(d for d in range(most + 1) if np.allclose(rounded.round(d), rounded, 1e-13, 0))
+
+
+def _in_words(text: str) -> str:
+    """A name, or a list of names."""
+    return ", ".join(words(name, capital=not n) for n, name in enumerate(text.split(", ")))
 
 
 def _text(cell: object) -> str:

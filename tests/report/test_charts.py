@@ -6,7 +6,7 @@ import pytest
 
 from geoplan.core.story import Bars, Curves, Tornado
 from geoplan.report.charts import chart
-from geoplan.report.tables import column, numbers
+from geoplan.report.tables import column, numbers, table
 from tests.report.helpers import details_at, report
 
 
@@ -79,3 +79,37 @@ def test_years_and_coordinates_are_not_rounded_like_amounts():
     assert column(pd.Series([2030], name="commissioning_year")).texts == ["2030"]
     assert column(pd.Series([2030], name="cost_per_year")).texts == ["2,030"]
     assert column(pd.Series([103.76543], name="Longitude")).texts == ["103.7654"]
+
+
+def test_areas_that_change_sign_never_overlap():
+    curves = Curves("", [1, 2], {"a": [1, -2], "b": [-1, 3]}, "", "", "area")
+    spans = [(list(area["y1"]), list(area["y2"])) for area in _drawn(curves, "varea")]
+    assert spans == [([0, 0], [1, 0]), ([1, 0], [1, 3]), ([0, 0], [0, -2]), ([0, -2], [-1, -2])]
+
+
+def test_marked_points_are_named_and_within_the_axes(show):
+    marked = [(-40, 9, "Cleanest"), (-10, -3, "Cheapest"), (-10, -3, "this plan")]
+    browser = show(
+        report(exhibits=[Curves("", [-40, -30], {"a": [9, 2]}, "", "", "points", marked)])
+    )
+    data = "plots[0].drawn[0].lettering.data_source.data"
+    browser.wait_for(f"{data}.shown.every(Boolean)")
+    assert browser.evaluate(f"{data}.text") == ["Cleanest", "Cheapest, this plan"]
+
+
+def test_tables_show_labels_and_words_and_leave_ids_as_they_are():
+    hauls = pd.DataFrame(
+        {
+            "site_id": ["1", "2", "3", "3"],
+            "supply_id": "mill_a",
+            "unit": "hp_steam_turbine",
+            "site_label": ["Kulai", "Kulai", "sg_tiram", "sg_tiram"],
+        }
+    )
+    for wanted in ([], ["site_id", "supply_id", "unit"]):
+        shown = {one.heading: one.texts for one in table("", hauls, "", wanted).columns}
+        assert list(shown.items()) == [
+            ("Site", ["Kulai (1)", "Kulai (2)", "sg_tiram", "sg_tiram"]),
+            ("Supply ID", ["mill_a"] * 4),
+            ("Unit", ["HP steam turbine"] * 4),
+        ]

@@ -24,9 +24,11 @@ def test_each_run_is_a_row_and_links_to_its_report(show, tmp_path):
     folders = ["scale=0.5 #1", "javascript:α%", None]
     page = comparison_page("Valley", table, ["scale"], folders)
     text = text_of(page)
-    assert "Run 1 0.5 optimal 1,500 Run 2 1.0 time limit 3,200 Run 3 2.0 infeasible –" in text
-    assert "The same in every run with a plan Open sites 2 Units a, b" in text
-    assert "Run 3, infeasible. mills.csv holds <b>too little</b>" in text
+    assert (
+        "Run 1 0.5 proven 1,500 Run 2 1.0 out of time 3,200 Run 3 2.0 with no valid plan –" in text
+    )
+    assert "The same in every run with a plan Open sites 2 Units A, b" in text
+    assert "Run 3, with no valid plan. mills.csv holds <b>too little</b>" in text
     links = show(page).evaluate("[...document.links].map(link => link.href)")
     assert links == [(tmp_path / folder / "report.html").as_uri() for folder in folders[:2]]
 
@@ -38,7 +40,7 @@ def test_a_second_key_gives_a_line_for_each_of_its_values(show):
     ]
     browser = show(_page(runs, ["route", "scale"]))
     assert browser.evaluate("plots.length") == 1
-    lines = [["scale", "3"], ["route = shortest", "30"], ["route = fastest", "36"]]
+    lines = [["Scale", "3"], ["Route = shortest", "30"], ["Route = fastest", "36"]]
     assert details_at(browser, 0, 2.9, 20) == ("Cost", lines)
 
 
@@ -48,7 +50,7 @@ def test_too_many_lines_become_a_spread_against_each_key(show):
         for a, b, c in product([1, 2, 3], repeat=3)
     ]
     browser = show(_page(runs, ["a", "b", "c"]))
-    spread = [["b", "2"], ["Highest", "323"], ["Median", "222"], ["Lowest", "121"]]
+    spread = [["B", "2"], ["Highest", "323"], ["Median", "222"], ["Lowest", "121"]]
     assert details_at(browser, 1, 2, 200) == ("Cost", spread)
 
 
@@ -63,14 +65,15 @@ def test_values_that_are_not_numbers_get_a_bar_each(show):
 
 def test_a_summary_table_stays_together_and_equal_lines_become_one():
     runs = [
-        {"a": a, "t.b": b, "status": "optimal", "costs.fuel": a * b, "tonnes": a, "folder": "x"}
+        {"hours": a, "chp.capacity_mw": b, "status": "optimal", "costs.fuel": a * b, "tonnes": a}
         for a, b in product([1, 2], [3, 4])
     ]
-    text = text_of(_page(runs, ["a", "t.b"]))
-    assert "Status and figures Run a t.b Status Tonnes Run 1" in text
-    assert "Costs Run a t.b Fuel Run 1 1 3 3" in text
-    assert "Tonnes against a, whatever the other keys" in text
-    assert "t.b = 3 t.b = 4" in text
+    text = text_of(_page(runs, ["hours", "chp.capacity_mw"]))
+    assert "Varies hours , chp.capacity_mw" in text
+    assert "Status and figures Run Hours CHP: capacity (MW) Status Tonnes Run 1" in text
+    assert "Costs Run Hours CHP: capacity (MW) Fuel Run 1 1 3 3" in text
+    assert "Tonnes against hours, whatever the other settings" in text
+    assert "CHP: capacity (MW) = 3 CHP: capacity (MW) = 4" in text
 
 
 def test_a_sweep_in_which_every_run_failed_still_has_its_page():

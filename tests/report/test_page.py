@@ -129,3 +129,10 @@ def test_each_kind_on_a_phone_and_on_paper(example, expected, cli, show, tmp_pat
     assert 2 <= len(re.findall(rb"/Type /Page\b", pdf)) <= 10
     copies = browser.evaluate("document.querySelectorAll('.printed > *').length")
     assert copies == browser.evaluate("plots.length")
+
+
+def test_a_rounded_figure_is_given_in_full_too():
+    summary = {"total_cost": 258_233_593.47, "gap": 0.00091, "is_flag": True, "none": None}
+    page = report(summary=summary, figures={"Cost": "258 million USD a year"})
+    assert "<strong>258 million</strong>" in page
+    assert "Figures in full Total cost 258,233,593 Gap 0.091% A share" in text_of(page)
