@@ -1,5 +1,6 @@
 """What a study rests on without saying so: the defaults of the keys that it leaves out."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ Names = tuple[str, ...]
 
 # Titles, and how files are read, assume nothing about the world.
 _UNSAID = {*Study.model_fields, *LayerSection.model_fields, *MapLayer.model_fields}
+_OSM = re.compile(r"^osm$|\.(osm|osm\.\w+|pbf|graphml)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,12 @@ def input_files(study: Study) -> dict[str, str]:
             key = _dotted(one.table, one.key).replace("*", "{}").format(*one.names)
             files[key] = ", ".join(names)
     return files
+
+
+def uses_openstreetmap(study: Study) -> bool:
+    """Whether its roads are known to be OpenStreetMap's, whose licence asks for credit."""
+    sources = (one.value for one in _settings(study) if one.key == "roads")
+    return any(isinstance(one, str | Path) and _OSM.search(Path(one).name) for one in sources)
 
 
 def _settings(section: Section, table: str = "", names: Names = ()) -> Iterator[_Setting]:

@@ -11,13 +11,12 @@ from geoplan.report.ground import Ground
 from gisdata import coast
 from gisdata.geodesy import WGS84, Floats
 from gisdata.meridian import Shapes
-from gisdata.roads.drawing import road_stretches
 from gisdata.styles import Style, StyledLayer
 
 LAND, SEA, SHORE = "#f7f6f1", "#dcebf4", "#a9c6d8"
 
 _ROAD_COLOURS = ("#C2B59B", "#8E9BB3")
-_LEAST_COAST_SPAN_M = 15_000
+LEAST_COAST_SPAN_M = 15_000
 """On a smaller map, a shoreline that is a kilometre out would mislead."""
 _MOST_COAST_VERTICES = 25_000
 
@@ -36,7 +35,7 @@ def context_layers(story: Story, window: Floats, most_vertices: int) -> dict[str
     layers = {f"map_{name}": layer for name, layer in story.context.items()}
     networks = {title: network for title, network in story.roads.items() if network}
     for number, (title, network) in enumerate(networks.items()):
-        lines = road_stretches(network.segments, np.ones(len(network.segments.km)))[2]
+        lines, classes = network.lines(tuple(window), most_vertices // len(networks))
         style = Style(
             title=title,
             colour=_ROAD_COLOURS[number > 0],
@@ -44,13 +43,14 @@ def context_layers(story: Story, window: Floats, most_vertices: int) -> dict[str
             dashed=number > 0,
             geometry="LineString",
         )
-        layers[title.lower()] = StyledLayer(gpd.GeoDataFrame(geometry=lines, crs=WGS84), style)
+        features = gpd.GeoDataFrame({"class": classes}, geometry=lines, crs=WGS84)
+        layers[title.lower()] = StyledLayer(features, style)
     return layers
 
 
 def backdrop(ground: Ground, pixels: int) -> Backdrop | None:
     """Land and sea, as fine as a map of so many pixels across can show."""
-    if ground.span_m < _LEAST_COAST_SPAN_M:
+    if ground.span_m < LEAST_COAST_SPAN_M:
         return None
     shores, is_land = coast.shores(ground.window, ground.span_m / pixels / 1000)
     shores = ground.curved(shores)

@@ -9,7 +9,14 @@ import numpy as np
 import shapely
 
 from geoplan.core.story import Story
-from geoplan.report.context import SHORE, backdrop, context_layers, lightened, simplified
+from geoplan.report.context import (
+    LEAST_COAST_SPAN_M,
+    SHORE,
+    backdrop,
+    context_layers,
+    lightened,
+    simplified,
+)
 from geoplan.report.glyphs import map_layer, vertices
 from geoplan.report.ground import Ground
 from geoplan.report.plotting import Layer, Plot
@@ -142,6 +149,7 @@ def _frame(ground: Ground, corners: Floats, shown: Sequence[int]) -> dict[str, A
     return {
         "corners": corners,
         "shown": list(shown),
+        "has_coast": np.ptp(corners, axis=0).max() >= LEAST_COAST_SPAN_M,
         "has_scale": not ground.is_world,
         "graticule": {"text": texts, "xs": xs, "ys": ys},
     }

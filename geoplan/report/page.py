@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
-from geoplan.report.assumptions import defaults, input_files
+from geoplan.report.assumptions import defaults, input_files, uses_openstreetmap
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
@@ -33,6 +33,7 @@ def report_page(result: Result) -> str:
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
         exact=_exact_figures(result.summary),
         maps=maps,
+        credits=["Roads © OpenStreetMap contributors"] * uses_openstreetmap(result.study),
         exhibits=exhibits,
         defaults=defaults(result.study),
         files=input_files(result.study),

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -73,7 +74,7 @@ class _Sheet:
     def placed(self, flat: Shapes) -> Shapes:
         def units(metres: Floats) -> Floats:
             offsets = (metres - self.ground.box.mean(axis=0)) * (self._scale, -self._scale)
-            return np.add(offsets, (_WIDTH / 2, self.height / 2))
+            return np.asarray(offsets + np.array([_WIDTH, self.height]) / 2)
 
         moved: Shapes = shapely.simplify(shapely.transform(flat, units), 1)
         return moved
@@ -118,10 +119,11 @@ def small_maps(series: MapSeries, story: Story) -> SmallMaps | None:
 
 def _stacked(series: MapSeries, name: str) -> tuple[pd.DataFrame, Shapes, Ints] | None:
     """A layer's placed features in all the panels: their attributes, shapes and panels."""
+    given = (panel.layers.get(name, pd.DataFrame()) for panel in series.panels)
     frames = {
         number: frame
-        for number, panel in enumerate(series.panels)
-        if getattr(frame := panel.layers.get(name), "crs", None) is not None and len(frame)
+        for number, frame in enumerate(given)
+        if isinstance(frame, gpd.GeoDataFrame) and len(frame) and frame.crs is not None
     }
     if not frames:
         return None

@@ -40,7 +40,7 @@ def read_map_layers(study: Study, monitor: Log) -> Mapping[str, StyledLayer]:
 
 def _features(key: str, section: MapLayer, monitor: Log) -> gpd.GeoDataFrame:
     """Only shapes and names: results are passed on, and the other columns were not asked for."""
-    layer = open_layer(key, section, monitor)
+    layer = open_layer(key, section, monitor, zones=True)
     if layer.geometry is None:
         remedy = f"Use a GIS layer, or name its coordinates with {key}.x and {key}.y"
         raise InputError(Problem(layer.source, f"has no geometry for {key} to draw", remedy))

@@ -30,6 +30,7 @@ def leaves(tree):
     ]
 
 
+@pytest.mark.slow
 def test_a_project_that_was_moved_opens_whole_in_qgis(tmp_path):
     result = made_up_result()
     result.layers["plants"]["site_label"] = [*HOSTILE[:3], "Kulai"]

@@ -1,8 +1,12 @@
+from pathlib import Path
+
+from shapely import Point
+
 import geoplan
 from geoplan.report.assumptions import Default, defaults, input_files
 from geoplan.study.examples import examples
 from geoplan.study.schema import LayerSection, Section, SolverSection, Study
-from tests.report.helpers import report, text_of
+from tests.report.helpers import layer, report, text_of
 
 
 class Unit(Section):
@@ -74,3 +78,15 @@ def test_defaults_that_play_no_part_are_left_out():
     assert "depots.transport.cost_per_t_km" not in listed()
     assert ".decision" not in listed()
     assert listed(**{"futures.boom.demand_scale": 2})[".decision"] == "regret"
+
+
+def test_roads_from_openstreetmap_are_credited():
+    class Routed(Study):
+        roads: str | Path
+
+    def page(roads):
+        return text_of(report({"a": layer([Point(8, 49)])}, study=Routed(kind="", roads=roads)))
+
+    for roads in ("osm", Path("/data/baden.osm.pbf")):
+        assert "© OpenStreetMap contributors" in page(roads)
+    assert "OpenStreetMap" not in page(Path("/osm/cosmos.gpkg"))

@@ -83,6 +83,7 @@ def test_the_faults_of_all_map_layers_are_reported_together(tmp_path):
     assert "map.layers.towns.label" in str(caught.value)
 
 
+@pytest.mark.slow
 def test_a_heavy_map_layer_keeps_the_page_small_and_says_what_it_leaves_out():
     centres = np.random.default_rng(0).uniform((102.6, 1.5), (104.2, 2.5), (12_000, 2))
     parcels = layer(shapely.buffer(shapely.points(centres), 0.004, quad_segs=4))
@@ -92,6 +93,7 @@ def test_a_heavy_map_layer_keeps_the_page_small_and_says_what_it_leaves_out():
     assert len(page) < 2_300_000
 
 
+@pytest.mark.slow
 def test_labels_replace_ids_and_none_is_cut_at_the_edge(show):
     names = [f"Kilang Sawit {side}" for side in ("Barat Laut", "Tenggara")]
     plants = layer(JOHOR.geometry, site_id=["PO1", "PO2"], site_label=names)

@@ -41,6 +41,7 @@ def test_a_series_without_coordinates_is_left_out():
     assert "Build-out" not in text_of(report(exhibits=[MapSeries("Build-out", panels, STYLES)]))
 
 
+@pytest.mark.slow
 def test_twelve_crowded_maps_stay_small():
     ends = np.random.default_rng(0).uniform((22, 39), (23, 40), (4000, 2, 2))
     flows = layer(shapely.linestrings(ends), tonnes=range(4000))

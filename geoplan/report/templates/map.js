@@ -1,10 +1,9 @@
 // The frame of a map, and the placing of its markers, which depends on its size and zoom.
 
-function mapFigure({ frame: { corners, graticule, shown, has_scale } }) {
+function mapFigure({ frame: { corners, graticule, shown, has_coast, has_scale } }) {
   const figure = blankMap(corners, has_scale);
   const { xs, ys, text } = graticule;
-  const { backdrop } = plots[0].frame;
-  if (backdrop) figure.patches({ ...backdrop, line_width: 0.7, level: "image" });
+  if (has_coast) figure.patches({ ...plots[0].frame.backdrop, line_width: 0.7, level: "image" });
   figure.multi_line({ xs, ys, color: INK, alpha: 0.08, level: "image" });
   const layers = shown.map((place) => drawLayer(figure, plots[0].layers[place]));
   addLabels(figure, layers);
