@@ -136,3 +136,8 @@ def test_a_rounded_figure_is_given_in_full_too():
     page = report(summary=summary, figures={"Cost": "258 million USD a year"})
     assert "<strong>258 million</strong>" in page
     assert "Figures in full Total cost 258,233,593 Gap 0.091% A share" in text_of(page)
+
+
+def test_hidden_warnings_are_owned_up_to():
+    text = text_of(report(study=Study(kind="test", accept_warnings=["supply.tonnes"])))
+    assert "hidden any that match supply.tonnes . The run gave no other warnings." in text
