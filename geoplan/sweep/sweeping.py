@@ -133,11 +133,13 @@ def _write_overview(runs: list[Run], out: Path) -> pd.DataFrame:
 
     table = tabulate(runs)
     folder.write_overview(out, folder.TABLE, partial(write_csv, table))
-    title = next(run.study.name for run in runs if run.study)
+    study = next(run.study for run in runs if run.study)
     reports = [
         run.combination.folder_name if run.outcome and run.outcome.summary else None for run in runs
     ]
-    page = comparison_page(title, table, list(runs[0].combination.cells), reports)
+    varied = list(runs[0].combination.cells)
+    currency = "" if "currency" in varied else study.currency
+    page = comparison_page(study.name, table, varied, reports, currency)
     folder.write_overview(out, folder.PAGE, lambda path: path.write_text(page, encoding="utf-8"))
     return table
 
