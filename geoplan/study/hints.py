@@ -52,10 +52,8 @@ def hint(key: str, known: Mapping[str, str]) -> str:
         if _conversion(words, _words(name), vocabulary):
             return f"Use '{name}' if that is what you meant"
     if "dry" in words and "tonnes" in known:
-        return (
-            "'tonnes' are wet: divide dry tonnes by 1 − moisture to use it, or give them as "
-            "'tonnes' with dry = true"
-        )
+        switch = ", or add dry = true" if "dry" in known else ""
+        return f"'tonnes' are wet: to use that key, divide dry tonnes by 1 − moisture{switch}"
     if not nearest:
         return f"Use one of: {listing(known, 30)}"
     meaning = f" ({' '.join(known[nearest[0]].split()).rstrip('.')})" if known[nearest[0]] else ""

@@ -85,7 +85,7 @@ _TRIGEN = [
 
 _CHP = [
     Check("energies.power.tariff_per_kwh units.*.tariff_per_kwh", 0.015, 0.6, _ENERGY),
-    Check("energies.[!p]*.tariff_per_kwh", 0.003, 0.4, _ENERGY),
+    Check("energies.*.tariff_per_kwh", 0.003, 0.4, _ENERGY, per=lambda f: ".power." not in f.key),
     Check("units.*.capital_cost", 2000, 5e8, _LARGE_SUMS),
     Check("units.*.operating_cost_per_year", 300, 5e7, _LARGE_SUMS),
     Check("units.*.capital_cost_per_capacity", 50, 15_000, [_PER_MW], per=_kw_for_each_flow),

@@ -47,8 +47,9 @@ _SHARED = [
     Check("finance.discount_rate", 0.002, 0.4, [DIVIDED_TWICE, ("short of a zero", 0.1)]),
     Check("finance.inflation_rate", 0, 0.4, [("short of a zero", 0.1), IN_PERCENT]),
     Check("finance.lifetime_years", 2, 100, [("in months", 1 / 12)], advice="Give it in years"),
-    Check("*demand_scale *capital_scale *tariff_scale *s.*.supply_scale", 0, 20, [IN_PERCENT]),
-    Check("*s.*.price_scale", 0, 20, [IN_PERCENT]),
+    Check("*demand_scale *capital_scale *tariff_scale", 0, 20, [IN_PERCENT]),
+    # The study's own supply_scale and price_scale may well convert a unit or a currency.
+    Check("futures.*_scale phases.*_scale", 0, 20, [IN_PERCENT]),
     # Vegetable oil holds 37 MJ/kg. A CHP plant may also burn methane, at 50.
     Check(_HEAT, 0.1, 38, _HEAT_SLIPS, kinds="network trigen mix"),
     Check(_HEAT, 0.1, 51, _HEAT_SLIPS, kinds="chp"),
