@@ -169,12 +169,13 @@ class Layer:
             remedy = "Give the rows of one id the same place, or give each place its own id"
             self.refuse(geodesic_km(self.points, self.points[first]) > 0.1, None, fault, remedy)
         codes = {name: pd.factorize(cells)[0] for name, cells in self.attributes.items()}
+        codes.pop(self._records.own[0].table.id_column, None)  # It differs in letter case at most.
         varying = [name for name, code in codes.items() if (code != code[first]).any()]
         rows, owners = np.unique(first, return_inverse=True)
         layer = self.take(rows)
         attributes = layer.attributes.drop(columns=varying)
         notes = [*self._notes, f"{counted(len(self), 'row')} make {counted(len(rows), 'feature')}"]
-        names = frozenset(map(fold, varying)) - {fold(self._records.own[0].table.id_column)}
+        names = frozenset(map(fold, varying))
         return replace(layer, attributes=attributes, _varying=names, _notes=notes), owners
 
     def differences(self, i: int, j: int) -> str:

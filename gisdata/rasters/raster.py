@@ -135,7 +135,7 @@ class Raster:
             return np.asarray(features.geometry_mask([self.area], shape, corner, invert=True))
 
     def _read(self, window: Window) -> "Block":
-        spans = [(span.start, span.stop) for span in (window.rows, window.columns)]
+        spans = tuple((span.start, span.stop) for span in (window.rows, window.columns))
         with raster_call(self.source):
             raw = np.stack([self.dataset.read(i, window=spans) for i in self.dataset.indexes])
             valid = self.dataset.read_masks(window=spans) > 0

@@ -199,7 +199,8 @@ def _from_two_columns(table: Table, columns: tuple[str, ...], crs: CRS | None) -
         with problems.gather():
             is_empty = np.array([not text for text in table.texts(column)])
             condition = f'{{ "{column}" = {{ empty = false }} }}'
-            remedy = f"Fill it in, or leave such rows out with {table.request.key('filter')} = {condition}"
+            key = table.request.key("filter")
+            remedy = f"Fill it in, or leave such rows out with {key} = {condition}"
             table.refuse(is_empty, column, "the coordinate is empty", remedy)
         with problems.gather():
             axes.append(_coordinates(table.take(~is_empty), column, axis, crs))
