@@ -174,7 +174,7 @@ class Layer:
         rows, owners = np.unique(first, return_inverse=True)
         layer = self.take(rows)
         attributes = layer.attributes.drop(columns=varying)
-        notes = [*self._notes, f"{counted(len(self), 'row')} make {counted(len(rows), 'feature')}"]
+        notes = [*self._notes, f"grouped by id into {counted(len(rows), 'feature')}"]
         names = frozenset(map(fold, varying))
         return replace(layer, attributes=attributes, _varying=names, _notes=notes), owners
 

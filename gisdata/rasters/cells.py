@@ -77,8 +77,8 @@ def grid_table(
     shapes: np.ndarray,
     crs: CRS,
 ) -> Table:
-    """Cells whose ids, such as r3c12, do not depend on which others are kept."""
-    ids = [f"r{row + 1}c{column + 1}" for row, column in zip(rows, columns, strict=True)]
+    """Cells whose ids, such as cell_3_12, do not depend on which others are kept."""
+    ids = [f"cell_{row + 1}_{column + 1}" for row, column in zip(rows, columns, strict=True)]
     cells = pd.DataFrame({"id": np.array(ids, dtype=object), **values})
     table = new_table(cells, source, request, facts=[], row_word="cell")
     return replace(table, shapes=shapes, crs=crs, id_column="id")

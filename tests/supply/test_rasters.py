@@ -95,7 +95,7 @@ def test_no_data_scale_offset_and_price(supply, raster):
         "filter": {"band_1": {"not": 8}},
     }
     found = supply(**keys)
-    assert found.layer.ids == ["r1c1", "r2c2"]
+    assert found.layer.ids == ["cell_1_1", "cell_2_2"]
     assert (found.tonnes.tolist(), found.price_per_t.tolist()) == ([[6], [10]], [[2], [-4]])
     assert found.layer.hectares() == pytest.approx([1, 1])
     assert supply(cell_km=1, **keys).price_per_t[0, 0] == pytest.approx((12 - 40) / 16)
@@ -224,7 +224,7 @@ def test_without_the_extra(refusal, write, monkeypatch, name, package):
 def test_any_layer_may_be_a_raster(raster, tmp_path):
     path = tmp_path / raster(np.array([[0.1, 0.3], [0.5, np.nan]], "float32"))
     layer = read_layer(path, name="sites", filter={"band_1": {"max": 0.3}}, warn=pytest.fail)
-    assert layer.ids == ["r1c1", "r1c2"]
+    assert layer.ids == ["cell_1_1", "cell_1_2"]
     assert layer.numbers("band_1", key="k") == pytest.approx([0.1, 0.3])
 
 
