@@ -1,6 +1,9 @@
 """The command line. Each command loads what it needs, so that `--help` is quick."""
 
+import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,9 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from geoplan import __version__
+from geoplan.core.mishaps import explain
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
+from geoplan.output.streams import tolerant_streams
 
 if TYPE_CHECKING:
+    from geoplan.core.monitor import Monitor
     from geoplan.study.schema import Study
 
 EXIT_CODES = {InputError: 2, InfeasibleError: 3, TimeLimitError: 4}
@@ -36,6 +42,19 @@ Settings = Annotated[
 class Route(StrEnum):
     SHORTEST = "shortest"
     FASTEST = "fastest"
+
+
+class Progress(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+ProgressFormat = Annotated[
+    Progress, typer.Option(help="Progress, warnings and errors for a person, or for a program.")
+]
+StopFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Stop, as at Ctrl-C, once this file exists.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -74,13 +93,17 @@ def example(
 
 
 @app.command()
-def check(study: StudyPath, settings: Settings = None) -> None:
+def check(
+    study: StudyPath,
+    settings: Settings = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
+) -> None:
     """Read and validate a study and its layers, and solve nothing."""
-    from geoplan.api import read
-    from geoplan.output.terminal import live_monitor
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.api import read
 
-    loaded = _load(study, settings)
-    with live_monitor() as monitor:
+        loaded = _load(study, settings)
         read(loaded, monitor)
     for note in monitor.notes:
         typer.echo(note)
@@ -92,21 +115,26 @@ def run(
     study: StudyPath,
     out: ResultsFolder = None,
     settings: Settings = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
 ) -> None:
     """Solve a study and write its results."""
-    from geoplan.api import solve, study_file
-    from geoplan.output.results import check_writable, write_results
-    from geoplan.output.terminal import live_monitor, print_summary
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.api import solve, study_file
+        from geoplan.output.results import check_writable, write_results
+        from geoplan.output.terminal import print_summary
 
-    loaded = _load(study, settings)
-    out = out or study_file(study).parent / "results"
-    check_writable(out)
-    with live_monitor() as monitor:
+        loaded = _load(study, settings)
+        out = out or study_file(study).parent / "results"
+        check_writable(out)
+        str(out.resolve().parent).encode()  # GDAL takes only UTF-8: fail now, not after the solve
         result = solve(loaded, monitor)
         with monitor.stage("writing"):
-            write_results(result, out)
+            for remark in write_results(result, out):
+                monitor.warn(remark)
     print_summary(result)
-    typer.echo(f"Results are in {out}: open report.html, or plan.gpkg in QGIS.")
+    for_qgis = _project_name(out) or "plan.gpkg"
+    typer.echo(f"Results are in {out}: open report.html, or {for_qgis} in QGIS.")
 
 
 @app.command()
@@ -123,12 +151,14 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
 ) -> None:
     """Run a study for every combination of some values, and compare the runs."""
-    from geoplan.output.terminal import live_monitor, print_table
-    from geoplan.sweep import sweep as run_sweep
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.output.terminal import print_table
+        from geoplan.sweep import sweep as run_sweep
 
-    with live_monitor() as monitor:
         swept = run_sweep(
             study,
             vary,
@@ -165,20 +195,42 @@ def matrix(
             help="Set a key under transport, origins or destinations. Repeatable.",
         ),
     ] = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
 ) -> None:
     """Write the kilometres and hours by road between two layers."""
-    from geoplan.output.distance_table import write_distance_table
-    from geoplan.output.terminal import live_monitor
-    from geoplan.study.file import with_overrides
-
     keys = {
         "origins": {"path": origins, "id": origin_id},
         "destinations": {"path": destinations, "id": destination_id},
         "transport": {"roads": roads, "route": route.value, "tortuosity": tortuosity},
     }
-    with live_monitor() as monitor:
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.output.distance_table import write_distance_table
+        from geoplan.study.file import with_overrides
+
         pairs, routed = write_distance_table(with_overrides(keys, _parse(settings)), out, monitor)
     typer.echo(f"Wrote {pairs:,} pairs to {out}; {routed:,} have a route.")
+
+
+@app.command()
+def qgis_plugin(
+    file: Annotated[Path, typer.Argument(metavar="FILE.zip", help="The plugin to write.")],
+) -> None:
+    """Write the plugin that runs geoplan from inside QGIS."""
+    from geoplan.output.plugin_zip import write_plugin
+
+    write_plugin(file)
+    typer.echo(
+        f"Wrote {file.absolute()}. In QGIS, choose Plugins > Manage and Install Plugins > "
+        "Install from ZIP."
+    )
+
+
+def _project_name(folder: Path) -> str | None:
+    from geoplan.output.record import read_record
+
+    names = read_record(folder.expanduser().resolve())
+    return next((name for name in names if name.endswith(".qgz")), None)
 
 
 def _parse(settings: list[str] | None) -> dict[str, object]:
@@ -193,15 +245,47 @@ def _load(study: Path, settings: list[str] | None) -> "Study":
     return load(study, _parse(settings))
 
 
-def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A Greek name must not end a run on a console that cannot show it.
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+@contextmanager
+def _monitored(progress: Progress, stop_file: Path | None) -> Iterator["Monitor"]:
+    from geoplan.output.events import emit, json_monitor, stopped_by
+
+    with ExitStack() as stack:
+        if stop_file:
+            stack.enter_context(stopped_by(stop_file))
+        if progress == Progress.JSON:
+            stack.enter_context(_exit_on_error(lambda text: emit("error", text)))
+            yield stack.enter_context(json_monitor())
+        else:
+            from geoplan.output.terminal import live_monitor
+
+            yield stack.enter_context(live_monitor())
+
+
+@contextmanager
+def _exit_on_error(show: Callable[[str], None]) -> Iterator[None]:
+    """Anything but a bug ends with its message and its exit code."""
     try:
-        app(arguments, prog_name="geoplan")
+        yield
     except (InputError, InfeasibleError, TimeLimitError) as error:
-        lines = error.problems if isinstance(error, InputError) else [error]
-        for line in lines:
-            typer.echo(f"Error: {line}", err=True)
+        for line in error.problems if isinstance(error, InputError) else [error]:
+            show(str(line))
         sys.exit(next(code for kind, code in EXIT_CODES.items() if isinstance(error, kind)))
+    except Exception as error:
+        if (problem := explain(error)) is None:
+            raise
+        show(str(problem))
+        sys.exit(EXIT_CODES[InputError])
+
+
+def _leave_ascii_locale() -> None:
+    """Start again in UTF-8 mode: with ASCII for file names, none with an accent can be opened."""
+    if sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        os.environ["PYTHONUTF8"] = "1"  # for a sweep's workers
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _leave_ascii_locale()
+    with tolerant_streams(), _exit_on_error(lambda text: typer.echo(f"Error: {text}", err=True)):
+        app(arguments, prog_name="geoplan")

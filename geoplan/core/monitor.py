@@ -5,7 +5,15 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+
+_TITLES = {
+    "reading": "Reading the layers",
+    "distances": "Finding distances",
+    "solving": "Solving",
+    "results": "Drawing up the plan",
+    "writing": "Writing the results",
+}
 
 
 class Monitor:
@@ -36,12 +44,7 @@ class Monitor:
 
     def searching(self, best: float, gap: float, about: str = "best") -> None:
         """Say what the best plan so far is worth, and how near the optimum it is proven to be."""
-        if not math.isfinite(best):
-            self.progress("no plan yet")
-        else:
-            self.progress(
-                f"{about} {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else "")
-            )
+        self.progress(search_in_words(best, gap, about))
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -74,3 +77,38 @@ class Monitor:
         if self.interrupted:
             raise KeyboardInterrupt
         self.interrupted = True
+
+
+class ShownMonitor(Monitor):
+    """A monitor that someone watches. Close it when the run is over.
+
+    From the start of the search until then, a first Ctrl-C keeps the plan, between stages too.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._handlers = ExitStack()
+
+    def close(self) -> None:
+        self._handlers.close()
+
+    def _show_stage(self, name: str, title: str) -> None:
+        """Hears each stage as it starts."""
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        finishing = name in ("results", "writing")
+        with self.keeping_the_plan() if finishing else nullcontext(), super().stage(name):
+            self._show_stage(name, _TITLES.get(name, name.capitalize()))
+            yield
+
+    @contextmanager
+    def keeping_the_plan(self) -> Iterator[None]:
+        self._handlers.enter_context(super().keeping_the_plan())
+        yield
+
+
+def search_in_words(best: float, gap: float, about: str) -> str:
+    if not math.isfinite(best):
+        return "no plan yet"
+    return f"{about} {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else "")

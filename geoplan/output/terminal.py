@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -10,20 +10,14 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from geoplan.core.monitor import Monitor
+from geoplan.core.monitor import Monitor, ShownMonitor
+from geoplan.core.story import status_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from geoplan.core.result import Result
 
-_STAGES = {
-    "reading": "Reading the layers",
-    "distances": "Finding distances",
-    "solving": "Solving",
-    "results": "Drawing up the plan",
-    "writing": "Writing the results",
-}
 _LOG_INTERVAL_S = 3.0
 
 
@@ -32,7 +26,7 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-class _LiveMonitor(Monitor):
+class _LiveMonitor(ShownMonitor):
     """One moving line on a terminal; in a log, a line every few seconds."""
 
     def __init__(self, display: Progress) -> None:
@@ -52,15 +46,11 @@ class _LiveMonitor(Monitor):
             self._logged = time.monotonic()
             self._display.console.print(line)
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        self._title = _STAGES.get(name, name.capitalize())
-        self._display.reset(self._task, description=self._title)
+    def _show_stage(self, name: str, title: str) -> None:
+        self._title = title
+        self._display.reset(self._task, description=title)
         if self._display.disable and name not in self.seconds:
-            self._display.console.print(self._title)
-        finishing = name in ("results", "writing")
-        with self.keeping_the_plan() if finishing else nullcontext(), super().stage(name):
-            yield
+            self._display.console.print(title)
 
 
 @contextmanager
@@ -68,13 +58,16 @@ def live_monitor() -> Iterator[Monitor]:
     errors = console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     display = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
-    with display:
-        yield _LiveMonitor(display)
+    with display, closing(_LiveMonitor(display)) as monitor:
+        yield monitor
 
 
 def print_summary(result: "Result") -> None:
-    out = console()
-    out.print(f"{result.study.name}: {result.summary['status']}", style="bold")
+    out, summary = console(), result.summary
+    status = result.story.status or status_in_words(
+        summary["status"], summary.get("gap"), best="the best"
+    )
+    out.print(f"{result.study.name}: {status}", style="bold")
     out.print(" ".join(result.story.decision), end="\n\n", soft_wrap=False)
     table = Table.grid(padding=(0, 3))
     for label, value in result.story.figures.items():
