@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
+from geoplan.trigen.formulation.case import Case
 from geoplan.trigen.formulation.catchment import Catchment, Hauls, haul_costs
 from geoplan.trigen.formulation.economics import Accounts, accounts, net_present_value
-from geoplan.trigen.formulation.land import Land
-from geoplan.trigen.formulation.operation import Case, Designs, Operation, operate
+from geoplan.trigen.formulation.land import TOLERANCE, Land
+from geoplan.trigen.formulation.operation import Designs, Operation, operate
 from gisdata.geodesy import Floats
 
 
@@ -42,10 +43,9 @@ class Appraisal:
         return self.taken_t * np.where(self.taken_t > 0, per_t, 0)
 
     def accounts_at(self, case: Case, biomass_factor: float = 1.0) -> Accounts:
-        purchase, haulage = biomass_factor * self.purchase.sum(), self.haulage(case).sum()
-        return accounts(
-            case, self.design, self.operation, np.array([purchase]), np.array([haulage])
-        )
+        purchase = biomass_factor * self.purchase.sum(axis=0, keepdims=True)
+        haulage = self.haulage(case).sum(axis=0, keepdims=True)
+        return accounts(case, self.design, self.operation, purchase, haulage)
 
     @cached_property
     def books(self) -> Accounts:
@@ -63,8 +63,11 @@ def appraise_given_design(case: Case, land: Land, catchment: Catchment, place: F
     hauls, km = catchment.hauls(place), np.hypot(*place[:, None])
     wanted_t = [own.tonnes.get(name, 0.0) for name in case.study.feedstocks]
     tonnes = np.minimum(wanted_t, catchment.in_reach_t(hauls).sum(axis=0))
-    rest_kw = np.maximum(case.peak_kw / case.delivered_share(km) - chp_kw, 0)
-    boiler_kw = rest_kw if own.boiler_kw is None else np.array([own.boiler_kw])
+    delivered = case.delivered_share(km)
+    least_kw = case.least_boiler_kw(np.array([chp_kw]), delivered)
+    boiler_kw = least_kw if own.boiler_kw is None else np.array([own.boiler_kw])
+    if boiler_kw[0] < least_kw[0] * (1 - TOLERANCE) - chp_kw * TOLERANCE:
+        case = replace(case, undersized_kw=(chp_kw * delivered[0], boiler_kw[0] * delivered[0]))
     design = Designs(km, land.grid_km(place[None]), np.array([chp_kw]), boiler_kw, tonnes[None])
     if own.opening_stock_m3 is not None and tonnes.any():
         design = _with_opening_volume(case, design, own.opening_stock_m3)

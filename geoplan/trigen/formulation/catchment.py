@@ -39,10 +39,10 @@ class Curves:
         return self.start_t[..., -1] + self.tonnes[..., -1]
 
     def cost(self, tonnes: Floats) -> Floats:
-        """What each place pays for its row of tonnes."""
+        """What each place pays for each feedstock of its row of tonnes."""
         taken = tonnes[..., None] - self.start_t
         np.minimum(np.maximum(taken, 0, out=taken), self.tonnes, out=taken)
-        return np.asarray(np.einsum("pfs,pfs->p", taken, self.cost_per_t))
+        return np.asarray(np.einsum("pfs,pfs->pf", taken, self.cost_per_t))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoplan.domain.finance import discount_factor
-from geoplan.trigen.formulation.operation import Case, Designs, Operation, loader_hours
+from geoplan.trigen.formulation.case import Case
+from geoplan.trigen.formulation.operation import Designs, Operation, heat_store_kwh, loader_hours
+from geoplan.trigen.formulation.stock import ledger_in
 from geoplan.trigen.schema.equipment import Unit
 from geoplan.trigen.schema.study import TrigenStudy
 from gisdata.geodesy import Floats
@@ -21,13 +23,14 @@ class Accounts:
     """A year, like `running`."""
     running: Lines
     investment: Lines
-    """After subsidy. The line `handling` is the loaders, which are bought again as they wear."""
+    """After subsidy. `handling`, the loaders, is bought again as they wear, and `opening_stock`
+    comes back at the end."""
 
 
 def accounts(
     case: Case, designs: Designs, operation: Operation, purchase: Floats, haulage: Floats
 ) -> Accounts:
-    """`purchase` (8) and `haulage` (9) are the yearly costs of the designs' tonnes."""
+    """`purchase` (8) and `haulage` (9) are yearly costs, with a column for each feedstock."""
     study, dispatch = case.study, operation.dispatch
     prices = study.prices
     bought = prices.bought_electricity_per_kwh
@@ -50,8 +53,8 @@ def accounts(
         "cooling": chillers,
     }
     running = {
-        "purchase": purchase,
-        "transport": haulage,
+        "purchase": purchase.sum(axis=1),
+        "transport": haulage.sum(axis=1),
         "warehousing": building * study.warehouse.upkeep_share_per_year,  # (12)
         "handling": loaders * study.loaders.upkeep_share_per_year + _loading(case, operation),
         "plant_upkeep": chp * study.chp.upkeep_share_per_year  # (15)
@@ -60,6 +63,13 @@ def accounts(
         "heat_network": dispatch.pump_electricity.sum(axis=1) * bought_per_mwh,
         "cooling": chillers_upkeep + np.maximum(-net_mwh, 0) * bought_per_mwh,
     }
+    if store := study.heat_store:
+        tank = heat_store_kwh(case, designs) * store.capital_cost_per_kwh
+        investment["heat_store"] = tank * (1 - store.subsidy_share)
+        running["heat_store"] = tank * store.upkeep_share_per_year
+    if study.warehouse.opening_stock == "bought":
+        value = ledger_in(purchase + haulage, case, operation.energy)
+        investment["opening_stock"] = value.stock[:, 0]
     return Accounts(_revenues(study, designs, operation, net_mwh), running, investment)
 
 
@@ -132,6 +142,9 @@ def present_values(study: TrigenStudy, books: Accounts) -> tuple[Lines, Lines]:
         costs[name] = costs.get(name, 0.0) + cost
     repeats = sum(real_discount**year for year in replacement_years(study))
     costs["handling"] = costs["handling"] + repeats * books.investment["handling"]
+    if "opening_stock" in costs:
+        credit = real_discount**study.finance.lifetime_years
+        costs["opening_stock"] = costs["opening_stock"] * (1 - credit)
     return {name: factor * revenue for name, revenue in books.revenues.items()}, costs
 
 
@@ -149,8 +162,14 @@ def cash_flows(study: TrigenStudy, books: Accounts) -> Lines:
     investment = np.isin(year, replacement_years(study)) * rise**year
     investment = investment * books.investment["handling"][0]
     investment[0] = sum(cost[0] for cost in books.investment.values())
+    stock = np.zeros(len(year))
+    if "opening_stock" in books.investment:
+        stock[0] = books.investment["opening_stock"][0]
+        stock[-1] = -stock[0] * rise ** year[-1]
+        investment[-1] += stock[-1]
     return {
         "revenue": index * sum(revenue[0] for revenue in books.revenues.values()),
         "running_cost": index * sum(cost[0] for cost in books.running.values()),
         "investment_cost": investment,
+        "opening_stock_cost": stock,
     }

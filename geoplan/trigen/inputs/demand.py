@@ -1,38 +1,53 @@
-"""The customers' demand by month: from a table, or from yearly totals and degree-days."""
+"""The customers' demand: from a table, or from yearly totals and degree-days."""
 
 import numpy as np
 
 from geoplan.core.monitor import Monitor
-from geoplan.study.layers import open_layer
-from geoplan.trigen.formulation.operation import DAYS, MONTHS, MWH_PER_KW, Demand
+from geoplan.trigen.formulation.demand import (
+    BY_MONTH,
+    DAYS,
+    MONTHS,
+    MWH_PER_KW,
+    Demand,
+    Timeline,
+)
+from geoplan.trigen.inputs.demand_table import SERVICES, read_demand_table
+from geoplan.trigen.inputs.timeline import month_names
 from geoplan.trigen.inputs.weather import read_weather
-from geoplan.trigen.schema.demand import DemandSection, DemandTable, Weather
+from geoplan.trigen.schema.demand import DemandSection, Weather
 from geoplan.trigen.schema.study import TrigenStudy
-from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.errors import InputError, Problem, Problems
 from gisdata.geodesy import Flags, Floats
 
-_SERVICES = ("heat", "cooling")
 _SEASONS = ("heating_months", "cooling_months")
+_FEWEST_READINGS = 14
+"""A month with fewer shows no peak, and runs at its mean."""
+_ABOVE_PEAK_SHARE = 0.03
 
 
 def read_demand(study: TrigenStudy, monitor: Monitor) -> Demand:
     section, two_pipes, problems = study.demand, study.pipeline.pipes == 2, Problems()
     if section.weather:
-        mwh, found_kw = _from_weather(section, section.weather, two_pipes, monitor)
+        timeline, kw = _from_weather(section, section.weather, two_pipes, monitor)
+        confidence = section.weather.peak_confidence
     else:
         assert section.table is not None
-        mwh, found_kw = _from_table(section.table, monitor), [None, None]
+        timeline, kw = read_demand_table(section.table, monitor)
+        confidence = section.table.peak_confidence
+    mwh = np.array([timeline.monthly_mwh(row) for row in kw])
     if two_pipes and (both := _has_both(mwh)).any():
         problems.add(
             "demand",
-            f"heating and cooling overlap in {_names(both)}, "
+            f"heating and cooling overlap in {month_names(both)}, "
             "and a two-pipe network carries only one at a time",
             "Keep one of them in each month, or set pipeline.pipes = 4",
         )
+    has_curves = np.bincount(timeline.month).min() >= _FEWEST_READINGS
     peaks_kw = []
-    for service, monthly, kw in zip(_SERVICES, mwh, found_kw, strict=True):
+    for service, monthly, row in zip(SERVICES, mwh, kw, strict=True):
+        found_kw = float(np.quantile(row, confidence)) if has_curves else None
         with problems.gather():
-            peaks_kw.append(_peak_kw(section, service, monthly, kw, monitor))
+            peaks_kw.append(_peak_kw(section, service, monthly, found_kw, monitor))
     if mwh[1].any() and study.chillers is None:
         problems.add("chillers", "the customers take cooling", "Add this table")
     if mwh[1].any() and study.prices.cooling_per_kwh is None:
@@ -40,15 +55,58 @@ def read_demand(study: TrigenStudy, monitor: Monitor) -> Demand:
     if not mwh[1].any() and study.chillers:
         monitor.warn("The customers take no cooling, so no chillers are built.")
     problems.raise_any()
-    return Demand(mwh[0], mwh[1], peaks_kw[0], peaks_kw[1])
+    if section.dispatch == "monthly_mean" or not has_curves:
+        timeline, kw = BY_MONTH, mwh / MWH_PER_KW
+    _warn_of_resolution(study, timeline, monitor)
+    for service, row, peak_kw in zip(SERVICES, kw, peaks_kw, strict=True):
+        _warn_of_low_peak(service, timeline, row, peak_kw, monitor)
+    return Demand(timeline, kw[0], kw[1], peaks_kw[0], peaks_kw[1])
+
+
+def _warn_of_resolution(study: TrigenStudy, timeline: Timeline, monitor: Monitor) -> None:
+    section = study.demand
+    if study.heat_store and timeline.resolution != "hourly":
+        monitor.warn(
+            "heat_store moves heat from hour to hour, which a load that is steady through the "
+            f"day never asks for. Its worth does not show at {timeline.resolution} means."
+        )
+    if section.dispatch == "monthly_mean" or study.design_chp_kw == 0:
+        return
+    if timeline.resolution == "monthly":
+        monitor.warn(
+            "demand is known only by the month, so each month runs at its mean load. Real loads "
+            "swing, and the CHP unit may then make a fifth less heat, at a much lower NPV. Give "
+            'hourly weather or hourly demand, or accept this with demand.dispatch = "monthly_mean".'
+        )
+    elif timeline.resolution == "daily" and section.weather:
+        monitor.warn(
+            "demand.weather holds daily means, which hide cold nights and hot afternoons. They "
+            "put the demand on fewer days, each at a steady load, so the peaks and the NPV differ "
+            "from those of the same year's hours. Give hourly readings, or each day's high "
+            "less its low in demand.weather.daily_range_k."
+        )
+    elif timeline.resolution == "daily":
+        monitor.warn(
+            "demand.table holds whole days, so each day runs at its mean load. That understates "
+            "the peak and overstates the CHP unit's heat. Give a row for each hour."
+        )
+
+
+def _warn_of_low_peak(
+    service: str, timeline: Timeline, kw: Floats, peak_kw: float, monitor: Monitor
+) -> None:
+    above_kwh, all_kwh = np.maximum(kw - peak_kw, 0) @ timeline.hours, kw @ timeline.hours
+    if above_kwh > _ABOVE_PEAK_SHARE * all_kwh:
+        monitor.warn(
+            f"demand.peak_{service}_kw: the load passes the peak of {peak_kw:,.0f} kW for "
+            f"{timeline.hours[kw > peak_kw].sum():,.0f} hours, and reaches {kw.max():,.0f} kW. The "
+            f"{above_kwh / all_kwh:.0%} of the year's {service} that lies above it is taken to "
+            "wait for other hours. If it cannot, give a higher peak."
+        )
 
 
 def _has_both(services: Floats) -> Flags:
     return np.asarray((services > 0).all(axis=0))
-
-
-def _names(months: Flags) -> str:
-    return listing((MONTHS[month] for month in np.flatnonzero(months)), 12)
 
 
 def _peak_kw(
@@ -71,71 +129,46 @@ def _peak_kw(
     return peak_kw
 
 
-def _from_table(table: DemandTable, monitor: Monitor) -> Floats:
-    """Megawatt-hours: a row for heat and a row for cooling."""
-    layer, problems = open_layer("demand.table", table, monitor), Problems()
-    rows = np.zeros((2, len(layer)))
-    with problems.gather():
-        months = layer.months(table.month, key="demand.table.month") - 1
-        counts = np.bincount(months, minlength=12)
-        for wrong, fault in ((counts == 0, "has no row for"), (counts > 1, "repeats")):
-            if wrong.any():
-                problems.add(layer.source, f"{fault} {_names(wrong)}", "Give each month one row")
-    for row, service in zip(rows, _SERVICES, strict=True):
-        key = f"{service}_mwh"
-        if (column := getattr(table, key)) or layer.has(key):
-            with problems.gather():
-                row[:] = layer.numbers(column or key, key=f"demand.table.{key}", minimum=0, empty=0)
-        else:
-            monitor.warn(
-                f"{layer.source} has no column {key}, so the customers take no {service}. "
-                f"If they do, name its column in demand.table.{key}."
-            )
-    if not problems.found and not rows.any():
-        problems.add(layer.source, "holds no demand", "Give columns heat_mwh and cooling_mwh")
-    problems.raise_any()
-    return rows[:, np.argsort(months)]
-
-
 def _from_weather(
     section: DemandSection, weather: Weather, two_pipes: bool, monitor: Monitor
-) -> tuple[Floats, list[float | None]]:
-    """The yearly totals spread by degree-days, and the peaks if the readings show them."""
-    month, celsius = read_weather(weather, monitor)
+) -> tuple[Timeline, Floats]:
+    """The yearly totals, spread over the readings by their degrees from the bases."""
+    timeline, celsius = read_weather(weather, monitor)
     totals = np.array([section.heat_mwh_per_year, section.cooling_mwh_per_year])
     degrees = np.maximum([weather.heating_base_c - celsius, celsius - weather.cooling_base_c], 0)
-    degree_days = np.array([np.bincount(month, row) for row in degrees]) / np.bincount(month) * DAYS
-    seasons = [getattr(weather, key) for key in _SEASONS]
-    for row, season, total in zip(degree_days, seasons, totals, strict=True):
-        row *= np.isin(np.arange(1, 13), season or range(1, 13)) * (total > 0)
-    if two_pipes and not all(seasons):
-        _part_seasons(degree_days, [bool(season) for season in seasons], monitor)
+    given = [getattr(weather, key) for key in _SEASONS]
+    seasons = np.array([np.isin(np.arange(1, 13), months or range(1, 13)) for months in given])
+    seasons &= totals[:, None] > 0
+    if two_pipes and sum(map(bool, given)) == 1:
+        named = 0 if given[0] else 1
+        seasons[1 - named] &= ~seasons[named]
+    by_month = np.array([timeline.monthly_mwh(row) for row in degrees]) * seasons
+    if two_pipes and not any(given):
+        _part_seasons(by_month, monitor)
     problems = Problems()
-    for key, total, row in zip(("heating", "cooling"), totals, degree_days, strict=True):
+    for key, total, row in zip(("heating", "cooling"), totals, by_month, strict=True):
         if total and not row.any():
-            fault = f"the weather gives no {key} degree-days to spread the demand over"
-            problems.add(f"demand.weather.{key}_base_c", fault, f"Change it, or {key}_months")
+            fault = (
+                f"the weather gives no {key} degree-days in the season, to spread the demand over"
+            )
+            remedy = "Change it, or heating_months or cooling_months"
+            problems.add(f"demand.weather.{key}_base_c", fault, remedy)
     problems.raise_any()
-    mwh_per_degree_day = totals[:, None] / np.maximum(degree_days.sum(axis=1, keepdims=True), 1e-9)
-    mwh = degree_days * mwh_per_degree_day
-    if np.bincount(month).min() < 14:  # monthly means show no peak
-        return mwh, [None, None]
-    loads_kw = degrees * (degree_days > 0)[:, month] * mwh_per_degree_day * 1000 / 24
-    return mwh, list(np.quantile(loads_kw, weather.peak_confidence, axis=1).tolist())
+    kw_per_degree = totals / np.maximum(by_month.sum(axis=1), 1e-12)
+    return timeline, degrees * (by_month > 0)[:, timeline.month] * kw_per_degree[:, None]
 
 
-def _part_seasons(degree_days: Floats, is_given: list[bool], monitor: Monitor) -> None:
-    """Leave each month to one service: that whose season is given, or that which needs it more."""
+def _part_seasons(degree_days: Floats, monitor: Monitor) -> None:
+    """Leave each month to the service that has the greater share of its year there."""
     both = _has_both(degree_days)
     if not both.any():
         return
     shares = degree_days / degree_days.sum(axis=1, keepdims=True)
-    heats = np.full(12, is_given[0]) if any(is_given) else shares[0] >= shares[1]
+    heats = shares[0] >= shares[1]
     degree_days[0, both & ~heats] = degree_days[1, both & heats] = 0
-    if not any(is_given):
-        monitor.warn(
-            f"By the weather, heating and cooling overlap in {_names(both)}, and a two-pipe "
-            f"network carries only one at a time. It cools in {_names(degree_days[1] > 0)}, "
-            "heats otherwise, and keeps the yearly totals. To choose, give "
-            "demand.weather.cooling_months or set pipeline.pipes = 4."
-        )
+    monitor.warn(
+        f"By the weather, heating and cooling overlap in {month_names(both)}, and a two-pipe "
+        f"network carries only one at a time. It cools in {month_names(degree_days[1] > 0)}, "
+        "heats otherwise, and keeps the yearly totals. To choose, give "
+        "demand.weather.cooling_months or set pipeline.pipes = 4."
+    )

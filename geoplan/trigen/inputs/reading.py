@@ -11,11 +11,11 @@ from pyproj.exceptions import ProjError
 from geoplan.core.monitor import Monitor
 from geoplan.domain.biomass import Supply, read_supply
 from geoplan.domain.exclusions import read_exclusions
-from geoplan.domain.haulage import ROUTING_KEYS, open_roads, route
+from geoplan.domain.haulage import ROUTING_KEYS, open_roads, route, separate_networks
 from geoplan.study.layers import open_layer
+from geoplan.trigen.formulation.case import Case
 from geoplan.trigen.formulation.catchment import Catchment
 from geoplan.trigen.formulation.land import Land, Plane
-from geoplan.trigen.formulation.operation import Case
 from geoplan.trigen.inputs.demand import read_demand
 from geoplan.trigen.schema.study import Grid, Place, TrigenStudy
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
@@ -44,6 +44,16 @@ class Inputs:
         assert self.supply.layer.points is not None
         parcels, sites = self.supply.layer.points[self.near], self.plane.to_degrees(places)
         return route(self.case.study.transport, self.roads, parcels, sites)
+
+    def separate_networks(self, parcels: Ints, place: Floats) -> str:
+        """Sentences on the parcels that no road joins to the place, if there are any."""
+        layer = self.supply.layer
+        assert layer.points is not None
+        places = {
+            "supply": ([layer.names[i] for i in parcels], layer.points[parcels]),
+            "the plant": (["its site"], self.plane.to_degrees(place[None])),
+        }
+        return separate_networks(self.roads, places)
 
     def catchment(self) -> Catchment:
         def by_road(places: Floats) -> tuple[Floats, Floats]:
@@ -100,6 +110,8 @@ def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> Non
     by_trip = truck and (truck.cost_per_km or truck.cost_per_hour)
     if not (by_trip or transport.cost_per_t or transport.cost_per_t_km):
         monitor.warn("Haulage costs nothing. Give [transport.truck] its costs, or give a tariff.")
+    if study.chp.outage_months and not study.chp.outage_hours_per_year:
+        monitor.warn("chp.outage_months has no effect without chp.outage_hours_per_year.")
     if study.design.tonnes is not None and study.search.changed_keys() - {"seed"}:
         monitor.warn("A design with tonnes is only appraised, so [search] has no effect.")
 
@@ -153,8 +165,11 @@ def _check_near(key: str, km: float) -> None:
 
 def _read_land(study: TrigenStudy, plane: Plane, monitor: Monitor) -> Land:
     problems = Problems()
+    near = plane.to_degrees(study.site.search_km * np.array([[-1.0, -1], [-1, 1], [1, -1], [1, 1]]))
     with problems.gather():
-        excluded = read_exclusions("site.exclude", study.site.exclude, plane.crs, monitor)
+        excluded = read_exclusions(
+            "site.exclude", study.site.exclude, plane.crs, monitor, near=near
+        )
     with problems.gather():
         grid = _read_grid(study.grid, plane, monitor)
     problems.raise_any()

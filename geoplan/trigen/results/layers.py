@@ -1,19 +1,16 @@
 """The map of a design."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import shapely
 
-from geoplan.trigen.solve.strategy import Surface
 from geoplan.trigen.formulation.appraisal import Appraisal
-from geoplan.trigen.inputs.reading import Inputs
 from geoplan.trigen.formulation.land import disc
-from geoplan.trigen.formulation.operation import Designs
-from geoplan.trigen.solve.objective import INFEASIBLE, Scored
-from geoplan.trigen.results.tables import by_ring, ring_table
+from geoplan.trigen.inputs.reading import Inputs
 from geoplan.trigen.results.summary import plant_figures
+from geoplan.trigen.results.tables import by_ring, ring_table
+from geoplan.trigen.solve.objective import INFEASIBLE
+from geoplan.trigen.solve.strategy import Surface
 from gisdata.geodesy import Floats
 from gisdata.roads import Routes
 

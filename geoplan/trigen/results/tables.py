@@ -5,25 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.domain.finance import internal_rate_of_return, payback_years
 from geoplan.trigen.formulation.appraisal import Appraisal
+from geoplan.trigen.formulation.catchment import ring_edges_km, ring_hauls_km
+from geoplan.trigen.formulation.demand import HOURS, MONTHS
+from geoplan.trigen.formulation.economics import cash_flows
+from geoplan.trigen.formulation.operation import loader_hours
+from geoplan.trigen.formulation.stock import ledger_in
 from geoplan.trigen.results.sensitivity import sensitivity
-from geoplan.trigen.formulation.catchment import haul_costs, ring_edges_km, ring_hauls_km
-from geoplan.trigen.formulation.economics import cash_flows, present_values, yearly_factor
-from geoplan.trigen.inputs.reading import Inputs
-from geoplan.trigen.formulation.operation import HOURS, MONTHS, ledger_in, loader_hours
 from gisdata.geodesy import Floats
-
-
-
-
 
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     used = weights > 0
     return float(np.average(values[used], weights=weights[used])) if used.any() else np.nan
-
-
 
 
 def plan_tables(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
@@ -54,7 +48,9 @@ def _biomass(appraisal: Appraisal) -> pd.DataFrame:
             "feedstock": list(case.study.feedstocks),
             **{name: amount.sum(axis=0) for name, amount in _amounts(appraisal).items()},
             "fuel_mwh": appraisal.design.tonnes[0] * case.mwh_per_t,
-            "mean_haul_km": [weighted_mean(appraisal.hauls.km, taken) for taken in appraisal.taken_t.T],
+            "mean_haul_km": [
+                weighted_mean(appraisal.hauls.km, taken) for taken in appraisal.taken_t.T
+            ],
         }
     )
 
@@ -92,13 +88,17 @@ def _biomass_by_ring(appraisal: Appraisal) -> pd.DataFrame:
 
 def _stock(appraisal: Appraisal) -> pd.DataFrame:
     case, operation = appraisal.case, appraisal.operation
-    mass = ledger_in(np.ones_like(case.mwh_per_t), case, appraisal.design.tonnes, operation.energy)
+    mass = ledger_in(appraisal.design.tonnes, case, operation.energy)
     columns: dict[str, Any] = {"month": MONTHS}
     for unit, ledger in (("t", mass), ("m3", operation.volume), ("mwh", operation.energy)):
         columns[f"opening_{unit}"] = ledger.stock[0, :-1]
         columns[f"delivered_{unit}"] = ledger.delivered[0]
         columns[f"burnt_{unit}"] = ledger.burnt[0]
         columns[f"closing_{unit}"] = ledger.stock[0, 1:]
+    for unit in ("t", "m3", "mwh"):
+        columns[f"lost_{unit}"] = (
+            columns[f"opening_{unit}"] * case.study.warehouse.loss_share_per_month
+        )
     worked, hired = loader_hours(case, operation)
     return pd.DataFrame(columns).assign(
         safety_stock_mwh=operation.safety_mwh[0],
@@ -109,21 +109,24 @@ def _stock(appraisal: Appraisal) -> pd.DataFrame:
 
 def _dispatch(appraisal: Appraisal) -> pd.DataFrame:
     case, run = appraisal.case, appraisal.operation.dispatch
-    made, chiller_heat = run.chp_heat + run.boiler_heat, run.cooling_made / case.cop
+    sent, chiller_heat = run.load - run.unmet, run.cooling_made / case.cop
     flows = {
         "load": run.load,
         "chp_heat": run.chp_heat,
         "boiler_heat": run.boiler_heat,
         "fuel": run.fuel,
         "heat_sold": run.heat_sold,
-        "heat_lost": np.maximum(made - chiller_heat - run.heat_sold, 0),
+        "heat_lost": np.maximum(sent - chiller_heat - run.heat_sold, 0),
         "chiller_heat": chiller_heat,
         "cooling_sold": run.cooling_sold,
         "cooling_lost": run.cooling_made - run.cooling_sold,
         "electricity": run.electricity,
         "chiller_electricity": run.chiller_electricity,
         "pump_electricity": run.pump_electricity,
+        "unmet": run.unmet,
     }
+    if case.study.heat_store:
+        flows["net_to_store"] = run.chp_heat + run.boiler_heat - sent
     columns = {f"{name}_mwh": mwh[0] for name, mwh in flows.items()}
     return pd.DataFrame({"month": MONTHS, "hours": HOURS, **columns})
 

@@ -6,15 +6,17 @@ import numpy as np
 import shapely
 
 from geoplan.core.monitor import Monitor
-from geoplan.domain.haulage import warn_far_from_roads, warn_unreachable
+from geoplan.domain.haulage import warn_far_from_roads
 from geoplan.trigen.formulation.appraisal import Appraisal
 from geoplan.trigen.inputs.reading import Inputs
+from gisdata.errors import listing
 from gisdata.geodesy import Flags, Floats
 from gisdata.roads import Routes
 
 _SAMPLES_ACROSS = 40
 _OFF_THE_EDGE_SHARE = 0.01
 _SURPLUS_SHARE = 0.01
+_TOKEN_BOILER_SHARE = 0.1
 
 
 def warn_of_data_edge(inputs: Inputs, place: Floats, monitor: Monitor) -> None:
@@ -36,6 +38,8 @@ def _has_data(inputs: Inputs, samples: Floats) -> Flags:
 
     A parcel that is only a point speaks for the land halfway to the next.
     """
+    if (outline := inputs.supply.outline) is not None:
+        return np.asarray(shapely.intersects_xy(outline, *inputs.plane.to_degrees(samples).T))
     assert inputs.supply.layer.geometry is not None
     shapes = shapely.transform(inputs.supply.layer.geometry.to_numpy(), inputs.plane.to_km)
     hull, points = shapely.geometrycollections(shapes).convex_hull, shapely.points(samples)
@@ -49,9 +53,16 @@ def _has_data(inputs: Inputs, samples: Floats) -> Flags:
 def warn_of_roads(inputs: Inputs, appraisal: Appraisal, routes: Routes, monitor: Monitor) -> None:
     transport = inputs.case.study.transport
     inside = appraisal.hauls.ring < transport.rings
-    ids = [inputs.supply.layer.ids[i] for i in inputs.near[inside]]
-    warn_unreachable("supply", ids, routes.km[inside], "the plant", monitor)
-    warn_far_from_roads("supply", ids, routes.origin_offset_km[inside], transport, monitor)
+    names = [inputs.supply.layer.names[i] for i in inputs.near[inside]]
+    if split := inputs.separate_networks(inputs.near[inside], appraisal.place):
+        monitor.warn(split)
+    if cut_off := [names[i] for i in np.flatnonzero(~np.isfinite(routes.km[inside, 0]))]:
+        limit = f" within transport.max_km = {transport.max_km:g}" if transport.max_km else ""
+        monitor.warn(
+            f"In supply, {len(cut_off):,} of the {len(names):,} parcels in the rings are "
+            f"unreachable, with no route to the plant{limit}: {listing(cut_off, 20)}."
+        )
+    warn_far_from_roads("supply", names, routes.origin_offset_km[inside], transport, monitor)
     if (km := routes.destination_offset_km[0]) > transport.far_from_road_km:
         monitor.warn(
             f"The plant is {km:.0f} km from any road, and every haul reaches it by a straight "
@@ -61,9 +72,26 @@ def warn_of_roads(inputs: Inputs, appraisal: Appraisal, routes: Routes, monitor:
 
 def warn_of_surplus(appraisal: Appraisal, monitor: Monitor) -> None:
     energy = appraisal.operation.energy
-    surplus_mwh = energy.delivered.sum() - energy.burnt.sum()
+    surplus_mwh = energy.stock[0, -1] - energy.stock[0, 0]
     if surplus_mwh > _SURPLUS_SHARE * energy.burnt.sum():
         monitor.warn(
-            f"The design buys {surplus_mwh:,.0f} MWh of fuel a year more than it burns. "
+            f"The design buys {surplus_mwh:,.0f} MWh of fuel a year more than it uses. "
             "The surplus is stored, and written off at the end of each year."
+        )
+
+
+def warn_of_no_boiler(appraisal: Appraisal, monitor: Monitor) -> None:
+    design = appraisal.design
+    if design.boiler_kw[0] < _TOKEN_BOILER_SHARE * design.chp_kw[0]:
+        boiler = (
+            f"a boiler of only {kw:,} kW" if (kw := round(design.boiler_kw[0])) else "no boiler"
+        )
+        key = (
+            "boiler.standby_share"
+            if appraisal.case.study.design.boiler_kw is None
+            else "design.boiler_kw"
+        )
+        monitor.warn(
+            f"{key}: the plant has {boiler}, so the customers go without whenever the CHP unit "
+            "stops. Raise this key to keep a standby boiler."
         )

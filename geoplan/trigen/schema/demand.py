@@ -1,24 +1,39 @@
 """The keys that describe what the customers take."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from geoplan.study.schema import FileSection, NonNegative, Positive, Section, Share
+from geoplan.study.schema import FileSection, NonNegative, Positive, Quantity, Section, Share
 from geoplan.trigen.schema.months import Months
 
 Celsius = Annotated[float, Field(ge=-20, le=45)]
 
 
 class DemandTable(FileSection):
-    """A row for each month, with what the customers take."""
+    """What the customers take: a row for each hour, each day or each month of a whole year."""
 
     month: str = "month"
     """Column of months, by name or number."""
+    date: str | None = None
+    """Of a table with no months: the column of dates or times, if it is not `date` or `time`."""
     heat_mwh: str | None = None
-    """Column of heat. Without this key, the column `heat_mwh` if there is one."""
+    """Column of each row's heat. Without this key, the column `heat_mwh` if there is one."""
     cooling_mwh: str | None = None
-    """Column of cooling. Without this key, the column `cooling_mwh` if there is one."""
+    """Column of each row's cooling. Without this key, the column `cooling_mwh` if there is one."""
+    heat_kw: str | None = None
+    """Column of each row's mean heat load, instead. A column `heat_kw` is found by itself."""
+    cooling_kw: str | None = None
+    """The same for cooling."""
+    peak_confidence: Annotated[Share, Field(ge=0.5)] = 0.99
+    """Of hourly or daily rows: the share whose load the peak covers."""
+
+    @model_validator(mode="after")
+    def _has_one_unit(self) -> Self:
+        for service in ("heat", "cooling"):
+            if getattr(self, f"{service}_mwh") and getattr(self, f"{service}_kw"):
+                raise ValueError(f"{service} is given twice. Keep {service}_mwh or {service}_kw")
+        return self
 
 
 class Weather(FileSection):
@@ -29,7 +44,10 @@ class Weather(FileSection):
     month: str | None = None
     """Of a table: the column of months. Without this key, the column `month` if there is one."""
     date: str | None = None
-    """Of a table with no months: the column of dates or times. Without this key, `date`."""
+    """Of a table with no months: the column of dates or times, if it is not `date` or `time`."""
+    daily_range_k: Quantity | None = None
+    """Of daily or monthly means: the day's high less its low, as one number or a column. It
+    restores the hours."""
     heating_base_c: Celsius = 18.0
     """Heating follows the degrees below this."""
     cooling_base_c: Celsius = 24.0
@@ -43,7 +61,7 @@ class Weather(FileSection):
 
 
 class DemandSection(Section):
-    """What the customers take: a `table` by month, or yearly totals spread by `weather`."""
+    """What the customers take: a `table`, or yearly totals spread by `weather`."""
 
     table: DemandTable | None = None
     weather: Weather | None = None
@@ -52,9 +70,11 @@ class DemandSection(Section):
     cooling_mwh_per_year: NonNegative = 0.0
     """With `weather`: the year's cooling."""
     peak_heat_kw: Positive | None = None
-    """The customers' peak. Without it, from the weather, or else the highest month's mean."""
+    """The customers' peak. Without it, from the readings, or else the highest month's mean."""
     peak_cooling_kw: Positive | None = None
     """The same for cooling."""
+    dispatch: Literal["duration_curve", "monthly_mean"] = "duration_curve"
+    """The plant follows each month's load-duration curve, or its mean load as in the paper."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

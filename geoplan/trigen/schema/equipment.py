@@ -1,10 +1,12 @@
 """The keys that describe a tri-generation plant's equipment."""
 
+from calendar import monthrange
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from geoplan.study.schema import Efficiency, NonNegative, Positive, Section, Share
+from geoplan.trigen.schema.months import Months
 
 Loss = Annotated[Share, Field(lt=1)]
 
@@ -33,6 +35,12 @@ class Chp(Unit):
     """Power and heat together, as a share of the fuel's heating value."""
     min_heat_use_share: Share = 0.65
     """Least share of all the heat made that reaches the customers or the chillers."""
+    min_load_share: Share = 0.0
+    """Share of its capacity below which it cannot run. The boiler then takes the load."""
+    outage_hours_per_year: Annotated[float, Field(ge=0, le=8760)] = 0.0
+    """Hours out of service. The boiler is sized to carry the load in them."""
+    outage_months: Months | None = None
+    """The months over which any outage hours are spread. Without it, the whole year."""
 
     @model_validator(mode="after")
     def _makes_heat(self) -> Self:
@@ -41,6 +49,20 @@ class Chp(Unit):
                 "the unit makes no heat. Give a total_efficiency above electrical_efficiency"
             )
         return self
+
+    @model_validator(mode="after")
+    def _has_room_for_outages(self) -> Self:
+        if self.outage_months:
+            hours = sum(24 * monthrange(2023, month)[1] for month in self.outage_months)
+            if self.outage_hours_per_year > hours:
+                raise ValueError(
+                    f"outage_months have only {hours:,} hours. "
+                    "Add a month, or lower outage_hours_per_year"
+                )
+        return self
+
+    def idle_keys(self) -> set[str]:
+        return set() if self.outage_hours_per_year else {"outage_months"}
 
     @property
     def thermal_efficiency(self) -> float:
@@ -56,6 +78,23 @@ class Boiler(Unit):
 
     efficiency: Efficiency = 0.8
     """Heat as a share of the fuel's heating value."""
+    standby_share: Share = 0.0
+    """Least share of the peak that the boiler covers alone, should the CHP unit stop."""
+
+
+class HeatStore(Section):
+    """A hot-water tank that the CHP unit fills, and that is drawn on before the boiler."""
+
+    capacity_hours: Annotated[float, Field(gt=0, le=168)]
+    """Heat held, in hours of the CHP unit's full output."""
+    capital_cost_per_kwh: NonNegative
+    """Price for each kilowatt-hour that it holds."""
+    loss_share_per_day: Loss = 0.01
+    """Share of the heat held that is lost in a day."""
+    upkeep_share_per_year: Share = 0.0
+    """Operation and maintenance, as a share of the price before subsidy."""
+    subsidy_share: Share = 0.0
+    """Share of the price that a grant pays."""
 
 
 class Chillers(Section):
@@ -123,6 +162,10 @@ class Warehouse(Section):
     """Mean height of the stock over the whole floor."""
     safety_days: Annotated[float, Field(ge=0, le=365)] = 20.0
     """The stock never falls below this many days of both units at full load."""
+    loss_share_per_month: Annotated[Share, Field(le=0.1)] = 0.0
+    """Share of each month's opening stock that rots or is lost in that month."""
+    opening_stock: Literal["bought", "free"] = "bought"
+    """`bought` in year 0 and credited at the end, or `free`, as in the paper."""
 
 
 class Loaders(Section):

@@ -15,6 +15,7 @@ from geoplan.trigen.schema.equipment import (
     Boiler,
     Chillers,
     Chp,
+    HeatStore,
     Loaders,
     Loss,
     Pipeline,
@@ -116,7 +117,13 @@ class RingTransport(Transport):
     fuel_share: Share = 1.0
     """Share of the costs by the kilometre that follows the oil price, in the sensitivity table."""
 
-    @field_validator("matrix", "decimal", mode="before")
+    # A site that is free has no distance matrix. Keys of the type None are not offered to users.
+    matrix: None = None
+    matrix_unit: None = None
+    matrix_columns: None = None
+    decimal: None = None
+
+    @field_validator("matrix", "matrix_unit", "matrix_columns", "decimal", mode="before")
     @classmethod
     def _has_no_matrix(cls, value: Any) -> None:
         if value is not None:
@@ -202,7 +209,7 @@ class Search(Section):
 class Design(Place):
     """A design of your own. With `tonnes` it is appraised as it stands, and nothing is searched.
 
-    Without `tonnes`, its place or its CHP unit is held, and the search chooses the rest.
+    Without `tonnes`, any place, CHP unit or boiler is held, and the search chooses the rest.
     """
 
     chp_kw_thermal: NonNegative | None = None
@@ -210,7 +217,7 @@ class Design(Place):
     chp_kw_electric: NonNegative | None = None
     """Its electric capacity, instead."""
     boiler_kw: NonNegative | None = None
-    """Heat capacity of the boiler. Without it, the least that covers the peak."""
+    """Heat capacity of the boiler. Without it, the least that covers the peak and any standby."""
     tonnes: dict[str, NonNegative] | None = None
     """Wet tonnes bought a year, by feedstock. One that is left out is not bought."""
     opening_stock_m3: NonNegative | None = None
@@ -222,10 +229,10 @@ class Design(Place):
         if len(sizes) > 1:
             raise ValueError("the size is given twice. Keep chp_kw_thermal or chp_kw_electric")
         if self.tonnes is None:
-            if self.boiler_kw is not None or self.opening_stock_m3 is not None:
+            if self.opening_stock_m3 is not None:
                 raise ValueError(
-                    "a search chooses the boiler and the opening stock itself. "
-                    "Remove them, or add tonnes to appraise a whole design"
+                    "a search chooses the opening stock itself. "
+                    "Remove opening_stock_m3, or add tonnes to appraise a whole design"
                 )
         elif not (sizes and self.is_placed and any(self.tonnes.values())):
             raise ValueError(
@@ -247,6 +254,7 @@ class TrigenStudy(Study):
     transport: RingTransport = RingTransport()
     chp: Chp
     boiler: Boiler
+    heat_store: HeatStore | None = None
     chillers: Chillers | None = None
     pipeline: Pipeline
     grid: Grid = Grid()

@@ -102,15 +102,15 @@ class Searcher:
         return starts + objective.score(objective.locations(np.vstack(ways)), np.array(ends))
 
     def _other_sizes(self, locations: Locations, genes: Floats) -> Floats:
-        """The first location's design with the best few CHP units at which the NPV bends.
+        """The first location's design with the best few other sizes of CHP unit.
 
         Each of those may be a peak of its own, with a valley between that SLSQP would not cross.
         """
-        kinks = self.objective.kinks
+        shares = self.objective.trial_shares
         if self.objective.case.study.design_chp_kw is not None:
             return np.empty((0, len(genes)))
-        resized = np.column_stack([kinks, np.tile(genes[1:], (len(kinks), 1))])
-        scored = self.objective.score(locations[np.zeros(len(kinks), dtype=np.intp)], resized)
+        resized = np.column_stack([shares, np.tile(genes[1:], (len(shares), 1))])
+        scored = self.objective.score(locations[np.zeros(len(shares), dtype=np.intp)], resized)
         best = np.argsort(-scored.scores, kind="stable")[:_OTHER_SIZES]
         return scored.genes[best[scored.scores[best] > INFEASIBLE]]
 
@@ -151,9 +151,9 @@ class Searcher:
         size, length = mutants.shape
         luck, scale = random.random(len(mutants)), 10 ** random.uniform(-3.5, -0.3, (size, 1))
         steps = scale * random.normal(size=(size, length)) * (random.random((size, length)) < 0.5)
-        steps[luck > 0.25, 0] = 0  # most keep their CHP unit, which is best left on a kink
+        steps[luck > 0.25, 0] = 0  # most keep their CHP unit, which is often best on a kink
         mutants += steps
-        mutants[luck < 0.1, 0] = random.choice(self.objective.kinks, (luck < 0.1).sum())
+        mutants[luck < 0.1, 0] = random.choice(self.objective.trial_shares, (luck < 0.1).sum())
         borrows = luck > 0.85  # another place's design is often a good one
         mutants[borrows] = random.choice(genes, borrows.sum())
         return np.clip(mutants, 0, 1)

@@ -1,7 +1,7 @@
 """SLSQP, which takes a design to its local optimum.
 
 Steps and corners have no gradient. So one run holds the rings, the whole chillers and loaders,
-and the months that the CHP unit covers alone. The opening stock and the warehouse are variables
+and keeps the CHP unit between two kinks. The opening stock and the warehouse are variables
 with a constraint for each month, in place of a least and a greatest value.
 """
 
@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from geoplan.trigen.formulation.economics import accounts
-from geoplan.trigen.formulation.operation import Designs, Operation, operate
+from geoplan.trigen.formulation.economics import Accounts
+from geoplan.trigen.formulation.operation import Designs, operate
 from geoplan.trigen.solve.objective import Locations, Objective
 from gisdata.geodesy import Floats
 
@@ -22,13 +22,9 @@ _ITERATIONS = 60
 _PLACE, _CHP, _MIX, _OPENING, _WAREHOUSE = slice(0, 2), 2, slice(3, -2), -2, -1
 
 
-def _turnover(
-    objective: Objective, designs: Designs, operation: Operation, location: Locations
-) -> float:
+def _turnover(books: Accounts) -> float:
     """A year's revenue and running cost, which gives the NPV a scale in any currency."""
-    fuel_cost = location.curves.cost(designs.tonnes)
-    books = accounts(objective.case, designs, operation, fuel_cost, np.zeros(1))
-    return float(np.sum([*books.revenues.values(), *books.running.values()])) or 1.0
+    return float(np.abs([*books.revenues.values(), *books.running.values()]).sum()) or 1.0
 
 
 class _Subproblem:
@@ -40,9 +36,9 @@ class _Subproblem:
         self.objective, self.location = objective, location
         designs, genes, _ = objective.decode(location, genes[None])
         self.held = operate(objective.case, designs)
-        self.mwh = float(self.held.dispatch.fuel.sum())
+        self.mwh = float(self.held.energy.delivered.sum())
         self.m3 = float(self.held.volume.delivered.sum())
-        self.money = _turnover(objective, designs, self.held, location)
+        self.money = _turnover(objective.accounts(designs, self.held, location.curves))
         stock = self.held.energy.stock[0, 0] / self.mwh, self.held.warehouse_m3[0] / self.m3
         self.start = np.array([*location.places[0], *genes[0], *stock])
         self.bounds = self._bounds(moves)
@@ -85,7 +81,7 @@ class _Subproblem:
                 (run.warehouse_m3[:, None] - run.volume.stock[:, 1:]) / self.m3,
                 run.chillers * (1 - _STEP) - run.chillers_needed,
                 run.loaders * (1 - _STEP) - run.loaders_needed,
-                case.heat_use_share(km) - case.study.chp.min_heat_use_share - _STEP,  # (25)
+                run.dispatch.heat_use_share - case.study.chp.min_heat_use_share - _STEP,  # (25)
                 km - case.study.site.safety_km,  # (26)
             ]
         )

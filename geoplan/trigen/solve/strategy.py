@@ -61,7 +61,7 @@ def _search(inputs: Inputs, catchment: Catchment, monitor: Monitor) -> Solution:
         else:
             candidates = objective.locations(inputs.design_place[None])
     with monitor.solving():
-        fallback = _any_feasible(objective, candidates)
+        fallback = _any_feasible(inputs, objective, candidates)
         found = Searcher(objective, monitor).run(candidates, cells, fallback)
         appraisals = _appraise(objective, found.genetic + found.finalists)
         best = max(appraisals, key=lambda appraisal: appraisal.npv)
@@ -89,7 +89,7 @@ def _appraise(objective: Objective, scored: Scored) -> list[Appraisal]:
     return appraisals
 
 
-def _any_feasible(objective: Objective, candidates: Locations) -> Scored:
+def _any_feasible(inputs: Inputs, objective: Objective, candidates: Locations) -> Scored:
     """A feasible design, or else the reason why there is none."""
     case, study = objective.case, objective.case.study
     genes = np.ones((len(candidates), 1 + len(case.mwh_per_t)))
@@ -97,7 +97,5 @@ def _any_feasible(objective: Objective, candidates: Locations) -> Scored:
     scored = objective.score(candidates, genes)
     if scored.scores.max() > INFEASIBLE:
         return scored.best(1)
-    km = candidates.customers_km
-    chp_kw = objective.decode(candidates, genes)[0].chp_kw
-    needed_mwh = objective.fuel_mwh(chp_kw, case.delivered_share(km))
-    raise diagnose(case, km, needed_mwh, candidates.curves.available_t)
+    designs, _, needed_mwh = objective.decode(candidates, genes)
+    raise diagnose(inputs, candidates.places, designs, needed_mwh, candidates.curves.available_t)

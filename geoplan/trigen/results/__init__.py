@@ -1,0 +1,1 @@
+"""What is reported of a design: figures, layers, tables, its audit and its story."""
