@@ -20,7 +20,7 @@ function addLabels(figure, layers) {
       text_font_style: layer.is_context ? "italic" : "normal",
       text_color: layer.is_context ? MUTED : INK,
       text_alpha: { field: "shown" },
-      background_fill_color: layer.is_context ? null : "#ffffffc0",
+      background_fill_color: layer.is_context ? "#f7f6f1a0" : "#ffffffc0",
       background_fill_alpha: { field: "shown" },
       border_line_color: null,
       padding: [0, 2],
