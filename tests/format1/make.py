@@ -1,7 +1,7 @@
 """Stores what the release of format 1 makes of the studies here.
 
 Run it with a checkout of commit bd876eb on PYTHONPATH, and never with later code. It changes two
-things in the files: Bokeh's scripts are left out of the pages, and the folder becomes `HOME`.
+things in the files: the pages lose their scripts and styles, and the folder becomes `HOME`.
 """
 
 import json
@@ -15,18 +15,15 @@ import surface
 from geoplan.monitor import Monitor
 
 import geoplan
-from geoplan.output.record import RECORD, write_record
-from geoplan.report import rendering
+from geoplan.output.record import RECORD, fingerprint, write_record
 from geoplan.sweep import sweep
 from geoplan.sweep.combinations import Combination
 from geoplan.sweep.runs import plan_runs
 
 HERE, RELEASE = Path(__file__).resolve().parent, Path(geoplan.__file__).parents[1]
-BOKEH = rendering._BOKEH_SCRIPTS
 
 
 def make(folder):
-    rendering._BOKEH_SCRIPTS = ()
     components, digests = {}, {}
     for name in surface.STUDIES:
         study = folder / f"{name}.toml"
@@ -39,6 +36,9 @@ def make(folder):
     options = {"settings": {}, "workers": 1, "scheduler": None, "monitor": Monitor()}
     sweep(folder / "plain.toml", surface.SWEEP, out=out, **options)
     (out / ".geoplan-sweep.lock").unlink(missing_ok=True)
+    strip_page(out / "sweep.html")
+    ledger = {name: fingerprint(out / name) for name in ("sweep.csv", "sweep.html")}
+    (out / ".geoplan-sweep.json").write_text(json.dumps(ledger), encoding="utf-8")
     for record in out.glob(f"*/{RECORD}"):
         anonymise(record.parent, folder)
     return {
@@ -61,13 +61,18 @@ def listed(components, kind):
 
 
 def anonymise(results, folder):
-    bokeh = [(rendering.bokehjs_path() / "js" / name).read_bytes() for name in BOKEH]
     (results / RECORD).unlink()
     for file in filter(Path.is_file, results.rglob("*")):
+        if file.suffix == ".html":
+            strip_page(file)
         if file.suffix != ".gpkg":
-            content = file.read_bytes().replace(bytes(folder), surface.HOME.encode())
-            file.write_bytes(content.replace(bokeh[0], b"").replace(bokeh[1], b""))
+            file.write_bytes(file.read_bytes().replace(bytes(folder), surface.HOME.encode()))
     write_record(results)
+
+
+def strip_page(file):
+    """Most of a page is Bokeh, which is not the project's to hold."""
+    file.write_bytes(re.sub(rb"<(script|style)>.*?</\1>", b"", file.read_bytes(), flags=re.DOTALL))
 
 
 if __name__ == "__main__":
