@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from geoplan.api import solve
+from geoplan.core.mishaps import explain
 from geoplan.core.monitor import Monitor
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 from geoplan.output.record import read_record
@@ -56,6 +57,8 @@ def failure(exit_code: int, message: str, details: str = "") -> Outcome:
 
 
 def bug(error: Exception) -> Outcome:
+    if problem := explain(error):  # such as too little memory
+        return failure(BAD_INPUT, str(problem))
     message = f"A bug in geoplan, traced in {ERROR_FILE}: {type(error).__name__}: {error}"
     return failure(BUG, message, "".join(traceback.format_exception(error)))
 

@@ -149,6 +149,15 @@ def test_only_runs_whose_inputs_changed_are_redone(study, performed, monkeypatch
     assert redone() == []
 
 
+def test_a_run_that_runs_out_of_memory_is_no_bug(study, monkeypatch):
+    def solve(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(job, "solve", solve)
+    swept = run_sweep(study, "demand_scale=1")
+    assert swept.exit_code == 2 and "memory" in swept.table.message[0]
+
+
 def test_an_interrupted_sweep_shows_nothing_stale_and_resumes(study, performed):
     def interrupt():
         raise KeyboardInterrupt
