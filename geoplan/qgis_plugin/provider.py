@@ -67,5 +67,5 @@ class Plugin:
 
     def unload(self) -> None:
         if self._provider is not None:
+            QgsApplication.processingRegistry().removeProvider(self._provider)
             self._provider = None
-            QgsApplication.processingRegistry().removeProvider("geoplan")

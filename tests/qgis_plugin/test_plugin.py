@@ -47,6 +47,7 @@ def qgis(cli, tmp_path, monkeypatch):
         "HOME": str(tmp_path),
         "LANG": "C.UTF-8",
         "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_DISABLE_MESSAGE_HOOKS": "1",  # else QGIS keeps tracebacks to itself
         "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "qgis"),
     }
 
