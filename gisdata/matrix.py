@@ -1,8 +1,8 @@
 """Distance tables in, long or wide."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,15 +10,19 @@ import pandas as pd
 from gisdata.errors import InputError, Problem, Problems, Warn, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.limits import check_matrix_size
-from gisdata.reading.names import fold, quoted, words
+from gisdata.matrix_headers import (
+    KM_PER,
+    UNIT_WORDS,
+    LongColumns,
+    hours_per_unit,
+    long_columns,
+    stated_unit,
+)
+from gisdata.reading.names import fold, quoted
 from gisdata.reading.numbers import Cells, Decimal, looks_numeric
 from gisdata.reading.sources import Source, open_table
 from gisdata.reading.table import Request, Table, refuse_each
 
-_ORIGIN = ("origin", "origin id", "from", "from id", "source")
-_DESTINATION = ("destination", "destination id", "to", "to id", "target")
-_KM = ("km", "distance km", "dist km", "length km", "kilometres", "kilometers")
-_HOURS = ("hours", "h", "time h", "time hours", "duration h", "duration hours")
 # Written before an id that a spreadsheet would otherwise run as a formula.
 _FORMULA_GUARD = re.compile(r"^'(?=[=+\-@])")
 
@@ -49,32 +53,85 @@ def read_matrix(
     key: str,
     encoding: str | None = None,
     decimal: Decimal | None = None,
+    unit: str | None = None,
+    columns: Mapping[str, str] | None = None,
     warn: Warn,
+    note: Callable[[str], None] = lambda _: None,
 ) -> tuple[Floats, Floats | None]:
     """Kilometres, and hours if given, from each origin to each destination; inf for no route.
 
-    `key` is the setting that named the table. Rows for other ids are passed over unjudged.
+    `key` is the setting that named the table, and `unit` and `columns` are those beside it. Rows
+    for other ids are passed over unjudged. `note` is told what was understood.
     """
     shape = len(origins), len(destinations)
     check_matrix_size(*shape, key)
-    section = key.rpartition(".")[0] or key
-    request = Request(section, warn, None, encoding, decimal, ["origin", "destination", "km"])
+    likely = ["origin", "destination", "km", *(columns or {}).values()]
+    # The encoding and the decimal mark of every table are set in this one section.
+    request = Request("transport", warn, None, encoding, decimal, likely)
     if isinstance(source, pd.DataFrame) and _has_ids_as_index(source, origins, destinations):
         source = source.rename_axis(index="index")
-    table = open_table(source, request)
+    table = _open(source, request, key)
     if len(table.headers) < 2 or not len(table):
         remedy = "Give the columns origin, destination and km, or one column for each destination"
         raise InputError(Problem(table.source, f"holds no distances for {key}", remedy))
-    columns = _long_columns(table, [*origins, *destinations])
-    if columns:
-        entries = _long_entries(table, columns, origins, destinations)
+    known = _numbered([*origins, *destinations])
+    table, long = long_columns(table, columns or {}, lambda c: _look_up(c, known) >= 0, key)
+    if long:
+        entries = _long_entries(table, long, origins, destinations)
+        unit = _long_unit(table, long.distance, unit, "distance" in (columns or {}), key)
+        layout = f"from '{long.origin}' to '{long.destination}', '{long.distance}'"
     else:
         entries = _wide_entries(table, origins, destinations)
+        _doubt_unit(table, table.headers[0], unit := unit or "km", key)
+        layout = "a wide table"
+    times = f", times from '{long.hours}'" if long and long.hours else ""
+    note(
+        f"{key}: {len(table):,} rows read, {layout} in {UNIT_WORDS[unit]}{times}; "
+        f"{len(entries.origins):,} figures are for the study's pairs"
+    )
     km, hours = _km_and_hours(table, entries)
     km_grid = _fill(table, entries, km, shape)
     _report_absent(table, np.isnan(km_grid), origins, destinations)
     hours_grid = None if hours is None else _no_route_if_nan(_fill(table, entries, hours, shape))
-    return _no_route_if_nan(km_grid), hours_grid
+    if long and long.hours and hours_grid is not None:
+        hours_grid *= hours_per_unit(long.hours)
+    return _no_route_if_nan(km_grid) * KM_PER[unit], hours_grid
+
+
+def _open(source: Source, request: Request, key: str) -> Table:
+    try:
+        table = open_table(source, request)
+    except InputError as error:
+        # No key chooses the sheet of a distance table.
+        alone, choice = "Save the distances in a file of their own", request.key("layer")
+        found = (replace(p, remedy=alone) if choice in p.remedy else p for p in error.problems)
+        raise InputError(*found) from None
+    return replace(table, source=f"the {key} frame") if isinstance(source, pd.DataFrame) else table
+
+
+def _long_unit(table: Table, column: str, unit: str | None, is_named: bool, key: str) -> str:
+    if unit is None and stated_unit(column) is None and not is_named:
+        fault = (
+            f"has a row for each pair, but no column 'km', and '{column}' does not state its unit"
+        )
+        remedy = (
+            f'Check the unit, and set {key}_unit to "m", "km" or "mi". If it is kilometres, you '
+            "may instead name the columns origin, destination and km"
+        )
+        raise InputError(Problem(table.source, fault, remedy))
+    unit = unit or stated_unit(column) or "km"
+    _doubt_unit(table, column, unit, key)
+    return unit
+
+
+def _doubt_unit(table: Table, header: str, unit: str, key: str) -> None:
+    """A bare `km` is only the usual name of the column."""
+    stated = stated_unit(header)
+    if stated and stated != unit and fold(header) != "km":
+        table.request.warn(
+            f"{table.source} was read in {UNIT_WORDS[unit]}, but its header says '{header}'. "
+            f'If it is in {UNIT_WORDS[stated]}, set {key}_unit = "{stated}".'
+        )
 
 
 def _has_ids_as_index(
@@ -88,49 +145,26 @@ def _has_ids_as_index(
 
 def _positions(cells: Cells | Sequence[str], ids: Sequence[str]) -> Ints:
     """Where each cell's id stands among `ids`, or -1."""
+    return _look_up(cells, _numbered(ids))
 
-    def plain(cell: object) -> str:
-        return fold(_FORMULA_GUARD.sub("", fold(cell)))
 
-    known = {plain(name): i for i, name in enumerate(ids)}
+def _plain(cell: object) -> str:
+    return fold(_FORMULA_GUARD.sub("", fold(cell)))
+
+
+def _numbered(ids: Sequence[str]) -> dict[str, int]:
+    return {_plain(name): i for i, name in enumerate(ids)}
+
+
+def _look_up(cells: Cells | Sequence[str], known: Mapping[str, int]) -> Ints:
     codes, uniques = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
-    return np.asarray(np.array([known.get(plain(u), -1) for u in uniques], dtype=np.intp)[codes])
-
-
-def _column_called(table: Table, names: Sequence[str]) -> str | None:
-    for name in names:
-        for header in table.headers:
-            if " ".join(words(header)) == name:
-                return table.column(header, "the distance table")
-    return None
-
-
-def _long_columns(table: Table, ids: Sequence[str]) -> tuple[str, str, str] | None:
-    """The columns of origin, destination and kilometres, or None if the table is wide."""
-    origin, destination, km = (_column_called(table, n) for n in (_ORIGIN, _DESTINATION, _KM))
-    if origin and destination and km:
-        return origin, destination, km
-    if km is None and not (origin and destination):
-        return None
-    if (_positions(table.headers, ids) >= 0).any():
-        return None  # Wide, with "km" in its corner or a place of that name.
-    if km is None:
-        remedy = "Call the column of distances km, once you are sure that they are kilometres"
-        raise InputError(Problem(table.source, "has no column 'km'", remedy))
-    hours = _column_called(table, _HOURS)
-    others = [c for c in table.cells if c not in (km, hours, origin, destination)]
-    if len(others) < (origin is None) + (destination is None):
-        fault = "lacks a column for the origin or the destination"
-        raise InputError(
-            Problem(table.source, fault, "Give the columns origin, destination and km")
-        )
-    return origin or others.pop(0), destination or others.pop(0), km
+    return np.asarray(np.array([known.get(_plain(u), -1) for u in uniques], dtype=np.intp)[codes])
 
 
 def _long_entries(
-    table: Table, columns: tuple[str, str, str], origins: Sequence[str], destinations: Sequence[str]
+    table: Table, columns: LongColumns, origins: Sequence[str], destinations: Sequence[str]
 ) -> _Entries:
-    starts, ends = table.values(columns[0]), table.values(columns[1])
+    starts, ends = table.values(columns.origin), table.values(columns.destination)
     rows, cols = _positions(starts, origins), _positions(ends, destinations)
     if not ((rows >= 0) & (cols >= 0)).any():
         rows, cols = _positions(ends, origins), _positions(starts, destinations)
@@ -142,15 +176,14 @@ def _long_entries(
         )
     wanted = (rows >= 0) & (cols >= 0)
     # A stray delimiter inside an id leaves a row that matches nothing, and is reported absent.
-    table = table.take(wanted).with_names_in(*columns[:2])
+    table = table.take(wanted).with_names_in(columns.origin, columns.destination)
     table.check_cell_counts()
 
     def figures(column: str) -> _Figures:
         return _Figures(table.values(column), lambda i: table.place(i, column))
 
-    hours = _column_called(table, _HOURS)
-    km = figures(columns[2])
-    return _Entries(rows[wanted], cols[wanted], km, figures(hours) if hours else None)
+    hours = figures(columns.hours) if columns.hours else None
+    return _Entries(rows[wanted], cols[wanted], figures(columns.distance), hours)
 
 
 def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[str]) -> _Entries:

@@ -114,6 +114,10 @@ class Transport(MatrixSection, RoadSource, Tariff):
     """Gross weight. Roads with a lower limit are not used."""
     truck_height_m: Positive = 4.0
     """Height. Roads with a lower limit are not used."""
+    truck_width_m: Positive = 2.55
+    """Width. Narrower roads, and those with a lower limit, are not used."""
+    truck_length_m: Positive = 16.5
+    """Length. Roads with a lower limit are not used."""
     far_from_road_km: Positive = 10.0
     """Points farther than this from any road are named in a warning."""
     overpass_url: str | None = None
@@ -171,20 +175,32 @@ def open_roads(
         return None
     truck = source.truck if isinstance(source, Tariff) else None
     rules = RoadRules(
+        section=section,
+        columns=source.columns.model_dump(by_alias=True, exclude_none=True)
+        if source.columns
+        else {},
+        filter=source.filter,
+        ferries=source.ferries,
         join_crossings=source.join_crossings,
+        join_within_m=source.join_within_m,
         min_network_km=source.min_network_km,
         speeds_kmh=source.speeds_kmh,
         max_speed_kmh=truck.loaded_kmh if truck else None,
         weight_t=transport.truck_weight_t,
         height_m=transport.truck_height_m,
+        width_m=transport.truck_width_m,
+        length_m=transport.truck_length_m,
         layer=source.layer,
         crs=source.crs,
         encoding=source.encoding,
         overpass_url=transport.overpass_url,
     )
     monitor.progress("reading the roads")
-    roads = load_roads(source.roads, rules, around=around, warn=monitor.warn)
-    monitor.note(f"{'roads' if source is transport else f'{section}.roads'}: {roads.describe()}")
+    roads = load_roads(
+        source.roads, rules, around=around, warn=monitor.warn, progress=monitor.progress
+    )
+    monitor.note(f"{rules.key('roads')}: {', '.join(roads.steps)}")
+    monitor.note(f"{rules.key('roads')}: {roads.describe()}")
     return roads
 
 

@@ -54,11 +54,20 @@ def write_distance_table(keys: Mapping[str, Any], out: Path, monitor: Monitor) -
     return routes.km.size, int(np.isfinite(routes.km).sum())
 
 
+def _open_named(name: str, section: LayerSection, monitor: Monitor) -> Layer:
+    """Where features are only numbered, messages also call them by a column of names."""
+    layer = open_layer(name, section, monitor)
+    if section.id is None and section.label is None:
+        for column in filter(layer.has, ("name", "id")):
+            return open_layer(name, section.model_copy(update={"label": column}), Monitor())
+    return layer
+
+
 def _read_ends(request: _Request, monitor: Monitor) -> tuple[dict[str, Layer], list[Floats]]:
     problems, layers, points = Problems(), {}, []
     for name in ("origins", "destinations"):
         with problems.gather():
-            layers[name] = layer = open_layer(name, getattr(request, name), monitor)
+            layers[name] = layer = _open_named(name, getattr(request, name), monitor)
             if layer.points is None:
                 remedy = f"Add latitude and longitude columns, or --set {name}.x and {name}.y"
                 problems.add(layer.source, "there are no coordinates", remedy)

@@ -1,7 +1,8 @@
 """Distances, driving times and routes on a road network.
 
 A source (`osm`, `download`, `graphs`, `layer`) gives `ways`. Their `tags` and the `rules` make them
-a `network`. Points join it by `snapping`, `shortcuts` shrink it, and a `search` gives `routes`.
+a `network` (`building`). Points join it by `snapping`, `zones` keep through traffic off private
+roads, `shortcuts` shrink it, and a `search` gives `routes`.
 """
 
 from gisdata.roads.network import RoadNetwork

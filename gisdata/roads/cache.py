@@ -6,8 +6,8 @@ The cache only ever saves time: an entry that cannot be read or written is compu
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -41,21 +41,37 @@ def key(*parts: object) -> str:
 
 def remember(key: str, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays stored under `key`, computed and stored first if need be."""
-    root = os.environ.get("GEOPLAN_CACHE_DIR") or user_cache_path("geoplan", appauthor=False)
-    path = Path(root, "roads", f"{key}.npz")
+    path = _folder() / f"{key}.npz"
     if arrays := _read(path):
         return arrays
-    with ExitStack() as stack:
-        # Of the processes that want one entry at once, one computes it and the others read it.
-        with suppress(OSError, NotImplementedError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_name(f"{key[:2]}.lock"), timeout=_PATIENCE_S))
+    # Of the processes that want one entry at once, one computes it and the others read it.
+    with exclusive(key[:2]):
         if arrays := _read(path):
             return arrays
         arrays = compute()
         with suppress(OSError):
             _write(path, arrays)
         return arrays
+
+
+def forget(key: str) -> None:
+    with suppress(OSError):
+        (_folder() / f"{key}.npz").unlink()
+
+
+@contextmanager
+def exclusive(name: str) -> Iterator[None]:
+    """Wait until no other process is within a block of this name."""
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            _folder().mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(_folder() / f"{name}.lock", timeout=_PATIENCE_S))
+        yield
+
+
+def _folder() -> Path:
+    root = os.environ.get("GEOPLAN_CACHE_DIR") or user_cache_path("geoplan", appauthor=False)
+    return Path(root, "roads")
 
 
 @cache

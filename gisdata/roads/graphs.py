@@ -1,8 +1,9 @@
 """Roads from an OSMnx graph, in memory or saved as GraphML."""
 
 import math
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -15,9 +16,11 @@ from pyproj.exceptions import ProjError
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import WGS84, Floats, Ints
 from gisdata.roads.arrays import distinct, place_keys, run_starts
-from gisdata.roads.tags import NODE_KEYS, WAY_KEYS, Tags, tidy
-from gisdata.roads.ways import Ways, number_tags
+from gisdata.roads.tags import NODE_KEYS, way_tags
+from gisdata.roads.values import Tags, tidy
+from gisdata.roads.ways import Ways, counted, number_tags
 
+_OSM_ID = re.compile(r"-?\d{1,18}")  # The first, where an edge was merged from several ways.
 _REMEDY = "Give a graph as OSMnx makes it, or as osmnx.save_graphml saves it"
 
 
@@ -39,8 +42,8 @@ def read_graphml(path: Path, place: str) -> Any:
         raise InputError(Problem(place, fault, _REMEDY)) from error
 
 
-def graph_ways(graph: Any, crs: str | None, place: str) -> Ways:
-    """One way for each edge.
+def graph_ways(graph: Any, crs: str | None, place: str, more: Collection[str] = ()) -> Ways:
+    """One way for each edge, with the tags that bear on a truck and those in `more`.
 
     An edge of a directed graph is one direction of travel. In an undirected graph it starts at its
     `from` node, and its tags give the directions.
@@ -61,13 +64,18 @@ def graph_ways(graph: Any, crs: str | None, place: str) -> Ways:
     every = np.arange(len(edges))
     way = np.concatenate([every, bend_way, every])
     order = np.argsort(way, kind="stable")
-    kind, tags = number_tags(_edge_tags(edge, one_way=one_way) for *_, edge in edges)
+    kind, tags = number_tags(_edge_tags(edge, more, one_way=one_way) for *_, edge in edges)
+    osm_ids = [_OSM_ID.search(str(edge.get("osmid"))) for *_, edge in edges]
+    is_mapped = all(osm_ids)
     return Ways(
         points=np.vstack([points[: len(nodes)], points[len(nodes) + first]]),
         vertex=np.concatenate([ends[:, 0], len(nodes) + bend, ends[:, 1]])[order],
         way=way[order],
         kind=kind,
         tags=tags,
+        ids=np.array([int(m[0]) for m in osm_ids if m], np.intp) if is_mapped else every + 1,
+        word="way" if is_mapped else "edge",
+        steps=[f"{counted(len(edges), 'edge')} read"],
         node_tags=[
             (number[node], tidy((key, data[key]) for key in data if key in NODE_KEYS))
             for node, data in graph.nodes(data=True)
@@ -125,8 +133,8 @@ def _in_degrees(points: Floats, crs: Any, place: str) -> Floats:
     return points
 
 
-def _edge_tags(edge: Mapping[str, Any], *, one_way: bool) -> Tags:
-    tags = {key: value for key, value in edge.items() if key in WAY_KEYS}
+def _edge_tags(edge: Mapping[str, Any], more: Collection[str], *, one_way: bool) -> Tags:
+    tags = dict(way_tags(((str(key).lower(), value) for key, value in edge.items()), more))
     if one_way:
         # Tags for one side speak of the way as it was mapped, which this edge may run against.
         side = ":backward" if str(edge.get("reversed")) == "True" else ":forward"

@@ -6,27 +6,57 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gisdata.errors import InputError, Problem, Warn
+from gisdata.errors import InputError, Problem, Warn, listing
 from gisdata.geodesy import Ints
+from gisdata.layers import read_features
+from gisdata.reading.frames import table_from_frame
+from gisdata.reading.table import Request
 from gisdata.roads.arrays import distinct, place_keys
-from gisdata.roads.tags import WAY_KEYS, Tags, tidy
-from gisdata.roads.ways import Ways
+from gisdata.roads.filtering import matching
+from gisdata.roads.rules import FERRY_ROUTES, RoadRules
+from gisdata.roads.tags import FERRY_KEYS, STATED_SPEED, WAY_KEYS, way_tags
+from gisdata.roads.values import DIRECTIONS, Tags, tidy
+from gisdata.roads.ways import Ways, counted, number_tags
 
-# Geofabrik's name for the class, and a name as a Shapefile cuts it.
+# Geofabrik's name for the class, and names as a Shapefile cuts them.
 _ALIASES = {"fclass": "highway", "motor_vehi": "motor_vehicle"}
+_TAG_OF_SETTING = {"oneway": "oneway", "speed_kmh": STATED_SPEED, "class": "highway"}
 # GDAL's OpenStreetMap driver, and so QGIS, packs most tags into this one column.
 _PACKED = "other_tags"
 _PACKED_TAG = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')
+_DIRECTION_NAME = re.compile(
+    r"one.?way|(?<![a-z])(dir|sens|flow)(?![a-z])|direc|traf.*dir|richt|einbahn|sentido|senso"
+)
+_COMPASS = re.compile(r"[nsew]{1,2}b?|(north|south|east|west).*")
+_MOST_DIRECTIONS = 6
 
 
-def layer_ways(features: Any, place: str, warn: Warn) -> Ways:
-    """Ways from a GeoDataFrame in WGS 84, joined wherever they share a vertex."""
+def layer_ways(source: Any, rules: RoadRules, place: str, warn: Warn) -> Ways:
+    """Ways from a file or a GeoDataFrame of lines, joined wherever they share a vertex."""
+    settings = {"layer": rules.layer, "crs": rules.crs, "encoding": rules.encoding}
+    features = read_features(source, name=rules.section, warn=warn, **settings)
+    ids, steps = np.arange(1, len(features) + 1), [f"{counted(len(features), 'feature')} read"]
+    if rules.filter:
+        kept = matching(_with_packed(features, rules), ids, "feature", rules, place, warn)
+        features, ids = features[kept], ids[kept]
+        steps.append(f"{len(ids):,} kept by the filter")
     lines, row = _lines(features.geometry.to_numpy(), place, warn)
     points, way = shapely.get_coordinates(lines, return_index=True)
     first, vertex = distinct(place_keys(points))
-    kind, tags = _tags(features, place, warn)
+    columns = _tag_columns(features, rules, place, warn)
+    steps += [f"{key} from '{columns[_TAG_OF_SETTING[key]]}'" for key in rules.columns]
+    kind, tags = _tags(features, columns)
+    _warn_of_directions(features, columns, tags, rules, place, warn)
     return Ways(
-        points=points[first], vertex=vertex, way=way, kind=kind[row], tags=tags, is_layer=True
+        points=points[first],
+        vertex=vertex,
+        way=way,
+        kind=kind[row],
+        tags=tags,
+        ids=ids[row],
+        word="feature",
+        is_layer=True,
+        steps=steps,
     )
 
 
@@ -45,32 +75,105 @@ def _lines(geometries: Any, place: str, warn: Warn) -> tuple[Any, Ints]:
     return parts[is_line], row[is_line]
 
 
-def _tags(features: Any, place: str, warn: Warn) -> tuple[Ints, list[Tags]]:
-    columns = {str(name).strip().lower(): name for name in features.columns}
-    keys = {_ALIASES[name]: column for name, column in columns.items() if name in _ALIASES}
-    keys |= {name: column for name, column in columns.items() if name in {*WAY_KEYS, _PACKED}}
-    if not keys:
+def _by_name(features: Any) -> dict[str, str]:
+    return {str(name).strip().lower(): name for name in features.columns}
+
+
+def _with_packed(features: Any, rules: RoadRules) -> Any:
+    """With a column for each packed tag that the filter reads."""
+    columns = _by_name(features)
+    if _PACKED not in columns:
+        return features
+    packed = features[columns[_PACKED]].astype("string")
+    found = {
+        key: packed.str.extract(f'"{re.escape(key)}"=>"([^"]*)"', expand=False)
+        for key in rules.filter_keys()
+        if key not in columns
+    }
+    return features.assign(**{key: cells for key, cells in found.items() if cells.notna().any()})
+
+
+def _tag_columns(features: Any, rules: RoadRules, place: str, warn: Warn) -> dict[str, str]:
+    """The column that holds each tag."""
+    names = _by_name(features)
+    columns = {_ALIASES[name]: column for name, column in names.items() if name in _ALIASES}
+    columns |= {n: column for n, column in names.items() if n in {*WAY_KEYS, *FERRY_KEYS, _PACKED}}
+    table = table_from_frame(features.iloc[:0], place, Request(rules.section, warn))
+    for setting, name in rules.columns.items():
+        column = table.column(name, f"{rules.section}.columns.{setting}")
+        columns = {key: other for key, other in columns.items() if other != column}
+        columns[_TAG_OF_SETTING[setting]] = column
+    return columns
+
+
+def _tags(features: Any, columns: dict[str, str]) -> tuple[Ints, list[Tags]]:
+    if not columns:
         return np.zeros(len(features), dtype=np.intp), [()]
-    cells = [features[column] for column in keys.values()]
+    cells = {key: features[column] for key, column in columns.items()}
+    # A road's route number or duration would make every row a kind of its own.
+    is_ferry = np.zeros(len(features), dtype=bool)
+    if FERRY_KEYS & cells.keys():
+        for key in {"route", "highway"} & cells.keys():
+            is_ferry |= cells[key].astype(str).str.strip().str.lower().isin(FERRY_ROUTES).to_numpy()
+        if _PACKED in cells:
+            is_ferry |= cells[_PACKED].astype(str).str.contains('"route"=>', na=False).to_numpy()
+    cells |= {key: cells[key].astype(object).where(is_ferry) for key in FERRY_KEYS & cells.keys()}
     # A cell may hold a list, which cannot be hashed.
     first, kind = distinct(
-        *((c.map(str) if c.dtype == object else c).factorize()[0] for c in cells)
+        *((c.map(str) if c.dtype == object else c).factorize()[0] for c in cells.values())
     )
-    rows = zip(*(column.iloc[first].tolist() for column in cells), strict=True)
-    tags = [_unpacked(dict(zip(keys, row, strict=True))) for row in rows]
-    oneway = {dict(each).get("oneway") for each in tags}
-    if oneway & {"t", "f"} and "b" not in oneway and "fclass" not in columns:
-        warn(
-            f"{place}: oneway was read as Geofabrik writes it: F along the line and T against it. "
-            "If they mean false and true, write no and yes."
-        )
-    return kind, tags
+    rows = zip(*(column.iloc[first].tolist() for column in cells.values()), strict=True)
+    same, tags = number_tags(_unpacked(dict(zip(cells, row, strict=True))) for row in rows)
+    return same[kind], tags
 
 
 def _unpacked(row: dict[str, object]) -> Tags:
     if _PACKED not in row:
         return tidy(row.items())
-    packed = _PACKED_TAG.findall(str(row.pop(_PACKED)))
-    unpacked = tidy((key, value.replace("\\", "")) for key, value in packed if key in WAY_KEYS)
-    # Such a layer holds rivers, railways and fences too.
+    packed = way_tags(_PACKED_TAG.findall(str(row.pop(_PACKED))))
+    unpacked = tidy((key, value.replace("\\", "")) for key, value in packed)
+    # Such a layer holds fences and power lines too.
     return tuple({"highway": "no", **dict(unpacked), **dict(tidy(row.items()))}.items())
+
+
+def _warn_of_directions(
+    features: Any, columns: dict[str, str], tags: list[Tags], rules: RoadRules, place: str,
+    warn: Warn,
+) -> None:  # fmt: skip
+    values = {dict(each).get("oneway") for each in tags} - {None}
+    name = columns.get("oneway", "oneway")
+    if values & {"t", "f"} and not values & {"b", "h"} and "fclass" not in _by_name(features):
+        warn(
+            f"{place}: {name} was read as Geofabrik writes it: F along the line and T against it. "
+            "If they mean false and true, write no and yes."
+        )
+    if "n" in values and values & {"ft", "tf"}:
+        warn(
+            f"{place}: N in {name} was read as open both ways. If it means no travel, as in "
+            f'ArcGIS, set {rules.section}.filter = {{ {name} = {{ not = "N" }} }}.'
+        )
+    if values or "oneway" in rules.columns:
+        return
+    for column in features.columns.difference([*columns.values(), features.geometry.name]):
+        if found := _directions_in(str(column), features[column]):
+            warn(
+                f"{place}: the column '{column}' looks like directions of travel "
+                f"({listing(found)}), and is not used, so its one-way roads are driven both ways. "
+                f'To use it, set {rules.section}.columns.oneway = "{column}".'
+            )
+
+
+def _directions_in(name: str, cells: Any) -> list[str]:
+    """The column's values, if its name or the values themselves suggest one-way roads."""
+    if cells.iloc[:200].astype(str).nunique() > _MOST_DIRECTIONS + 2:
+        return []
+    written = {text: cell for cell in cells.astype(str).unique() for _, text in tidy([("", cell)])}
+    values = written.keys() - {"none"}
+    if len(values) > _MOST_DIRECTIONS or all(DIRECTIONS.get(v) == (True, True) for v in values):
+        return []
+    if _DIRECTION_NAME.search(name.lower()):
+        is_likely = not all(map(_COMPASS.fullmatch, values))
+    else:
+        is_telling = bool(values & {"ft", "tf"}) or ("b" in values and bool(values & {"f", "t"}))
+        is_likely = is_telling and values <= DIRECTIONS.keys()
+    return sorted(written[value] for value in values) if is_likely else []

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from gisdata.geodesy import Floats, Ints
+from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads import cache
-from gisdata.roads.arrays import components
 from gisdata.roads.drawing import Lines, map_lines
+from gisdata.roads.pieces import Link
 from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import SegmentIndex
 
@@ -27,6 +25,14 @@ class RoadNetwork:
     """The length of the fragments left out."""
     closed_km: float
     off_road_kmh: float
+    classes: Sequence[str]
+    """The classes of road, the fastest first. "" is that of a line with none."""
+    way_class: Ints
+    """Each way's place in `classes`."""
+    links: Sequence[Link] = ()
+    """What would join the separate networks."""
+    steps: Sequence[str] = ()
+    """What was read, filtered and joined, in phrases with counts."""
 
     def describe(self) -> str:
         """One line on what was understood."""
@@ -34,11 +40,13 @@ class RoadNetwork:
         one_way_km = km[~self.segments.kmh.all(axis=1)].sum()
         pieces = "one network" if self.pieces == 1 else f"{self.pieces:,} separate networks"
         text = f"{km.sum():,.1f} km of road in {pieces}, {one_way_km:,.1f} km of it one-way"
-        if self.closed_km >= 0.05:
-            text += f"; {self.closed_km:,.1f} km closed to the truck"
-        if self.dropped_km >= 0.05:
-            text += f"; {self.dropped_km:,.1f} km of fragments left out"
-        return text
+        extras = {
+            "only for trips that start or end there": km[~self.segments.is_through()].sum(),
+            "by ferry": km[self._is_ferry].sum(),
+            "closed to the truck": self.closed_km,
+            "of fragments left out": self.dropped_km,
+        }
+        return text + "".join(f"; {km:,.1f} km {what}" for what, km in extras.items() if km >= 0.05)
 
     def distance_km(self, points: Floats) -> Floats:
         """The straight distance from each point to the nearest road."""
@@ -50,32 +58,20 @@ class RoadNetwork:
         East may run past 180. To keep to `most_vertices`, lines are simplified, and the lesser
         classes are left out. A class that is not known is "".
         """
-        rank = np.zeros(len(self.segments.km), dtype=np.intp)
+        rank = self.way_class[self.segments.way]
         lines, ranks = map_lines(self.segments, rank, bounds, most_vertices)
-        return lines, np.array([""], dtype=object)[ranks]
-
-    @cached_property
-    def piece_of(self) -> Ints:
-        """The separate network that each vertex is on."""
-        return components(self.segments.ends, len(self.segments.points))
+        return lines, np.array(self.classes, dtype=object)[ranks]
 
     @cached_property
     def index(self) -> SegmentIndex:
-        return SegmentIndex(self.segments)
+        """Of the segments that a point may join: nobody boards a ferry at sea."""
+        on_land = np.flatnonzero(~self._is_ferry & (self.segments.km > 0))
+        return SegmentIndex(self.segments, on_land if len(on_land) else None)
 
     @cached_property
     def digest(self) -> str:
-        return cache.key(*vars(self.segments).values(), self.off_road_kmh)
+        return cache.key(*vars(self.segments).values(), self._is_ferry, self.off_road_kmh)
 
-
-def main_pieces(segments: Segments, min_km: float) -> tuple[Segments, int]:
-    """The longest strongly connected piece with every other of `min_km`, and how many they are."""
-    _, tail, head = segments.arcs()
-    size = len(segments.points)
-    graph = coo_array((np.ones(len(tail), dtype=bool), (tail, head)), (size, size))
-    count, piece_of = connected_components(graph, connection="strong")
-    piece, other = piece_of[segments.ends].T
-    within = piece == other
-    piece_km = np.bincount(piece[within], segments.km[within], minlength=count)
-    kept = (piece_km > 0) & (piece_km >= min(min_km, piece_km.max()))
-    return segments.select(within & kept[piece]).compact(), int(kept.sum())
+    @property
+    def _is_ferry(self) -> Flags:
+        return np.asarray((np.array(self.classes) == "ferry")[self.way_class[self.segments.way]])

@@ -1,10 +1,16 @@
 """Roads from OpenStreetMap's nodes and ways."""
 
+import bz2
+import gzip
 import mmap
 import re
+import shutil
+import zlib
 from array import array
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 import osmium
@@ -13,8 +19,9 @@ from osmium.filter import KeyFilter, TagFilter
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats, Ints
 from gisdata.roads.arrays import distinct, spread
-from gisdata.roads.tags import NODE_KEYS, WAY_KEYS, Tags, tidy
-from gisdata.roads.ways import Ways, number_tags
+from gisdata.roads.tags import LIMIT_KEYS, NODE_KEYS, way_tags
+from gisdata.roads.values import Tags, tidy
+from gisdata.roads.ways import Ways, counted, number_tags
 
 # The endings of a file's name, and libosmium's name for each format.
 FORMATS = {
@@ -23,6 +30,8 @@ FORMATS = {
     ".osm.gz": "osm.gz",
     ".osm.bz2": "osm.bz2",
     ".osm.xml": "osm",
+    ".xml.gz": "osm.gz",
+    ".xml.bz2": "osm.bz2",
 }
 _DELETED = re.compile(rb"""<way\s[^>]*?action=["']delete["'][^>]*""")
 _ID = re.compile(rb"""\sid=["'](-?\d+)""")
@@ -32,22 +41,24 @@ def osm_format(path: Path) -> str | None:
     return next((name for end, name in FORMATS.items() if path.name.lower().endswith(end)), None)
 
 
-def osm_ways(path: Path, classes: Collection[str], place: str) -> Ways:
-    """A file's ways of these highway classes."""
+def osm_ways(
+    path: Path, wanted: Mapping[str, Sequence[str]], place: str, more: Collection[str] = ()
+) -> Ways:
+    """A file's ways that have a `wanted` tag. They keep the tags for a truck, and `more`."""
     try:
-        return _read(path, classes)
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        return _read(path, wanted, more)
+    except (RuntimeError, ValueError, EOFError, zlib.error, osmium.InvalidLocationError) as error:
         fault = f"This is not a readable OpenStreetMap file ({error})"
         remedy = "Download it again, and see that its name ends as its format does"
         raise InputError(Problem(place, fault, remedy)) from error
 
 
 def mapped_ways(
-    nodes: Ints, points: Floats, ways: Sequence[tuple[int, Tags]], barriers: Mapping[int, Tags]
+    nodes: Ints, points: Floats, ways: Sequence[tuple[int, int, Tags]], barriers: Mapping[int, Tags]
 ) -> Ways:
     """Ways joined where they share a node.
 
-    `nodes` and `points` run through all the ways in turn; `ways` holds the size and tags of each.
+    `nodes` and `points` run through all the ways in turn; `ways` holds the id, size and tags.
     """
     ids, first, vertex = np.unique(nodes, return_index=True, return_inverse=True)
     points = points[first]
@@ -57,13 +68,15 @@ def mapped_ways(
     joined = np.arange(len(points))
     joined[seam] = seam[one][place]
     barred = np.flatnonzero(np.isin(ids, list(barriers)))
-    kind, tags = number_tags(tags for _, tags in ways)
+    kind, tags = number_tags(tags for *_, tags in ways)
     return Ways(
         points=points,
         vertex=joined[vertex],
-        way=spread(np.array([size for size, _ in ways], dtype=np.intp))[0],
+        way=spread(np.array([size for _, size, _ in ways], dtype=np.intp))[0],
         kind=kind,
         tags=[tidy(each) for each in tags],
+        ids=np.array([number for number, *_ in ways], dtype=np.intp),
+        steps=[f"{counted(len(ways), 'way')} read"],
         node_tags=[(int(i), tidy(barriers[ids[i]])) for i in barred],
     )
 
@@ -72,26 +85,42 @@ def chosen_tags(tags: Iterable[tuple[str, str]], keys: frozenset[str]) -> Tags:
     return tuple((key, value) for key, value in tags if key in keys)
 
 
-def _read(path: Path, classes: Collection[str]) -> Ways:
+def _open(path: Path) -> Any:
+    """The file for libosmium, which on Windows cannot open a path outside the ANSI code page."""
     # An absolute path, because libosmium would hand a name like a web address to curl.
-    file = osmium.io.File(str(path.resolve()), osm_format(path) or "")
+    name, form = str(path.resolve()), osm_format(path) or ""
+    if name.isascii():
+        return osmium.io.File(name, form)
+    form, _, packing = form.partition(".")
+    # In memory, libosmium would unpack only the first of an archive's streams.
+    with TemporaryFile() if packing else path.open("rb") as file:
+        if packing:
+            with gzip.open(path) if packing == "gz" else bz2.open(path) as packed:
+                shutil.copyfileobj(packed, file)
+            file.flush()
+        return osmium.io.FileBuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), form)
+
+
+def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]) -> Ways:
+    file = _open(path)
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
     # Nodes get a pass of their own, since a file may list them after its ways.
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
     barriers = {
         node.id: chosen_tags(node.tags, NODE_KEYS)
-        for node in nodes.with_filter(KeyFilter("barrier", "maxheight", "maxweight"))
+        for node in nodes.with_filter(KeyFilter("barrier", *LIMIT_KEYS))
     }
     roads = osmium.FileProcessor(file, osmium.osm.WAY)
-    roads.with_filter(TagFilter(*(("highway", name) for name in classes))).with_filter(locations)
+    pairs = [(key, value) for key, values in wanted.items() for value in values]
+    roads.with_filter(TagFilter(*pairs)).with_filter(locations)
     deleted = set(_deleted_ways(path))
     records, ways = array("q"), []
     for way in roads:
         if isinstance(way, osmium.osm.Way) and way.visible and way.id not in deleted:
             for node in way.nodes:
                 records.extend((node.ref, node.location.x, node.location.y))
-            ways.append((len(way.nodes), chosen_tags(way.tags, WAY_KEYS)))
+            ways.append((way.id, len(way.nodes), way_tags(way.tags, more)))
     rows = np.array(records, dtype=np.intp).reshape(-1, 3)
     ids, points = rows[:, 0], rows[:, 1:] / 1e7
     points[(np.abs(points) > (180, 90)).any(axis=1)] = np.nan
@@ -101,7 +130,7 @@ def _read(path: Path, classes: Collection[str]) -> Ways:
     return mapped_ways(ids, points, ways, barriers)
 
 
-def _new_nodes(file: osmium.io.File) -> Iterator[tuple[int, tuple[float, float]]]:
+def _new_nodes(file: Any) -> Iterator[tuple[int, tuple[float, float]]]:
     """The nodes drawn in an editor, whose negative ids libosmium's index does not hold."""
     for node in osmium.FileProcessor(file, osmium.osm.NODE):
         if node.id < 0 and isinstance(node, osmium.osm.Node) and node.location.valid():

@@ -13,6 +13,7 @@ from gisdata.roads.parallel import shared_table
 from gisdata.roads.segments import Segments
 from gisdata.roads.shortcuts import Arcs, shrink
 from gisdata.roads.space import in_space
+from gisdata.roads.zones import TripGraph, trip_graph
 
 Route = Literal["shortest", "fastest"]
 
@@ -29,14 +30,16 @@ class Router:
         self, segments: Segments, origins: Ints, destinations: Ints, route: Route, max_km: float
     ) -> None:
         self._segments, self._max_km, self._fastest = segments, max_km, route == "fastest"
+        trips = trip_graph(segments, origins, destinations)
+        points = segments.points[trips.vertex]
         self._backward = len(np.unique(destinations)) < len(np.unique(origins))
-        sources, targets = self._facing(origins, destinations)
+        sources, targets = self._facing(trips.origins, trips.destinations)
         # Neighbours on the ground become neighbours in memory, which speeds up a large search.
-        slot = np.argsort(KDTree(segments.points, balanced_tree=False).indices)
+        slot = np.argsort(KDTree(points, balanced_tree=False).indices)
         needed = np.zeros(len(slot), dtype=bool)
         needed[slot[sources]] = needed[slot[targets]] = True
-        searches = _whole_searches(segments.points, np.unique(sources), max_km)
-        arcs, self._shortcuts = shrink(self._arcs(slot), needed, searches)
+        searches = _whole_searches(points, np.unique(sources), max_km)
+        arcs, self._shortcuts = shrink(self._arcs(trips, slot), needed, searches)
         needed[arcs.tail] = needed[arcs.head] = True
         renumber = np.cumsum(needed) - 1
         arcs = replace(arcs, tail=renumber[arcs.tail], head=renumber[arcs.head])
@@ -65,6 +68,8 @@ class Router:
         limits = self._weigh(km, hours)[0] * _SLACK
         trip, row = self._graph.paths(self._sources, self._targets, limits)
         trip, arc = self._shortcuts.unpack(trip, self._number[row])
+        driven = arc < self._segments.kmh.size
+        trip, arc = trip[driven], arc[driven]
         return (trip[::-1], arc[::-1]) if self._backward else (trip, arc)
 
     def _facing(self, one: Ints, other: Ints) -> tuple[Ints, Ints]:
@@ -74,11 +79,11 @@ class Router:
         main, extra = (hours, km) if self._fastest else (km, hours)
         return main + _TIE_BREAK * extra, extra
 
-    def _arcs(self, slot: Ints) -> Arcs:
-        number, tail, head = self._segments.arcs()
-        km = self._segments.km[number // 2]
-        hours = km / self._segments.kmh.ravel()[number]
-        return Arcs(*self._facing(slot[tail], slot[head]), *self._weigh(km, hours), number)
+    def _arcs(self, trips: TripGraph, slot: Ints) -> Arcs:
+        km = np.append(self._segments.km, 0)[trips.number // 2]
+        hours = km / np.append(self._segments.kmh, 1)[trips.number]
+        ends = self._facing(slot[trips.tail], slot[trips.head])
+        return Arcs(*ends, *self._weigh(km, hours), trips.number)
 
 
 def _whole_searches(points: Floats, sources: Ints, max_km: float) -> float:

@@ -8,6 +8,8 @@ import numpy as np
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads.arrays import distinct
 
+_COLUMNS = ("ends", "km", "kmh", "local", "way")
+
 
 @dataclass(frozen=True, eq=False)
 class Segments:
@@ -18,9 +20,18 @@ class Segments:
     km: Floats
     kmh: Floats
     """The speed from first to second, and back. Zero means closed."""
+    local: Flags
+    """Whether each direction is only for trips that start or end there."""
+    way: Ints
+    """The way that each segment is part of."""
 
     def select(self, rows: Flags | Ints) -> Self:
-        return replace(self, ends=self.ends[rows], km=self.km[rows], kmh=self.kmh[rows])
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def plus(self, other: Self) -> Self:
+        """With the segments of another, whose vertices are among these."""
+        both = {n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in _COLUMNS}
+        return replace(self, **both)
 
     def compact(self) -> Self:
         """Without the vertices that no segment uses."""
@@ -29,23 +40,32 @@ class Segments:
         return replace(self, points=self.points[used], ends=(np.cumsum(used) - 1)[self.ends])
 
     def without_repeats(self) -> Self:
-        """One segment for a stretch drawn several times, at the best speed of each direction."""
-        turned = (self.ends[:, 0] > self.ends[:, 1])[:, None]
-        ends = np.where(turned, self.ends[:, ::-1], self.ends)
-        first, kind = distinct(ends[:, 0] * len(self.points) + ends[:, 1], self.km.round(5))
-        kmh = np.zeros((len(first), 2))
-        np.maximum.at(kmh, kind, np.where(turned, self.kmh[:, ::-1], self.kmh))
-        merged = replace(self, ends=ends[first], km=self.km[first], kmh=kmh)
+        """One segment for a stretch drawn several times, with the best access and speed."""
+        rows = self.select(np.argsort(~self.kmh.any(axis=1), kind="stable"))
+        turned = (rows.ends[:, 0] > rows.ends[:, 1])[:, None]
+        ends, kmh, local = (
+            np.where(turned, pair[:, ::-1], pair) for pair in (rows.ends, rows.kmh, rows.local)
+        )
+        first, kind = distinct(ends[:, 0] * len(self.points) + ends[:, 1], rows.km.round(5))
+        best, public = np.zeros((2, len(first), 2))
+        np.maximum.at(best, kind, kmh)
+        np.maximum.at(public, kind, kmh * ~local)
+        kmh, local = np.where(public > 0, public, best), (best > 0) & (public == 0)
+        merged = replace(rows.select(first), ends=ends[first], kmh=kmh, local=local)
         return merged.select(merged.ends[:, 0] != merged.ends[:, 1])
 
-    def parted_at(self, vertices: Ints) -> Self:
-        """With these vertices impassable: each segment that meets one gets its own copy of it."""
+    def parted_at(self, vertices: Ints) -> tuple[Self, Self]:
+        """With a copy of these vertices for each segment that meets one.
+
+        Also gives, for each copy, a segment of no length from it to its vertex.
+        """
         meets = np.isin(self.ends, vertices)
         ends = self.ends.copy()
         ends[meets] = len(self.points) + np.arange(meets.sum())
-        return replace(
-            self, points=np.vstack([self.points, self.points[self.ends[meets]]]), ends=ends
-        )
+        parted = replace(self.with_points(self.points[self.ends[meets]]), ends=ends)
+        links = parted.select(np.nonzero(meets)[0])
+        link_ends = np.column_stack([ends[meets], self.ends[meets]])
+        return parted, replace(links, ends=link_ends, km=np.zeros(len(link_ends)))
 
     def cut(self, segment: Ints, share: Floats, vertex: Ints) -> Self:
         """With each `segment` led through `vertex` at `share` of its length."""
@@ -58,12 +78,8 @@ class Segments:
         part = np.flatnonzero((rows[1:] == rows[:-1]) & (vertices[1:] != vertices[:-1]))
         ends = np.column_stack([vertices[part], vertices[part + 1]])
         km = self.km[rows[part]] * (shares[part + 1] - shares[part])
-        return replace(
-            self,
-            ends=np.vstack([np.delete(self.ends, whole, axis=0), ends]),
-            km=np.concatenate([np.delete(self.km, whole), km]),
-            kmh=np.vstack([np.delete(self.kmh, whole, axis=0), self.kmh[rows[part]]]),
-        )
+        uncut = self.select(np.delete(np.arange(len(self.km)), whole))
+        return uncut.plus(replace(self.select(rows[part]), ends=ends, km=km))
 
     def with_points(self, points: Floats) -> Self:
         """With more vertices, numbered after those it has."""
@@ -73,3 +89,13 @@ class Segments:
         """Each open direction as (number, from, to). Its number is 2 × segment, plus 1 if back."""
         number = np.flatnonzero(self.kmh.ravel())
         return number, self.ends.ravel()[number], self.ends.ravel()[number ^ 1]
+
+    def is_through(self) -> Flags:
+        """Whether through traffic may use each segment, in either direction."""
+        return np.asarray(((self.kmh > 0) & ~self.local).any(axis=1))
+
+    def through_vertices(self) -> Flags:
+        """Whether through traffic passes each vertex."""
+        passes = np.zeros(len(self.points), dtype=bool)
+        passes[self.ends[self.is_through()]] = True
+        return passes

@@ -26,17 +26,22 @@ class Spots:
 
 
 class SegmentIndex:
-    """A tree of marks along the segments, with every spot on a road within `reach_km` of one."""
+    """A tree of marks along the segments, with every spot on a road within `reach_km` of one.
 
-    def __init__(self, segments: Segments) -> None:
+    With `rows`, only those segments are found.
+    """
+
+    def __init__(self, segments: Segments, rows: Ints | None = None) -> None:
+        rows = np.arange(len(segments.km)) if rows is None else rows
         self.segments = segments
         self.vertices = in_space(segments.points)
-        start, end = (self.vertices[vertex] for vertex in segments.ends.T)
+        start, end = (self.vertices[vertex] for vertex in segments.ends[rows].T)
         km = np.linalg.norm(end - start, axis=1)
         spacing_km = max(1.5 * km.mean(), _SAME_SPOT_KM)
         marks = (km // spacing_km).astype(np.intp) + 1
-        self.owner, rank = spread(marks)
-        places = self._along(self.owner, (rank + 0.5) / marks[self.owner])
+        row, rank = spread(marks)
+        self.owner = rows[row]
+        places = self._along(self.owner, (rank + 0.5) / marks[row])
         self.tree = KDTree(places, leafsize=32, balanced_tree=False, compact_nodes=False)
         self.reach_km = 0.55 * spacing_km
 
@@ -47,7 +52,18 @@ class SegmentIndex:
         for first in range(0, len(points), _BLOCK):
             block = slice(first, first + _BLOCK)
             segment[block], share[block] = self._nearest(places[block])
-        return self._on_the_ground(points, segment, share)
+        return self.on_the_ground(points, segment, share)
+
+    def within(self, places: Floats, most_km: float) -> tuple[Ints, Ints, Floats, Floats]:
+        """Each pair of a place in space and a segment this near: with the share, and the km."""
+        found = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))]
+        for first in range(0, len(places), _BLOCK):
+            point, segment, share, km = self._around(places[first : first + _BLOCK], most_km)
+            rows = np.flatnonzero(km <= most_km)
+            rows = rows[distinct(point[rows], segment[rows])[0]]
+            found.append((first + point[rows], segment[rows], share[rows], km[rows]))
+        point, segment, share, km = (np.concatenate(each) for each in zip(*found, strict=True))
+        return point, segment, share, km
 
     def _along(self, segment: Ints, share: Floats) -> Floats:
         """Places along segments, lifted from the chord to the surface."""
@@ -56,20 +72,25 @@ class SegmentIndex:
         places /= np.linalg.norm(places / AXES_KM, axis=1, keepdims=True)
         return np.asarray(places)
 
-    def _nearest(self, places: Floats) -> tuple[Ints, Floats]:
-        near = self.tree.query_ball_point(places, self.tree.query(places)[0] + self.reach_km)
+    def _around(self, places: Floats, km: Floats | float) -> tuple[Ints, Ints, Floats, Floats]:
+        """As `within`, but with repeats, and some segments that are a little farther."""
+        near = self.tree.query_ball_point(places, km + self.reach_km)
         point = np.repeat(np.arange(len(places)), [len(marks) for marks in near])
-        segment = self.owner[np.concatenate(near)]
+        segment = self.owner[np.concatenate(near).astype(np.intp)]
         start, end = (self.vertices[vertex] for vertex in self.segments.ends[segment].T)
         step = end - start
         squared = np.maximum((step**2).sum(axis=1), _SAME_SPOT_KM**2)
         share = (((places[point] - start) * step).sum(axis=1) / squared).clip(0, 1)
-        km = np.linalg.norm(places[point] - self._along(segment, share), axis=1)
+        apart = places[point] - self._along(segment, share)
+        return point, segment, share, np.linalg.norm(apart, axis=1)
+
+    def _nearest(self, places: Floats) -> tuple[Ints, Floats]:
+        point, segment, share, km = self._around(places, self.tree.query(places)[0])
         order = np.lexsort((segment, km, point))
         best = order[run_starts(point[order])]
         return segment[best], share[best]
 
-    def _on_the_ground(self, points: Floats, segment: Ints, share: Floats) -> Spots:
+    def on_the_ground(self, points: Floats, segment: Ints, share: Floats) -> Spots:
         """Move each spot from its place on the chord to the foot of the geodesic perpendicular."""
         start, end = (self.segments.points[vertex] for vertex in self.segments.ends[segment].T)
         bearing, _, length_m = GEOD.inv(*start.T, *end.T)

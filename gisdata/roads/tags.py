@@ -1,40 +1,99 @@
-"""What OpenStreetMap's tags, or a layer's columns of the same names, mean to a truck."""
+"""What OpenStreetMap's tags, or a layer's columns of the same names, mean to a truck.
 
+The tags that count, and the figures for surfaces, follow OSRM, Valhalla and GraphHopper.
+"""
+
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from enum import IntEnum
 from statistics import fmean
+from typing import Any, NamedTuple
 
-from gisdata.roads.rules import ROAD_CLASSES, RoadRules
-
-Tags = tuple[tuple[str, str], ...]
-"""Keys and their values, in lower case. Several values of one key are parted by semicolons."""
+from gisdata.roads.rules import FERRY_ROUTES, RAIL_AND_WATER, ROAD_CLASSES, RoadRules
+from gisdata.roads.values import (
+    DIRECTIONS,
+    KMH,
+    METRES,
+    NO_FIGURE,
+    TONNES,
+    Tags,
+    duration_hours,
+    figure,
+    parts,
+)
 
 _SIDES = ("forward", "backward")
 _ACCESS = ("hgv", "motorcar", "motor_vehicle", "vehicle", "access")  # The most specific first.
-_WEIGHT = ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating:hgv")
-_HEIGHT = ("maxheight", "maxheight:physical")
+# For each of the truck's sizes, the keys that limit it.
+_LIMITS = {
+    "weight_t": ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating:hgv"),
+    "height_m": ("maxheight", "maxheight:physical"),
+    "width_m": ("maxwidth", "maxwidth:physical"),
+    "length_m": ("maxlength", "maxlength:hgv"),
+}
+LIMIT_KEYS = tuple(key for keys in _LIMITS.values() for key in keys)
+_EXEMPTIONS = tuple(f"{key}:conditional" for key in LIMIT_KEYS if "physical" not in key)
+_WIDTH = ("width", "est_width")
 _ONEWAY = ("oneway:hgv", "oneway:motor_vehicle", "oneway")
-_SIDED = (*_ACCESS, *_WEIGHT, *_HEIGHT, "maxspeed", "maxspeed:hgv")
-NODE_KEYS = frozenset({"barrier", "locked", *_ACCESS, *_WEIGHT, *_HEIGHT})
+_SIDED = (*_ACCESS, *LIMIT_KEYS, "maxspeed", "maxspeed:hgv")
+_IMPASSABLE = (("impassable", "yes"), ("smoothness", "impassable"), ("status", "impassable"))
+# Where OSRM and GraphHopper differ, the lower figure.
+_SURFACE_KMH = {
+    "surface": {
+        **dict.fromkeys(("cement", "fine_gravel"), 80),
+        **dict.fromkeys(("metal", "bricks"), 60),
+        **dict.fromkeys(("wood", "sett", "pebblestone"), 40),
+        **dict.fromkeys(("unpaved", "compacted", "gravel", "dirt", "ground", "grass"), 30),
+        **dict.fromkeys(("grass_paver", "paving_stones", "cobblestone", "clay", "snow"), 30),
+        **dict.fromkeys(("earth", "stone", "rocky", "sand", "ice"), 20),
+        **{"laterite": 15, "mud": 10},
+    },
+    "tracktype": {"grade1": 60, "grade2": 40, "grade3": 30, "grade4": 25, "grade5": 20},
+    "smoothness": {
+        "intermediate": 80,
+        "bad": 40,
+        "very_bad": 20,
+        "horrible": 10,
+        "very_horrible": 5,
+    },
+}
+_TOP_KMH = 100.0
+"""Assumed for a truck on a line that states a limit and no class."""
+
+STATED_SPEED = "columns.speed_kmh"
+"""The key under which a layer's own column of speeds is held."""
+NODE_KEYS = frozenset({"barrier", "locked", "bollard", *_ACCESS, *LIMIT_KEYS})
+FERRY_KEYS = frozenset({"route", "duration", "ferry", "foot", "bicycle"})
 WAY_KEYS = frozenset(
-    {"highway", "junction", "area", "service", "speed_kph", *_ONEWAY, *_SIDED}
+    {"highway", "junction", "area", "service", "speed_kph", *_ONEWAY, *_SIDED, *_EXEMPTIONS}
+    | {*_WIDTH, *_SURFACE_KMH, *dict(_IMPASSABLE), *RAIL_AND_WATER}
     | {f"{key}:{side}" for key in _SIDED for side in _SIDES}
 )
 
-_ALLOWED = {
-    *("yes", "true", "1", "designated", "official", "permissive", "public", "discouraged"),
-    *("destination", "delivery", "customers", "customer", "local"),
+_PUBLIC = {"yes", "true", "1", "designated", "official", "permissive", "public", "discouraged"}
+_LOCAL = {
+    *("private", "destination", "delivery", "customers", "customer", "local"),
+    *("permit", "residents"),
 }
 _FORBIDDEN = {
-    *("no", "false", "0", "private", "permit", "restricted", "military", "emergency"),
-    *("agricultural", "forestry", "psv", "bus", "taxi", "residents"),
+    *("no", "false", "0", "restricted", "military", "emergency"),
+    *("agricultural", "forestry", "psv", "bus", "taxi"),
 }
+_LOCAL_EXEMPTION = re.compile(r"none\s*@[^@]*(destination|delivery)")
+_UNBUILT = {"construction", "proposed", "planned", "abandoned", "disused", "razed", "no"}
 _NOT_ROADS = {
     *("footway", "path", "cycleway", "bridleway", "steps", "pedestrian", "corridor", "platform"),
     *("elevator", "escalator", "via_ferrata", "busway", "bus_guideway", "bus_stop", "raceway"),
-    *("construction", "proposed", "planned", "abandoned", "disused", "razed", "no"),
-    *("rest_area", "services", "escape", "emergency_bay"),
+    *("rest_area", "services", "escape", "emergency_bay", *_UNBUILT),
+}
+_NOT_TRACK_OR_CHANNEL = {*_UNBUILT, "dismantled", "platform", "platform_edge", "dam", "weir"}
+# Geofabrik has these in the column that holds the classes of roads.
+_MODE_OF_CLASS = {
+    **dict.fromkeys((*RAIL_AND_WATER["railway"], "railway", "tram", "subway"), "railway"),
+    **dict.fromkeys((*RAIL_AND_WATER["waterway"], "waterway", "stream", "drain"), "waterway"),
+    "ferry": "ferry",
 }
 # Gates, toll booths, cattle grids and the like are open unless their tags say otherwise.
 _SOLID_BARRIERS = {
@@ -42,160 +101,228 @@ _SOLID_BARRIERS = {
     *("cycle_barrier", "motorcycle_barrier", "bus_trap", "sump_buster", "stile", "horse_stile"),
     *("turnstile", "full-height_turnstile", "kissing_gate", "wicket_gate", "fence", "wall"),
 }
-# Whether a value opens the way forward and backward. F, T and B are Geofabrik's; FT and TF Esri's.
-_DIRECTIONS = {
-    **dict.fromkeys(("yes", "true", "1", "y", "f", "ft"), (True, False)),
-    **dict.fromkeys(("-1", "reverse", "t", "tf"), (False, True)),
-    **dict.fromkeys(("no", "false", "0", "n", "b", "both", "alternating"), (True, True)),
-    "reversible": (False, False),
-}
-
-_KMH = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
-_TONNES = {
-    **dict.fromkeys(("", "t", "to", "ton", "tons", "tonne", "tonnes"), 1.0),
-    **{"kg": 0.001, "st": 0.90718474, "lt": 1.0160469, "lb": 0.00045359237, "lbs": 0.00045359237},
-}
-_METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048}
-_WORD_KMH = {"walk": 7.0, "living_street": 10.0, "urban": 50.0}
-_NO_FIGURE = {
-    *("none", "no", "default", "below_default", "no_sign", "unsigned", "unknown"),
-    *("signals", "variable", "national", "-1"),
-}
-_MEASURE = re.compile(r"(\d+(?:[.,]\d+)*)\s*([a-z/]*)")
-_FEET_AND_INCHES = re.compile(r"""(\d+)\s*(?:'|ft)\s*(?:(\d+(?:\.\d+)?)\s*(?:"|''|in)?)?""")
-_SPEED_ZONE = re.compile(r"[a-z]{2}(?:-\w+)?:(?:zone:?)?(.+)")
 
 
-def tidy(pairs: Iterable[tuple[str, object]]) -> Tags:
-    """Tags from values of any type, with OSMnx's lists, also those saved as text, spelt out."""
-    texts = ((key, _text(value)) for key, value in pairs)
-    return tuple((key, text) for key, text in texts if text not in ("", "nan", "<na>"))
+class Access(IntEnum):
+    CLOSED = 0
+    LOCAL = 1
+    """Only for trips that start or end there."""
+    PUBLIC = 2
 
 
-def _text(value: object) -> str:
-    text = "" if value is None else str(value).strip().lower()
-    if text.startswith("["):
-        items = re.findall(r"""'((?:[^'\\]|\\.)*)'|"([^"]*)"|([^\s,\[\]]+)""", text)
-        parts = ("".join(item).replace("\\", "") for item in items)
-        return ";".join(part.removesuffix(".0") for part in parts if part != "nan")
-    return text.removesuffix(".0")
+Verdict = tuple[Access, str]
+"""With the tag that decided it."""
+_OPEN: Verdict = Access.PUBLIC, ""
 
 
-def _parts(value: str) -> list[str]:
-    return [part.strip() for part in re.split("[;|]", value) if part.strip()]
+class Passage(NamedTuple):
+    """How the truck may use a way. Each pair is along the way and against it."""
+
+    road_class: str
+    kmh: tuple[float, float] = (0.0, 0.0)
+    local: tuple[bool, bool] = (False, False)
+    why: str = ""
+    """What closes or restricts it."""
+    hours: float = 0.0
+    """A ferry's stated time for the whole way."""
 
 
-def _measure(text: str, units: Mapping[str, float]) -> float | None:
-    if units is _METRES and (feet := _FEET_AND_INCHES.fullmatch(text)):
-        return float(feet[1]) * 0.3048 + float(feet[2] or 0) * 0.0254
-    if units is _KMH:
-        if zone := _SPEED_ZONE.fullmatch(text):
-            # The legal speed of an open road, such as DE:rural, says little about a truck's.
-            return _measure(zone[1], units) or 0.0
-        if text in _WORD_KMH:
-            return _WORD_KMH[text]
-    match = _MEASURE.fullmatch(text)
-    if not match or match[2] not in units:
-        return None
-    number = re.sub(r",(?=\d{3}\b)", "", match[1]).replace(",", ".")
-    return float(number) * units[match[2]] if number.count(".") < 2 else None
+def way_tags(pairs: Iterable[tuple[str, Any]], more: Collection[str] = ()) -> Tags:
+    """Those of a way's tags that bear on the truck, and those with the keys in `more`."""
+    way = dict(pairs)
+    keys = WAY_KEYS | FERRY_KEYS if str(way.get("route")).lower() in FERRY_ROUTES else WAY_KEYS
+    return tuple((key, value) for key, value in way.items() if key in keys or key in more)
+
+
+def mode(way: Mapping[str, str]) -> str:
+    """`road`, `ferry`, `railway` or `waterway`; or "" for a line that does not say."""
+    highway = way.get("highway", "no")
+    if highway != "no":
+        return _MODE_OF_CLASS.get(highway, "road")
+    if way.get("route") in FERRY_ROUTES:
+        return "ferry"
+    return next((key for key in RAIL_AND_WATER if way.get(key) not in (None, "no")), "")
 
 
 class Driver:
-    """Reads tags for one truck. `unread` gathers, by key, the values that made no sense."""
+    """Reads tags for one truck. `unread` gathers, by key, the values that made no sense.
 
-    def __init__(self, rules: RoadRules) -> None:
-        self.rules = rules
+    Railways and waterways are closed, unless `on_roads` is false.
+    """
+
+    def __init__(self, rules: RoadRules, *, on_roads: bool = True) -> None:
+        self.rules, self.on_roads = rules, on_roads
         self.unread: defaultdict[str, set[str]] = defaultdict(set)
+        self._sizes = {
+            key: (size, TONNES if name == "weight_t" else METRES)
+            for name, keys in _LIMITS.items()
+            if (size := getattr(rules, name)) is not None
+            for key in keys
+        }
 
-    def speeds_kmh(self, tags: Tags) -> tuple[float, float]:
-        """The speed along a way and against it; zero where the truck may not go."""
+    def passage(self, tags: Tags) -> Passage:
         way = dict(tags)
-        usual_kmh = self._class_kmh(way)
-        if not usual_kmh:
-            return 0.0, 0.0
-        forward, backward = (
-            self._side_kmh(way, side, usual_kmh) if is_open else 0.0
-            for side, is_open in zip(_SIDES, self._directions(way), strict=True)
+        kind = mode(way)
+        if kind in RAIL_AND_WATER:
+            return self._rail_or_water(way, kind)
+        name, why = ("ferry", self._no_ferry(way)) if kind == "ferry" else self._road_class(way)
+        if why or not self.rules.class_kmh(name):
+            return Passage(name, why=why or f"speeds_kmh.{name} = 0")
+        sides = [_one_side(way, side) for side in _SIDES]
+        verdicts = [
+            self._verdict(side) if is_open else (Access.CLOSED, "one-way")
+            for side, is_open in zip(sides, self._directions(way), strict=True)
+        ]
+        along, against = (
+            self._kmh(side, name) if access else 0.0
+            for side, (access, _) in zip(sides, verdicts, strict=True)
         )
-        return forward, backward
+        local = verdicts[0][0] == Access.LOCAL, verdicts[1][0] == Access.LOCAL
+        why = min((why for _, why in verdicts if why), key="one-way".__eq__, default="")
+        hours = duration_hours(way.get("duration", ""))
+        if kind == "ferry" and "duration" in way and not hours:
+            self.unread["duration"].add(way["duration"])
+        return Passage(name, (along, against), local, why, hours if kind == "ferry" else 0.0)
 
-    def passes(self, tags: Tags) -> bool:
+    def barrier(self, tags: Tags) -> Verdict:
         """Whether the truck gets through a node."""
         node = dict(tags)
+        if not self.on_roads:
+            return _OPEN
         if "barrier" not in node:
-            return self._fits(node)
-        solid = node["barrier"] in _SOLID_BARRIERS or node.get("locked") == "yes"
-        return self._allowed(node, otherwise=not solid) and self._fits(node)
+            return self._fit(node)
+        is_solid = node["barrier"] in _SOLID_BARRIERS and node.get("bollard") != "rising"
+        unsigned = _OPEN
+        if is_solid or node.get("locked") == "yes":
+            unsigned = Access.CLOSED, f"barrier={node['barrier']}" if is_solid else "locked=yes"
+        access = self._access(node, unsigned)
+        # A private gate opens for its owner's trucks, and a private wall does not.
+        if is_solid and node["barrier"] not in ("chain", "rope") and access[1].endswith("private"):
+            return unsigned
+        return min(access, self._fit(node))
 
-    def _class_kmh(self, way: Mapping[str, str]) -> float:
-        if way.get("area") == "yes" or way.get("service") in ("emergency_access", "private"):
-            return 0.0
-        names = [name.partition("_grade")[0] for name in _parts(way.get("highway", ""))]
+    def _rail_or_water(self, way: Mapping[str, str], kind: str) -> Passage:
+        """A truck's limits and its right of way do not bind a train or a barge."""
+        value = way.get(kind) or way["highway"]
+        if self.on_roads or value in _NOT_TRACK_OR_CHANNEL:
+            return Passage(kind, why=f"{kind}={value}")
+        usual = self.rules.speeds_kmh.get(value, self.rules.class_kmh("default"))
+        stated = self._figures(way, STATED_SPEED, KMH) if usual else []
+        kmh = fmean(stated) if stated else min([usual, *self._figures(way, "maxspeed", KMH)])
+        along, against = (self.rules.capped(kmh) * is_open for is_open in self._directions(way))
+        return Passage(kind, (along, against))
+
+    def _no_ferry(self, way: Mapping[str, str]) -> str:
+        """Why a ferry is not used. One that names only walkers or cyclists takes no vehicles."""
+        if way.get("ferry") in _NOT_ROADS or (
+            way.keys() & {"foot", "bicycle"}
+            and not way.keys() & _ACCESS[:-1]
+            and way.get("ferry") not in ROAD_CLASSES
+        ):
+            return "a ferry without vehicles"
+        access, why = self._verdict(way)
+        if not access:
+            return f"a ferry with {why}"
+        return "" if self.rules.ferries else f"a ferry: set {self.rules.key('ferries')} = true"
+
+    def _road_class(self, way: Mapping[str, str]) -> tuple[str, str]:
+        """The class, which is the slowest of several, and why the way is no road, if it is none."""
+        for key, value in (("area", "yes"), ("service", "emergency_access"), *_IMPASSABLE):
+            if value in parts(way.get(key, "")):
+                return "default", f"{key}={value}"
+        highway = way.get("highway", "")
+        if highway in self.rules.speeds_kmh:
+            return highway, ""
+        names = [name.partition("_grade")[0] for name in parts(highway)]
         if _NOT_ROADS.intersection(names):
-            return 0.0
-        if unknown := set(names).difference(ROAD_CLASSES, ["unknown"]):
+            return "default", f"highway={highway}"
+        unknown = set(names).difference(ROAD_CLASSES, ["unknown"])
+        if unknown and STATED_SPEED not in way:
             self.unread["highway"] |= unknown
         known = [name for name in names if name in ROAD_CLASSES]
-        return min(self.rules.class_kmh(name) for name in known or ["default"])
+        return min(known or ["default"], key=self.rules.class_kmh), ""
 
     def _directions(self, way: Mapping[str, str]) -> tuple[bool, bool]:
         for key in _ONEWAY:
-            if way.get(key) in _DIRECTIONS:
-                return _DIRECTIONS[way[key]]
+            if way.get(key) in DIRECTIONS:
+                return DIRECTIONS[way[key]]
             if key in way:
                 self.unread[key].add(way[key])
         circles = way.get("junction") in ("roundabout", "circular")
         return True, not (circles or way.get("highway") == "motorway")
 
-    def _side_kmh(self, way: Mapping[str, str], side: str, usual_kmh: float) -> float:
-        suffix = f":{side}"
-        tags = {**way, **{k.removesuffix(suffix): v for k, v in way.items() if k.endswith(suffix)}}
-        if not (self._allowed(tags, otherwise=True) and self._fits(tags)):
-            return 0.0
-        stated = self._figures(tags, "speed_kph", _KMH) or self._figures(tags, "maxspeed", _KMH)
-        for_trucks = self._figures(tags, "maxspeed:hgv", _KMH)
+    def _kmh(self, way: Mapping[str, str], name: str) -> float:
+        """The class's speed, lowered by the limit, the surface and the truck's own speed."""
+        usual, stated = self.rules.class_kmh(name), self._figures(way, STATED_SPEED, KMH)
+        if name == "ferry":
+            return fmean(stated) if stated else usual
+        limits = self._figures(way, "speed_kph", KMH) or self._figures(way, "maxspeed", KMH)
+        caps = self._figures(way, "maxspeed:hgv", KMH)
+        # A column of speeds says more than any assumed figure, and a limit more than `default`.
         if stated:
-            return self.rules.capped(min([fmean(stated), *for_trucks]))
-        return self.rules.capped(min(for_trucks, default=usual_kmh))
+            given = math.inf if name == "default" else self.rules.speeds_kmh.get(name, math.inf)
+            usual = min(fmean(stated), given)
+        elif name == "default" and (limits or caps):
+            usual = self.rules.speeds_kmh.get(name, _TOP_KMH)
+        for key, table in _SURFACE_KMH.items():
+            if key in way:
+                caps += [table[value] for value in parts(way[key]) if value in table]
+        if limits:
+            usual = fmean(min(usual, limit) for limit in limits)
+        return self.rules.capped(min([usual, *caps]))
 
-    def _allowed(self, tags: Mapping[str, str], *, otherwise: bool) -> bool:
-        for key in _ACCESS:
-            values = set(_parts(tags.get(key, "")))
+    def _verdict(self, way: Mapping[str, str]) -> Verdict:
+        unsigned = (Access.LOCAL, "service=private") if way.get("service") == "private" else _OPEN
+        return min(self._access(way, unsigned), self._fit(way))
+
+    def _access(self, tags: Mapping[str, str], unsigned: Verdict) -> Verdict:
+        for_cars = _OPEN
+        for key in filter(tags.__contains__, _ACCESS):
+            values = set(parts(tags[key]))
             # OSMnx lists the values along a merged edge, so one closed part closes it all.
-            if values & {"no", "private"}:
-                return False
-            if values & _ALLOWED:
-                if (
-                    key == "motorcar"
-                ):  # A ban on cars bans trucks, but leave for cars is not theirs.
-                    continue
-                return True
-            if values & _FORBIDDEN:
-                return False
-            if values - {"unknown"}:
-                self.unread[key].add(tags[key])
-        return otherwise
+            if "no" in values or (values & _FORBIDDEN and not values & (_LOCAL | _PUBLIC)):
+                return Access.CLOSED, f"{key}={tags[key]}"
+            if not values & (_LOCAL | _PUBLIC):
+                if values - {"unknown"}:
+                    self.unread[key].add(tags[key])
+                continue
+            verdict = (Access.LOCAL, f"{key}={tags[key]}") if values & _LOCAL else _OPEN
+            # A ban on cars binds trucks, but leave for cars is not theirs, except to board a ferry.
+            if key != "motorcar" or mode(tags) == "ferry":
+                return min(verdict, for_cars)
+            for_cars = verdict
+        return min(unsigned, for_cars)
 
-    def _fits(self, tags: Mapping[str, str]) -> bool:
-        sizes = (self.rules.weight_t, _WEIGHT, _TONNES), (self.rules.height_m, _HEIGHT, _METRES)
-        return all(
-            size <= limit
-            for size, keys, units in sizes
-            if size is not None
-            for key in keys
-            for limit in self._figures(tags, key, units)
-        )
+    def _fit(self, tags: Mapping[str, str]) -> Verdict:
+        verdict = _OPEN
+        for key in filter(self._sizes.__contains__, tags):
+            size, units = self._sizes[key]
+            if any(limit < size for limit in self._figures(tags, key, units)):
+                is_exempt = _LOCAL_EXEMPTION.search(tags.get(f"{key}:conditional", ""))
+                access = Access.LOCAL if is_exempt else Access.CLOSED
+                verdict = min(verdict, (access, f"{key}={tags[key]}"))
+        # In a layer that is not OpenStreetMap's, a width may be in any unit.
+        if self.rules.width_m and tags.get("highway") in ROAD_CLASSES:
+            key = next(filter(tags.__contains__, _WIDTH), "")
+            widths = (figure(part, METRES) for part in parts(tags.get(key, "")))
+            if any(width and width < self.rules.width_m for width in widths):
+                return Access.CLOSED, f"{key}={tags[key]}"
+        return verdict
 
     def _figures(
         self, tags: Mapping[str, str], key: str, units: Mapping[str, float]
     ) -> list[float]:
         """The figures that a tag gives. Shapefiles write zero for none."""
         figures = []
-        for part in _parts(tags[key]) if key in tags else ():
-            figure = _measure(part, units)
-            if figure:
-                figures.append(figure)
-            elif figure is None and part not in _NO_FIGURE:
+        for part in parts(tags[key]) if key in tags else ():
+            number = figure(part, units)
+            if number:
+                figures.append(number)
+            elif number is None and part not in NO_FIGURE:
                 self.unread[key].add(part)
         return figures
+
+
+def _one_side(way: Mapping[str, str], side: str) -> Mapping[str, str]:
+    suffix = f":{side}"
+    return {**way, **{k.removesuffix(suffix): v for k, v in way.items() if k.endswith(suffix)}}

@@ -3,16 +3,11 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from gisdata.errors import Warn, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
-from gisdata.roads.cache import Arrays
-from gisdata.roads.rules import RoadRules
-from gisdata.roads.segments import Segments
-from gisdata.roads.tags import Driver, Tags
+from gisdata.roads.values import Tags
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,24 +21,39 @@ class Ways:
     kind: Ints
     """For each way, its entry in `tags`."""
     tags: Sequence[Tags]
+    ids: Ints
+    """The number by which the user finds each way."""
+    word: str = "way"
+    """What the source calls a way."""
     node_tags: Sequence[tuple[int, Tags]] = ()
     """Vertices that may stop a truck."""
     stated_km: Floats | None = None
     """For each way, the length that the source gives it, if it gives one."""
     is_layer: bool = False
     """A layer only implies its junctions; the other sources state them."""
+    steps: Sequence[str] = ()
+    """What was read and kept, in phrases with counts."""
 
-    def to_arrays(self) -> Arrays:
-        arrays = {
-            name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        return {**arrays, "rest": np.array(json.dumps([self.tags, self.node_tags, self.is_layer]))}
+    def name(self, way: int) -> str:
+        return f"{self.word} {self.ids[way]}"
 
-    @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
-        tags, node_tags, is_layer = json.loads(arrays["rest"].item())
-        columns = {name: value for name, value in arrays.items() if name != "rest"}
-        return cls(**columns, tags=tags, node_tags=node_tags, is_layer=is_layer)
+    def contents(self) -> list[object]:
+        """All that it holds, for a digest."""
+        values = vars(self).values()
+        return [each if isinstance(each, np.ndarray) else json.dumps(each) for each in values]
+
+    def stretches(self) -> tuple[Ints, Ints, Floats]:
+        """The way, the two vertices and the kilometres of each straight stretch."""
+        located = np.isfinite(self.points[self.vertex, 0])
+        start = np.flatnonzero((self.way[1:] == self.way[:-1]) & located[1:] & located[:-1])
+        way = self.way[start]
+        ends = np.column_stack([self.vertex[start], self.vertex[start + 1]])
+        km = geodesic_km(self.points[ends[:, 0]], self.points[ends[:, 1]])
+        if self.stated_km is not None:
+            stated, drawn = self.stated_km[way], np.bincount(way, km)[way]
+            share = np.divide(km, drawn, out=1 / np.bincount(way)[way], where=drawn > 0)
+            km = np.where(stated > 0, stated * share, km)
+        return way, ends, km
 
 
 def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:
@@ -53,26 +63,11 @@ def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:
     return np.array(kind, dtype=np.intp), list(numbers)
 
 
-def apply_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> tuple[Segments, Ints]:
-    """The segments with the truck's speed on each, and the vertices that it cannot pass."""
-    driver = Driver(rules)
-    kmh = np.array([driver.speeds_kmh(tags) for tags in ways.tags]).reshape(-1, 2)[ways.kind]
-    barred = [vertex for vertex, tags in ways.node_tags if not driver.passes(tags)]
-    for key, values in sorted(driver.unread.items()):
-        effect = "got the default speed" if key == "highway" else "were read without it"
-        names = listing(f"'{value}'" for value in sorted(values))
-        warn(
-            f"{place}: {key} holds values that are not understood ({names}). Those roads {effect}."
-        )
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
-    located = np.isfinite(ways.points[ways.vertex, 0])
-    start = np.flatnonzero((ways.way[1:] == ways.way[:-1]) & located[1:] & located[:-1])
-    way = ways.way[start]
-    ends = np.column_stack([ways.vertex[start], ways.vertex[start + 1]])
-    km = geodesic_km(ways.points[ends[:, 0]], ways.points[ends[:, 1]])
-    if ways.stated_km is not None:
-        stated, drawn = ways.stated_km[way], np.bincount(way, km)[way]
-        evenly = 1 / np.bincount(way)[way]
-        km = np.where(stated > 0, stated * np.divide(km, drawn, out=evenly, where=drawn > 0), km)
-    segments = Segments(ways.points, ends, km, kmh[way]).without_repeats()
-    return segments, np.array(barred, dtype=np.intp)
+
+def spot(point: Floats) -> str:
+    """A place to within a metre, as a web map's search box takes it."""
+    longitude, latitude = point.tolist()
+    return f"{abs(latitude):.5f}°{'NS'[latitude < 0]} {abs(longitude):.5f}°{'EW'[longitude < 0]}"

@@ -1,5 +1,6 @@
 from math import inf
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -103,3 +104,105 @@ def test_too_many_cells_are_refused_before_reading(matrix, monkeypatch, tmp_path
     monkeypatch.setattr(limits, "MAX_MATRIX_CELLS", 3)
     with pytest.raises(InputError, match="2 origins by 2 destinations"):
         matrix(tmp_path / "absent.csv")
+
+
+def rows(header, form, factor=1.0):
+    pairs = [("A", "L1", 61), ("A", "L2", 37.5), ("007", "L1", None), ("007", "L2", 27)]
+    lines = (form.format(o=o, d=d, x="" if km is None else km * factor) for o, d, km in pairs)
+    return "\n".join([header, *lines, ""])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (rows("InputID,TargetID,Distance", "{o},{d},{x}", 1000), {"unit": "m"}),
+        (
+            rows(
+                "origin_id,destination_id,entry_cost,network_cost,exit_cost,total_cost",
+                "{o},{d},1,2,3,{x}",
+                1000,
+            ),
+            {"unit": "m"},
+        ),
+        (
+            rows(
+                "ObjectID,Name,OriginID,DestinationID,DestinationRank,Total_Kilometers",
+                "1,{o} - {d},1,2,1,{x}",
+            ),
+            {},
+        ),
+        (
+            rows(
+                "Name,OriginID,DestinationID,Total_Miles",
+                "Location 1 - Location 2,{o},{d},{x}",
+                1 / 1.609344,
+            ),
+            {},
+        ),
+        (
+            rows(
+                "OriginOID,DestinationOID,Total_Time,Total_Distance,OriginName,DestinationName",
+                "1,2,9,{x},{o},{d}",
+            ),
+            {"unit": "km"},
+        ),
+        (rows("distance,name,DestinationName,demand", "{x},{o},{d},5", 1000), {"unit": "m"}),
+        (
+            rows("b,a,far", "{d},{o},{x}"),
+            {"columns": {"origin": "a", "destination": "b", "distance": "FAR"}},
+        ),
+        (rows("origin,destination,km", "{o},{d},{x}", 1000), {"unit": "m"}),
+        ("mill,L1,L2\nA,61000,37500\n007,,27000\n", {"unit": "m"}),
+    ],
+)
+def test_tables_of_other_tools(matrix, said, text, options):
+    assert np.array(matrix(text, **options)) == pytest.approx(np.array(KM))
+    assert said == []
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("FROM_ID,TO_ID,DURATION_H,DIST_KM", 1.5),
+        ("OriginID,DestinationID,Total_Minutes,Total_Kilometers", 90),
+    ],
+)
+def test_times_of_other_tools(matrix, header, time):
+    assert matrix(f"{header}\nA,L1,{time},61\n", ["A"], ["L1"]) == ([[61]], [[1.5]])
+
+
+def test_arcgis_names_count_before_its_own_numbers_and_may_hold_a_dash(matrix):
+    head = "Name,OriginID,DestinationID,Total_Kilometers\n"
+    assert matrix(head + "2 - 1,1,1,5\n1 - 1,2,1,7\n", ["1", "2"], ["1"]) == [[7], [5]]
+    assert matrix(head + "A - East - L1,1,1,5\n", ["A - East"], ["L1"]) == [[5]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (rows("InputID,TargetID,Distance", "{o},{d},{x}"), {}, r"its unit.*transport\.matrix_unit"),
+        (
+            rows("mill,yard,far", "{o},{d},{x}"),
+            {},
+            'origin = "mill", destination = "yard", distance = "far"',
+        ),
+        (LONG, {"columns": {"distance": "kms"}}, r"'kms', which transport\.matrix_columns\.dist"),
+        (LONG, {"columns": {"hours": "km"}}, "two meanings"),
+    ],
+)
+def test_neither_a_unit_nor_a_column_is_guessed(matrix, text, options, expected):
+    with pytest.raises(InputError, match=expected):
+        matrix(text, **options)
+
+
+def test_a_header_that_states_another_unit_is_said(matrix, said):
+    assert matrix("miles,L1\nA,5\n", ["A"], ["L1"]) == [[5]]
+    assert 'matrix_unit = "mi"' in said[0]
+
+
+def test_a_workbook_of_several_sheets_gets_a_remedy_that_exists(matrix, tmp_path):
+    with pd.ExcelWriter(tmp_path / "km.xlsx") as book:
+        for sheet in "ab":
+            pd.DataFrame(KM).to_excel(book, sheet_name=sheet)
+    with pytest.raises(InputError, match="a file of their own"):
+        matrix(tmp_path / "km.xlsx")

@@ -27,7 +27,7 @@ def test_the_same_bytes_under_another_name_are_neither_read_nor_searched(tmp_pat
     shutil.copy(first, second)
     cold, warm = [], []
     assert there_and_back(load(first, cold)) == near(OPEN)
-    monkeypatch.delattr(sources, "_read")
+    monkeypatch.setattr(sources, "_read", lambda *_: pytest.fail("read again"))
     monkeypatch.delattr(Router, "table")
     network = load(second, warm)
     assert there_and_back(network) == near(OPEN)

@@ -5,6 +5,7 @@ import re
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 from urllib.parse import parse_qs
 
 import numpy as np
@@ -13,7 +14,7 @@ import pytest
 import shapely
 
 from gisdata.errors import InputError
-from gisdata.roads import find_routes
+from gisdata.roads import find_routes, overpass
 from tests.gisdata.roads.helpers import (
     BACKWARD,
     BYPASS,
@@ -47,7 +48,14 @@ def answer(road_tags=(), gate_tags=(), shift=0.0):
 class Overpass(BaseHTTPRequestHandler):
     """Gives the server's `answers` in turn, and then the last one again."""
 
+    def do_GET(self):
+        self.server.requests.append((self.path, self.headers["User-Agent"]))
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(self.server.status.encode())
+
     def do_POST(self):
+        self.server.requests.append((self.path, self.headers["User-Agent"]))
         form = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())
         self.server.queries.append(form["data"][0])
         status, body = self.server.answers[
@@ -73,10 +81,19 @@ def _leaves_no_trace(tmp_path, monkeypatch):
     assert not list((tmp_path / "here").iterdir())
 
 
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    """The seconds that the client would have slept."""
+    slept = []
+    monkeypatch.setattr(overpass, "time", SimpleNamespace(sleep=slept.append))
+    return slept
+
+
 @pytest.fixture
 def server():
     with HTTPServer(("127.0.0.1", 0), Overpass) as server:
         server.queries, server.answers = [], [(200, answer())]
+        server.requests, server.status = [], "Rate limit: 2\n2 slots available now.\n"
         server.url = f"http://127.0.0.1:{server.server_port}/api"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -119,9 +136,41 @@ def test_a_study_across_the_180th_meridian(server):
     assert len(server.queries) == 2
 
 
-def test_a_busy_server_is_asked_again(server):
+def test_a_busy_server_is_left_in_peace_and_asked_again(server, waits):
     server.answers = [(429, "busy"), (504, "busy"), (200, answer())]
     assert there_and_back(download(server.url)) == near(OPEN)
+    assert waits == [30, 30]
+
+
+@pytest.mark.parametrize("ending", ["", "/", "/interpreter"])
+def test_it_names_itself_and_waits_for_a_slot(server, waits, ending):
+    slot = "Slot available after: 2030-01-01T00:00:00Z, in {} seconds.\n"
+    server.status = "Rate limit: 2\n" + slot.format(41) + slot.format(7)
+    download(server.url + ending)
+    assert waits == [8]
+    assert [path for path, _ in server.requests] == ["/api/status", "/api/interpreter"]
+    assert all(agent.startswith("geoplan/") for _, agent in server.requests)
+
+
+def test_tiles_that_arrived_outlive_one_that_failed(server):
+    points = at((0, 0), (100, 0))
+    server.answers = [(200, answer()), (500, "broken"), (200, {"elements": []})]
+    with pytest.raises(InputError, match="go on from part 2 of 3"):
+        download(server.url, points)
+    assert there_and_back(download(server.url, points)) == near(OPEN)
+    first, failed, again, last = server.queries
+    assert failed == again
+    corners = (re.search("poly:'(.*?)'", query)[1].split() for query in (first, again, last))
+    tiles = [shapely.Polygon(np.array(c, dtype=float).reshape(-1, 2)[:, ::-1]) for c in corners]
+    assert shapely.union_all(tiles).contains(shapely.LineString(at((-9, 0), (109, 0))))
+
+
+def test_ferries_and_railways_are_asked_for_only_when_wanted(server):
+    download(server.url, ferries=True)
+    with pytest.raises(InputError, match="railway"):
+        download(server.url, filter={"railway": "rail"})
+    keys = [re.search(r'way\["(\w+)', query)[1] for query in server.queries]
+    assert keys == ["highway", "route", "railway"]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import gzip
 import osmium
 import pytest
 
+from gisdata import limits
 from gisdata.errors import InputError
 from tests.gisdata.roads.helpers import (
     BACKWARD,
@@ -12,6 +13,7 @@ from tests.gisdata.roads.helpers import (
     NODES,
     OPEN,
     ROAD,
+    at,
     load,
     near,
     osm_xml,
@@ -38,12 +40,75 @@ def read(tmp_path):
 def test_every_format(tmp_path):
     text = town({"oneway": "-1"}).encode()
     files = {"a.osm": text, "a.osm.gz": gzip.compress(text), "A.OSM.BZ2": bz2.compress(text)}
+    files |= {"a.osm.xml.gz": files["a.osm.gz"], "a.osm.xml.bz2": files["A.OSM.BZ2"]}
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
     with osmium.SimpleWriter(tmp_path / "a.osm.pbf") as writer:
         osmium.apply(tmp_path / "a.osm", writer)
     for name in (*files, "a.osm.pbf"):
         assert there_and_back(load(tmp_path / name)) == near(BACKWARD)
+
+
+def test_a_path_that_libosmium_cannot_open_on_windows(tmp_path, monkeypatch):
+    text, folder = town({"oneway": "-1"}).encode(), tmp_path / "Δρόμοι"
+    folder.mkdir()
+    (folder / "a.osm").write_bytes(text)
+    (folder / "a.osm.bz2").write_bytes(bz2.compress(text[:200]) + bz2.compress(text[200:]))
+    with osmium.SimpleWriter(folder / "a.osm.pbf") as writer:
+        osmium.apply(folder / "a.osm", writer)
+    (folder / "empty.osm.pbf").touch()
+    monkeypatch.setattr(osmium.io, "File", lambda *_: pytest.fail("opened by name"))
+    for name in ("a.osm", "a.osm.bz2", "a.osm.pbf"):
+        assert there_and_back(load(folder / name)) == near(BACKWARD)
+    with pytest.raises(InputError, match="not a readable"):
+        load(folder / "empty.osm.pbf")
+
+
+def test_a_file_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
+    with pytest.raises(InputError, match="the limit is"):
+        read(town())
+
+
+def test_a_filter_reads_tags(read):
+    text = town({"toll": "yes"})
+    network = read(text, filter={"toll": {"not": "yes"}})
+    assert there_and_back(network) == near(CLOSED)
+    assert network.steps == ["2 ways read", "1 kept by the filter"]
+    with pytest.raises(InputError, match=r"no column 'tol'.*transport\.filter"):
+        read(text, filter={"tol": "yes"})
+    with pytest.raises(InputError, match=r"transport\.columns"):
+        read(text, columns={"oneway": "toll"})
+
+
+@pytest.mark.parametrize(
+    ("tags", "hours"),
+    [
+        ({"motor_vehicle": "yes", "foot": "yes", "duration": "00:03"}, 0.05),
+        ({"motorcar": "yes", "foot": "yes", "duration": "2:00"}, 2),
+        ({}, 4 / 5),
+        ({"foot": "yes"}, None),
+        ({"motorcar": "yes", "hgv": "no"}, None),
+        ({"motor_vehicle": "yes", "maxweight": "7.5"}, None),
+    ],
+)
+def test_ferries_that_carry_the_truck_run_at_their_own_duration(read, tags, hours):
+    text = osm_xml(NODES, [(ROAD, {"route": "ferry", **tags}), (BYPASS, PRIMARY)])
+    assert there_and_back(read(text)) == near(CLOSED)
+    network = read(text, ferries=True, weight_t=40, max_speed_kmh=50)
+    assert there_and_back(network, "hours") == near([hours or 10 / 50] * 2)
+    assert network.distance_km(at((2, 0))) == near([2]), "nobody boards at sea"
+
+
+def test_railways_of_an_extract(read):
+    rail = {"railway": "rail", "access": "no", "maxweight": "22.5"}
+    text = osm_xml(NODES, [(ROAD, PRIMARY), (BYPASS, rail)])
+    rules = {"section": "depots.transport", "weight_t": 40}
+    assert there_and_back(read(text, filter={"railway": "rail"}, **rules)) == near(CLOSED)
+    assert there_and_back(read(osm_xml(NODES, [(BYPASS, rail)]), **rules)) == near(CLOSED)
+    warnings = []
+    assert there_and_back(read(text, warnings=warnings, **rules)) == near(OPEN)
+    assert 'depots.transport.filter = { railway = "rail" }' in warnings[0]
 
 
 def test_limits_hold_for_the_truck_given(read):

@@ -13,7 +13,9 @@ from tests.gisdata.roads.helpers import load
 MAIN = ("motorway", "trunk", "primary", "secondary", "tertiary")
 MINOR = ("unclassified", "residential", "living_street", "service", "road")
 CLASSES = {*MAIN, *(f"{name}_link" for name in MAIN), *MINOR}
-OPEN = {"yes", "designated", "permissive", "destination", "delivery", "customers", "customer"}
+OPEN = {"yes", "designated", "permissive"}
+"""For through traffic, which is all that is compared."""
+THROUGH = (None, "yes", "permissive")
 
 
 def test_johor(reference):
@@ -55,6 +57,7 @@ def is_passable(tags):
 def direction(tags):
     """A oneway value that OSMnx understands, or None for a way that a truck may not use."""
     unfit = tags.get("area") == "yes" or tags.get("service") == "emergency_access"
+    unfit |= tags.get("smoothness") == "impassable" or tags.get("service") == "private"
     if tags["highway"] not in CLASSES or unfit or not is_open(tags):
         return None
     for side, oneway in ((":backward", "yes"), (":forward", "-1")):
@@ -98,6 +101,7 @@ def compare(graph, network, tolerance):
     return expected[:, :8]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["heidelberg.osm.pbf", "andorra.osm.pbf", "north-bayreuth.osm.gz"])
 def test_extracts_agree_with_osmnx_and_networkx(reference, tmp_path, name):
     source = reference / "data" / "osm" / name
@@ -111,5 +115,5 @@ def test_graphml_agrees_with_networkx(reference):
     source = reference / "data" / "osm" / "simpl_balikpapan_kota_drive.graphml"
     graph = ox.load_graphml(source)
     edges = graph.edges(keys=True, data="access")
-    graph.remove_edges_from([edge for *edge, access in edges if access == "no"])
+    graph.remove_edges_from([edge for *edge, access in edges if access not in THROUGH])
     assert compare(graph, load(source), tolerance=1e-6).any()

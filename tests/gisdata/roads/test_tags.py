@@ -2,11 +2,16 @@ import pytest
 
 from gisdata.errors import InputError
 from gisdata.roads import RoadRules
-from gisdata.roads.tags import Driver, tidy
+from gisdata.roads.tags import Access, Driver
+from gisdata.roads.values import duration_hours, tidy
+
+
+def passage(tags, **rules):
+    return Driver(RoadRules(**rules)).passage(tidy({"highway": "primary", **tags}.items()))
 
 
 def speeds(tags, **rules):
-    return Driver(RoadRules(**rules)).speeds_kmh(tidy({"highway": "primary", **tags}.items()))
+    return passage(tags, **rules).kmh
 
 
 @pytest.mark.parametrize(
@@ -22,7 +27,9 @@ def speeds(tags, **rules):
         ({"highway": "motorway"}, True, False),
         ({"highway": "motorway", "oneway": "no"}, True, True),
         ({"hgv:backward": "no"}, True, False),
-        ({"access": "private"}, False, False),
+        ({"smoothness": "impassable"}, False, False),
+        ({"impassable": "yes"}, False, False),
+        ({"impassable": "no"}, True, True),
         ({"access": "no", "motor_vehicle": "destination"}, True, True),
         ({"vehicle": "no", "hgv": "delivery"}, True, True),
         ({"access": "yes", "hgv": "no"}, False, False),
@@ -30,7 +37,7 @@ def speeds(tags, **rules):
         ({"motor_vehicle": "no", "motorcar": "yes"}, False, False),
         ({"motor_vehicle": "agricultural;forestry"}, False, False),
         ({"motor_vehicle": "agricultural;delivery"}, True, True),
-        ({"access": ["yes", "private"]}, False, False),
+        ({"access": ["yes", "no"]}, False, False),
         ({"highway": "footway"}, False, False),
         ({"highway": "['residential', 'steps']"}, False, False),
         ({"highway": "service", "area": "yes"}, False, False),
@@ -41,11 +48,28 @@ def test_open_directions(tags, forward, backward):
 
 
 @pytest.mark.parametrize(
+    ("tags", "local"),
+    [
+        *(({"access": v}, True) for v in ("private", "destination", "delivery", "customers")),
+        ({"access": ["yes", "private"]}, True),
+        ({"service": "private"}, True),
+        ({"motorcar": "destination", "access": "yes"}, True),
+        ({"maxweight": "7.5", "maxweight:conditional": "none @ (destination)"}, True),
+        ({"access": "private", "hgv": "yes"}, False),
+        ({"access": "permissive"}, False),
+    ],
+)
+def test_roads_for_local_trips_only(tags, local):
+    found = passage(tags, weight_t=40)
+    assert (found.kmh, found.local) == ((60, 60), (local, local))
+
+
+@pytest.mark.parametrize(
     ("value", "kmh"),
     [
         *(
-            (value, 70)
-            for value in ("70", 70, 70.0, "70 km/h", "60;80", ["60", "80"], "['60', '80']")
+            (value, 40)
+            for value in ("40", 40, 40.0, "40 km/h", "30;50", ["30", "50"], "['30', '50']")
         ),
         *((value, 60) for value in (0, "none", "signals", "DE:rural", "fast", "")),
         ("30 mph", 48.28032),
@@ -60,19 +84,45 @@ def test_stated_speeds(value, kmh):
 
 
 def test_speeds_by_side_truck_and_study():
-    assert speeds({"maxspeed": "70", "maxspeed:backward": "30"}) == (70, 30)
-    assert speeds({"maxspeed": "100", "maxspeed:hgv": "65"}) == (65, 65)
-    assert speeds({"maxspeed": "100"}, max_speed_kmh=85) == (85, 85)
+    assert speeds({"maxspeed": "50", "maxspeed:backward": "30"}) == (50, 30)
+    assert speeds({"maxspeed": "100", "maxspeed:hgv": "55"}) == (55, 55)
+    assert speeds({"maxspeed": "100"}, max_speed_kmh=45) == (45, 45)
     assert speeds({}, speeds_kmh={"primary": 42}) == (42, 42)
-    assert speeds({"maxspeed": "70"}, speeds_kmh={"primary": 42}) == (70, 70)
+    assert speeds({"maxspeed": "70"}, speeds_kmh={"primary": 42}) == (42, 42)
     assert speeds({"maxspeed": "70"}, speeds_kmh={"primary": 0}) == (0, 0)
     assert speeds({"highway": "Route 9"}, speeds_kmh={"default": 33}) == (33, 33)
     assert speeds({"highway": "track_grade2"}) == (15, 15)
 
 
 @pytest.mark.parametrize(
+    ("tags", "kmh"),
+    [
+        ({"highway": "motorway", "maxspeed": 130}, 80),
+        ({"highway": "motorway", "speed_kph": 130}, 80),
+        ({"maxspeed:hgv": 80}, 60),
+        ({"maxspeed": 100, "surface": "dirt"}, 30),
+        ({"maxspeed": 20, "surface": "dirt"}, 20),
+        ({"surface": ["asphalt", "mud"]}, 10),
+        ({"surface": "asphalt", "smoothness": "very_bad"}, 20),
+        ({"tracktype": "grade4"}, 25),
+        ({"highway": None, "maxspeed": 70}, 70),
+        ({"highway": None, "maxspeed": 130}, 100),
+    ],
+)
+def test_limits_and_surfaces_only_lower_the_speed(tags, kmh):
+    assert speeds(tags)[0] == kmh
+
+
+@pytest.mark.parametrize("text", ["90", "1:30", "01:30:00", "pt1h30m", "pt90m", "1.5 h", "90 min"])
+def test_durations(text):
+    assert duration_hours(text) == 1.5
+
+
+@pytest.mark.parametrize(
     ("key", "value", "limit"),
     [
+        *((key, "2.2", 2.2) for key in ("maxwidth", "maxwidth:physical", "width", "est_width")),
+        ("maxlength", "12 m", 12),
         *(("maxweight", value, 7.5) for value in (7.5, "7.5", "7,5 t", "7500 kg", "7,500 kg")),
         ("maxweight", "10 st", 9.072),
         ("maxweight", "20000 lbs", 9.072),
@@ -84,7 +134,7 @@ def test_speeds_by_side_truck_and_study():
     ],
 )
 def test_limits(key, value, limit):
-    size = "weight_t" if "weight" in key else "height_m"
+    size = next(s for s in ("weight_t", "height_m", "width_m", "length_m") if s[:-2] in key)
     assert all(speeds({key: value}))
     assert all(speeds({key: value}, **{size: limit - 0.01}))
     assert not any(speeds({key: value}, **{size: limit + 0.01}))
@@ -96,20 +146,21 @@ def test_a_truck_at_the_limit_or_under_none_passes():
 
 
 @pytest.mark.parametrize(
-    ("tags", "passes"),
+    ("tags", "access"),
     [
-        ({"barrier": "gate"}, True),
-        ({"barrier": "toll_booth"}, True),
-        ({"barrier": "gate", "access": "private"}, False),
-        ({"barrier": "gate", "locked": "yes"}, False),
-        ({"barrier": "bollard"}, False),
-        ({"barrier": "bollard", "motor_vehicle": "yes"}, True),
-        ({"barrier": "height_restrictor", "maxheight": "2.2"}, False),
-        ({"maxheight": "4.5"}, True),
+        ({"barrier": "gate"}, Access.PUBLIC),
+        ({"barrier": "toll_booth"}, Access.PUBLIC),
+        ({"barrier": "gate", "access": "private"}, Access.LOCAL),
+        ({"barrier": "gate", "locked": "yes"}, Access.CLOSED),
+        ({"barrier": "bollard"}, Access.CLOSED),
+        ({"barrier": "bollard", "access": "private"}, Access.CLOSED),
+        ({"barrier": "bollard", "motor_vehicle": "yes"}, Access.PUBLIC),
+        ({"barrier": "height_restrictor", "maxheight": "2.2"}, Access.CLOSED),
+        ({"maxheight": "4.5"}, Access.PUBLIC),
     ],
 )
-def test_barriers(tags, passes):
-    assert Driver(RoadRules(height_m=4)).passes(tidy(tags.items())) is passes
+def test_barriers(tags, access):
+    assert Driver(RoadRules(height_m=4)).barrier(tidy(tags.items()))[0] == access
 
 
 def test_bad_rules_are_reported_together():

@@ -1,0 +1,172 @@
+"""From tagged ways to the network that one truck can use."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from gisdata.errors import InputError, Problem, Warn, listing, suggest
+from gisdata.geodesy import Flags, Floats
+from gisdata.roads.cache import Arrays
+from gisdata.roads.joining import join_lines
+from gisdata.roads.network import RoadNetwork
+from gisdata.roads.pieces import Link, find_links, main_pieces, through_networks
+from gisdata.roads.rules import DEFAULT_SPEEDS_KMH, RAIL_AND_WATER, RoadRules
+from gisdata.roads.segments import Segments
+from gisdata.roads.tags import Access, Driver, Passage, Verdict, mode
+from gisdata.roads.ways import Ways, counted, spot
+
+# Fragments beyond this share of all the road suggest lines that were meant to join.
+_MOST_DROPPED = 0.2
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What the tags mean to the truck."""
+
+    passages: list[Passage]
+    """For each kind of way."""
+    barriers: dict[int, Verdict]
+    """The vertices that are not open to all."""
+
+
+def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
+    """The network as the cache keeps it. `network_from` makes it whole."""
+    reading = _read_tags(ways, rules, place, warn)
+    segments = _segments(ways, reading.passages)
+    is_open = segments.kmh.any(axis=1)
+    closed, segments = segments.select(~is_open), segments.select(is_open)
+    if not segments.km.any():
+        fault = "There is no road here that the truck may use"
+        if reasons := sorted({passage.why for passage in reading.passages} - {""}):
+            fault += f" ({listing(reasons, 4)})"
+        remedy = "Check that these are roads, and their classes, access and limits"
+        raise InputError(Problem(place, fault, remedy))
+    segments, joins = join_lines(segments, closed, ways, rules, place, warn)
+    segments = _with_barriers(segments.plus(closed), reading.barriers)
+    kept, is_kept = main_pieces(segments, rules.min_network_km)
+    if not is_kept.any():
+        fault = "Every road is one-way with no way back"
+        raise InputError(Problem(place, fault, "Check the oneway values, and that the roads join"))
+    total_km = segments.km[segments.kmh.any(axis=1)].sum()
+    dropped_km = total_km - kept.km.sum()
+    if dropped_km > _MOST_DROPPED * total_km:
+        warn(
+            f"{place}: {dropped_km:,.1f} of {total_km:,.1f} km of road were left out, being cut "
+            f"off in pieces shorter than {rules.key('min_network_km')} ({rules.min_network_km:g}). "
+            "Check that the roads join, or lower it."
+        )
+    network, links = through_networks(kept), []
+    if network.max() > 0:
+        is_kept[is_kept] = kept.is_through()
+        links = find_links(segments.select(~is_kept), network, partial(_closures, ways, reading))
+        number = np.cumsum(np.bincount(kept.ends.ravel()) > 0) - 1
+        links = [(int(number[one]), int(number[other]), *rest) for one, other, *rest in links]
+    names = [passage.road_class for passage in reading.passages]
+    classes = sorted(set(names), key=lambda name: (-rules.class_kmh(name), name))
+    facts = {
+        "pieces": int(network.max()) + 1,
+        "closed_km": float(closed.km.sum()),
+        "dropped_km": float(dropped_km),
+        "off_road_kmh": rules.capped(rules.class_kmh("off_road")),
+        "classes": ["" if name == "default" else name for name in classes],
+        "links": links,
+        "steps": [*ways.steps, *_counts(ways, reading), *joins],
+    }
+    way_class = np.array([classes.index(name) for name in names], dtype=np.intp)[ways.kind]
+    return {**vars(kept.compact()), "way_class": way_class, "facts": np.array(json.dumps(facts))}
+
+
+def network_from(arrays: Arrays) -> RoadNetwork:
+    facts = json.loads(arrays["facts"].item())
+    facts["links"] = [Link(*link) for link in facts["links"]]
+    segments = Segments(*(arrays[name] for name in Segments.__dataclass_fields__))
+    return RoadNetwork(segments, way_class=arrays["way_class"], **facts)
+
+
+def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading:
+    tags = [dict(each) for each in ways.tags]
+    modes = {mode(way) for way in tags}
+    # Railways and rivers are the network only where the source holds no roads.
+    others = modes.intersection(RAIL_AND_WATER)
+    driver = Driver(rules, on_roads="road" in modes or not others)
+    if others and driver.on_roads and rules.section != "transport":
+        key = min(others)
+        warn(
+            f"{place} holds roads as well as {key}s, and only the roads are used. For the {key}s, "
+            f'set {rules.section}.filter = {{ {key} = "{RAIL_AND_WATER[key][0]}" }}.'
+        )
+    _check_classes({way.get("highway", "") for way in tags} - {""}, rules, place)
+    passages = [driver.passage(each) for each in ways.tags]
+    barriers = {vertex: driver.barrier(each) for vertex, each in ways.node_tags}
+    for key, values in sorted(driver.unread.items()):
+        column = rules.columns.get({"highway": "class"}.get(key, key.rpartition(".")[2]), key)
+        effect = {
+            "highway": "got the default speed"
+            + f". Give theirs in {rules.key('speeds_kmh')}" * ("class" in rules.columns),
+            "oneway": "were read without it. Write FT along the line, TF against it, or B for both",
+        }.get(key, "were read without it")
+        names = listing(f"'{value}'" for value in sorted(values))
+        warn(
+            f"{place}: {column} holds values that are not understood ({names}). "
+            f"Those roads {effect}."
+        )
+    return _Reading(passages, {v: b for v, b in barriers.items() if b[0] != Access.PUBLIC})
+
+
+def _check_classes(present: set[str], rules: RoadRules, place: str) -> None:
+    for name in sorted(set(rules.speeds_kmh) - present - set(DEFAULT_SPEEDS_KMH)):
+        fault = f"No line of {place} has this class in '{rules.columns['class']}'"
+        remedy = suggest(name, sorted(present))
+        raise InputError(Problem(rules.key(f"speeds_kmh.{name}"), fault, remedy))
+
+
+def _segments(ways: Ways, passages: list[Passage]) -> Segments:
+    way, ends, km = ways.stretches()
+    kind = ways.kind[way]
+    kmh: Floats = np.array([passage.kmh for passage in passages]).reshape(-1, 2)[kind]
+    local: Flags = np.array([passage.local for passage in passages], bool).reshape(-1, 2)[kind]
+    hours = np.array([passage.hours for passage in passages])[kind]
+    timed = np.flatnonzero(hours)
+    if len(timed):
+        kmh[timed] = (kmh[timed] > 0) * (np.bincount(way, km)[way[timed]] / hours[timed])[:, None]
+    return Segments(ways.points, ends, km, kmh, local, way).without_repeats()
+
+
+def _with_barriers(segments: Segments, barriers: dict[int, Verdict]) -> Segments:
+    """Each barrier becomes closed or local segments of no length."""
+    segments, links = segments.parted_at(np.array(list(barriers), dtype=np.intp))
+    opens = np.isin(links.ends[:, 1], [v for v, (access, _) in barriers.items() if access])
+    kmh = (links.kmh.max(axis=1, initial=0) * opens)[:, None].repeat(2, axis=1)
+    return segments.plus(replace(links, kmh=kmh, local=kmh > 0))
+
+
+def _closures(ways: Ways, reading: _Reading, segments: Segments) -> list[str]:
+    """Each way or barrier among these segments: its name, what closes it, and where it is."""
+    found: dict[object, str] = {}
+    for way, (start, end) in zip(segments.way.tolist(), segments.ends.tolist(), strict=True):
+        where = spot(segments.points[start])
+        if end in reading.barriers:
+            why = reading.barriers[end][1]
+            found.setdefault(("at", end), f"a barrier on {ways.name(way)} ({why}) at {where}")
+        else:
+            why = reading.passages[ways.kind[way]].why or "one-way"
+            found.setdefault(way, f"{ways.name(way)} ({why}) at {where}")
+    return list(found.values())
+
+
+def _counts(ways: Ways, reading: _Reading) -> list[str]:
+    """How many of the ways are closed, restricted, one-way and ferries."""
+    weights = np.bincount(ways.kind, minlength=len(reading.passages))
+    tests = {
+        "closed": [not any(each.kmh) for each in reading.passages],
+        "private or destination-only": [any(each.local) for each in reading.passages],
+        "one-way": [any(each.kmh) and not all(each.kmh) for each in reading.passages],
+    }
+    steps = [f"{n:,} {what}" for what, flags in tests.items() if (n := weights[flags].sum())]
+    ferries = np.array([each.road_class == "ferry" for each in reading.passages])
+    if count := int(weights[ferries].sum()):
+        used = weights[ferries & ~np.array(tests["closed"])].sum()
+        steps.append(f"{used:,} of {counted(count, 'ferry route')} used")
+    return steps

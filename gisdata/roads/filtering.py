@@ -1,0 +1,41 @@
+"""The lines that a study's filter keeps."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gisdata.errors import Warn
+from gisdata.geodesy import Flags, Ints
+from gisdata.reading.filters import matching_rows
+from gisdata.reading.frames import table_from_frame
+from gisdata.reading.records import Records
+from gisdata.reading.table import Request
+from gisdata.roads.rules import RoadRules
+from gisdata.roads.ways import Ways
+
+
+def matching(
+    frame: pd.DataFrame, ids: Ints, word: str, rules: RoadRules, place: str, warn: Warn
+) -> Flags:
+    """The rows that pass. Messages call each row by its `word` and its number in `ids`."""
+    table = table_from_frame(frame, place, Request(rules.section, warn))
+    return matching_rows(Records.stack([replace(table, rows=ids, row_word=word)]), rules.filter)
+
+
+def filtered_ways(ways: Ways, rules: RoadRules, place: str) -> Ways:
+    """The ways whose tags pass."""
+    frame = pd.DataFrame([dict(tags) for tags in ways.tags], dtype=object).iloc[ways.kind]
+    # Most ways lack most tags, so the doubts that blank cells raise in a table do not apply.
+    kept = matching(frame, ways.ids, ways.word, rules, place, lambda _: None)
+    used, kind = np.unique(ways.kind[kept], return_inverse=True)
+    return replace(
+        ways,
+        vertex=ways.vertex[kept[ways.way]],
+        way=(np.cumsum(kept) - 1)[ways.way[kept[ways.way]]],
+        kind=kind,
+        tags=[ways.tags[i] for i in used],
+        ids=ways.ids[kept],
+        stated_km=None if ways.stated_km is None else ways.stated_km[kept],
+        steps=[*ways.steps, f"{kept.sum():,} kept by the filter"],
+    )
