@@ -69,15 +69,20 @@ def _line_ends(ways: Ways, size: int) -> Flags:
 
 def _describe(index: SegmentIndex, misses: Gaps, is_end: Flags, rules: RoadRules) -> str:
     most_m, loose = _MISS_FACTOR * rules.join_within_m, np.unique(misses.vertex)
-    remedy = f"raise {rules.key('join_within_m')} from {rules.join_within_m:g}"
+    remedies = []
+    if len(np.setdiff1d(loose, misses.vertex[1000 * misses.km <= rules.join_within_m])):
+        remedies.append(f"raise {rules.key('join_within_m')} from {rules.join_within_m:g}")
     if not rules.join_crossings:
         at_ends = to_line_ends(index, misses, is_end, most_m / 1000).vertex
-        if len(np.setdiff1d(loose, at_ends)):
-            remedy += f", and set {rules.key('join_crossings')} = true to join a line's middle"
+        if len(np.setdiff1d(loose, at_ends)) or not remedies:
+            crossings = rules.key("join_crossings")
+            remedies.append(
+                f"set {crossings} = true, so that join_within_m reaches a line's middle"
+            )
     least = misses.km.argmin()
     return (
         f"{counted(len(loose), 'loose end')} within {most_m:g} m of another line "
         f"{'is' if len(loose) == 1 else 'are'} not joined to it, such as a gap of "
-        f"{1000 * misses.km[least]:.2g} m at {spot(index.segments.points[misses.vertex[least]])}. "
-        f"If the roads meet there, {remedy}."
+        f"{1000 * misses.km[least]:,.2f} m at {spot(index.segments.points[misses.vertex[least]])}. "
+        f"If the roads meet there, {', and '.join(remedies)}."
     )
