@@ -192,7 +192,8 @@ class Block:
         """A value as the band stores it. So 0.3 matches a 3 that is scaled by 0.1."""
         dataset = self.raster.dataset
         stored = float((value - dataset.offsets[band]) / dataset.scales[band])
-        return round(stored) if abs(stored - round(stored)) < 1e-9 * (1 + abs(stored)) else stored
+        is_whole = abs(stored) < 2**53 and math.isclose(stored, round(stored), rel_tol=1e-7)
+        return round(stored) if is_whole and self.raw.dtype.kind in "iu" else stored
 
     def equals(self, band: int, values: Sequence[float]) -> Flags:
         found = np.zeros(self.kept.shape, dtype=bool)
