@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
@@ -77,7 +77,9 @@ def _is_two_row_header(grid: Cells, filled: Flags, top: int) -> bool:
 
 def _one_header(upper: Cells, lower: Cells) -> list[object]:
     """The lower names. One that repeats, such as a year, has its group's name before it."""
-    groups = accumulate(upper, lambda group, name: group if name == "" else name)
+    groups: Iterable[object] = accumulate(
+        upper.tolist(), lambda group, name: group if name == "" else name
+    )
     counts = Counter(map(fold, lower))
     return [
         above

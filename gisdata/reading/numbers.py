@@ -124,7 +124,7 @@ class NumberStyle:
         is_odd = all(padded)
         if len(rest):
             is_dwarfed = np.median(rest) > 100 * np.median(abs(values[positions[pointed]]))
-            is_odd = (rest == rest.round()).all() and (is_dwarfed or any(padded))
+            is_odd = bool((rest == rest.round()).all() and (is_dwarfed or any(padded)))
         return int(positions[pointed[0]]) if is_odd or self.is_typed else None
 
     def _choose_mark(self, lines: str) -> tuple[Decimal | None, bool]:

@@ -2,6 +2,7 @@
 
 import signal
 import tracemalloc
+import zipfile
 from contextlib import suppress
 
 import geopandas as gpd
@@ -123,6 +124,18 @@ def test_a_stray_cell_costs_no_memory(read, refusal, tmp_path):
     assert layer.texts("state", key="k") == ["Johor", "Johor", ""]
     assert "row 500 " in layer.place(2)
     assert "row 1048576" in refusal(saved(tmp_path, cells | {"XFD1048576": "x"}), id="n")
+
+
+def test_a_stray_cell_in_open_document_is_named(refusal, tmp_path):
+    cell = "<t:table-cell><p>x</p></t:table-cell>"
+    xml = (
+        '<t:table xmlns:t="urn:oasis:names:tc:opendocument:xmlns:table:1.0">'
+        f'<t:table-row>{cell}</t:table-row><t:table-row t:number-rows-repeated="999998"/>'
+        f'<t:table-row><t:table-cell t:number-columns-repeated="78"/>{cell}</t:table-row></t:table>'
+    )
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+        archive.writestr("content.xml", xml)
+    assert "cell CA1000000: lies far from the data" in refusal(tmp_path / "a.ods")
 
 
 def test_rows_keep_their_numbers_below_many_empty_lines(read):
