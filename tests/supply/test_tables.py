@@ -44,7 +44,9 @@ def save(frame, folder, name, random):
     return names
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize(
+    "seed", [*range(8), *(pytest.param(n, marks=pytest.mark.slow) for n in range(8, 72))]
+)
 @pytest.mark.parametrize("long", [False, True])
 def test_any_shape_and_unit_gives_the_clean_supply(supply, log, tmp_path, seed, long):
     pytest.importorskip("pyarrow")
