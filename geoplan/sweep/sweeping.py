@@ -16,11 +16,12 @@ from geoplan.sweep import folder
 from geoplan.sweep.cluster import Cluster, connect
 from geoplan.sweep.combinations import combine
 from geoplan.sweep.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
-from geoplan.sweep.processes import Ended, core_count, run_here
+from geoplan.sweep.processes import Ended, run_here
 from geoplan.sweep.runs import Run, plan_runs, read_ahead
 from geoplan.sweep.table import in_brief, tabulate
 from gisdata.csvout import write_csv
 from gisdata.errors import InputError, Problem
+from gisdata.processes import core_count
 
 _MOST_WARNINGS = 20
 
@@ -132,11 +133,13 @@ def _write_overview(runs: list[Run], out: Path) -> pd.DataFrame:
 
     table = tabulate(runs)
     folder.write_overview(out, folder.TABLE, partial(write_csv, table))
-    title = next(run.study.name for run in runs if run.study)
+    study = next(run.study for run in runs if run.study)
     reports = [
         run.combination.folder_name if run.outcome and run.outcome.summary else None for run in runs
     ]
-    page = comparison_page(title, table, list(runs[0].combination.cells), reports)
+    varied = list(runs[0].combination.cells)
+    currency = "" if "currency" in varied else study.currency
+    page = comparison_page(study.name, table, varied, reports, currency)
     folder.write_overview(out, folder.PAGE, lambda path: path.write_text(page, encoding="utf-8"))
     return table
 
