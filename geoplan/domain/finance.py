@@ -48,3 +48,17 @@ def payback_years(cash_flows: Floats) -> float | None:
         return None
     owing = np.flatnonzero(balance < 0)
     return float(owing[-1] - balance[owing[-1]] / cash_flows[owing[-1] + 1]) if len(owing) else 0.0
+
+
+def capital_outlays(built: int, horizon: int, rate: float, life: float) -> Floats:
+    """What a capital of 1 takes in the years 0 to `horizon`, if first spent in the year `built`.
+
+    It is spent again as each life ends. The life that is left at the horizon is credited at the
+    worth of its remaining annuities.
+    """
+    outlays, times = np.zeros(horizon + 1), np.arange(built, horizon, life)
+    # A life that ends within a year is renewed at that year's start, at the same present worth.
+    np.add.at(outlays, times.astype(int), (1 + rate) ** -(times % 1))
+    left = times[-1] + life - horizon
+    outlays[-1] -= present_value_factor(rate, left) * annuity_factor(rate, life)
+    return outlays

@@ -1,5 +1,6 @@
 """Puts a plan's tables on the map."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -10,10 +11,11 @@ from scipy.spatial import KDTree
 
 from geoplan.domain.haulage import Transport
 from geoplan.network.inputs import Inputs
-from geoplan.network.legs import Leg
-from geoplan.network.tables import Tables
+from geoplan.network.inputs.legs import Trips
+from geoplan.network.results.rows import Tables
 from gisdata.geodesy import WGS84, Ints, centre, local_crs
 from gisdata.layers import Layer
+from gisdata.reading.names import fold
 from gisdata.roads import find_routes
 
 # Each leg's table, and the columns that name its two ends.
@@ -26,29 +28,52 @@ _HAULS = {
 
 def place(tables: Tables, inputs: Inputs, transport: Transport) -> dict[str, gpd.GeoDataFrame]:
     """Every layer of the plan. Where the study gave no coordinates, geometries are empty cells."""
-    layers: dict[str, gpd.GeoDataFrame] = {}
-    sites = inputs.layers["sites"]
-    for name in ("supply", "sites", "markets", "depots"):
-        if name in inputs.layers:
-            figures = {column: tables[name][column].to_numpy() for column in tables[name]}
-            del figures["id"]
-            frame = inputs.layers[name].to_frame(figures)
-            layers[name] = frame if isinstance(frame, gpd.GeoDataFrame) else _layer(frame, None)
-    if "markets" not in layers:
-        layers["markets"] = _layer(tables["markets"], _nothing(sites))
-    layers["plants"] = _plants(tables["plants"], sites)
-    deliveries, markets = tables["deliveries"], inputs.layers.get("markets", sites)
-    ends = _rows(sites, deliveries["site_id"]), _rows(markets, deliveries["market_id"])
-    layers["deliveries"] = _layer(deliveries, _straight(sites, markets, *ends))
-    for name in ("flows", "depot_flows"):
+    given, sites = inputs.layers, inputs.layers["sites"]
+    products = [layer for name, layer in given.items() if name.startswith("products.")]
+    layers = {"plants": _plants(tables["plants"], inputs)}
+    for name in ("flows", "deliveries"):
+        layers[name] = lines(name, tables[name], inputs)
+    for name, parts in (
+        ("supply", [given["supply"]]),
+        ("sites", inputs.site_layers),
+        ("markets", [given["markets"]] if "markets" in given else []),
+        ("depots", [given["depots"]] if "depots" in given else []),
+        ("product_markets", products),
+    ):
         if name in tables:
-            layers[name] = _layer(tables[name], _haul_lines(name, tables[name], inputs))
+            layers[name] = _places(tables[name], parts, sites)
+    for name in ("depot_flows", "product_flows"):
+        if name in tables:
+            layers[name] = lines(name, tables[name], inputs)
     layers["road_loads"] = _road_loads(tables, inputs, transport)
-    layers["catchments"] = _catchments(tables, inputs.layers["supply"], sites)
-    first = ["plants", "flows", "deliveries"]
-    return {
-        name: layers[name] for name in [*first, *(name for name in layers if name not in first)]
-    }
+    layers["catchments"] = _catchments(tables, given["supply"], sites)
+    for name in ("front_plants", "alternative_plants"):
+        if name in tables:
+            layers[name] = at_sites(tables[name], inputs)
+    return layers
+
+
+def at_sites(table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
+    sites = inputs.layers["sites"]
+    at = _rows(sites, table["site_id"])
+    return _layer(table, None if sites.points is None else shapely.points(sites.points[at]))
+
+
+def lines(name: str, table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
+    """A table shaped like the layer `name`, along the ways that it travels."""
+    shapes, placed = np.full(len(table), None), False
+    for leg, trips in inputs.legs.items():
+        if _columns(leg)[0] == name and _is_placed(trips.origins, trips.destinations):
+            rows, start, end = _travellers(leg, trips, table)
+            placed = True
+            if trips.routes is None or not len(rows):
+                shapes[rows] = _straight(trips, start, end)
+            else:
+                shapes[rows] = trips.routes.lines(start, end)
+    unused = not any(_columns(leg)[0] == name for leg in inputs.legs)
+    return _layer(
+        table, shapes if placed or (unused and _is_placed(inputs.layers["sites"])) else None
+    )
 
 
 def _layer(table: pd.DataFrame, shapes: Any) -> gpd.GeoDataFrame:
@@ -57,66 +82,103 @@ def _layer(table: pd.DataFrame, shapes: Any) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, table.index, crs=WGS84))
 
 
-def _nothing(*layers: Layer) -> list[Any] | None:
-    """No shapes: an empty layer on the map if these layers are on it, else off it."""
-    return [] if all(layer.points is not None for layer in layers) else None
+def _is_placed(*layers: Layer) -> bool:
+    return all(layer.points is not None for layer in layers)
 
 
 def _rows(layer: Layer, ids: pd.Series) -> Ints:
     return np.asarray(pd.Index(layer.ids).get_indexer(ids.to_numpy(dtype=object)))
 
 
-def _plants(plants: pd.DataFrame, sites: Layer) -> gpd.GeoDataFrame:
-    at = _rows(sites, plants["site_id"])
-    frame = sites.to_frame(dict.fromkeys(plants, np.zeros(len(sites)))).iloc[at]
-    attributes = pd.DataFrame(frame).drop(columns=["id", "geometry", *plants], errors="ignore")
-    table = pd.concat([plants, attributes.set_axis(plants.index)], axis=1)
-    return _layer(table, None if sites.points is None else shapely.points(sites.points[at]))
+def own_ids(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of places, whose first column becomes `id`, and any label `label`."""
+    kind = str(table.columns[0]).removesuffix("_id")
+    return table.rename(columns={f"{kind}_id": "id", f"{kind}_label": "label"})
 
 
-def _straight(origins: Layer, destinations: Layer, start: Ints, end: Ints) -> Any:
-    if origins.points is None or destinations.points is None:
+def _places(table: pd.DataFrame, parts: list[Layer], sites: Layer) -> gpd.GeoDataFrame:
+    """A table with a row for each feature of the layers, with their attributes and shapes."""
+    table = own_ids(table)
+    if not parts:
+        return _layer(table, [] if _is_placed(sites) else None)
+    frame = _with_attributes(table.drop(columns="id"), parts)
+    return _layer(frame, _shapes(parts))
+
+
+def _with_attributes(figures: pd.DataFrame, parts: list[Layer]) -> pd.DataFrame:
+    frames, spelling, start = [], dict[str, str](), 0
+    for part in parts:
+        own = figures.iloc[start : (start := start + len(part))]
+        frame = pd.DataFrame(part.to_frame(dict(own.items()))).drop(
+            columns="geometry", errors="ignore"
+        )
+        # A GeoPackage cannot hold both `Name` and `NAME`.
+        frames.append(frame.rename(columns={c: spelling.setdefault(fold(c), c) for c in frame}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _shapes(parts: list[Layer]) -> Any:
+    """The layers' own shapes, or a point on each where they are of different kinds."""
+    placed = [part.geometry.to_numpy() for part in parts if part.geometry is not None]
+    if not placed:
         return None
-    return shapely.linestrings(np.stack([origins.points[start], destinations.points[end]], axis=1))
+    alike = len({shapely.get_dimensions(shapes).max() for shapes in placed}) == 1
+
+    def shapes(part: Layer) -> Iterable[Any]:
+        if part.geometry is None or part.points is None:
+            return np.full(len(part), None)
+        return part.geometry.to_numpy() if alike else shapely.points(part.points)
+
+    return np.concatenate([np.asarray(shapes(part)) for part in parts])
 
 
-def _trips(name: str, leg: Leg, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
+def _plants(plants: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
+    sites = inputs.layers["sites"]
+    taken = pd.DataFrame(0.0, range(len(sites)), [*plants, *(["label"] if sites.labels else [])])
+    attributes = _with_attributes(taken, inputs.site_layers).drop(columns=["id", *taken])
+    attributes = attributes.iloc[_rows(sites, plants["site_id"])].set_axis(plants.index)
+    return at_sites(pd.concat([plants, attributes], axis=1), inputs)
+
+
+def _straight(trips: Trips, start: Ints, end: Ints) -> Any:
+    origins, destinations = trips.origins.points, trips.destinations.points
+    assert origins is not None and destinations is not None
+    return shapely.linestrings(np.stack([origins[start], destinations[end]], axis=1))
+
+
+def _columns(leg: str) -> tuple[str, str, str]:
+    sold = "deliveries" if leg == "markets" else "product_flows"
+    return _HAULS.get(leg, (sold, "site_id", "market_id"))
+
+
+def _travellers(leg: str, trips: Trips, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
     """The table's rows that travel this leg, and their origins and destinations."""
-    _, start, end = _HAULS[name]
-    rows = np.flatnonzero(table[end].notna())
-    ends = (
-        _rows(leg.origins, table[start].iloc[rows]),
-        _rows(leg.destinations, table[end].iloc[rows]),
-    )
-    return rows, *ends
-
-
-def _haul_lines(table_name: str, table: pd.DataFrame, inputs: Inputs) -> Any:
-    shapes, placed = np.full(len(table), None), False
-    for name, leg in inputs.legs.items():
-        if _HAULS[name][0] == table_name and _nothing(leg.origins, leg.destinations) is not None:
-            rows, start, end = _trips(name, leg, table)
-            placed = True
-            if leg.routes is None or not len(rows):
-                shapes[rows] = _straight(leg.origins, leg.destinations, start, end)
-            else:
-                shapes[rows] = leg.routes.lines(start, end)
-    return shapes if placed else None
+    name, start, end = _columns(leg)
+    travels = table[end].notna()
+    if name == "product_flows":
+        travels = table["product"] == leg.removeprefix("products.").removesuffix(".markets")
+    rows = np.flatnonzero(travels)
+    origins, destinations = table[start].iloc[rows], table[end].iloc[rows]
+    return rows, _rows(trips.origins, origins), _rows(trips.destinations, destinations)
 
 
 def _road_loads(tables: Tables, inputs: Inputs, transport: Transport) -> gpd.GeoDataFrame:
+    """Biomass on the roads of `[transport]`. Products, whose units differ, are left out."""
     starts, ends, tonnes = [], [], []
-    for name, leg in inputs.legs.items():
-        table = tables[_HAULS[name][0]]
-        rows, start, end = _trips(name, leg, table)
-        if inputs.roads is not None and leg.routes is not None and len(rows):
-            assert leg.origins.points is not None and leg.destinations.points is not None
-            starts.append(leg.origins.points[start])
-            ends.append(leg.destinations.points[end])
-            tonnes.append(table["tonnes"].to_numpy()[rows])
+    for leg, (name, _, _) in _HAULS.items():
+        trips = inputs.legs.get(leg)
+        if trips is None or inputs.roads is None or trips.roads is not inputs.roads:
+            continue
+        rows, start, end = _travellers(leg, trips, tables[name])
+        if len(rows):
+            assert trips.origins.points is not None and trips.destinations.points is not None
+            starts.append(trips.origins.points[start])
+            ends.append(trips.destinations.points[end])
+            tonnes.append(tables[name]["tonnes"].to_numpy()[rows])
     if not tonnes:
         empty = pd.DataFrame({"tonnes": np.zeros(0), "km": np.zeros(0)})
-        return _layer(empty, _nothing(inputs.layers["supply"], inputs.layers["sites"]))
+        placed = _is_placed(inputs.layers["supply"], inputs.layers["sites"])
+        return _layer(empty, [] if placed else None)
     # All legs in one search, so that a stretch which two of them share is one feature.
     origins, start = np.unique(np.vstack(starts), axis=0, return_inverse=True)
     destinations, end = np.unique(np.vstack(ends), axis=0, return_inverse=True)
@@ -139,9 +201,9 @@ def _catchments(tables: Tables, supply: Layer, sites: Layer) -> gpd.GeoDataFrame
         site: _rows(supply, ids)
         for site, ids in feeds.drop_duplicates().groupby("site_id")["supply_id"]
     }
-    fed = tables["sites"][tables["sites"]["id"].isin(list(sources))]
-    table = pd.DataFrame({"site_id": fed["id"], "tonnes": fed["intake_t"]})
-    table["supply_points"] = np.array([len(sources[site]) for site in fed["id"]], dtype=int)
+    fed = tables["sites"][tables["sites"]["site_id"].isin(list(sources))]
+    table = fed.filter(["site_id", "site_label", "intake_t"]).rename(columns={"intake_t": "tonnes"})
+    table["supply_points"] = np.array([len(sources[site]) for site in fed["site_id"]], dtype=int)
     if supply.geometry is None or supply.points is None or sites.points is None:
         return _layer(table, None)
     crs = local_crs(supply.points)
@@ -150,7 +212,7 @@ def _catchments(tables: Tables, supply: Layer, sites: Layer) -> gpd.GeoDataFrame
     centres = shapely.get_coordinates(shapely.centroid(shapes))
     spacing_m = np.median(KDTree(centres).query(centres, k=2)[0][:, 1])
     areas = []
-    for row, site in fed["id"].items():
+    for row, site in fed["site_id"].items():
         own = shapes[sources[site]]
         if (shapely.area(own) > 0).all():
             areas.append(shapely.union_all(own))

@@ -1,0 +1,96 @@
+"""A plan's costs, revenue and emissions in a year of each future and phase, from its ledger."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geoplan.domain.finance import capital_outlays, internal_rate_of_return, payback_years
+from geoplan.network.problem import Periods
+from geoplan.network.results.rows import Tables, by_year
+from geoplan.network.results.run import Run
+from geoplan.network.schema import NetworkStudy
+from gisdata.geodesy import Floats
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Each array is by future and phase."""
+
+    costs: dict[str, Floats]
+    revenue: Floats
+    emissions: dict[str, Floats]
+    weight: Floats
+
+    @property
+    def total_cost(self) -> Floats:
+        return sum(self.costs.values(), np.zeros(self.weight.shape))
+
+    @property
+    def net_cost(self) -> Floats:
+        return self.total_cost - self.revenue
+
+    @property
+    def co2_t(self) -> Floats:
+        return sum(self.emissions.values(), np.zeros(self.weight.shape))
+
+    def mean(self, figures: Floats) -> float:
+        return float((figures * self.weight).sum()) + 0.0  # never -0
+
+
+def add_up(study: NetworkStudy, periods: Periods, ledger: Tables, *, priced: bool) -> Accounts:
+    """Where it is `priced`, carbon is among the costs."""
+
+    def total(column: str, *names: str) -> Floats:
+        tables = [ledger[name] for name in names if column in ledger.get(name, ())]
+        return sum((by_year(t, column, periods) for t in tables), np.zeros(periods.weight.shape))
+
+    costs = {
+        "capital": total("capital_cost", "plants"),
+        "operating": total("operating_cost", "plants"),
+        "site": total("site_cost", "sites"),
+        "purchase": total("purchase_cost", "flows"),
+        "transport": total("transport_cost", "flows", "depot_flows", "product_flows"),
+        "transmission": total("transmission_cost", "deliveries"),
+    }
+    if study.depots:
+        costs["depot"] = total("depot_cost", "depots")
+    if study.seasons:
+        costs["storage"] = total("storage_cost", "supply", "depots", "sites")
+    keys = (pair for markets in study.market_sections.values() for pair in markets)
+    if any(key.startswith("shortfall_cost") and value is not None for key, value in keys):
+        costs["shortfall"] = total("shortfall_cost", "markets", "product_markets")
+    if study.carbon and priced:
+        costs["carbon"] = study.carbon.price_per_t * total("co2_t", "emissions")
+    sources = ledger["emissions"].groupby("source", sort=False) if "emissions" in ledger else ()
+    emissions = {str(source): by_year(rows, "co2_t", periods) for source, rows in sources}
+    return Accounts(
+        costs, total("revenue", "deliveries", "product_flows"), emissions, periods.weight
+    )
+
+
+def capital_spent(run: Run) -> Floats:  # phase
+    problem = run.problem
+    added = np.diff(run.design.plants.astype(float), axis=0, prepend=0) @ problem.plants.capital
+    return np.asarray(added * problem.periods.capital_scale)
+
+
+def phase_years(study: NetworkStudy) -> list[int]:
+    starts, last = [int(year) for year in study.phases], [*study.phases.values()][-1]
+    return [*np.diff(starts).tolist(), last.years or 1]
+
+
+def appraise(run: Run, accounts: Accounts) -> dict[str, float | None]:
+    """The plan as an investment: capital at the start of its phase, cash at each year's end."""
+    finance = run.study.finance
+    assert finance is not None
+    rate, life = finance.discount_rate, finance.lifetime_years
+    years = phase_years(run.study) if run.study.phases else [max(int(life), 1)]
+    cash = run.problem.periods.probability @ (accounts.costs["capital"] - accounts.net_cost)
+    flows, spent = np.append(0.0, cash.repeat(years)), capital_spent(run)
+    for start, capital in zip(np.cumsum([0, *years[:-1]]), spent, strict=True):
+        flows -= capital * capital_outlays(start, sum(years), rate, life)
+    return {
+        "npv": float(flows @ (1 + rate) ** -np.arange(len(flows), dtype=float)) + 0.0,
+        "irr": internal_rate_of_return(flows) if spent.any() else None,
+        "payback_years": payback_years(flows) if spent.any() else None,
+    }

@@ -1,0 +1,56 @@
+"""Checks a plan from its own tables and the study's keys, before anyone sees it.
+
+It shares no arithmetic with the formulation. Of the problem it takes only what was read from the
+layers, and the distances. A failure is a bug in geoplan, not a fault of the input.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geoplan.network.plan import Operation
+from geoplan.network.problem import Problem
+from geoplan.network.results.accounts import Accounts
+from geoplan.network.results.audit import design, hauls, markets, plants, storage, totals
+from geoplan.network.results.audit.books import Books, Rule, equal
+from geoplan.network.results.rows import Tables
+from geoplan.network.schema import NetworkStudy
+
+RULES: dict[str, Rule] = {
+    name: rule
+    for module in (design, hauls, plants, markets, storage, totals)
+    for name, rule in module.RULES.items()
+}
+"""Each holds in every future, phase and season."""
+
+
+def audit(
+    study: NetworkStudy, problem: Problem, ledger: Tables, accounts: Accounts, solved: Operation
+) -> None:
+    """Raise unless the ledger keeps every rule, and adds up to what the solver found."""
+    books = Books(study, problem, ledger, accounts, solved)
+    _raise_any([name for name, holds in RULES.items() if not holds(books)])
+
+
+def audit_layers(tables: Tables, figures: Mapping[str, Any]) -> None:
+    """Raise unless the layers, which are means of the ledger, add up to the summary."""
+
+    def total(columns: list[str], *names: str) -> float:
+        layers = (tables[name] for name in names if name in tables)
+        return float(sum(layer[c].sum() for layer in layers for c in columns if c in layer))
+
+    lines = ["capital", "operating", "site", "purchase", "transport", "transmission", "depot"]
+    cost = total(
+        [f"{line}_cost" for line in (*lines, "storage", "shortfall")],
+        *("plants", "sites", "depots", "supply", "markets", "product_markets"),
+        *("flows", "depot_flows", "deliveries", "product_flows"),
+    )
+    net = (
+        cost + figures["costs"].get("carbon", 0) - total(["revenue"], "deliveries", "product_flows")
+    )
+    scale = sum(map(abs, figures["costs"].values())) + figures["revenue"]
+    _raise_any([] if equal(net, figures["net_cost"], scale) else ["the layers add up"])
+
+
+def _raise_any(failed: list[str]) -> None:
+    if failed:
+        raise RuntimeError(f"The plan fails its own check, a bug in geoplan: {'; '.join(failed)}")

@@ -1,0 +1,110 @@
+"""Tables with a row for each future, phase and season, and their means over those."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.network.plan import Values
+from geoplan.network.problem import Periods
+from gisdata.geodesy import Flags, Floats, Ints
+
+Tables = dict[str, pd.DataFrame]
+Index = dict[str, Ints]
+
+YEAR = ("future", "phase")
+WHEN = (*YEAR, "season")
+
+# These describe a row, so a mean keeps their greatest value.
+_FIXED = {"km", "hours", "capacity_mw", "capacity_t", "open", "built_in", "opened_in", "existing"}
+
+
+def text(names: Sequence[str | None], at: Ints | slice = slice(None)) -> Any:
+    return pd.array(np.array(names, dtype=object)[at], dtype="string")
+
+
+def listed(values: Values, *axes: str) -> tuple[Index, Floats]:
+    """The figures that are not 0, in the order of these axes and then of time."""
+    order = np.lexsort([values.at[axis] for axis in (*axes, *WHEN)][::-1])
+    order = order[values.values[order] != 0]
+    return {axis: values.at[axis][order] for axis in (*WHEN, *axes)}, values.values[order]
+
+
+def where(flags: Flags, *axes: str) -> Index:
+    return dict(zip(axes, np.nonzero(flags), strict=True))
+
+
+def select(at: Index, rows: Flags | Ints) -> Index:
+    return {axis: positions[rows] for axis, positions in at.items()}
+
+
+def pick(array: Any, at: Mapping[str, Ints], *axes: str) -> Any:
+    """Each row's entry in an array over these axes."""
+    return array[tuple(at[axis] for axis in axes)]
+
+
+def frame(at: Index, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A table that starts with the positions of its future, its phase and any season."""
+    return pd.DataFrame({axis: at[axis] for axis in WHEN if axis in at} | dict(columns))
+
+
+def yearly(table: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+    """Amounts summed over the seasons, and rates and prices at their mean by the day."""
+    if "season" not in table or len(periods.season_share) == 1:
+        return table.drop(columns="season", errors="ignore")
+    share = periods.season_share[table["season"]]
+    rates = [name for name in table if name == "mw" or name.endswith("_mw")]
+    return _merged(table.drop(columns="season"), share, rates)
+
+
+def mean(table: pd.DataFrame, periods: Periods, *axes: str) -> pd.DataFrame:
+    """The weighted mean over futures, phases or both. A row that one lacks counts as 0 there."""
+    weights = {"future": periods.probability, "phase": periods.phase_weight}
+    rest = table.drop(columns=list(axes))
+    if all(len(weights[axis]) == 1 for axis in axes):
+        return rest
+    weight = np.prod([weights[axis][table[axis]] for axis in axes], axis=0)
+    return _merged(rest[weight > 0], weight[weight > 0], list(rest))
+
+
+def _merged(table: pd.DataFrame, weight: Floats, weighted: list[str]) -> pd.DataFrame:
+    """One row for all that name the same thing. A price is the mean of those that exist."""
+    fixed = [name for name in table if name in _FIXED]
+    figures = [name for name in table.select_dtypes("float") if name not in _FIXED]
+    keys = [name for name in table if name not in (*fixed, *figures)]
+    prices = [name for name in figures if name.startswith("marginal_price")]
+    scaled = {name: table[name] * weight for name in figures if name in (*weighted, *prices)}
+    counted = {f"{name} weight": table[name].notna() * weight for name in prices}
+    groups = table.assign(**scaled, **counted).groupby(keys, sort=False, dropna=False)
+    sums = groups[[*figures, *counted]].sum(min_count=1)
+    for name in prices:
+        sums[name] /= sums[f"{name} weight"]
+    if fixed:
+        sums[fixed] = groups[fixed].max()
+    return sums.reset_index()[table.columns]
+
+
+def by_year(table: pd.DataFrame, column: str, periods: Periods) -> Floats:  # future, phase
+    totals = np.zeros(periods.weight.shape)
+    np.add.at(totals, (table["future"], table["phase"]), table[column].to_numpy(dtype=float))
+    return totals
+
+
+def named(table: pd.DataFrame, periods: Periods) -> pd.DataFrame:
+    """In the order of time, with the study's names for it, and without the axes that it lacks."""
+    axes = [axis for axis in WHEN if axis in table]
+    table = table.sort_values(axes, kind="stable", ignore_index=True)
+    names: dict[str, list[Any]] = {
+        "future": periods.futures,
+        "phase": periods.phases,
+        "season": periods.seasons,
+    }
+    for axis in axes:
+        if not names[axis]:
+            del table[axis]
+        elif axis == "phase":
+            table[axis] = np.array(names[axis])[table[axis]]
+        else:
+            table[axis] = text(names[axis], table[axis].to_numpy())
+    return table

@@ -1,0 +1,25 @@
+"""A network plan in words, charts and maps, for people who will not open its layers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geoplan.core.result import Status
+from geoplan.core.story import Story
+from geoplan.network.results.rows import Tables
+from geoplan.network.results.run import Run
+from geoplan.network.results.story.exhibits import exhibits
+from geoplan.network.results.story.figures import assumptions, key_figures, what_is_proven
+from geoplan.network.results.story.sentences import decision
+from geoplan.network.results.story.styles import styles
+
+
+def tell(run: Run, figures: Mapping[str, Any], frames: Tables, status: Status) -> Story:
+    return Story(
+        decision=decision(run, figures, frames),
+        figures=key_figures(run, figures, frames),
+        status=what_is_proven(run, figures, status),
+        exhibits=exhibits(run, figures, frames),
+        styles=styles(run, frames),
+        roads={"Roads": run.inputs.roads, "Rail and water": run.inputs.onward_roads},
+        assumptions=assumptions(run),
+    )

@@ -1,0 +1,131 @@
+"""What to do, in five sentences at most."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from geoplan.core.story import count, headline, words
+from geoplan.network.results.rows import Tables
+from geoplan.network.results.run import Run
+from geoplan.network.results.story.choice import how_place_matters
+from geoplan.network.results.story.nothing import why_nothing_is_built
+from gisdata.errors import listing
+from gisdata.labels import label_column
+
+
+def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
+    sentences = [_what_to_build(run, frames)]
+    if run.study.sites and run.study.plan_from is None and not figures["open_sites"]:
+        sentences.append(why_nothing_is_built(run, figures))
+    sentences += [_what_moves(run, figures, frames), _what_it_costs(run, figures)]
+    sentences += [_what_it_emits(run, figures), how_place_matters(run, figures, frames)]
+    return [sentence for sentence in sentences if sentence][:5]
+
+
+def _and(parts: list[str], most: int = 5) -> str:
+    if 1 < len(parts) <= most:
+        return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return listing(parts, most)
+
+
+def _what_to_build(run: Run, frames: Tables) -> str:
+    study, plants, sites = run.study, frames["plants"], frames["sites"]
+    old = plants[plants["existing"]] if study.existing else plants.iloc[:0]
+    new = plants.drop(old.index)
+    where = _open_places(sites[~run.problem.sites.existing], "site")
+    standing = f"the {count(len(old), 'existing plant')}"
+    if study.sites is None:
+        return f"Run {(old['output_mw'] + old.get('used_t', 0) > 0).sum():,} of {standing}."
+    beside = f", beside {standing}" if len(old) else ""
+    if study.plan_from is not None:
+        return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
+    if not study.plants and sites["open"].any():
+        return f"Open {where}."
+    if new.empty:
+        return f"Build nothing{beside}."
+    if len(study.phases) > 1:
+        years = new.groupby("built_in").size()
+        steps = [f"{number:,} in {year}" for year, number in years.items()]
+        beside = (f": {_and(steps)}" if len(years) > 1 else f", in {years.index[0]}") + beside
+    return f"Build {_and(_kinds(run, new))} at {where}{beside}."
+
+
+def _kinds(run: Run, plants: pd.DataFrame) -> list[str]:
+    kinds = plants.groupby(["technology", "size"], sort=False).size()
+    phrases = []
+    for (technology, size), number in kinds.sort_values(ascending=False, kind="stable").items():  # type: ignore[misc]
+        sizes = run.study.plants[technology]
+        plant, name = sizes[size], words(technology)
+        name = f"{words(size)} {name}" if len(sizes) > 1 else name
+        takes = (
+            f"{plant.capacity_mw:g} MW"
+            if plant.capacity_mw
+            else f"{plant.capacity_t:,.0f} t a year"
+        )
+        phrases.append(
+            f"{count(number, name if name.endswith('plant') else f'{name} plant')} of {takes}"
+        )
+    return phrases
+
+
+def _open_places(layer: pd.DataFrame, noun: str) -> str:
+    names = layer.loc[layer["open"], str(label_column("id", layer))]
+    return count(len(names), noun) + (f" ({listing(names, 6)})" if len(names) else "")
+
+
+def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
+    if not figures["tonnes"]:
+        return ""
+    study, sources = run.study, frames["flows"]["supply_id"].nunique()
+    sentence = (
+        f"Haul {headline(figures['tonnes'], 't a year')} from {sources:,} of the "
+        f"{count(len(frames['supply']), 'supply point')}"
+    )
+    if study.depots:
+        sentence += f", with {_open_places(frames['depots'], 'depot')}"
+    if study.seasons and (stock_t := frames["seasons"]["closing_t"].max()):
+        sentence += f", store up to {headline(stock_t, 't')}"
+    sent = [
+        f"{headline(sums['sold'], study.products[name].unit)} of {words(name)}"
+        for name, sums in figures.get("products", {}).items()
+        if sums["sold"]
+    ]
+    if served := frames["deliveries"]["market_id"].nunique():
+        sent.append(f"{headline(figures['output_mw'], 'MW')} to {count(served, 'market')}")
+    return f"{sentence}{f', and send {_and(sent)}' if sent else ''}."
+
+
+def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
+    study, net = run.study, figures["net_cost"]
+    if not (figures["tonnes"] or net or study.futures):
+        return ""
+    cost = headline(abs(figures["total_cost"]), study.currency)
+    sentence = f"It {'costs' if figures['total_cost'] >= 0 else 'gains'} {cost} a year"
+    if figures["revenue"]:
+        sentence += (
+            f" and earns {headline(figures['revenue'], study.currency)}, a "
+            f"{'net cost' if net > 0 else 'profit'} of {headline(abs(net), study.currency)}"
+        )
+    if over := [f"the {name}" for name in ("futures", "phases") if getattr(study, name)]:
+        sentence += f", as a mean over {_and(over)}"
+    if study.futures:
+        regret = headline(figures["max_regret"], study.currency, rounding="up")
+        sentence += (
+            f". In no future does it cost over {regret} more than the best plan found for it"
+        )
+    return f"{sentence}."
+
+
+def _what_it_emits(run: Run, figures: Mapping[str, Any]) -> str:
+    if not figures.get("emissions"):
+        return ""
+    gross, net = figures["gross_co2_t"], figures["co2_t"]
+    sentence = f"It emits {headline(gross, 't')} of CO₂ a year"
+    if net < gross:
+        balance = "a net saving of" if net < 0 else "a net"
+        sentence += f" and avoids {headline(gross - net, 't')}, {balance} {headline(abs(net), 't')}"
+    if (price := figures.get("marginal_price_co2_per_t", 0.0)) > 1e-6:
+        each = headline(price, run.study.currency)
+        sentence += f"; with these plants, a tighter cap costs {each} a tonne"
+    return f"{sentence}."

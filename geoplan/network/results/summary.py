@@ -1,0 +1,166 @@
+"""The figures of `summary.json`, and the tables that compare futures, phases and seasons."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoplan.core.bounds import checked_lower_bound
+from geoplan.domain.periods import DAYS, named_seasons
+from geoplan.network.inputs.periods import discounted_years
+from geoplan.network.plan import Decision
+from geoplan.network.results.accounts import Accounts, appraise, capital_spent, phase_years
+from geoplan.network.results.rows import YEAR, Tables, by_year
+from geoplan.network.results.run import Run
+from gisdata.geodesy import Floats
+
+
+def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) -> dict[str, Any]:
+    """`tables` are the means of the ledger, and the comparisons of this module."""
+    study, costs = run.study, {name: accounts.mean(cost) for name, cost in accounts.costs.items()}
+    total, revenue = sum(costs.values()), accounts.mean(accounts.revenue)
+    output_mw, opened = float(tables["deliveries"]["mw"].sum()), run.design.sites.any(axis=0)
+    trade = {"revenue": revenue, "net_cost": total - revenue}
+    objective, headroom = trade["net_cost"], decision.headroom[~np.isnan(decision.headroom)]
+    if study.futures and study.decision == "regret":
+        objective = float(tables["futures"]["regret"].max())
+    figures: dict[str, Any] = {
+        "total_cost": total,
+        **(trade if run.trades else {}),
+        "bound": checked_lower_bound(decision.bound, objective, size(accounts)),
+        "gap": decision.gap,
+        "costs": costs,
+        "cost_per_mwh": total / output_mw / study.hours_per_year if output_mw else None,
+        "tonnes": float(tables["flows"]["tonnes"].sum()),
+        "capacity_mw": float(tables["plants"]["capacity_mw"].sum()),
+        "output_mw": output_mw,
+        "open_sites": int((opened & ~run.problem.sites.existing).sum()),
+        "demand_headroom": float(headroom.min()) if len(headroom) else None,
+        **trade,
+    }
+    if study.sells and study.finance:
+        figures |= appraise(run, accounts)
+    if study.products:
+        sums = tables["products"].drop(columns="unit").set_index("product")
+        figures["products"] = sums.to_dict("index")
+    if study.counts_carbon:
+        figures |= _carbon(run, accounts)
+    if study.phases:
+        figures["present_cost"] = trade["net_cost"] * float(discounted_years(study).sum())
+        figures["phases"] = tables["phases"].set_index("phase").to_dict("index")
+    if study.futures:
+        figures["decision"] = study.decision
+        figures["max_regret"] = float(tables["futures"]["regret"].max())
+        figures["futures"] = tables["futures"].set_index("future").to_dict("index")
+    return figures
+
+
+def size(accounts: Accounts) -> float:
+    """The size of the sums that make a net cost, which may itself be near zero."""
+    gross = sum(map(np.abs, accounts.costs.values()))
+    return max(float(np.max(gross)), float(accounts.revenue.max()), 1.0)
+
+
+def _carbon(run: Run, accounts: Accounts) -> dict[str, Any]:
+    emissions = {source: accounts.mean(co2_t) for source, co2_t in accounts.emissions.items()}
+    figures = {
+        "co2_t": sum(emissions.values(), 0.0),
+        "gross_co2_t": sum((co2_t for co2_t in emissions.values() if co2_t > 0), 0.0),
+        "emissions": emissions,
+    }
+    if np.isfinite(run.problem.carbon.max_t).any():
+        figures["marginal_price_co2_per_t"] = accounts.mean(run.price("carbon", *YEAR))
+    return figures
+
+
+def futures_table(run: Run, accounts: Accounts, decision: Decision, years: Tables) -> pd.DataFrame:
+    """`cost` and `best_cost` are net of revenue."""
+    periods, operation = run.problem.periods, run.plan.operation
+    costs, best = operation.net_cost, decision.best_costs
+    bounds = zip(decision.best_bounds.tolist(), best.tolist(), strict=True)
+    table = {
+        "future": periods.futures,
+        "probability": periods.probability,
+        "cost": costs,
+        "best_cost": best,
+        "best_bound": [checked_lower_bound(*pair, size(accounts)) for pair in bounds],
+        "regret": costs - best,
+        "shortfall_mw": by_year(years["markets"], "shortfall_mw", periods) @ periods.phase_weight,
+        "demand_headroom": decision.headroom,
+    }
+    if run.trades:
+        table |= {"total_cost": operation.total_cost, "revenue": operation.revenue}
+    if run.study.counts_carbon:
+        table["co2_t"] = accounts.co2_t @ periods.phase_weight
+    return pd.DataFrame(table)
+
+
+def phases_table(run: Run, accounts: Accounts, years: Tables) -> pd.DataFrame:
+    problem, periods = run.problem, run.problem.periods
+
+    def mean(figures: Floats) -> Floats:
+        return periods.probability @ figures
+
+    table = {
+        "phase": periods.phases,
+        "years": phase_years(run.study),
+        "weight": periods.phase_weight,
+        "total_cost": mean(accounts.total_cost),
+        "revenue": mean(accounts.revenue),
+        "net_cost": mean(accounts.net_cost),
+        "capital_spent": capital_spent(run),
+        "plants": run.design.plants.sum(axis=1),
+        "capacity_mw": run.design.plants @ problem.plants.capacity_mw,
+        "output_mw": mean(by_year(years["deliveries"], "mw", periods)),
+        "tonnes": mean(by_year(years["flows"], "tonnes", periods)),
+    }
+    if run.study.counts_carbon:
+        table["co2_t"] = mean(accounts.co2_t)
+    if (capped := np.isfinite(problem.carbon.max_t)).any():
+        table["max_co2_t"] = np.where(capped, problem.carbon.max_t, np.nan)
+        price = mean(run.price("carbon", *YEAR))
+        table["marginal_price_co2_per_t"] = np.where(capped, price, np.nan)
+    return pd.DataFrame(table)
+
+
+def seasons_table(run: Run, ledger: Tables) -> pd.DataFrame:
+    """The mean over futures and phases."""
+    problem, periods = run.problem, run.problem.periods
+    seasons = named_seasons(run.study.seasons)
+
+    def mean(name: str, column: str) -> Floats:
+        rows = ledger[name]
+        weighted = rows[column].to_numpy() * periods.weight[rows["future"], rows["phase"]]
+        return np.bincount(rows["season"], weighted, len(seasons)).astype(float)
+
+    scale = float((periods.weight * periods.supply_scale).sum())
+    return pd.DataFrame(
+        {
+            "season": periods.seasons,
+            "days": [int(DAYS[np.array(months) - 1].sum()) for months in seasons.values()],
+            "available_t": scale * problem.supply.tonnes.sum(axis=1) @ problem.feedstocks.harvest,
+            "hauled_t": mean("flows", "tonnes"),
+            "used_t": mean("plant_fuel", "tonnes"),
+            "lost_t": mean("stock", "lost_t"),
+            "closing_t": mean("stock", "closing_t"),
+            "demand_mw": mean("markets", "demand_mw"),
+            "output_mw": mean("deliveries", "mw"),
+        }
+    )
+
+
+def products_table(run: Run, means: Tables) -> pd.DataFrame:
+    names = list(run.study.products)
+
+    def total(table: str, column: str) -> Floats:
+        sums = means[table].groupby("product")[column].sum()
+        return np.asarray(sums.reindex(names, fill_value=0.0), float)
+
+    return pd.DataFrame(
+        {
+            "product": names,
+            "unit": [product.unit for product in run.study.products.values()],
+            **{column: total("site_products", column) for column in ("made", "sold", "unsold")},
+            **{column: total("product_markets", column) for column in ("shortfall", "revenue")},
+        }
+    )
