@@ -103,7 +103,8 @@ def _doubt_distances(
         return ""
     rows, columns = np.divmod(pairs, len(destinations))
     line_km = geodesic_km(origins.points[rows], destinations.points[columns])
-    rows, columns, line_km = (each[line_km > _LEAST_KM] for each in (rows, columns, line_km))
+    apart = line_km > _LEAST_KM
+    rows, columns, line_km = rows[apart], columns[apart], line_km[apart]
     if not len(line_km):
         return ""
     km = table_km[rows, columns]

@@ -1,13 +1,14 @@
 """From tagged ways to the network that one truck can use."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from gisdata.errors import InputError, Problem, Warn, listing, suggest
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads.cache import Arrays
 from gisdata.roads.joining import join_lines
 from gisdata.roads.network import RoadNetwork
@@ -35,7 +36,7 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
     """The network as the cache keeps it. `network_from` makes it whole."""
     reading = _read_tags(ways, rules, place, warn)
     segments = _segments(ways, reading.passages)
-    is_open = segments.kmh.any(axis=1)
+    is_open = segments.is_open()
     closed, segments = segments.select(~is_open), segments.select(is_open)
     if not segments.km.any():
         fault = "There is no road here that the truck may use"
@@ -49,7 +50,7 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
     if not is_kept.any():
         fault = "Every road is one-way with no way back"
         raise InputError(Problem(place, fault, "Check the oneway values, and that the roads join"))
-    total_km = segments.km[segments.kmh.any(axis=1)].sum()
+    total_km = segments.km[segments.is_open()].sum()
     dropped_km = total_km - kept.km.sum()
     if dropped_km > _MOST_DROPPED * total_km:
         warn(
@@ -57,12 +58,8 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
             f"off in pieces shorter than {rules.key('min_network_km')} ({rules.min_network_km:g}). "
             "Check that the roads join, or lower it."
         )
-    network, links = through_networks(kept), []
-    if network.max() > 0:
-        is_kept[is_kept] = kept.is_through()
-        links = find_links(segments.select(~is_kept), network, partial(_closures, ways, reading))
-        number = np.cumsum(np.bincount(kept.ends.ravel()) > 0) - 1
-        links = [(int(number[one]), int(number[other]), *rest) for one, other, *rest in links]
+    network = through_networks(kept)
+    links = _links(segments, kept, is_kept, network, partial(_closures, ways, reading))
     names = [passage.road_class for passage in reading.passages]
     classes = sorted(set(names), key=lambda name: (-rules.class_kmh(name), name))
     facts = {
@@ -76,6 +73,19 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
     }
     way_class = np.array([classes.index(name) for name in names], dtype=np.intp)[ways.kind]
     return {**vars(kept.compact()), "way_class": way_class, "facts": np.array(json.dumps(facts))}
+
+
+def _links(
+    segments: Segments, kept: Segments, is_kept: Flags, network: Ints,
+    name: Callable[[Segments], list[str]],
+) -> list[Link]:  # fmt: skip
+    """The links between the networks, with their vertices numbered as in `kept.compact()`."""
+    if network.max() == 0:
+        return []
+    rest = np.delete(np.arange(len(is_kept)), np.flatnonzero(is_kept)[kept.is_through()])
+    number = (np.cumsum(np.bincount(kept.ends.ravel()) > 0) - 1).tolist()
+    links = find_links(segments.select(rest), network, name)
+    return [link._replace(one=number[link.one], other=number[link.other]) for link in links]
 
 
 def network_from(arrays: Arrays) -> RoadNetwork:

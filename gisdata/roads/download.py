@@ -119,11 +119,10 @@ def _tiles(points: Floats, place: str) -> list[Any]:
     # OSMnx adds 500 m all round, which must not cross the meridian.
     edge = 180 - 0.51 / (111.2 * math.cos(math.radians(np.abs(latitude).max())))
     world = shapely.box(-edge, -90, edge, 90)
-    corners = np.reshape(outline.bounds, (2, 2)).T
-    counts = np.ceil(np.ptp(np.reshape(area.bounds, (2, 2)), axis=0) / (1000 * _TILE_KM))
-    across, up = (
-        pairwise(np.linspace(*c, int(n) + 1)) for c, n in zip(corners, counts, strict=True)
-    )
+    west, south, east, north = outline.bounds
+    columns, rows = np.ceil(np.ptp(np.column_stack([x, y]), axis=0) / (1000 * _TILE_KM))
+    across = pairwise(np.linspace(west, east, int(columns) + 1))
+    up = pairwise(np.linspace(south, north, int(rows) + 1))
     tiles = [
         outline.convex_hull & shapely.box(w, s, e, n) for (w, e), (s, n) in product(across, up)
     ]

@@ -33,8 +33,14 @@ _MOST_DIRECTIONS = 6
 
 def layer_ways(source: Any, rules: RoadRules, place: str, warn: Warn) -> Ways:
     """Ways from a file or a GeoDataFrame of lines, joined wherever they share a vertex."""
-    settings = {"layer": rules.layer, "crs": rules.crs, "encoding": rules.encoding}
-    features = read_features(source, name=rules.section, warn=warn, **settings)
+    features = read_features(
+        source,
+        name=rules.section,
+        layer=rules.layer,
+        crs=rules.crs,
+        encoding=rules.encoding,
+        warn=warn,
+    )
     ids, steps = np.arange(1, len(features) + 1), [f"{counted(len(features), 'feature')} read"]
     if rules.filter:
         kept = matching(_with_packed(features, rules), ids, "feature", rules, place, warn)

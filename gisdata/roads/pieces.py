@@ -48,7 +48,7 @@ def main_pieces(segments: Segments, min_km: float) -> tuple[Segments, Flags]:
     local = segments.local | ~((inner == inner_other) & is_through[inner])[:, None]
     # Where all the roads are private, every trip starts and ends on them.
     local &= (longest_km[piece] > 0)[:, None]
-    kept = (piece == other) & is_kept[piece]
+    kept = (piece == other) & is_kept[piece] & segments.is_open()
     return replace(segments, local=local & (segments.kmh > 0)).select(kept), kept
 
 
@@ -75,7 +75,7 @@ def find_links(rest: Segments, network: Ints, name: Callable[[Segments], list[st
     `network` is that of each vertex, or -1. `name` tells what closes some segments.
     """
     ends = np.sort(rest.ends, axis=1)
-    is_plain = (rest.kmh > 0).all(axis=1) & ~rest.local.any(axis=1)
+    is_plain = np.asarray(((rest.kmh > 0) & ~rest.local).all(axis=1))
     cost = np.where(is_plain, 1e-6, rest.km + _CLOSURE_KM)
     order = np.argsort(cost, kind="stable")
     rows = order[distinct(*ends[order].T)[0]]

@@ -41,7 +41,7 @@ class Segments:
 
     def without_repeats(self) -> Self:
         """One segment for a stretch drawn several times, with the best access and speed."""
-        rows = self.select(np.argsort(~self.kmh.any(axis=1), kind="stable"))
+        rows = self.select(np.argsort(~self.is_open(), kind="stable"))
         turned = (rows.ends[:, 0] > rows.ends[:, 1])[:, None]
         ends, kmh, local = (
             np.where(turned, pair[:, ::-1], pair) for pair in (rows.ends, rows.kmh, rows.local)
@@ -89,6 +89,10 @@ class Segments:
         """Each open direction as (number, from, to). Its number is 2 × segment, plus 1 if back."""
         number = np.flatnonzero(self.kmh.ravel())
         return number, self.ends.ravel()[number], self.ends.ravel()[number ^ 1]
+
+    def is_open(self) -> Flags:
+        """Whether the truck may use each segment, in either direction."""
+        return np.asarray(self.kmh.any(axis=1))
 
     def is_through(self) -> Flags:
         """Whether through traffic may use each segment, in either direction."""

@@ -56,7 +56,8 @@ def _networks_of(segments: Segments, of_vertex: Ints, segment: Ints) -> Ints:
         rank = np.where(of_vertex >= 0, np.argsort(order)[of_vertex], -1)
         of_zone = np.full(len(zone), -1)
         np.maximum.at(of_zone, zone[gates].ravel(), rank[gates].max(axis=1).repeat(2))
-        return order[np.where(rank >= 0, rank, of_zone[zone])[segments.ends[segment]].max(axis=1)]
+        reached = np.where(rank >= 0, rank, of_zone[zone])
+        return np.asarray(order[reached[segments.ends[segment]].max(axis=1)])
 
     high, low = best(np.arange(count)), best(np.arange(count)[::-1])
     return best(np.argsort(np.bincount(high[high == low], minlength=count), kind="stable"))

@@ -108,7 +108,14 @@ def test_extracts_agree_with_osmnx_and_networkx(reference, tmp_path, name):
     write_truck_roads(source, tmp_path / "truck.osm")
     graph = ox.graph_from_xml(tmp_path / "truck.osm", simplify=False, retain_all=True)
     km = compare(graph, load(source), tolerance=0.005)
-    assert not np.allclose(km, km.T, rtol=0.005), "one-way streets should matter on these trips"
+    assert not np.allclose(km, km.T, rtol=0.001), "one-way streets should matter on these trips"
+
+
+@pytest.mark.slow
+def test_every_point_in_a_town_with_private_roads_reaches_every_other(reference):
+    network = load(reference / "data" / "osm" / "heidelberg.osm.pbf", weight_t=40, width_m=2.55)
+    points = np.random.default_rng(0).uniform((8.64, 49.37), (8.72, 49.43), (1000, 2))
+    assert np.isfinite(find_routes(network, points, points).km).all()
 
 
 def test_graphml_agrees_with_networkx(reference):

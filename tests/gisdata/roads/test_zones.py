@@ -64,6 +64,11 @@ def test_a_yard_behind_a_private_gate_is_reached_and_not_crossed(read):
     assert length_km(found.lines([0, 0], [0, 1])) == near([6, 13])
 
 
+def test_a_closed_road_between_two_junctions_captures_no_point():
+    roads = layer([(0, 0), (4, 0)], [NODES[n] for n in BYPASS], hgv=["no", None])
+    assert routes(load(roads), [(1, 0.5)], [(4, 0)]).km == near([[10.5]])
+
+
 def test_an_estate_with_only_private_roads():
     assert there_and_back(load(road_and_bypass(access="private"))) == near([4, 4])
 
