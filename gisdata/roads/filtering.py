@@ -19,15 +19,20 @@ def matching(
     frame: pd.DataFrame, ids: Ints, word: str, rules: RoadRules, place: str, warn: Warn
 ) -> Flags:
     """The rows that pass. Messages call each row by its `word` and its number in `ids`."""
-    table = table_from_frame(frame, place, Request(rules.section, warn))
+
+    def warn_unless_of_blanks(message: str) -> None:
+        # Most lines lack most tags, and a layer of lines is no pivot table.
+        if "the value above" not in message:
+            warn(message)
+
+    table = table_from_frame(frame, place, Request(rules.section, warn_unless_of_blanks))
     return matching_rows(Records.stack([replace(table, rows=ids, row_word=word)]), rules.filter)
 
 
-def filtered_ways(ways: Ways, rules: RoadRules, place: str) -> Ways:
+def filtered_ways(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Ways:
     """The ways whose tags pass."""
     frame = pd.DataFrame([dict(tags) for tags in ways.tags], dtype=object).iloc[ways.kind]
-    # Most ways lack most tags, so the doubts that blank cells raise in a table do not apply.
-    kept = matching(frame, ways.ids, ways.word, rules, place, lambda _: None)
+    kept = matching(frame, ways.ids, ways.word, rules, place, warn)
     used, kind = np.unique(ways.kind[kept], return_inverse=True)
     return replace(
         ways,

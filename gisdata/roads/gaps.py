@@ -10,6 +10,9 @@ from gisdata.roads.arrays import components, distinct
 from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import SegmentIndex, attach
 
+# Loose ends to look around at once, which bounds memory where the distance is long.
+_BLOCK = 128
+
 
 @dataclass(frozen=True, eq=False)
 class Gaps:
@@ -32,10 +35,16 @@ def find_gaps(index: SegmentIndex, loose: Ints, within_km: float) -> Gaps:
     ends = index.segments.ends
     own = np.zeros(len(index.vertices), dtype=np.intp)
     own[ends] = np.arange(len(ends))[:, None]
+    blocks = np.array_split(loose, 1 + len(loose) // _BLOCK)
+    found = (vars(_gaps(index, block, own, within_km)).values() for block in blocks)
+    return Gaps(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _gaps(index: SegmentIndex, loose: Ints, own: Ints, within_km: float) -> Gaps:
     point, segment, share, km = index.within(index.vertices[loose], within_km)
     gaps = Gaps(loose[point], own[loose[point]], segment, share, km)
     # The end of a short spur is near the road that it leaves, and that is no gap.
-    first, node = distinct(point.repeat(2), ends[segment].ravel())
+    first, node = distinct(point.repeat(2), index.segments.ends[segment].ravel())
     cluster = components(node.reshape(-1, 2), len(first))[node[::2]]
     return gaps.select(~np.isin(cluster, cluster[gaps.segment == gaps.own]))
 

@@ -56,14 +56,10 @@ class SegmentIndex:
 
     def within(self, places: Floats, most_km: float) -> tuple[Ints, Ints, Floats, Floats]:
         """Each pair of a place in space and a segment this near: with the share, and the km."""
-        found = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))]
-        for first in range(0, len(places), _BLOCK):
-            point, segment, share, km = self._around(places[first : first + _BLOCK], most_km)
-            rows = np.flatnonzero(km <= most_km)
-            rows = rows[distinct(point[rows], segment[rows])[0]]
-            found.append((first + point[rows], segment[rows], share[rows], km[rows]))
-        point, segment, share, km = (np.concatenate(each) for each in zip(*found, strict=True))
-        return point, segment, share, km
+        point, segment, share, km = self._around(places, most_km)
+        rows = np.flatnonzero(km <= most_km)
+        rows = rows[distinct(point[rows], segment[rows])[0]]
+        return point[rows], segment[rows], share[rows], km[rows]
 
     def _along(self, segment: Ints, share: Floats) -> Floats:
         """Places along segments, lifted from the chord to the surface."""
@@ -75,8 +71,8 @@ class SegmentIndex:
     def _around(self, places: Floats, km: Floats | float) -> tuple[Ints, Ints, Floats, Floats]:
         """As `within`, but with repeats, and some segments that are a little farther."""
         near = self.tree.query_ball_point(places, km + self.reach_km)
-        point = np.repeat(np.arange(len(places)), [len(marks) for marks in near])
-        segment = self.owner[np.concatenate(near).astype(np.intp)]
+        point = np.repeat(np.arange(len(places)), np.array([len(marks) for marks in near], np.intp))
+        segment = self.owner[np.concatenate([[], *near]).astype(np.intp)]
         start, end = (self.vertices[vertex] for vertex in self.segments.ends[segment].T)
         step = end - start
         squared = np.maximum((step**2).sum(axis=1), _SAME_SPOT_KM**2)

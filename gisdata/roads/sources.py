@@ -122,7 +122,7 @@ def _read(
         return ways
     from gisdata.roads.filtering import filtered_ways
 
-    return filtered_ways(ways, rules, place)
+    return filtered_ways(ways, rules, place, warn)
 
 
 def _build(ways: Ways, rules: RoadRules, place: str, notes: list[str]) -> cache.Arrays:

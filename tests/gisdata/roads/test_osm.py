@@ -72,7 +72,9 @@ def test_a_file_past_the_limit_is_refused(read, monkeypatch):
 
 def test_a_filter_reads_tags(read):
     text = town({"toll": "yes"})
-    network = read(text, filter={"toll": {"not": "yes"}})
+    warnings = []
+    network = read(text, warnings=warnings, filter={"toll": {"not": ["yes", "yse"]}})
+    assert ["no way has 'yse'" in warning for warning in warnings] == [True]
     assert there_and_back(network) == near(CLOSED)
     assert network.steps == ["2 ways read", "1 kept by the filter"]
     with pytest.raises(InputError, match=r"no column 'tol'.*transport\.filter"):
