@@ -1,9 +1,14 @@
 """Which equipment to buy for a combined heat and power plant."""
 
-from geoplan.chp.inputs.read import Inputs, read
+from geoplan.chp.infeasibility import explain_limits, explain_shortfall
+from geoplan.chp.inputs.read import Inputs, read, totals
+from geoplan.chp.results.audit import audit
+from geoplan.chp.results.layers import build_layers
 from geoplan.chp.results.story import build_story
-from geoplan.chp.results.tables import tabulate
+from geoplan.chp.results.summary import build_summary
+from geoplan.chp.results.tables import build_tables
 from geoplan.chp.schema import ChpStudy
+from geoplan.chp.solve.errors import LimitsError, ShortfallError
 from geoplan.chp.solve.optimiser import Optimiser
 from geoplan.chp.solve.strategy import Choice, choose
 from geoplan.core.model import Customise, Model
@@ -18,15 +23,23 @@ __all__ = ["MODEL"]
 def _solve(
     study: ChpStudy, inputs: Inputs, monitor: Monitor, customise: Customise | None
 ) -> Result:
+    catalogue = inputs.catalogue
     with monitor.solving():
-        optimiser = Optimiser(inputs.catalogue, Solver(study.solver, monitor), customise)
-        choice = choose(study, optimiser)
+        optimiser = Optimiser(catalogue, Solver(study.solver, monitor), customise)
+        try:
+            choice = choose(study, optimiser)
+        except ShortfallError as error:
+            raise explain_shortfall(study, optimiser, error.wanted_kw) from None
+        except LimitsError as error:
+            raise explain_limits(study, error) from None
     if optimiser.cut_short:
         monitor.warn(_what_is_missing(study, choice))
     with monitor.stage("results"):
-        figures, frames = tabulate(study, inputs, choice)
-        story = build_story(study, inputs, choice, figures)
-        return Result(study, status=optimiser.status, figures=figures, frames=frames, story=story)
+        audit(study, catalogue, choice)
+        summary = build_summary(study, catalogue, choice)
+        frames = build_tables(study, catalogue, choice, summary) | build_layers(inputs, summary)
+        story = build_story(study, inputs, choice, summary, frames, optimiser.status)
+        return Result(study, status=optimiser.status, figures=summary, frames=frames, story=story)
 
 
 def _what_is_missing(study: ChpStudy, choice: Choice) -> str:
@@ -38,4 +51,4 @@ def _what_is_missing(study: ChpStudy, choice: Choice) -> str:
     )
 
 
-MODEL = Model(study=ChpStudy, read=read, solve=_solve)
+MODEL = Model(study=ChpStudy, read=read, solve=_solve, totals=totals)

@@ -72,6 +72,11 @@ class Energy(Section):
     """Fuzzy method: the output at a flexibility of 0. At 1 it is the demand."""
     tariff_per_kwh: NonNegative | None = None
     """What a delivered kWh earns."""
+    purchase_price_per_kwh: NonNegative | None = None
+    """Price at which any amount can be bought, as power from the grid. Without it, none can."""
+    required: bool | None = None
+    """Profit and regret: the demand is met in full; if false, it only limits sales. Without this
+    key it is true, except for power that cannot be bought."""
     vent: bool | None = None
     """A surplus may be thrown away. Without this key, that holds for all but power."""
 
@@ -95,16 +100,26 @@ class Unit(Section):
     """Paid once, whatever the size."""
     capital_cost_per_capacity: NonNegative = 0.0
     """Paid once for each unit of flow that it can take."""
+    capital_cost_per_kw: NonNegative = 0.0
+    """Paid once for each kW of power that it can make."""
+    capital_cost_per_output: dict[str, NonNegative] = {}
+    """Paid once for each unit of an output that it can make: `{ output = cost }`."""
     operating_cost_per_year: NonNegative = 0.0
     """Paid each year that it is owned, whatever the size and the use."""
     operating_cost_per_capacity_year: NonNegative = 0.0
     """Paid each year for each unit of flow that it can take, whatever the use."""
+    operating_cost_per_kw_year: NonNegative = 0.0
+    """Paid each year for each kW of power that it can make, whatever the use."""
     operating_cost_per_flow_hour: NonNegative = 0.0
     """Paid for carrying a flow of 1 for an hour."""
+    operating_cost_per_kwh: NonNegative = 0.0
+    """Paid for each kWh of power that it makes."""
     tariff_per_kwh: NonNegative | None = None
     """What its power earns, in place of `energies.power.tariff_per_kwh`."""
     reliability: Share | None = None
     """Probability that it works. The fuzzy method needs it."""
+    source: str | None = None
+    """Where its figures come from. A warning about its energy balance quotes this."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
@@ -130,6 +145,8 @@ class NetworkSite(Section):
     """The results folder of a network study."""
     site: Id | None = None
     """The site's id. It is not needed where one site is open."""
+    phase: int | None = None
+    """First year of the phase whose fuel is taken. A network with phases needs it."""
     feedstocks: dict[str, str] = {}
     """`{ name there = "name here" }`, where they differ. Several may become one."""
     exchange_rate: Positive | None = None
@@ -159,7 +176,7 @@ class ReliabilitySection(Section):
 
 
 class Range(Section):
-    """The values between which satisfaction with an aim runs from 0 to 1, or from 1 to 0."""
+    """The values between which satisfaction with an objective runs from 0 to 1, or from 1 to 0."""
 
     lower: NonNegative | None = None
     """Without it, the value of the least-cost design."""
@@ -173,10 +190,19 @@ class Range(Section):
         return self
 
 
-class LimitsSection(Section):
-    """Limits of the fuzzy method's aims, for every demand. Those not given are found."""
+class CostRange(Range):
+    """The same for a cost, which gate fees can make negative."""
 
-    cost_per_year: Range = Range()
+    lower: float | None = None
+    """Without it, the cost of the least-cost design."""
+    upper: float | None = None
+    """Without it, the cost of the most flexible design."""
+
+
+class LimitsSection(Section):
+    """Limits of the fuzzy method's objectives, for every demand. Those not given are found."""
+
+    cost_per_year: CostRange = CostRange()
     """Total cost."""
     flexibility: Range = Range()
     """The flexibility index."""
@@ -216,7 +242,7 @@ class ChpStudy(Study):
     reliability: ReliabilitySection = ReliabilitySection()
     """How the fuzzy method measures reliability."""
     limits: LimitsSection = LimitsSection()
-    """Limits of the fuzzy method's aims."""
+    """Limits of the fuzzy method's objectives."""
     solver: SolverSection = SolverSection()
     """When HiGHS stops."""
 

@@ -65,6 +65,21 @@ def random_study(seed, **keys):
     }
 
 
+def with_new_costs(study, seed):
+    """The same with costs by output and by kW, and with every third seed a price for power."""
+    rng, units = np.random.default_rng([seed, 1]), study["units"]
+    units["boiler"]["capital_cost_per_output"] = {"steam": rng.uniform(20, 150)}
+    units["package"]["capital_cost_per_output"] = {"heat": rng.uniform(20, 150)}
+    for name in ("turbine", "engine"):
+        units[name]["capital_cost_per_kw"] = rng.uniform(100, 900)
+        units[name]["operating_cost_per_kw_year"] = rng.uniform(0, 30)
+        units[name]["operating_cost_per_kwh"] = rng.uniform(0, 0.02)
+    if seed % 3 == 0:
+        price = rng.uniform(0.06, 0.16)
+        study["energies"]["power"] = {"purchase_price_per_kwh": price, "tariff_per_kwh": 0.05}
+    return study
+
+
 def subsets(names):
     return [chosen for size in range(len(names) + 1) for chosen in combinations(names, size)]
 
@@ -104,7 +119,18 @@ def operate(lp, study, running, demand_kw):
     units, case = study["units"], demand_kw
     net = {name: {} for name in ("wood", "straw", "steam", "gas", "power", "heat")}
     revenue, cost, sales = {("heat", case): HOURS * 0.03}, {}, {("power", case): -1}
-    lp.bounds["power", case], lp.bounds["heat", case] = (0, demand_kw), (0, 15.0)
+    power, heat = study["energies"]["power"], study["energies"]["heat"]
+    buys, fuzzy = "purchase_price_per_kwh" in power, study["method"] == "fuzzy"
+    needs_heat = heat.get("required", True) and not fuzzy
+    lp.bounds["power", case] = (demand_kw if buys and not fuzzy else 0, demand_kw)
+    lp.bounds["heat", case] = (heat["demand_kw"] if needs_heat else 0, heat["demand_kw"])
+    if buys:
+        bought, resold = ("bought", case), ("resold", case)
+        lp.bounds[bought] = lp.bounds[resold] = (0, None)
+        net["power"], sales[resold] = {bought: 1}, 1
+        cost[bought] = HOURS * power["purchase_price_per_kwh"]
+        revenue[resold] = HOURS * power["tariff_per_kwh"]
+        lp.at_least((1, {bought: 1, resold: -1}))
     for name in running:
         unit, flow = units[name], (name, case)
         lp.bounds[flow] = (unit["min_flow"], unit["max_flow"])
@@ -115,6 +141,7 @@ def operate(lp, study, running, demand_kw):
             output = {flow: conversion, 1: unit["part_load"].get(made, 0)}
             net[made] = combine((1, net[made]), (1, output))
             if made == "power":
+                cost = combine((1, cost), (HOURS * unit.get("operating_cost_per_kwh", 0), output))
                 sold = ("sold", name, case)
                 lp.bounds[sold], sales[sold] = (0, None), 1
                 revenue[sold] = HOURS * unit["tariff_per_kwh"]
@@ -139,6 +166,14 @@ def own(lp, study, running_by_demand):
                 cost[1] += ANNUITY * unit["capital_cost"] + unit["operating_cost_per_year"]
                 cost[size] = ANNUITY * unit["capital_cost_per_capacity"]
                 cost[size] += unit["operating_cost_per_capacity_year"]
+                # With one feed, the greatest output is that at the greatest flow.
+                for made, conversion in unit["outputs"].items():
+                    each = ANNUITY * unit.get("capital_cost_per_output", {}).get(made, 0)
+                    if made == "power":
+                        each += ANNUITY * unit.get("capital_cost_per_kw", 0)
+                        each += unit.get("operating_cost_per_kw_year", 0)
+                    cost[size] += each * conversion
+                    cost[1] += each * unit["part_load"].get(made, 0)
             lp.at_least((1, {size: 1, (name, demand_kw): -1}))
     return cost
 
@@ -161,14 +196,38 @@ def workable(study):
     return [chosen for chosen in subsets(list(study["units"])) if closes(chosen)]
 
 
-def best_profit(study, demand_kw, exactly):
+def best_profit(study, demand_kw):
     profits = []
     for running in workable(study):
         lp, revenue, cost = plant(study, running, demand_kw)
-        if exactly:
-            lp.bounds["power", demand_kw], lp.bounds["heat", demand_kw] = (demand_kw,) * 2, (15, 15)
         profits.append(lp.maximise(combine((1, revenue), (-1, cost))))
     return max(profits)
+
+
+def listed_profit(study, demands, demand_kw):
+    """The best profit at exactly one demand, of a design that can also run at the least demand.
+
+    What runs at the least demand can run in the same way at every greater one.
+    """
+    alone = {}
+    for running in workable(study):
+        lp, revenue, cost = plant(study, running, demand_kw)
+        lp.bounds["power", demand_kw] = (demand_kw, demand_kw)
+        alone[running] = lp.maximise(combine((1, revenue), (-1, cost)))
+    if demand_kw == demands[0]:
+        return max(alone.values())
+    best = -math.inf
+    for running in sorted(alone, key=alone.get, reverse=True):
+        for at_least in (running, *workable(study)):
+            if alone[running] <= best + 1e-6:
+                return best
+            lp = Programme()
+            revenue, cost = operate(lp, study, running, demand_kw)
+            operate(lp, study, at_least, demands[0])
+            lp.bounds["power", demand_kw] = (demand_kw, demand_kw)
+            owning = own(lp, study, {demand_kw: running, demands[0]: at_least})
+            best = max(best, lp.maximise(combine((1, revenue), (-1, cost), (-1, owning))))
+    return best
 
 
 def dispatched_profit(study, sizes, demand_kw):
@@ -177,7 +236,7 @@ def dispatched_profit(study, sizes, demand_kw):
         lp = Programme()
         revenue, cost = operate(lp, study, running, demand_kw)
         for name in running:
-            lp.bounds[name, demand_kw] = (study["units"][name]["min_flow"], sizes[name] + 1e-7)
+            lp.bounds[name, demand_kw] = (study["units"][name]["min_flow"], sizes[name] + 1e-6)
         margins.append(lp.maximise(combine((1, revenue), (-1, cost))))
     owning = own(Programme(), study, {demand_kw: sizes})
     return max(margins) - owning[1] - sum(owning["size", n] * size for n, size in sizes.items())

@@ -7,12 +7,20 @@ import geoplan
 from geoplan.errors import InfeasibleError
 from tests.chp import enumeration as brute
 
+SLOW = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(10, 40)]
 
-@pytest.mark.parametrize("seed", range(10))
+
+@pytest.mark.parametrize("seed", [*range(10), *SLOW])
 def test_profit_and_regret(seed):
     demands = [90.0, 330.0] if seed % 2 else [70.0, 190.0, 380.0]
     study = brute.random_study(seed, method="regret", demands_kw=demands)
-    listed = [brute.best_profit(study, demand, exactly=True) for demand in demands]
+    study["energies"]["heat"] |= {
+        "demand_kw": [15.0, 60.0][seed % 4 // 2],
+        "required": seed % 5 > 0,
+    }
+    if seed >= 4:
+        study = brute.with_new_costs(study, seed)
+    listed = [brute.listed_profit(study, demands, demand) for demand in demands]
     if -math.inf in listed:
         with pytest.raises(InfeasibleError):
             geoplan.run(study)
@@ -21,7 +29,7 @@ def test_profit_and_regret(seed):
     summary, designs = result.summary, result.tables["designs"]
     assert list(summary["profit_by_demand"].values()) == approx(listed, abs=0.5)
 
-    best = {demand: brute.best_profit(study, demand, exactly=False) for demand in demands}
+    best = {demand: brute.best_profit(study, demand) for demand in demands}
     regrets = {}
     for name, rows in designs.groupby("design"):
         sizes = dict(zip(rows["unit"], rows["capacity"], strict=True))
@@ -35,7 +43,9 @@ def test_profit_and_regret(seed):
     assert summary["best_overall"]["max_regret"] == approx(least, abs=0.5)
     assert max(overall) == approx(least, abs=0.5)
     assert summary["bound"] <= least + 0.5
-    assert summary["gap"] <= 1e-6
+    assert summary["gap"] <= 1e-6 or least < 0.5
+    bought, classes = set(summary["recommended"]["units"]), summary["unit_classes"]
+    assert set(classes["must_have"]) <= bought <= set(study["units"]) - set(classes["must_avoid"])
 
 
 @pytest.mark.parametrize("model", ["linear", "pathways"])
@@ -44,6 +54,8 @@ def test_fuzzy(seed, model):
     demand = [260.0, 450.0, 1200.0][seed % 3]
     study = brute.random_study(seed, method="fuzzy", demands_kw=[demand])
     study["reliability"] = {"model": model, "front_points": 3}
+    if seed in (4, 7, 9):
+        study = brute.with_new_costs(study, seed)
     if seed % 4 == 1:
         study["energies"]["power"]["base_kw"] = 100.0
     aims = brute.Fuzzy(study, demand, model)

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from pytest import approx
 
@@ -117,8 +119,27 @@ def test_generous_limits_still_give_a_design_that_nothing_dominates():
 
 
 def test_limits_that_no_design_meets():
-    with pytest.raises(InfeasibleError, match=r"at most 20,000 .* at least 0\.9 .*Widen"):
+    with pytest.raises(InfeasibleError, match=r"at most 20,000 .* at least 0\.9\. ") as raised:
         scenario(limits__cost_per_year__upper=20_000, limits__flexibility__lower=0.9)
+    # The cost is 10,000 + 32,000 × flexibility.
+    assert "upper = 38800 or limits.flexibility.lower = 0.3125." in str(raised.value)
+    assert "reliability" not in str(raised.value)
+
+
+def test_a_limit_that_the_method_found_is_not_blamed_on_the_study():
+    dear = SPARE | {"inputs": ["chips"], "min_flow": 900, "operating_cost_per_year": 90_000}
+    keys = {"units__spare": dear, "limits__reliability__lower": 2.5, "demands_kw": [800]}
+    with pytest.raises(InfeasibleError, match="which the method takes from its extreme") as raised:
+        scenario(**keys)
+    cost = re.search(r"limits\.cost_per_year\.upper = (\d+)", str(raised.value))[1]
+    assert "spare" in scenario(**keys, limits__cost_per_year__upper=int(cost))["units"]
+
+
+def test_a_gate_fee_makes_the_cost_negative():
+    fee = {"feedstocks__chips__price_per_t": -40}
+    found = scenario(**fee)
+    assert found["total_cost"] == found["limits"]["cost"]["lower"] == approx(42_000 - 40 * 2500)
+    assert scenario(**fee, limits__cost_per_year__upper=-50_000)["lambda"] == approx(1)
 
 
 def test_a_base_beyond_the_fuel():

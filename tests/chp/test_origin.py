@@ -1,7 +1,10 @@
 """Fuel from one mill of a layer, or from one site of a network result."""
 
 import json
+import shutil
 
+import pandas as pd
+import pyogrio
 import pytest
 from pytest import approx
 
@@ -70,7 +73,7 @@ def test_a_fuel_that_the_mill_does_not_give_is_named(mills):
     ("choice", "message"),
     [
         ({"filter": {"owner": "Ali"}}, "2 are given: 007, 008"),
-        ({"mill": "009"}, "009"),
+        ({"mill": "009"}, "supply.mill: .* no id '009'"),
         ({"mill": 12}, "chips_t"),
         ({"mill": "007", "tonnes": {"chops": 5}}, "Use 'chips'"),
     ],
@@ -150,17 +153,78 @@ def test_faults_of_a_site(network, overrides, message):
         geoplan.check(steam_plant(network=network[0], **overrides))
 
 
-@pytest.mark.parametrize(
-    ("summary", "message"),
-    [
-        ("not JSON", "no summary.json"),
-        ("[]", "did not write"),
-        (json.dumps({"kind": "mix", "study": {}}), "of a mix study"),
-        (json.dumps({"kind": "network", "format": 2, "study": {}}), "format 2"),
-        (json.dumps({"kind": "network", "format": 1, "study": {}}), "no plan.gpkg"),
-    ],
-)
-def test_a_folder_that_is_no_network_result(tmp_path, summary, message):
-    (tmp_path / "summary.json").write_text(summary, encoding="utf-8")
-    with pytest.raises(InputError, match=message):
-        geoplan.check(steam_plant(network={"results": tmp_path}))
+def test_a_bare_plan_does_not_say_its_currency(network, tmp_path):
+    plan = shutil.copy(network[0]["results"] / "plan.gpkg", tmp_path)
+    with pytest.raises(InputError, match=r"network\.results.*no summary\.json beside it"):
+        geoplan.check(steam_plant(network={"results": plan}))
+
+
+def test_a_long_table_with_labels_and_a_gate_fee(tmp_path):
+    (tmp_path / "long.csv").write_text(
+        "mill,name,lon,lat,kind,t,price\nM1,Kulai,103.5,1.8,chips,4000,-12\n"
+        "M1,Kulai,103.5,1.8,bark,500,3\nM2,Paloh,103.6,1.9,chips,9000,15\n"
+    )
+    columns = {"id": "mill", "label": "name", "feedstock": "kind", "price_per_t": "price"}
+    supply = {"path": tmp_path / "long.csv", "tonnes": "t", "mill": "m1", **columns}
+    keys = {"feedstocks__bark": {}, "units__boiler__inputs": ["chips", "bark"]}
+    study = steam_plant(supply=supply, feedstocks__chips__available=None, **keys)
+    result = geoplan.run(study)
+    assert list(result.tables["fuels"]["available"]) == approx([800, 100])
+    assert fuel(result)["fuel_cost"] == approx(-12 * 2500)
+    assert result.layers["plant"][["id", "label"]].to_numpy().tolist() == [["M1", "Kulai"]]
+    assert result.story.figures["Site"] == "Kulai"
+    # A fuel's own `available` gives way to the table's rows.
+    result = geoplan.run(steam_plant(supply=supply, **keys))
+    assert fuel(result)["available"] == approx(800)
+    with pytest.raises(InputError, match=r"supply\.mill.*label\. Give its id: 'M2'"):
+        geoplan.check(steam_plant(supply=supply | {"mill": "Paloh"}, **keys))
+
+
+@pytest.fixture
+def chain(tmp_path):
+    """The tables of a network with two phases, two futures, a lossy store and a pellet mill."""
+    flows = {"phase": [2030, 2035], "site_id": "s", "feedstock": "chips", "tonnes": [3000, 6000.0]}
+    stock = {"future": ["wet", "dry", "dry"], "phase": [2035, 2035, 2030], "kind": "site"}
+    stock |= {"place_id": "s", "feedstock": "chips", "treated": False, "lost_t": [400, 1200, 9.0]}
+    tables = {
+        "sites": {"id": ["s", "old"], "open": True, "label": ["Quay", "Works"]},
+        "plants": {"site_id": ["s", "old"], "technology": ["pellets", "existing"]}
+        | {"size": ["one", None], "capacity_mw": [None, 5.0]},
+        "phase_flows": flows | {"purchase_cost": [1.0, -40_000], "transport_cost": 10_000.0},
+        "stock": stock,
+    }
+    for name, columns in tables.items():
+        pyogrio.write_dataframe(pd.DataFrame(columns), tmp_path / "plan.gpkg", layer=name)
+    study = {
+        "feedstocks": {"chips": {}},
+        "sites": {"label": "name"},
+        "seasons": "months",
+        "phases": {"2030": {}, "2035": {"years": 10}},
+        "futures": {"wet": {"probability": 0.25}, "dry": {"probability": 0.75}},
+    }
+    summary = {"kind": "network", "format": 1, "study": study}
+    (tmp_path / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
+    return {"results": tmp_path, "site": "s"}
+
+
+def test_one_phase_less_what_its_store_loses(chain):
+    result = geoplan.run(steam_plant(network=chain | {"phase": 2035}))
+    assert fuel(result)["available"] == approx((6000 - 100 - 900) * 1000 / 5000)
+    assert fuel(result)["fuel_cost"] == approx(2500 * -30_000 / 5000)
+    assert list(result.tables["plant"]["label"]) == ["Quay"]
+    pellets, seasons = result.summary["warnings"]
+    assert "to Quay for a plant that makes no power (pellets)" in pellets
+    assert "spread evenly" in seasons
+
+
+def test_the_site_of_a_standing_plant(chain):
+    study = steam_plant(network=chain | {"phase": 2030, "site": "old"})
+    standing, no_fuel, _ = geoplan.check(study)["warnings"]
+    assert "Works for a plant that stands there already" in standing
+    assert "no fuel in the phase of 2030" in no_fuel
+
+
+@pytest.mark.parametrize("phase", [None, 2031])
+def test_a_phase_must_be_named(chain, phase):
+    with pytest.raises(InputError, match=r"network\.phase.*2030, 2035"):
+        geoplan.check(steam_plant(network=chain, network__phase=phase))

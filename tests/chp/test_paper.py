@@ -144,6 +144,7 @@ def test_the_calibrated_digester_draws_a_warning(dispatched):
     (warning,) = dispatched.summary["warnings"]
     assert "more energy than its fuel holds" in warning
     assert DIGESTER in warning
+    assert "comes from the figures of the paper of Ling and others (2018)" in warning
     assert BOILER not in warning
 
 

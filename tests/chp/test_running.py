@@ -16,6 +16,7 @@ from geoplan.study.examples import examples
 from tests.chp.helpers import example, steam_plant
 
 REVENUE, COST = 400 * 0.1 * 5000, 10_000 + 20 * 1600
+TEN_YEARS = {"finance": {"discount_rate": 0, "lifetime_years": 10}}
 HEAT = {"units__turbine__outputs__heat": 0.5, "energies__heat__tariff_per_kwh": 0.02}
 
 
@@ -25,6 +26,11 @@ HEAT = {"units__turbine__outputs__heat": 0.5, "energies__heat__tariff_per_kwh": 
         ({}, 0),
         ({"tariff_scale": 1.5}, REVENUE / 2),
         ({"feedstocks__chips__price_per_t": 30}, -30 * 0.5 * 5000),
+        ({"feedstocks__chips__price_per_t": -30}, 30 * 0.5 * 5000),
+        ({"units__turbine__operating_cost_per_kw_year": 7}, -7 * 400),
+        ({"units__turbine__operating_cost_per_kwh": 0.01}, -0.01 * 400 * 5000),
+        ({**TEN_YEARS, "units__turbine__capital_cost_per_kw": 900}, -90 * 400),
+        ({**TEN_YEARS, "units__boiler__capital_cost_per_output__steam": 50}, -5 * 1600),
         ({"units__boiler__operating_cost_per_flow_hour": 0.002}, -0.002 * 500 * 5000),
         ({"units__turbine__part_load": {"power": -25}}, -20 * 100),
         ({"units__boiler__uses": {"power": 0.16}}, -20 * 400),

@@ -7,6 +7,8 @@ from typing import Any
 
 from geoplan.chp.schema import POWER, Energy, Unit
 
+ByOutput = Mapping[tuple[str, str], Any]
+
 
 @dataclass(frozen=True)
 class FuelOnHand:
@@ -55,20 +57,57 @@ class Catalogue:
         """What a unit's flow and capacity are measured in; empty where the study does not say."""
         return max(self.flow_units.get(feed, "") for feed in self.units[unit].inputs)
 
-    # The two costs take numbers or Pyomo's variables, so that model and results cannot differ.
-    def capital_cost(self, name: str, bought: Any, capacity: Any) -> Any:
-        """A unit's capital, as a yearly payment."""
+    @property
+    def purchase_prices(self) -> dict[str, float]:
+        """The price of a kWh of each energy that can be bought."""
+        prices = {name: energy.purchase_price_per_kwh for name, energy in self.energies.items()}
+        return {name: price for name, price in prices.items() if price is not None}
+
+    @property
+    def required(self) -> list[str]:
+        """The energies whose demand is met in full, whatever the demand for power."""
+        bought = self.purchase_prices
+        return [
+            name
+            for name, energy in self.energies.items()
+            if (name != POWER or name in bought if energy.required is None else energy.required)
+        ]
+
+    @property
+    def rated(self) -> list[tuple[str, str]]:
+        """Each unit with each output whose capacity it is costed by."""
+        return [
+            (name, made)
+            for name, unit in self.units.items()
+            for made in unit.outputs
+            if unit.capital_cost_per_output.get(made)
+            or (made == POWER and (unit.capital_cost_per_kw or unit.operating_cost_per_kw_year))
+        ]
+
+    # The costs take numbers or Pyomo's variables. `rating` is by unit and output.
+    def annual_capital(self, name: str, bought: Any, capacity: Any, rating: ByOutput) -> Any:
         unit = self.units[name]
+        by_output = unit.capital_cost_per_output.items()
         return self.annuity * (
-            unit.capital_cost * bought + unit.capital_cost_per_capacity * capacity
+            unit.capital_cost * bought
+            + unit.capital_cost_per_capacity * capacity
+            + unit.capital_cost_per_kw * rating.get((name, POWER), 0)
+            + sum(cost * rating.get((name, made), 0) for made, cost in by_output)
         )
 
-    def operating_cost(self, name: str, bought: Any, capacity: Any, flow: Any) -> Any:
+    def fixed_cost(self, name: str, bought: Any, capacity: Any, rating: ByOutput) -> Any:
         unit = self.units[name]
         return (
             unit.operating_cost_per_year * bought
             + unit.operating_cost_per_capacity_year * capacity
-            + unit.operating_cost_per_flow_hour * self.hours_per_year * flow
+            + unit.operating_cost_per_kw_year * rating.get((name, POWER), 0)
+        )
+
+    def running_cost(self, name: str, flow: Any, output: ByOutput) -> Any:
+        unit = self.units[name]
+        return self.hours_per_year * (
+            unit.operating_cost_per_flow_hour * flow
+            + unit.operating_cost_per_kwh * output.get((name, POWER), 0)
         )
 
 

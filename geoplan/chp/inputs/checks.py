@@ -8,6 +8,12 @@ from geoplan.chp.schema import POWER, ChpStudy, Unit
 from geoplan.core.monitor import Monitor
 from gisdata.errors import Problem, listing, suggest
 
+_PER_POWER = {
+    "capital_cost_per_kw": "capital_cost_per_output = { output = cost }",
+    "operating_cost_per_kw_year": "the cost for a unit of feed as operating_cost_per_capacity_year",
+    "operating_cost_per_kwh": "the cost for a unit of feed as operating_cost_per_flow_hour",
+}
+
 
 def flow_units(study: ChpStudy) -> dict[str, str]:
     """What each declared name is measured in."""
@@ -70,6 +76,12 @@ def _unit_faults(key: str, unit: Unit, measures: Mapping[str, str]) -> Iterator[
     if barren := [feed for feed in unit.inputs if not makes(unit, feed)]:
         fault = f"nothing is made from {listing(barren)}"
         yield Problem(f"{key}.outputs", fault, "Give a conversion above 0, or remove the input")
+    for output in unit.capital_cost_per_output:
+        place = f"{key}.capital_cost_per_output.{output}"
+        if output not in unit.outputs:
+            yield Problem(place, "the unit has no such output", suggest(output, unit.outputs))
+        elif output == POWER and unit.capital_cost_per_kw:
+            yield Problem(place, "capital_cost_per_kw is the same cost", "Keep one of them")
     for output, constant in unit.part_load.items():
         place = f"{key}.part_load.{output}"
         best = max(rate(unit.outputs, output, feed) for feed in unit.inputs)
@@ -85,7 +97,9 @@ def _unit_faults(key: str, unit: Unit, measures: Mapping[str, str]) -> Iterator[
 
 def _unmade(study: ChpStudy) -> Iterator[Problem]:
     made = {output for unit in study.units.values() for output in unit.outputs}
-    made |= set(study.feedstocks)
+    sources = set(study.feedstocks)
+    sources |= {name for name, e in study.energies.items() if e.purchase_price_per_kwh is not None}
+    made |= sources
     wanted = [
         (f"units.{name}.{table}", commodity)
         for name, unit in study.units.items()
@@ -99,7 +113,7 @@ def _unmade(study: ChpStudy) -> Iterator[Problem]:
             remedy = f"Add a unit or a feedstock that gives it. {suggest(commodity, sorted(made))}"
             yield Problem(place, f"nothing makes '{commodity}'", remedy)
         return
-    reached = downstream(study.units, set(study.feedstocks))
+    reached = downstream(study.units, sources)
     for place, commodity in wanted:
         if commodity not in reached:
             fault = f"nothing makes '{commodity}' from a feedstock"
@@ -127,7 +141,7 @@ def _taken(study: ChpStudy) -> set[str]:
 def setting_faults(study: ChpStudy) -> Iterator[Problem]:
     """Keys that are missing, or that contradict others."""
     units = study.units
-    dear = [name for name, u in units.items() if u.capital_cost or u.capital_cost_per_capacity]
+    dear = [name for name, unit in units.items() if _has_capital_cost(unit)]
     if dear and study.finance is None:
         fault = f"the capital cost of {listing(dear)} cannot be spread over the years"
         yield Problem("finance", fault, "Add [finance] with discount_rate and lifetime_years")
@@ -141,7 +155,30 @@ def setting_faults(study: ChpStudy) -> Iterator[Problem]:
         if unit.tariff_per_kwh is not None and POWER not in unit.outputs:
             fault = "this is a tariff for power, and the unit makes none"
             yield Problem(f"units.{name}.tariff_per_kwh", fault, "Move it to a unit that does")
+        for key, instead in _PER_POWER.items():
+            if getattr(unit, key) and POWER not in unit.outputs:
+                fault = "this is a cost of power, and the unit makes none"
+                yield Problem(f"units.{name}.{key}", fault, f"Give {instead} instead")
+    yield from _purchase_faults(study)
     yield from _fuzzy_faults(study) if study.method == "fuzzy" else _tariff_faults(study)
+
+
+def _has_capital_cost(unit: Unit) -> bool:
+    costs = unit.capital_cost, unit.capital_cost_per_capacity, unit.capital_cost_per_kw
+    return any((*costs, *unit.capital_cost_per_output.values()))
+
+
+def _purchase_faults(study: ChpStudy) -> Iterator[Problem]:
+    published = study.method == "regret" and study.regret.accounting == "published"
+    for name, energy in study.energies.items():
+        if energy.purchase_price_per_kwh is not None and published:
+            fault = "the paper's accounting has no purchases"
+            remedy = 'Remove this key, or set regret.accounting = "dispatch"'
+            yield Problem(f"energies.{name}.purchase_price_per_kwh", fault, remedy)
+        elif name == POWER and energy.required and energy.purchase_price_per_kwh is None:
+            fault = "a design for one demand can meet a greater one only by buying power"
+            remedy = "Add energies.power.purchase_price_per_kwh, or remove this key"
+            yield Problem("energies.power.required", fault, remedy)
 
 
 def _tariff_faults(study: ChpStudy) -> Iterator[Problem]:
@@ -168,11 +205,11 @@ def _fuzzy_faults(study: ChpStudy) -> Iterator[Problem]:
     fractions = {"flexibility": study.limits.flexibility}
     if study.reliability.model == "pathways":
         fractions["reliability"] = study.limits.reliability
-    for aim, limits in fractions.items():
+    for objective, limits in fractions.items():
         for end, value in (("lower", limits.lower), ("upper", limits.upper)):
             if value is not None and value > 1:
-                fault = f"{value:g} is above 1, and here {aim} runs from 0 to 1"
-                yield Problem(f"limits.{aim}.{end}", fault, "Give 1 or less")
+                fault = f"{value:g} is above 1, and here {objective} runs from 0 to 1"
+                yield Problem(f"limits.{objective}.{end}", fault, "Give 1 or less")
 
 
 def warn_of_idle_keys(study: ChpStudy, monitor: Monitor) -> None:
@@ -187,6 +224,21 @@ def warn_of_idle_keys(study: ChpStudy, monitor: Monitor) -> None:
         "regret.tariff_sensitivity": ("regret", bool(study.regret.tariff_sensitivity)),
         "tariff_scale": ("profit or regret", study.tariff_scale != 1),
     }
+    owners |= {
+        f"energies.{name}.required": ("profit or regret", energy.required is not None)
+        for name, energy in study.energies.items()
+    }
     for key, (methods, given) in owners.items():
         if given and study.method not in methods.split():
             monitor.warn(f"{key} has no effect, since the method is {study.method}, not {methods}.")
+
+
+def warn_of_resale(study: ChpStudy, monitor: Monitor) -> None:
+    for name, energy in study.energies.items():
+        price, tariff = energy.purchase_price_per_kwh, energy.tariff_per_kwh or 0.0
+        if study.method != "fuzzy" and price is not None and price < tariff * study.tariff_scale:
+            monitor.warn(
+                f"energies.{name}.purchase_price_per_kwh is below the tariff, so {name} that is "
+                "bought is passed on at a profit. A tariff that only the plant's own power earns "
+                "belongs in each unit's tariff_per_kwh."
+            )

@@ -1,6 +1,7 @@
 """Checks that a catalogue does not create energy."""
 
 import math
+from collections.abc import Iterable
 
 from geoplan.chp.inputs.catalogue import Catalogue, downstream, makes, rate
 from geoplan.chp.inputs.flow_limits import (
@@ -14,7 +15,7 @@ from geoplan.core.monitor import Monitor
 from gisdata.errors import InputError, Problem, Problems, listing
 
 
-def check_physics(catalogue: Catalogue, monitor: Monitor) -> None:
+def check_energy_balance(catalogue: Catalogue, monitor: Monitor) -> None:
     """Refuse a loop that creates energy. Warn of a unit or a chain of units that does."""
     if loop := perpetual_loop(catalogue):
         raise _loop_error(loop, "it gives out more than it takes in, with no fuel at all")
@@ -40,7 +41,7 @@ def _check_units(catalogue: Catalogue, monitor: Monitor) -> set[str]:
     if suspects:
         monitor.warn(
             f"A design makes more energy than its fuel holds with {listing(suspects.values())}. "
-            "No real plant can do so. Check the units' outputs, and the heating values."
+            "No real plant can do so. " + _advice(catalogue, suspects)
         )
     return set(suspects)
 
@@ -68,8 +69,15 @@ def _check_chains(catalogue: Catalogue, suspects: set[str], monitor: Monitor) ->
             raise _loop_error(loop, f"with it the plant delivers {excess}")
         monitor.warn(
             f"A design with {listing(gain.units)} makes more energy than its fuel holds: "
-            f"{excess}. No real plant can do so. Check their outputs, and the heating values."
+            f"{excess}. No real plant can do so. " + _advice(catalogue, gain.units)
         )
+
+
+def _advice(catalogue: Catalogue, units: Iterable[str]) -> str:
+    sources = dict.fromkeys(catalogue.units[name].source for name in units)
+    quoted = "; ".join(source.rstrip(".") for source in sources if source)
+    advice = "Check the units' outputs, and the heating values."
+    return f"This comes from the figures of {quoted}. {advice}" if quoted else advice
 
 
 def _is_on_loop(catalogue: Catalogue, name: str) -> bool:

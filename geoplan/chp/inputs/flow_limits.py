@@ -43,6 +43,7 @@ def flow_limits(catalogue: Catalogue, power_kw: float) -> Mapping[str, float]:
     names = catalogue.commodities
     constants = np.array([[u.part_load.get(c, 0.0) for u in units.values()] for c in names])
     least = np.array([-catalogue.fuels[c].available if c in catalogue.fuels else 0 for c in names])
+    least = np.where([c in catalogue.purchase_prices for c in names], -math.inf, least)
     most = np.array([math.inf if c in catalogue.vented else demand.get(c, 0.0) for c in names])
     flows = np.array([[owner == name for owner, _ in catalogue.feeds] for name in units], float)
     rules = [

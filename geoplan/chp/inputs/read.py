@@ -4,10 +4,18 @@ from dataclasses import dataclass
 from itertools import islice
 
 from geoplan.chp.inputs.catalogue import Catalogue, FuelOnHand
-from geoplan.chp.inputs.checks import flow_units, setting_faults, warn_of_idle_keys, wiring_faults
-from geoplan.chp.inputs.energy_balance import check_physics
+from geoplan.chp.inputs.checks import (
+    flow_units,
+    setting_faults,
+    warn_of_idle_keys,
+    warn_of_resale,
+    wiring_faults,
+)
+from geoplan.chp.inputs.energy_balance import check_energy_balance
 from geoplan.chp.inputs.flow_units import commodity_kw, fuel_kw, tonnes_per_flow_hour
-from geoplan.chp.inputs.origin import Origin, read_origin
+from geoplan.chp.inputs.mill import read_mill
+from geoplan.chp.inputs.network_site import read_network_site
+from geoplan.chp.inputs.origin import Origin
 from geoplan.chp.inputs.pathways import MAX_PATHWAYS, pathways
 from geoplan.chp.schema import POWER, ChpStudy, Energy
 from geoplan.core.monitor import Monitor
@@ -27,21 +35,39 @@ def read(study: ChpStudy, monitor: Monitor) -> Inputs:
         problems, origin = Problems(), None
         fuels = dict.fromkeys(study.feedstocks, FuelOnHand(0.0, 0.0, "study"))
         with problems.gather():
-            origin = read_origin(study, monitor)
+            origin = _read_origin(study, monitor)
             fuels = _fuels_on_hand(study, origin, monitor)
         catalogue = _catalogue(study, fuels)
         miswired = list(wiring_faults(study))
         problems.found += [*miswired, *setting_faults(study)]
         if not miswired:
             with problems.gather():
-                check_physics(catalogue, monitor)
+                check_energy_balance(catalogue, monitor)
         problems.raise_any()
         warn_of_idle_keys(study, monitor)
+        warn_of_resale(study, monitor)
         energies = listing(catalogue.energies)
         monitor.note(f"superstructure: {count(len(study.units), 'unit')}, delivering {energies}")
         if study.method == "fuzzy":
             _count_pathways(catalogue, monitor)
         return Inputs(catalogue, origin)
+
+
+def totals(study: ChpStudy, inputs: Inputs) -> dict[str, float]:
+    catalogue = inputs.catalogue
+    if any(name not in catalogue.kw_per_flow for name in catalogue.fuels):
+        return {}
+    kw = sum(fuel.available * catalogue.kw_per_flow[name] for name, fuel in catalogue.fuels.items())
+    return {"fuel_mwh": kw * study.hours_per_year / 1000}
+
+
+def _read_origin(study: ChpStudy, monitor: Monitor) -> Origin | None:
+    if study.supply and study.network:
+        fault = "both [supply] and [network] give the fuel"
+        raise InputError(Problem("network", fault, "Keep one of them"))
+    if study.supply:
+        return read_mill(study.supply, study.feedstocks, monitor)
+    return read_network_site(study, study.network, monitor) if study.network else None
 
 
 def _fuels_on_hand(
@@ -51,13 +77,13 @@ def _fuels_on_hand(
     for name, fuel in study.feedstocks.items():
         with problems.gather():
             fuels[name] = found = _on_hand(study, name, origin)
-            source = f"{origin.key} {origin.id}" if origin and name in origin.tonnes else "study"
+            source = f"{origin.key} {origin.name}" if origin and name in origin.tonnes else "study"
             monitor.note(f"{name}: {found.available:,.6g} {fuel.flow_unit}, from the {source}")
     problems.raise_any()
     if origin and (own := [n for n, f in fuels.items() if f.source == "study" and f.available]):
         monitor.warn(
             f"[{origin.key}] does not give {listing(own)}, so the study's own `available` holds. "
-            f"Set that to 0 for any that {origin.id} does not have."
+            f"Set that to 0 for any that {origin.name} does not have."
         )
     return fuels
 

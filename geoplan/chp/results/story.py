@@ -1,63 +1,95 @@
 """What a CHP plan tells people."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from geoplan.chp.solve.objectives import OBJECTIVES
+import pandas as pd
+
 from geoplan.chp.inputs.catalogue import Catalogue
-from geoplan.chp.solve.design import Design
 from geoplan.chp.inputs.read import Inputs
+from geoplan.chp.results.tables import Tables
+from geoplan.chp.schema import POWER, ChpStudy
+from geoplan.chp.solve.design import Design
+from geoplan.chp.solve.objectives import OBJECTIVES
 from geoplan.chp.solve.strategy import Choice, FuzzyChoice, RegretChoice
-from geoplan.chp.results.tables import design_name
-from geoplan.chp.schema import ChpStudy
-from geoplan.core.story import Bars, Curves, Exhibit, FlowDiagram, Listing, Story, count, money
+from geoplan.core.result import Status
+from geoplan.core.story import (
+    Bars,
+    Curves,
+    Exhibit,
+    FlowDiagram,
+    Listing,
+    Story,
+    count,
+    headline,
+    status_in_words,
+    words,
+)
 from gisdata.errors import listing
 from gisdata.styles import VERMILION, Style
 
 _PLANT = Style(title="CHP plant", colour=VERMILION, size_mm=5, label_by="id", marker="square")
+_OVERALL = "Least regret overall"
 _STEADY = "The plant runs at one steady load for all its hours, and fuel comes at a steady rate."
 
 
-def build_story(study: ChpStudy, inputs: Inputs, choice: Choice, figures: Mapping[str, Any]) -> Story:
+def build_story(
+    study: ChpStudy,
+    inputs: Inputs,
+    choice: Choice,
+    summary: Mapping[str, Any],
+    tables: Tables,
+    status: Status,
+) -> Story:
     catalogue, origin = inputs.catalogue, inputs.origin
     if isinstance(choice, FuzzyChoice):
-        story = _fuzzy(study, catalogue, choice, figures)
+        story, best = _fuzzy(study, catalogue, choice, summary), "the best compromise"
     elif isinstance(choice, RegretChoice):
-        story = _regret(study, catalogue, choice)
+        story, best = _regret(study, catalogue, choice), "the least regret"
+        if study.regret.accounting == "published":
+            best = "the least regret of the listed designs"
     else:
-        story = _profit(study, catalogue, choice)
-    classes = figures["unit_classes"]
-    shown = {"Site": origin.id} if origin else {}
+        story, best = _profit(study, catalogue, choice), "the most profitable"
+    classes = summary["unit_classes"]
+    shown = {"Site": origin.name} if origin else {}
     shown |= story.figures
-    shown["Must have"] = listing(classes["must_have"], 4) or "none"
-    shown["Must avoid"] = listing(classes["must_avoid"], 4) or "none"
+    shown["In every design"] = _names(classes["must_have"], 4) or "no unit"
+    shown["In no design"] = _names(classes["must_avoid"], 4) or "no unit"
     exhibits = [
         *_diagram(catalogue, choice.recommended),
         *story.exhibits,
-        _costs(study, choice.designs),
-        Listing("Equipment of each design", "designs"),
-        Listing("Fuel of each design", "fuels"),
-        Listing("Units to have and to avoid", "unit_classes", ("band", "unit", "class")),
+        _costs(study, choice),
+        Listing("Equipment of each design", "designs", _telling(tables["designs"])),
+        Listing("Fuel of each design", "fuels", _telling(tables["fuels"].drop(columns="source"))),
+        Listing("Units to have and to avoid", "units"),
     ]
     return replace(
         story,
         figures=shown,
+        status=status_in_words(status, choice.gap, best=best),
         exhibits=exhibits,
-        styles={"plant": _PLANT} if origin and origin.layer.points is not None else {},
+        styles={"plant": _PLANT} if origin and origin.point else {},
         assumptions=[_STEADY, *story.assumptions],
     )
 
 
+def _telling(table: pd.DataFrame) -> list[str]:
+    """The columns that are not 0 throughout."""
+    return [column for column in table if table.empty or (table[column] != 0).any()]
+
+
 def _profit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Story:
-    best, designs = choice.recommended, choice.designs
-    profit = money(best.profit, study.currency)
+    best, designs, currency = choice.recommended, choice.designs, study.currency
     decision = [
         f"For a demand of {_kw(best.demand_kw)}, buy {_equipment(catalogue, best)}.",
-        f"Its profit is {profit} a year"
-        + (f", the most of the {len(designs)} demands." if len(designs) > 1 else "."),
+        f"Its {'profit' if best.profit >= 0 else 'loss'} is "
+        f"{headline(abs(best.profit), currency)} a year"
+        + (f", the best of the {len(designs)} demands." if len(designs) > 1 else "."),
+        *_other_energies(catalogue, [best]),
     ]
-    if losing := [_kw(design.demand_kw) for design in designs if design.profit < 0]:
+    losing = [_kw(design.demand_kw) for design in designs if design.profit < 0]
+    if losing and len(designs) > 1:
         decision.append(f"Even the best design makes a loss at {listing(losing)}.")
     curve = Curves(
         "Profit of the best design for each demand",
@@ -69,92 +101,132 @@ def _profit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Story:
     return Story(
         decision=decision,
         figures={
-            "Capacity": _kw(best.demand_kw),
-            "Revenue a year": money(best.revenue, study.currency),
-            "Cost a year": money(best.total_cost, study.currency),
-            "Profit a year": profit,
+            "Capacity": _kw(choice.capacity_kw),
+            "Revenue a year": headline(best.revenue, currency),
+            "Cost a year": headline(best.total_cost, currency),
+            "Profit a year": headline(best.profit, currency),
         },
-        exhibits=[curve, Listing("Profit", "profit")],
+        exhibits=[*([curve] if len(designs) > 1 else []), Listing("Profit", "profit")],
     )
 
 
 def _regret(study: ChpStudy, catalogue: Catalogue, choice: RegretChoice) -> Story:
     listed, overall, currency = choice.listed, choice.overall, study.currency
     best, published = listed.designs[listed.choice], study.regret.accounting == "published"
-    listed_regret, least = money(listed.max_regret, currency), money(overall.max_regret, currency)
-    of_listed = (
-        f"Of the designs made for one demand, that for {_kw(best.demand_kw)} has the least "
-        f"regret, at most {listed_regret} a year: {_equipment(catalogue, best)}."
+    listed_regret, least = (
+        f"{headline(round(one.max_regret, 2), currency, rounding='up')} a year"
+        for one in (listed, overall)
     )
     bought = f"{_equipment(catalogue, overall.runs[0])}, for {_kw(overall.capacity_kw)}"
     if published:
+        runs = listed.runs[listed.choice]
         decision = [
-            f"Buy the design for {_kw(best.demand_kw)}, by the paper's accounting.",
-            of_listed,
+            f"Buy the design for {_kw(best.demand_kw)}: {_equipment(catalogue, best)}.",
+            "By the paper's accounting, of the designs made for one demand it has the least "
+            f"regret, or profit missed: at most {listed_regret}.",
+            *_other_energies(catalogue, runs),
             f"Among all designs, each run as well as it can be, the least is {least}: {bought}.",
         ]
     else:
+        runs = overall.runs
         decision = [
-            f"Buy {bought}." if overall.runs[0].units else "Buy nothing.",
-            f"Whichever of the demands comes about, that earns within {least} a year of the best "
-            "that was possible.",
-            of_listed,
+            f"Buy {bought}." if runs[0].units else "Buy nothing.",
+            *_other_energies(catalogue, runs),
+            f"Whichever of the demands comes about, its regret is at most {least}: that is the "
+            "profit missed, against the best design for that demand.",
+            f"Of the designs made for one demand, that for {_kw(best.demand_kw)} has the least "
+            f"regret, at most {listed_regret}: {_equipment(catalogue, best)}.",
         ]
-    profits = {
-        f"Design for {_kw(design.demand_kw)}": [run.profit for run in runs]
-        for design, runs in zip(listed.designs, listed.runs, strict=True)
-    }
-    if not published:
-        profits["Least regret of all"] = [run.profit for run in overall.runs]
-    exhibits: list[Exhibit] = [
-        Listing(f"Regret of each design at each demand ({_yearly(study)})", "regret"),
-        Curves("Profit of each design", listed.demands_kw, profits, "Demand (kW)", _yearly(study)),
-    ]
-    if choice.sensitivity:
-        exhibits.append(Listing("The choice at other tariffs", "tariff_sensitivity"))
+    profits = [headline(extreme(run.profit for run in runs), currency) for extreme in (min, max)]
     return Story(
         decision=decision,
         figures={
-            "Best of all designs": _kw(overall.capacity_kw),
-            "Its greatest regret": f"{least} a year",
-            "Best listed design": _kw(best.demand_kw),
-            "Greatest regret of that": f"{listed_regret} a year",
-            "Accounting": study.regret.accounting,
+            "Capacity": _kw(choice.capacity_kw),
+            "Profit a year": " to ".join(dict.fromkeys(profits)),
+            "Greatest regret": listed_regret if published else least,
+            **(
+                {"Least regret of any design": least}
+                if published
+                else {
+                    "Best design for one demand": _kw(best.demand_kw),
+                    "That design's regret": listed_regret,
+                }
+            ),
         },
-        exhibits=exhibits,
+        exhibits=list(_regret_exhibits(study, choice)),
         assumptions=[
-            "Demand that is not met costs nothing but the lost sales.",
+            "Power that the plant does not make is bought."
+            if POWER in catalogue.required
+            else "Demand for power that is not met costs nothing but the lost sales.",
             "Equipment that stands idle still costs its capital and its yearly upkeep.",
         ],
     )
 
 
+def _regret_exhibits(study: ChpStudy, choice: RegretChoice) -> Iterator[Exhibit]:
+    listed = choice.listed
+    profits = {
+        f"Design for {_kw(design.demand_kw)}": [run.profit for run in runs]
+        for design, runs in zip(listed.designs, listed.runs, strict=True)
+    }
+    if study.regret.accounting == "dispatch":
+        profits[_OVERALL] = [run.profit for run in choice.overall.runs]
+    yield Listing(f"Regret of each design at each demand ({_yearly(study)})", "regret")
+    yield Curves("Profit of each design", listed.demands_kw, profits, "Demand (kW)", _yearly(study))
+    if choice.sensitivity:
+        yield Listing("The choice at other tariffs", "tariff_sensitivity")
+
+
+def _other_energies(catalogue: Catalogue, runs: Sequence[Design]) -> list[str]:
+    """A sentence on what is delivered besides power, and what is bought, if there is either."""
+
+    def span(flows: Iterable[float]) -> str:
+        amounts = [_kw(kw) for kw in sorted(flows)]
+        return " to ".join(dict.fromkeys((amounts[0], amounts[-1])))
+
+    parts = []
+    for name, energy in catalogue.energies.items():
+        if energy.demand_kw:
+            given, wanted = span(run.delivered_kw[name] for run in runs), _kw(energy.demand_kw)
+            share = "all" if given == wanted else given
+            parts.append(f"delivers {share} of the {wanted} of {words(name)} that is wanted")
+        if any(name in run.purchased_kw for run in runs):
+            bought = span(run.purchased_kw.get(name, 0.0) for run in runs)
+            parts.append(f"buys in {bought} of {words(name)}")
+    return [f"The plant {' and '.join(parts)}."] if parts else []
+
+
 def _fuzzy(
-    study: ChpStudy, catalogue: Catalogue, choice: FuzzyChoice, figures: Mapping[str, Any]
+    study: ChpStudy, catalogue: Catalogue, choice: FuzzyChoice, summary: Mapping[str, Any]
 ) -> Story:
-    scenarios, design = figures["scenarios"], choice.recommended
+    scenarios, design = summary["scenarios"], choice.recommended
     best = next(one for one in scenarios if one["demand_kw"] == design.demand_kw)
-    cost = money(design.total_cost, study.currency)
+    cost = headline(design.total_cost, study.currency)
     bought = count(len(design.units), "unit") if design.units else "nothing"
     decision = [
         f"For a demand of {_kw(design.demand_kw)}, buy {bought}, and deliver "
         f"{_kw(design.power_kw)} for {cost} a year.",
-        f"With {listing(design.units, 30) or 'no units'}, the probability that some "
+        *_other_energies(catalogue, [design]),
+        f"With {_names(design.units, 30) or 'no units'}, the probability that some "
         f"pathway to power works is {_probability(best['system_reliability'])}.",
-        f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.3f} "
-        "on a scale from 0 to 1.",
+        f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.2f} "
+        "on a scale from 0 to 1",
     ]
     if others := [one for one in scenarios if one is not best]:
-        scores = listing((f"{one['lambda']:.3f} at {_kw(one['demand_kw'])}" for one in others), 5)
-        decision.append(f"The designs for the other demands score {scores}.")
+        scores = listing((f"{one['lambda']:.2f} at {_kw(one['demand_kw'])}" for one in others), 5)
+        decision[-1] += f"; the designs for the other demands score {scores}"
+    decision[-1] += "."
     reach = {one["demand_kw"]: one["limits"]["flexibility"]["upper"] for one in scenarios}
     short = [_kw(demand_kw) for demand_kw, most in reach.items() if most < 1 - 1e-6]
     if short and study.limits.flexibility.upper is None:
         decision.append(f"No design can meet the demand in full at {listing(short)}.")
     satisfaction = Curves(
         "Satisfaction with each objective",
-        [design_name(one["demand_kw"]) for one in scenarios],
-        {objective.capitalize(): [one["satisfaction"][objective] for one in scenarios] for objective in OBJECTIVES},
+        [_kw(one["demand_kw"]) for one in scenarios],
+        {
+            objective.capitalize(): [one["satisfaction"][objective] for one in scenarios]
+            for objective in OBJECTIVES
+        },
         "Demand",
         "Satisfaction",
     )
@@ -163,18 +235,16 @@ def _fuzzy(
     return Story(
         decision=decision,
         figures={
-            "Demand": _kw(design.demand_kw),
-            "Least satisfaction": f"{best['lambda']:.3f}",
+            "Power delivered": f"{_kw(design.power_kw)} of {_kw(design.demand_kw)}",
+            "Least satisfaction": f"{best['lambda']:.2f} of 1",
             "Cost a year": cost,
-            "Flexibility": f"{best['flexibility']:.3f}",
-            "Reliability, exact": _probability(best["system_reliability"]),
-            "Reliability, by pathways": _probability(best["pathway_reliability"]),
-            "Reliability, linear sum": f"{best['relative_reliability']:.2f}",
+            "Flexibility": f"{best['flexibility']:.2f} of 1",
+            "Chance of some power": _probability(best["system_reliability"]),
         },
         exhibits=[
             Listing("The design for each demand", "scenarios", columns + columns_of_reliability),
             satisfaction,
-            *_fronts(study, figures["front"]),
+            *_fronts(study, summary["front"]),
         ],
         assumptions=[
             "Units fail independently of each other.",
@@ -202,52 +272,69 @@ def _fronts(study: ChpStudy, front: Sequence[Mapping[str, Any]]) -> list[Exhibit
 def _diagram(catalogue: Catalogue, design: Design) -> list[Exhibit]:
     """Units and commodities as boxes. A commodity between one maker and one taker needs none."""
 
+    boxes = {name: words(name, capital=True) for name in catalogue.units}
+    if len(set(boxes.values())) < len(boxes):
+        boxes = {name: name for name in boxes}
+
     def box(commodity: str) -> str:
-        return f"{commodity} (stream)" if commodity in catalogue.units else commodity
+        name = words(commodity, capital=True)
+        return f"{name} (stream)" if name in boxes.values() else name
 
     def label(commodity: str, flow: float) -> str:
         return _amount(flow, catalogue.flow_units.get(commodity, ""))
 
-    arrows = []
+    arrows = [("Bought in", box(e), _kw(kw)) for e, kw in design.purchased_kw.items()]
     for commodity in catalogue.commodities:
-        makers = {unit: flow for (unit, made), flow in design.output.items() if made == commodity}
-        takers = {unit: flow for (unit, feed), flow in design.feed.items() if feed == commodity}
+        makers = {boxes[u]: flow for (u, made), flow in design.output.items() if made == commodity}
+        takers = {boxes[u]: flow for (u, feed), flow in design.feed.items() if feed == commodity}
         inner = commodity not in catalogue.fuels and commodity not in catalogue.energies
         if inner and len(makers) == len(takers) == 1:
             ((taker, flow),) = takers.items()
-            arrows.append((next(iter(makers)), taker, f"{commodity} {label(commodity, flow)}"))
+            arrows.append(
+                (next(iter(makers)), taker, f"{words(commodity)} {label(commodity, flow)}")
+            )
         else:
             arrows += [(u, box(commodity), label(commodity, flow)) for u, flow in makers.items()]
             arrows += [(box(commodity), u, label(commodity, flow)) for u, flow in takers.items()]
     title = f"Process flow at a demand of {_kw(design.demand_kw)}"
+    if _kw(design.power_kw) != _kw(design.demand_kw):
+        title += f", of which the plant delivers {_kw(design.power_kw)}"
     return [FlowDiagram(title, arrows)] if arrows else []
 
 
-def _costs(study: ChpStudy, designs: Sequence[Design]) -> Bars:
+def _costs(study: ChpStudy, choice: Choice) -> Bars:
+    labelled = {f"For {_kw(design.demand_kw)}": design for design in choice.designs}
+    if all(design is not choice.recommended for design in choice.designs):
+        labelled[_OVERALL] = choice.recommended
+    designs = labelled.values()
     series = {
         "Capital": [sum(design.capital_cost.values()) for design in designs],
         "Operation and upkeep": [sum(design.operating_cost.values()) for design in designs],
         "Fuel": [design.fuel_cost for design in designs],
+        "Energy bought in": [design.purchase_cost for design in designs],
     }
     paid = {name: values for name, values in series.items() if any(values)} or series
-    labels = [design_name(design.demand_kw) for design in designs]
-    return Bars("Cost of each design", labels, paid, _yearly(study))
+    return Bars("Cost of each design", list(labelled), paid, _yearly(study))
 
 
 def _equipment(catalogue: Catalogue, design: Design) -> str:
     sizes = design.capacity.items()
-    units = [f"{name} ({_amount(size, catalogue.flow_unit(name))})" for name, size in sizes]
+    units = [f"{words(name)} ({_amount(size, catalogue.flow_unit(name))})" for name, size in sizes]
     return " and ".join(units) if len(units) == 2 else listing(units, 12) or "nothing"
 
 
+def _names(names: Iterable[str], most: int) -> str:
+    return listing(map(words, names), most)
+
+
 def _amount(flow: float, flow_unit: str) -> str:
-    number = f"{flow:,.0f}" if flow >= 100 else f"{flow:.3g}"
+    number = f"{flow:,.0f}" if flow >= 100 else headline(flow)
     return f"{number} {flow_unit.replace('m3', 'm³')}".strip()
 
 
 def _probability(chance: float) -> str:
     """Rounding must not make a plant look certain to work."""
-    return "over 0.9999" if chance > 0.9999 else f"{chance:.4f}"
+    return "over 99.99%" if chance > 0.9999 else f"{chance:.2%}"
 
 
 def _kw(power_kw: float) -> str:

@@ -7,6 +7,8 @@ from itertools import groupby
 
 from geoplan.chp.solve.design import Design
 
+CLASSES = ("must_have", "optional", "must_avoid")
+
 
 def classify(units: Iterable[str], designs: Sequence[Design]) -> dict[str, list[str]]:
     uses = {name: sum(name in design.capacity for design in designs) for name in units}

@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from geoplan.chp.infeasibility import shortfall
 from geoplan.chp.schema import LimitsSection
+from geoplan.chp.solve.errors import LimitsError, ShortfallError
 from geoplan.chp.solve.objectives import (
     COST,
     FLEXIBILITY,
+    LIMIT_KEYS,
     OBJECTIVES,
     RELIABILITY,
     Objectives,
     Scored,
 )
 from geoplan.chp.solve.optimiser import just_below, proven
+from geoplan.core.bounds import checked_upper_bound
 from geoplan.core.solver import relative_gap
-from geoplan.errors import InfeasibleError
 
-_KEYS = {COST: "cost_per_year", FLEXIBILITY: "flexibility", RELIABILITY: "reliability"}
 _TOLERANCE = 1e-7
+# Dividing by the span between two limits magnifies the rounding in a score.
+_ROUNDING_SCALE = 10.0
 # Scores above the worst at which the first tangents touch; closer where the curve bends most.
 _FIRST_TANGENTS = np.linspace(0, 3.6, 25) ** 2
 
@@ -84,7 +86,8 @@ def compromise(objectives: Objectives, given: LimitsSection) -> Compromise | Non
     if objectives.optimiser.cut_short:
         found += [one for one in extremes if all(one.scores[a] >= floors[a] for a in OBJECTIVES)]
     elif not found:
-        raise _beyond_limits(objectives, scales, extremes)
+        model.satisfied.deactivate()
+        raise LimitsError(objectives, floors)
     if not found:
         return None
     chosen = max(found, key=lambda one: min(_satisfaction(scales, one).values()))
@@ -101,7 +104,9 @@ def compromise(objectives: Objectives, given: LimitsSection) -> Compromise | Non
         objective: _lower_and_upper(objectives, objective, scale)
         for objective, scale in scales.items()
     }
-    return Compromise(chosen, _satisfaction(scales, chosen), limits, max(bound, least))
+    satisfaction = _satisfaction(scales, chosen)
+    bound = checked_upper_bound(bound, max(least, min(satisfaction.values())), _ROUNDING_SCALE)
+    return Compromise(chosen, satisfaction, limits, bound)
 
 
 def _extremes(objectives: Objectives) -> tuple[Scored, Scored, Scored] | None:
@@ -110,7 +115,7 @@ def _extremes(objectives: Objectives) -> tuple[Scored, Scored, Scored] | None:
     cheapest = objectives.best([COST, FLEXIBILITY, RELIABILITY], {})
     if cheapest is None and not optimiser.cut_short:
         base_kw = {name: energy.base_kw for name, energy in optimiser.catalogue.energies.items()}
-        raise shortfall(optimiser, base_kw, "energies.power.base_kw")
+        raise ShortfallError(base_kw)
     flexible = objectives.best([FLEXIBILITY, RELIABILITY, COST], {})
     reliable = objectives.best([RELIABILITY], {})
     if optimiser.cut_short or not (cheapest and flexible and reliable):
@@ -124,16 +129,10 @@ def _scales(
     cheapest, flexible, reliable = extremes
     scales = {}
     for objective, top in zip(OBJECTIVES, (flexible, flexible, reliable), strict=True):
-        limits = getattr(given, _KEYS[objective])
-        lower = (
-            cheapest.scores[objective]
-            if limits.lower is None
-            else objectives.to_score(objective, limits.lower)
-        )
-        upper = (
-            top.scores[objective]
-            if limits.upper is None
-            else objectives.to_score(objective, limits.upper)
+        limits = getattr(given, LIMIT_KEYS[objective])
+        lower, upper = (
+            found.scores[objective] if limit is None else objectives.to_score(objective, limit)
+            for found, limit in ((cheapest, limits.lower), (top, limits.upper))
         )
         worst, best = (upper, lower) if objective == COST else (lower, upper)
         if worst > best:  # a limit that was found gives way to one that was given
@@ -196,19 +195,3 @@ def _satisfaction(scales: Mapping[str, Scale], one: Scored) -> dict[str, float]:
 def _lower_and_upper(objectives: Objectives, objective: str, scale: Scale) -> tuple[float, float]:
     ends = objectives.to_value(objective, scale.worst), objectives.to_value(objective, scale.best)
     return min(ends), max(ends)
-
-
-def _beyond_limits(
-    objectives: Objectives, scales: Mapping[str, Scale], extremes: tuple[Scored, Scored, Scored]
-) -> InfeasibleError:
-    asked = [objectives.to_value(objective, scales[objective].worst) for objective in OBJECTIVES]
-    best = [
-        objectives.to_value(objective, one.scores[objective])
-        for objective, one in zip(OBJECTIVES, extremes, strict=True)
-    ]
-    return InfeasibleError(
-        f"At {objectives.demand_kw:,.10g} kW no design costs at most {asked[0]:,.0f} a year with a "
-        f"flexibility of at least {asked[1]:.4g} and a reliability of at least {asked[2]:.6g}. "
-        f"Each on its own, the best are {best[0]:,.0f}, {best[1]:.4g} and {best[2]:.6g}. "
-        "Widen [limits]."
-    )

@@ -19,6 +19,7 @@ from geoplan.chp.solve.design import Design, read_design
 from geoplan.chp.solve.optimiser import Optimiser, just_below
 
 COST, FLEXIBILITY, RELIABILITY = OBJECTIVES = ("cost", "flexibility", "reliability")
+LIMIT_KEYS = {COST: "cost_per_year", FLEXIBILITY: "flexibility", RELIABILITY: "reliability"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Objectives:
         catalogue = optimiser.catalogue
         self.optimiser, self.demand_kw = optimiser, demand_kw
         self.logarithmic = settings.model == "pathways"
-        self.model, operation = build_sized(catalogue, "fuzzy", demand_kw)
+        self.model, operation = build_sized(catalogue, "fuzzy", demand_kw, meet_demands=False)
         self._weights, self._top = reliability_weights(catalogue, settings)
         add_real_flow(self.model, catalogue, demand_kw, settings.min_load)
         add_flexibility(self.model, catalogue, demand_kw)
@@ -70,10 +71,8 @@ class Objectives:
         self.require(floors)
         found = None
         for objective in order:
-            if (
-                self.optimiser.maximise(self.model, self.score[objective], exact=True).objective
-                is None
-            ):
+            outcome = self.optimiser.maximise(self.model, self.score[objective], exact=True)
+            if outcome.objective is None:
                 break
             found = self.read()
             self._add_floor(objective, found.scores[objective])
@@ -99,4 +98,4 @@ class Objectives:
     def to_value(self, objective: str, score: float) -> float:
         if objective == RELIABILITY and self.logarithmic:
             return abs(math.expm1(-score))
-        return math.fabs(score)
+        return 0.0 - score if objective == COST else score

@@ -2,38 +2,69 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from geoplan.chp.formulation.superstructure import build_sized
-from geoplan.chp.infeasibility import shortfall
+from geoplan.chp.formulation.superstructure import build, build_sized
+from geoplan.chp.schema import POWER
 from geoplan.chp.solve.design import Design, read_design
+from geoplan.chp.solve.dispatch import Dispatcher
+from geoplan.chp.solve.errors import ShortfallError, ruled_out
 from geoplan.chp.solve.optimiser import Optimiser, proven
+from geoplan.core.bounds import checked_upper_bound
 
 
 @dataclass(frozen=True)
 class Listed:
-    """The best design that makes exactly one demand, and a proven limit to its profit."""
+    """The best design that delivers exactly one demand, and a proven limit to its profit."""
 
     design: Design
     bound: float
+    turndown_cost: float | None = None
+    """The profit given up to meet the other energies' demands when less power is wanted."""
 
 
 def list_designs(
-    optimiser: Optimiser, demands_kw: Sequence[float], tariff_scale: float
+    optimiser: Optimiser, demands_kw: Sequence[float], scale: float, *, at_every_demand: bool
 ) -> list[Listed]:
-    """A design for each demand in turn, as far as time allows."""
-    listed = []
-    for demand_kw in demands_kw:
+    """A design for each of the rising demands in turn, as far as time allows.
+
+    With `at_every_demand`, each can also meet the other energies' demands at every other demand
+    for power. Only lower ones can stop it, since surplus power may have nowhere to go.
+    """
+    catalogue, listed = optimiser.catalogue, []
+    duties = {e: kw for e, kw in catalogue.demand_kw(0).items() if kw and e in catalogue.required}
+    dispatcher = Dispatcher(optimiser, demands_kw, scale) if at_every_demand and duties else None
+    for i, demand_kw in enumerate(demands_kw):
         optimiser.progress(f"the best design for {demand_kw:,.0f} kW")
-        model, operation = build_sized(optimiser.catalogue, "profit", demand_kw, tariff_scale)
-        wanted_kw = optimiser.catalogue.demand_kw(demand_kw)
-        for energy, kw in wanted_kw.items():
-            operation.delivered_kw[energy].setlb(kw)
-        outcome = optimiser.maximise(model, operation.profit)
-        if outcome.status == "infeasible":
-            raise shortfall(optimiser, wanted_kw, "demands_kw")
-        if outcome.objective is None:
+        found = _best(optimiser, build_sized(catalogue, "profit", demand_kw, scale)[0], demand_kw)
+        if found is None and not optimiser.cut_short:
+            raise ShortfallError({POWER: demand_kw} | duties)
+        if found and dispatcher and dispatcher.run(found.design) is None:
+            found = _with_turndown(optimiser, found, demands_kw[: i + 1], scale)
+        if found is None:
             break
-        design = read_design(optimiser.catalogue, model, demand_kw)
-        listed.append(Listed(design, proven(outcome.bound, math.inf)))
+        listed.append(found)
     return listed
+
+
+def _best(optimiser: Optimiser, model: Any, demand_kw: float) -> Listed | None:
+    operation = model.operation[demand_kw]
+    operation.delivered_kw[POWER].setlb(demand_kw)
+    outcome = optimiser.maximise(model, operation.profit)
+    if outcome.objective is None:
+        return None
+    design = read_design(optimiser.catalogue, model, demand_kw)
+    bound = checked_upper_bound(proven(outcome.bound, math.inf), design.profit, design.turnover)
+    return Listed(design, bound)
+
+
+def _with_turndown(
+    optimiser: Optimiser, alone: Listed, demands_kw: Sequence[float], scale: float
+) -> Listed | None:
+    """The best design for the last demand that can also run at the others."""
+    model = build(optimiser.catalogue, "profit", demands_kw, scale)
+    found = _best(optimiser, model, demands_kw[-1])
+    if found is None and not optimiser.cut_short:
+        raise ruled_out(model.name, optimiser)
+    return found and replace(found, turndown_cost=alone.design.profit - found.design.profit)

@@ -1,19 +1,19 @@
 """The design whose greatest regret is least, when the demand is not known."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from geoplan.chp.formulation.superstructure import build, build_sized, fix_equipment
-from geoplan.chp.schema import POWER
-from geoplan.chp.solve.design import Design, read_capacity, read_design
+from geoplan.chp.formulation.regret import add_regret
+from geoplan.chp.formulation.superstructure import build, build_sized
+from geoplan.chp.solve.design import Design, Equipment, read_equipment
+from geoplan.chp.solve.dispatch import Dispatcher, most_power_kw
+from geoplan.chp.solve.errors import ruled_out
 from geoplan.chp.solve.optimiser import Optimiser, just_below, proven
 from geoplan.chp.solve.profit import list_designs
-from geoplan.errors import InfeasibleError
+from geoplan.core.bounds import checked_lower_bound, checked_upper_bound
 from gisdata.geodesy import Floats
 
 
@@ -77,9 +77,18 @@ def compare_by_dispatch(
 ) -> Comparison:
     """Each design runs its own equipment as well as it can, against the best of any design."""
     demands_kw = [design.demand_kw for design in designs]
-    ideal = [_best_profit(optimiser, demand_kw, scale) for demand_kw in demands_kw]
-    runs = dispatch(optimiser, [design.capacity for design in designs], demands_kw, scale)
+    ideal = np.array([_best_profit(optimiser, demand_kw, scale) for demand_kw in demands_kw])
+    runs = _dispatch(optimiser, designs, demands_kw, scale)
+    for row in runs:
+        _check_none_beats(optimiser, ideal, row)
     return Comparison(designs, runs, np.maximum(ideal, _profits(runs).max(axis=0)))
+
+
+def _check_none_beats(optimiser: Optimiser, best_profit: Floats, runs: Sequence[Design]) -> None:
+    # A script may constrain one model and not another.
+    if not optimiser.cut_short and not optimiser.customise:
+        for best, run in zip(best_profit.tolist(), runs, strict=True):
+            checked_upper_bound(best, run.profit, run.turnover)
 
 
 def _profits(runs: Sequence[Sequence[Design]]) -> Floats:
@@ -87,75 +96,63 @@ def _profits(runs: Sequence[Sequence[Design]]) -> Floats:
 
 
 def _best_profit(optimiser: Optimiser, demand_kw: float, scale: float) -> float:
-    """The most that any design earns when it may sell less than the demand."""
+    """The most that any design earns when it may sell less power than the demand."""
     model, operation = build_sized(optimiser.catalogue, "best_profit", demand_kw, scale)
     profit = optimiser.maximise(model, operation.profit, exact=True).objective
     return -math.inf if profit is None else profit
 
 
-def dispatch(
-    optimiser: Optimiser,
-    plants: Sequence[Mapping[str, float]],
-    demands_kw: Sequence[float],
-    scale: float,
+def _dispatch(
+    optimiser: Optimiser, plants: Sequence[Equipment], demands_kw: Sequence[float], scale: float
 ) -> list[list[Design]]:
-    """The most profitable way to run each plant, given as its units' sizes, at each demand."""
-    model, runs = build(optimiser.catalogue, "dispatch", demands_kw, scale), []
-    profit = sum(operation.profit for operation in model.operation.values())
-    for capacity in plants:
-        fix_equipment(model, capacity)
-        if optimiser.maximise(model, profit, exact=True, finish=True).objective is None:
-            raise _ruled_out(model)
-        runs.append([read_design(optimiser.catalogue, model, kw, capacity) for kw in demands_kw])
-    return runs
+    dispatcher, rows = Dispatcher(optimiser, demands_kw, scale), []
+    for equipment in plants:
+        if (runs := dispatcher.run(equipment)) is None:
+            raise ruled_out("dispatch", optimiser)
+        rows.append(runs)
+    return rows
 
 
 def least_regret(optimiser: Optimiser, listed: Comparison, scale: float) -> Overall:
     """Search all designs. `listed` is by dispatch, and its choice stands if time has run out."""
     optimiser.progress("the least regret among all designs")
-    demands_kw = listed.demands_kw
-    # Regret is counted in lots: sums in a currency such as the rupiah would defeat HiGHS.
-    lot = max(run.revenue + run.total_cost for run in listed.designs) / 1000 or 1.0
-    best = dict(zip(demands_kw, listed.best_profit.tolist(), strict=True))
-    model = build(optimiser.catalogue, "least_regret", demands_kw, scale)
-    model.max_regret_lots = pyo.Var(domain=pyo.NonNegativeReals)
-    model.regret = pyo.Constraint(
-        demands_kw,
-        rule=lambda m, kw: m.max_regret_lots >= (best[kw] - m.operation[kw].profit) / lot,
-    )
+    turnover = max(design.turnover for design in listed.designs) or 1.0
+    equipment, bound = _minimise_regret(optimiser, listed, scale, turnover / 1000)
+    runs = listed.runs[listed.choice]
+    if equipment is not None:
+        (found,) = _dispatch(optimiser, [equipment], listed.demands_kw, scale)
+        _check_none_beats(optimiser, listed.best_profit, found)
+        if (listed.best_profit - _profits([found])).max() <= listed.max_regret + 1e-9 * turnover:
+            runs = found
+        elif optimiser.customise and not optimiser.cut_short:
+            runs = found  # the listed design may break a constraint that only this search has
+    regret = (listed.best_profit - _profits([runs])[0]).clip(min=0)
+    if optimiser.customise and bound > regret.max() + 1e-6 * turnover:
+        bound = 0.0  # a script constrained the search and not the dispatch, so it proves nothing
+    bound = checked_lower_bound(bound, float(regret.max()), turnover)
+    return Overall(runs, regret, most_power_kw(optimiser, runs), bound)
+
+
+def _minimise_regret(
+    optimiser: Optimiser, listed: Comparison, scale: float, lot: float
+) -> tuple[Equipment | None, float]:
+    """The best equipment found, and the bound. Money is in lots, lest large sums defeat HiGHS."""
+    best = dict(zip(listed.demands_kw, listed.best_profit.tolist(), strict=True))
+    model = build(optimiser.catalogue, "least_regret", list(best), scale)
+    add_regret(model, best, lot)
     outcome = optimiser.maximise(model, -model.max_regret_lots)
     if outcome.status == "infeasible":
-        raise _ruled_out(model)
-    runs = listed.runs[listed.choice]
-    if outcome.objective is not None:
-        capacity = read_capacity(optimiser.catalogue, model)
-        # Of the designs with that regret, take the one that earns most over all the demands.
-        model.max_regret_lots.setub(-just_below(outcome.objective))
-        profit = sum(operation.profit for operation in model.operation.values())
-        if optimiser.maximise(model, profit / lot).objective is not None:
-            capacity = read_capacity(optimiser.catalogue, model)
-        (found,) = dispatch(optimiser, [capacity], demands_kw, scale)
-        if (listed.best_profit - _profits([found])).max() <= listed.max_regret + 1e-6 * lot:
-            runs = found
-    regret = (listed.best_profit - _profits([runs])[0]).clip(min=0)
-    bound = min(max(0.0, -lot * proven(outcome.bound, 0.0)), float(regret.max()))
-    return Overall(runs, regret, _most_power_kw(optimiser, runs), bound)
-
-
-def _ruled_out(model: Any) -> InfeasibleError:
-    """A plant may always stand idle, so only a script can leave these models with no solution."""
-    return InfeasibleError(
-        "The script's own constraints leave a design no way to run at every demand. "
-        f"Relax them in the model named '{model.name}'."
-    )
-
-
-def _most_power_kw(optimiser: Optimiser, runs: Sequence[Design]) -> float:
-    model = build(optimiser.catalogue, "capacity", [math.inf])
-    fix_equipment(model, runs[0].capacity)
-    power = model.operation[math.inf].delivered_kw[POWER]
-    most = optimiser.maximise(model, power, exact=True, finish=True).objective
-    return max(most or 0.0, *(run.power_kw for run in runs))
+        raise ruled_out(model.name, optimiser)
+    bound = max(0.0, -lot * proven(outcome.bound, 0.0))
+    if outcome.objective is None:
+        return None, bound
+    equipment = read_equipment(optimiser.catalogue, model)
+    # Of the designs with that regret, take the one that earns most over all the demands.
+    model.max_regret_lots.setub(-just_below(outcome.objective))
+    profit = sum(operation.profit for operation in model.operation.values())
+    if optimiser.maximise(model, profit / lot).objective is not None:
+        equipment = read_equipment(optimiser.catalogue, model)
+    return equipment, bound
 
 
 def tariff_sensitivity(
@@ -164,7 +161,8 @@ def tariff_sensitivity(
     """The whole choice made afresh at each scale of the tariffs, as far as time allows."""
     comparisons = []
     for scale in scales:
-        designs = [listed.design for listed in list_designs(optimiser, demands_kw, scale)]
+        listed = list_designs(optimiser, demands_kw, scale, at_every_demand=True)
+        designs = [one.design for one in listed]
         if optimiser.cut_short:
             break
         comparison = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from geoplan.chp.schema import ChpStudy
 from geoplan.chp.solve.design import Design
-from geoplan.chp.solve.front import trace_front
+from geoplan.chp.solve.front import reliability_front
 from geoplan.chp.solve.fuzzy import Compromise, compromise
 from geoplan.chp.solve.objectives import Objectives, Scored
 from geoplan.chp.solve.optimiser import Optimiser
@@ -19,7 +19,9 @@ from geoplan.chp.solve.regret import (
     least_regret,
     tariff_sensitivity,
 )
+from geoplan.core.monitor import Monitor
 from geoplan.core.solver import relative_gap
+from geoplan.core.story import money
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,14 +52,11 @@ class FuzzyChoice(Choice):
 def choose(study: ChpStudy, optimiser: Optimiser) -> Choice:
     if study.method == "fuzzy":
         return _by_satisfaction(study, optimiser)
-    listed = list_designs(optimiser, study.demands_kw, study.tariff_scale)
+    regret = study.method == "regret"
+    listed = list_designs(optimiser, study.demands_kw, study.tariff_scale, at_every_demand=regret)
     if not listed:
         optimiser.solver.give_up()
-    return (
-        _by_regret(study, optimiser, listed)
-        if study.method == "regret"
-        else _by_profit(study, listed)
-    )
+    return _by_regret(study, optimiser, listed) if regret else _by_profit(study, listed)
 
 
 def _by_profit(study: ChpStudy, listed: Sequence[Listed]) -> Choice:
@@ -66,14 +65,15 @@ def _by_profit(study: ChpStudy, listed: Sequence[Listed]) -> Choice:
     return Choice(
         designs=designs,
         recommended=best,
-        capacity_kw=best.demand_kw,
-        bound=max(best.profit, *(one.bound for one in listed)) if whole else math.inf,
+        capacity_kw=best.nominal_kw,
+        bound=max(one.bound for one in listed) if whole else math.inf,
         gap=_worst_gap(listed) if whole else math.inf,
     )
 
 
 def _by_regret(study: ChpStudy, optimiser: Optimiser, listed: Sequence[Listed]) -> RegretChoice:
     designs, scale, settings = [one.design for one in listed], study.tariff_scale, study.regret
+    _warn_of_turndown(study, listed, optimiser.solver.monitor)
     optimiser.progress("running each design at each demand")
     dispatched = compare_by_dispatch(optimiser, designs, scale)
     # If the best profits are not proven, regrets may be understated by any amount.
@@ -100,6 +100,16 @@ def _by_regret(study: ChpStudy, optimiser: Optimiser, listed: Sequence[Listed]) 
     )
 
 
+def _warn_of_turndown(study: ChpStudy, listed: Sequence[Listed], monitor: Monitor) -> None:
+    for one in listed:
+        if one.turndown_cost is not None and one.turndown_cost > 1e-6 * one.design.turnover:
+            monitor.warn(
+                f"demands_kw: the best design for {one.design.demand_kw:,.10g} kW alone could not "
+                "meet the other energies' demands when less power is wanted. The one listed can, "
+                f"and earns {money(one.turndown_cost, study.currency)} a year less."
+            )
+
+
 def _by_satisfaction(study: ChpStudy, optimiser: Optimiser) -> FuzzyChoice:
     solved: list[tuple[Objectives, Compromise]] = []
     for demand_kw in study.demands_kw:
@@ -114,7 +124,9 @@ def _by_satisfaction(study: ChpStudy, optimiser: Optimiser) -> FuzzyChoice:
     fronts = []  # last, so that a time limit costs these before it costs a design
     for objectives, scenario in solved:
         optimiser.progress(f"the cost–reliability front for {objectives.demand_kw:,.0f} kW")
-        fronts.append(trace_front(objectives, scenario.chosen, study.reliability.front_points))
+        fronts.append(
+            reliability_front(objectives, scenario.chosen, study.reliability.front_points)
+        )
     scenarios = [scenario for _, scenario in solved]
     designs = [scenario.chosen.design for scenario in scenarios]
     best = max(scenarios, key=lambda one: round(one.least_satisfaction, 6)).chosen.design
@@ -122,7 +134,7 @@ def _by_satisfaction(study: ChpStudy, optimiser: Optimiser) -> FuzzyChoice:
     return FuzzyChoice(
         designs=designs,
         recommended=best,
-        capacity_kw=best.power_kw,
+        capacity_kw=best.own_power_kw,
         bound=max(scenario.bound for scenario in scenarios) if whole else 1.0,
         gap=max(scenario.gap for scenario in scenarios) if whole else math.inf,
         scenarios=scenarios,

@@ -1,0 +1,42 @@
+"""The best way to run equipment that is already chosen."""
+
+import math
+from collections.abc import Sequence
+
+from geoplan.chp.formulation.superstructure import build, fix_equipment
+from geoplan.chp.schema import POWER
+from geoplan.chp.solve.design import Design, Equipment, read_design
+from geoplan.chp.solve.optimiser import Optimiser
+
+# A unit that is sized to just meet a demand can, by rounding, just miss it.
+_SLACKS = (0.0, 1e-7)
+
+
+class Dispatcher:
+    """One model of all the demands, for one set of equipment after another."""
+
+    def __init__(self, optimiser: Optimiser, demands_kw: Sequence[float], scale: float) -> None:
+        self._optimiser, self._demands_kw = optimiser, demands_kw
+        self._model = build(optimiser.catalogue, "dispatch", demands_kw, scale)
+
+    def run(self, equipment: Equipment) -> list[Design] | None:
+        """Its most profitable operation at each demand, or None if at one of them it has none."""
+        model, catalogue = self._model, self._optimiser.catalogue
+        profit = sum(operation.profit for operation in model.operation.values())
+        for slack in _SLACKS:
+            fix_equipment(model, equipment.capacity, equipment.rating, slack)
+            outcome = self._optimiser.maximise(model, profit, exact=True, finish=True)
+            if outcome.objective is not None:
+                return [read_design(catalogue, model, kw, equipment) for kw in self._demands_kw]
+        return None
+
+
+def most_power_kw(optimiser: Optimiser, runs: Sequence[Design]) -> float:
+    """The most power that the equipment of these runs can deliver, with none bought."""
+    model = build(optimiser.catalogue, "capacity", [math.inf], meet_demands=False)
+    fix_equipment(model, runs[0].capacity, runs[0].rating)
+    operation = model.operation[math.inf]
+    if POWER in operation.purchased_kw:
+        operation.purchased_kw[POWER].setub(0)
+    most = optimiser.maximise(model, operation.delivered_kw[POWER], exact=True, finish=True)
+    return max(most.objective or 0.0, *(run.own_power_kw for run in runs))
