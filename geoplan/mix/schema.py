@@ -147,6 +147,8 @@ class Technology(Placed):
     """The same for each MWh, instead."""
     capacity_factor: Efficiency = 1.0
     """Average generation as a share of installed capacity."""
+    capacity_credit: Share | None = None
+    """Share of its capacity that can be counted on at the peak. `[firm_capacity]` needs it."""
     resource: str | None = None
     """The resource or feedstock that limits it."""
     mw_per_kt: Positive | None = None
@@ -187,11 +189,24 @@ class Fleet(LayerSection):
     """Installed capacity: a number or a column."""
 
 
+class FirmCapacity(Section):
+    """Capacity that must be there at the peak, counted by each technology's `capacity_credit`."""
+
+    peak_mw: Positive
+    """The year's greatest demand."""
+    margin: Share = 0.0
+    """Reserve above the peak, as a fraction of it."""
+
+    @property
+    def required_mw(self) -> float:
+        return self.peak_mw * (1 + self.margin)
+
+
 class Curve(Section):
     """The targets of the cost curve."""
 
     points: Annotated[int, Field(ge=0, le=MOST_TARGETS)] = 11
-    """Number of targets, evenly spaced from no cut to the deepest. Zero gives no curve."""
+    """Number of targets, spaced from the cheapest plan's cut to the deepest. 0 gives none."""
     targets: Annotated[list[Share], Field(min_length=1, max_length=MOST_TARGETS)] | None = None
     """The cuts to solve for, as fractions. They replace `points`."""
 
@@ -219,6 +234,8 @@ class MixStudy(Study):
     """Where the feedstocks are, and how much there is."""
     tariffs: dict[str, Tariff] = {}
     """Feed-in tariffs, each under its name."""
+    firm_capacity: FirmCapacity | None = None
+    """A margin of firm capacity over the peak. Without it, only energy is balanced."""
     curve: Curve = Curve()
     """The targets of the cost curve."""
     solver: SolverSection = SolverSection()

@@ -126,6 +126,32 @@ def test_standing_plants_come_from_a_layer(tmp_path):
         small({"fleet": fleet})
 
 
+def test_a_labelled_fleet_and_a_long_table_with_a_gate_fee(tmp_path):
+    plants, mills = tmp_path / "plants.csv", tmp_path / "mills.csv"
+    plants.write_text("code,name,fuel,mw,lat,lon\nP1,East Works,gas,100,2,103.5\n")
+    mills.write_text(
+        "id,lat,lon,kind,t,price\nA,2,103,chips,70080,-90\nA,2,103,bark,9000,5\n"
+        "B,2.1,103,chips,40000,30\n"
+    )
+    columns = {"id": "code", "label": "name", "technology": "fuel", "capacity_mw": "mw"}
+    long = {"id": "id", "feedstock": "kind", "tonnes": "t", "price_per_t": "price"}
+    result = small(
+        {
+            "standing": None,
+            "fleet": {"path": plants, **columns},
+            "feedstocks.chips.lhv_mj_per_kg": 14.4,
+            "supply": {"path": mills, **long},
+            "technologies.wood.resource": "chips",
+            "technologies.wood.efficiency": 0.25,
+        }
+    )
+    # A MW burns 8,760 t, so the fee makes wood cheaper than gas for the 8 MW that A can feed.
+    assert result.layers["supply"].used_t.tolist() == approx([70_080, 0])
+    assert result.summary["total_cost"] == approx(92 * 200_000 + 8 * 812_400 - 90 * 70_080)
+    assert result.tables["plants"].label.tolist() == ["East Works", "wood"]
+    assert result.layers["plant_sites"][["name", "label"]].values.tolist() == [["P1", "East Works"]]
+
+
 def test_without_coordinates_there_is_no_layer():
     assert small().layers == {}
 

@@ -50,11 +50,13 @@ def test_forty_percent_is_beyond_the_fund(cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_the_papers_levy_falls_just_short():
     with pytest.raises(geoplan.InfeasibleError, match=r"2\.571%"):
         iskandar({"policy.co2_reduction": 0.4, "policy.fund_levy": 0.0257})
 
 
+@pytest.mark.slow
 def test_a_higher_tariff_fills_the_fund_only_if_the_premium_is_held():
     dearer = {"policy.co2_reduction": 0.4, "policy.average_tariff_per_kwh": 0.1071}
     held = {**dearer, "policy.reference_price_per_kwh": 0.0833}
@@ -133,7 +135,7 @@ def test_the_example_runs_from_the_command_line(cli, tmp_path):
     assert cli("example", "iskandar-mix", tmp_path).code == 0
     ended = cli("run", tmp_path / "study.toml", "--set", "curve.points=3")
     assert ended.code == 0
-    assert "603.1 MW of tanjung_bin to ngcc" in " ".join(ended.out.split())
+    assert "603 MW of tanjung bin to NGCC" in " ".join(ended.out.split())
     results = tmp_path / "results"
     assert json.loads((results / "summary.json").read_text())["warnings"] == []
     sites = json.loads((results / "geojson" / "plant_sites.geojson").read_text())["features"]

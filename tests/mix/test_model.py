@@ -23,13 +23,43 @@ def test_plants_are_whole():
     assert result.summary["total_cost"] == approx(84 * 200_000 + 16 * (900_000 - PREMIUM))
     assert result.summary["target_cost"] == approx(16 * (700_000 - PREMIUM))
     assert result.summary["cost_per_kwh"] == approx((84 * 300_000 + 16 * 812_400) / 876e6)
-    assert result.summary["marginal_cost_per_t"] == 0
+    # The cap is slack, and the last tonnes still cost what wood costs more than gas.
+    assert result.summary["marginal_cost_per_t"] == approx((700_000 - PREMIUM) / 5000)
+    assert result.summary["cost_per_kwh_with_premium"] == approx((84 * 3e5 + 16 * 9e5) / 876e6)
     assert result.summary["least_levy"] == 0.016
 
 
 def test_the_marginal_cost_is_that_of_the_last_tonne():
     summary = small({"policy.co2_reduction": 0.09}).summary
     assert summary["marginal_cost_per_t"] == approx((700_000 - PREMIUM) / 5000)
+
+
+def test_the_curve_starts_at_the_cut_that_costs_nothing():
+    # Wood comes in one plant of 8 to 10 MW, and the 20% that gas is below the baseline is free.
+    keys = {"policy.baseline_co2_kt": 625, "technologies.wood.max_new_mw": 10, "curve.points": 5}
+    curve = small(keys).tables["curve"]
+    assert curve.target.tolist() == approx([0.2, 0.22, 0.24, 0.26, 0.28])
+    assert curve.renewable_mw.tolist() == approx([0, 8, 8, 8, 10], abs=1e-5)
+    assert curve.marginal_cost_per_t.tolist() == approx([0, *[612_400 / 5000] * 4])
+    assert curve.gap.max() <= 1e-6
+    assert small(keys | {"policy.co2_reduction": 0.1}).summary["marginal_cost_per_t"] == 0
+
+
+def test_the_last_tonnes_of_a_slack_cap_are_the_dearest_step():
+    # 10 MW of sun are cheap. One more MW takes a wood plant of 8, which displaces no sun.
+    sun = {"renewable": True, "capital_cost_per_mw": 1e6, "max_new_mw": 10}
+    summary = small({"technologies.sun": sun, "policy.co2_reduction": 0.11}).summary
+    assert summary["renewable_mw"] == approx(18)
+    assert summary["marginal_cost_per_t"] == approx(612_400 / 5000)
+
+
+@pytest.mark.slow
+def test_the_marginal_cost_at_the_deepest_cut_of_a_larger_region(reference):
+    result = geoplan.run(reference / "faults" / "mix-curve-wasted-points" / "study.toml")
+    curve = result.tables["curve"]
+    assert curve.target.iloc[[0, -1]].tolist() == approx([0.266, 0.374], abs=5e-4)
+    assert curve.total_cost.nunique() == 11
+    assert curve.marginal_cost_per_t.iloc[-1] == approx(177.7, abs=0.05)
 
 
 def test_a_plant_on_a_border_is_paid_in_the_lower_band():
@@ -111,6 +141,16 @@ def test_a_scripts_constraint_holds_in_every_answer():
     result = small({"curve.points": 3}, customise=limit_wood)
     assert result.summary["max_co2_reduction"] == approx(0.25)
     assert result.tables["curve"].renewable_mw.tolist() == approx([0, 16, 25])
+
+
+def test_a_scripts_constraint_that_holds_exactly():
+    def budget(model):
+        (count,) = model.plant_count.values()
+        model.budget = pyo.Constraint(expr=1.1 * count <= 3.3)
+
+    summary = small({"policy.co2_reduction": 0.28}, customise=budget).summary
+    assert (summary["renewable_mw"], summary["max_co2_reduction"]) == approx((28, 0.3))
+    assert summary["marginal_cost_per_t"] == approx(612_400 / 5000)
 
 
 def test_no_time_gives_no_plan():

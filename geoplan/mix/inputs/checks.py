@@ -27,6 +27,7 @@ def check_study(study: MixStudy, problems: Problems) -> None:
     for name in sorted(study.resources.keys() & study.feedstocks.keys()):
         remedy = "Remove it to take the amount from the supply layer"
         problems.add(f"resources.{name}", "a feedstock has the same name", remedy)
+    _check_firm_capacity(study, problems)
     for name, tariff in study.tariffs.items():
         _check_bands(tariff, f"tariffs.{name}.bands", problems)
     for name, plant in study.standing.items():
@@ -47,6 +48,19 @@ def is_known(name: str, known: Collection[str], noun: str, key: str, problems: P
         remedy = suggest(name, sorted(known)) if known else f"Add that {noun}, or remove this key"
         problems.add(key, f"there is no {noun} '{name}'", remedy)
     return name in known
+
+
+def _check_firm_capacity(study: MixStudy, problems: Problems) -> None:
+    if (firm := study.firm_capacity) is None:
+        return
+    if firm.peak_mw < study.demand_mw:
+        fault = f"{firm.peak_mw:g} is below the average demand of {study.demand_mw:g} MW"
+        problems.add("firm_capacity.peak_mw", fault, "Give the year's greatest demand, in MW")
+    for name, technology in study.technologies.items():
+        if technology.capacity_credit is None:
+            key = f"technologies.{name}.capacity_credit"
+            remedy = "Add the share of its capacity that can be counted on at the peak, from 0 to 1"
+            problems.add(key, "[firm_capacity] needs this key", remedy)
 
 
 def _check_bands(tariff: Tariff, key: str, problems: Problems) -> None:

@@ -54,6 +54,7 @@ def _row(study: MixStudy, name: str, offer: Offer, place: Placed) -> dict[str, A
         "technology": name,
         "renewable": kind.renewable,
         "capacity_factor": kind.capacity_factor,
+        "capacity_credit": kind.capacity_credit or 0.0,
         "capital_cost": kind.capital_cost_per_mw * annuity / kind.capacity_factor,
         "standing_capital_cost": 0.0,
         "fixed_cost": kind.fixed_cost_per_mw_year / kind.capacity_factor,

@@ -23,6 +23,8 @@ class Inputs:
     region: Region
     supply: Supply | None
     fleet: Layer | None
+    standing: dict[str, StandingPlant]
+    """Those of the study and of its fleet."""
 
 
 def read(study: MixStudy, monitor: Monitor) -> Inputs:
@@ -39,12 +41,17 @@ def read(study: MixStudy, monitor: Monitor) -> Inputs:
         problems.raise_any()
         if supply and fleet:
             check_same_region({"supply": supply.layer, "fleet": fleet}, monitor.warn)
-        region = _region(study, standing, supply)
+        region = build_region(study, standing, supply)
         _check_option_names(region.choices)
         warn_of_slips(study, monitor)
         _warn_of_two_prices(region, monitor)
         _note(study, region, monitor)
-    return Inputs(region, supply, fleet)
+    return Inputs(region, supply, fleet, standing)
+
+
+def totals(study: MixStudy, inputs: Inputs) -> dict[str, float]:
+    supply = {"supply_t": float(inputs.supply.tonnes.sum())} if inputs.supply else {}
+    return {"standing_mw": float(sum(inputs.region.standing_mw.values())), **supply}
 
 
 def _fleet_plants(
@@ -72,7 +79,9 @@ def _fleet_plants(
     }
 
 
-def _region(study: MixStudy, standing: dict[str, StandingPlant], supply: Supply | None) -> Region:
+def build_region(
+    study: MixStudy, standing: dict[str, StandingPlant], supply: Supply | None
+) -> Region:
     return Region(
         choices=list_choices(study, standing),
         standing_mw={name: plant.capacity_mw for name, plant in standing.items()},
@@ -87,6 +96,7 @@ def _region(study: MixStudy, standing: dict[str, StandingPlant], supply: Supply 
         bills=study.policy.average_tariff_per_kwh * study.demand_mw * KWH_PER_MW_YEAR,
         target=study.policy.co2_reduction,
         levy=study.policy.fund_levy,
+        firm_mw=study.firm_capacity.required_mw if study.firm_capacity else None,
     )
 
 
@@ -113,7 +123,7 @@ def _check_option_names(choices: pd.DataFrame) -> None:
 
 
 def _warn_of_two_prices(region: Region, monitor: Monitor) -> None:
-    for choice in region.choices.query("fuel_cost > 0").itertuples():
+    for choice in region.choices.query("fuel_cost != 0").itertuples():
         if choice.resource in region.stocks and region.stocks[choice.resource].prices.any():
             monitor.warn(
                 f"{choice.technology} pays its own fuel cost and also the price_per_t of "
@@ -129,6 +139,8 @@ def _note(study: MixStudy, region: Region, monitor: Monitor) -> None:
     )
     if region.levy is not None:
         monitor.note(f"fund: {region.levy * region.bills:,.0f} a year")
+    if region.firm_mw is not None:
+        monitor.note(f"firm capacity: at least {region.firm_mw:,.1f} MW")
     for name, stock in region.stocks.items():
         uses = region.choices.resource_use[region.choices.resource == name]
         if len(uses):

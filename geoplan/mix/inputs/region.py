@@ -8,6 +8,8 @@ from gisdata.geodesy import Floats
 
 HOURS_PER_YEAR = 8760
 KWH_PER_MW_YEAR = HOURS_PER_YEAR * 1000
+CAPACITY_COSTS = ["capital_cost", "fixed_cost", "retrofit_cost"]
+"""Those of `COSTS` that capacity in reserve pays too."""
 COSTS = ["capital_cost", "fixed_cost", "variable_cost", "fuel_cost", "retrofit_cost"]
 
 
@@ -34,3 +36,5 @@ class Region:
     """What consumers pay in a year. The fund is the levy's share of it."""
     target: float | None
     levy: float | None
+    firm_mw: float | None
+    """The firm capacity that is required."""

@@ -1,13 +1,25 @@
 """A generation mix in plain sentences, key figures and charts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, count, money
-from geoplan.mix.solve.strategy import percent, round_down_percent
+from geoplan.core.result import Status
+from geoplan.core.story import (
+    Bars,
+    Curves,
+    Exhibit,
+    Listing,
+    Story,
+    count,
+    headline,
+    status_in_words,
+    words,
+)
 from geoplan.mix.inputs.region import COSTS
+from geoplan.mix.percentages import percent, round_down_percent
 from geoplan.mix.schema import MixStudy
 from gisdata.errors import listing
 from gisdata.labels import readable
@@ -26,35 +38,54 @@ _STYLES = {
         marker="square",
     ),
 }
+_AVERAGES = "Generation and demand are averages over a year of 8,760 hours. "
+_NO_PEAK = "Peaks, reserves and the grid are not modelled."
+_PEAK = (
+    "The peak is met by firm capacity, and what stands by for it pays its fixed cost. "
+    "The grid is not modelled."
+)
 _ASSUMPTIONS = [
-    "Generation and demand are averages over a year of 8,760 hours. Peaks, reserves and the grid "
-    "are not modelled.",
     "The fund pays only the premium: the tariff less the reference price, and never less than "
     "zero. Costs are net of it.",
     "Standing plants are paid for, and idle capacity costs nothing. Only the cost of electricity "
     "counts the capital of the standing capacity in use.",
-    "The marginal cost of abatement holds for the chosen numbers of plants.",
+    "The marginal cost of abatement is that of the last tonnes cut, and not of the next.",
 ]
-_PLANT_COLUMNS = ["name", "option", "band", "count", "size_mw", "generation_mw", "total_cost"]
+_PLANT_COLUMNS = [
+    "technology", "state", "band", "count", "size_mw", "generation_mw", "reserve_mw", "total_cost",
+]  # fmt: skip
 _CURVE_COLUMNS = [
-    "target", "status", "total_cost", "cost_per_kwh", "renewable_mw", "marginal_cost_per_t",
-    "least_levy",
+    "target", "status", "total_cost", "cost_per_kwh", "cost_per_kwh_with_premium", "renewable_mw",
+    "marginal_cost_per_t", "least_levy",
 ]  # fmt: skip
 
 
-def build_story(study: MixStudy, summary: Mapping[str, Any], frames: Frames) -> Story:
+def build_story(
+    study: MixStudy, summary: Mapping[str, Any], frames: Frames, status: Status
+) -> Story:
     hauled = ["Biomass is bought cheapest first, and its haulage is not costed."]
+    plants, styles = frames["plants"], dict(_STYLES)
+    styles["plant_sites"] = replace(styles["plant_sites"], label_by=_name_column(plants))
     return Story(
         decision=[
-            _what_to_build(frames["plants"]),
-            *_what_to_switch(frames["plants"]),
+            _what_to_build(plants),
+            *_what_to_switch(plants),
             *_what_it_means(study, summary),
         ],
         figures=dict(_key_figures(study, summary)),
+        status=status_in_words(status, summary["gap"]),
         exhibits=list(_exhibits(study.currency, summary, frames)),
-        styles={name: style for name, style in _STYLES.items() if name in frames},
-        assumptions=_ASSUMPTIONS + (hauled if study.supply else []),
+        styles={name: style for name, style in styles.items() if name in frames},
+        assumptions=[
+            _AVERAGES + (_PEAK if study.firm_capacity else _NO_PEAK),
+            *_ASSUMPTIONS,
+            *(hauled if study.supply else []),
+        ],
     )
+
+
+def _name_column(plants: pd.DataFrame) -> str:
+    return "label" if "label" in plants else "name"
 
 
 def _what_to_build(plants: pd.DataFrame) -> str:
@@ -62,13 +93,14 @@ def _what_to_build(plants: pd.DataFrame) -> str:
     if new.empty:
         return "Build nothing: the standing plants meet the demand."
     built = new.groupby("technology").capacity_mw.sum().sort_values(ascending=False)
-    parts = listing((f"{mw:,.1f} MW of {name}" for name, mw in built.items()), 5)
+    parts = listing((f"{headline(mw, 'MW')} of {words(name)}" for name, mw in built.items()), 5)
     return f"Build {count(int(new['count'].sum()), 'plant')}: {parts}."
 
 
 def _what_to_switch(plants: pd.DataFrame) -> Iterator[str]:
     if parts := [
-        f"{row.capacity_mw:,.1f} MW of {row.name} to {row.technology}"
+        f"{headline(row.capacity_mw, 'MW')} of {words(getattr(row, _name_column(plants)))} "
+        f"to {words(row.technology)}"
         for row in plants[plants.state == "switched"].itertuples()
     ]:
         yield f"Switch {listing(parts, 3)}."
@@ -76,15 +108,17 @@ def _what_to_switch(plants: pd.DataFrame) -> Iterator[str]:
 
 def _what_it_means(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[str]:
     cut, policy = summary["co2_reduction"], study.policy
+    with_premium = headline(summary["cost_per_kwh_with_premium"], study.currency)
     yield (
-        f"Emissions are {abs(cut):.2%} {'below' if cut >= 0 else 'above'} the baseline, "
-        f"and electricity costs {_per_kwh(summary, study.currency)}."
+        f"Emissions are {abs(cut):.1%} {'below' if cut >= 0 else 'above'} the baseline, "
+        f"and electricity costs {_per_kwh(summary['cost_per_kwh'], study.currency)}"
+        + (f", or {with_premium} with the premium." if summary["fund_used"] else ".")
     )
     if policy.co2_reduction is not None and summary["target_cost"] is not None:
         yield (
             f"The target of {percent(policy.co2_reduction)} adds "
-            f"{money(summary['target_cost'], study.currency)} a year to the cheapest plan "
-            "with no target, after the fund's payments."
+            f"{headline(round(summary['target_cost'], 2), study.currency)} a year to the cheapest "
+            "plan with no target, after the fund's payments."
         )
     if (deepest := summary["max_co2_reduction"]) is not None and deepest > 0:
         levy = policy.fund_levy
@@ -92,57 +126,86 @@ def _what_it_means(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[str]
         yield f"The deepest cut with {payer} is {round_down_percent(deepest)}."
 
 
-def _per_kwh(summary: Mapping[str, Any], currency: str) -> str:
-    cost = summary["cost_per_kwh"]
-    return f"{cost:{',.0f' if abs(cost) >= 1000 else '.4g'}} {currency}".strip() + " a kWh"
+def _per_kwh(cost: float, currency: str) -> str:
+    return f"{headline(cost, currency)} a kWh"
 
 
 def _key_figures(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     currency, renewable_mw = study.currency, summary["renewable_mw"]
-    yield "Cost net of the premium", f"{money(summary['total_cost'], currency)} a year"
-    yield "Cost of electricity", _per_kwh(summary, currency)
-    yield "Cut in CO2", f"{summary['co2_reduction']:.2%} to {summary['co2_kt']:,.0f} kt a year"
+    yield "Cost net of the premium", f"{headline(summary['total_cost'], currency)} a year"
+    yield "Electricity, without the premium", _per_kwh(summary["cost_per_kwh"], currency)
+    yield "Electricity, with the premium", _per_kwh(summary["cost_per_kwh_with_premium"], currency)
+    emitted = headline(1000 * summary["co2_kt"], "t a year")
+    yield "Cut in CO₂", f"{summary['co2_reduction']:z.1%}, to {emitted}"
     share = renewable_mw / study.demand_mw
-    yield "Renewable generation", f"{renewable_mw:,.1f} MW, {share:.1%} of demand"
+    yield "Renewable generation", f"{headline(renewable_mw, 'MW')}, {share:.0%} of demand"
     fund = summary["fund_available"]
     part = f", {summary['fund_used'] / fund:.0%} of the fund" if fund else ""
-    yield "Premium paid", f"{money(summary['fund_used'], currency)} a year{part}"
+    yield "Premium paid", f"{headline(summary['fund_used'], currency)} a year{part}"
     if study.policy.co2_reduction is not None and pd.notna(summary["marginal_cost_per_t"]):
-        yield "Marginal abatement", f"{money(summary['marginal_cost_per_t'], currency)} a tonne"
+        yield "Cost of the last tonne cut", headline(summary["marginal_cost_per_t"], currency)
     if summary["max_co2_reduction"] is not None:
         yield "Deepest cut", round_down_percent(summary["max_co2_reduction"])
     if summary["least_levy"] is not None:
         yield "Least levy needed", percent(summary["least_levy"])
-    yield "Gap to the optimum", f"{summary['gap']:.4%}"
+    if study.firm_capacity:
+        firm, peak = (
+            headline(mw, "MW") for mw in (summary["firm_mw"], study.firm_capacity.peak_mw)
+        )
+        yield "Firm capacity", f"{firm}, for a peak of {peak}"
 
 
 def _exhibits(currency: str, summary: Mapping[str, Any], frames: Frames) -> Iterator[Exhibit]:
+    plants = frames["plants"]
     used = {option: mw for option, mw in summary["generation_mw"].items() if mw > 0}
-    yield Bars("Generation mix", list(used), {"Generation": list(used.values())}, "MW")
+    yield Bars("Generation mix", _labels(used), {"Generation": list(used.values())}, "MW")
     if "curve" in frames:
-        yield from _curves(currency, frames["curve"], frames["curve_mix"])
-    costs = frames["plants"].groupby("option")[COSTS].sum().loc[list(used)]
+        yield from _curves(currency, summary, frames["curve"], frames["curve_mix"])
+    costs = plants.groupby("option", sort=False)[COSTS].sum()
+    costs = costs[costs.any(axis="columns")]
     series = {readable(name): costs[name].tolist() for name in COSTS if costs[name].any()}
-    yield Bars("Cost before the premium", list(used), series, f"{currency} a year".strip())
-    yield Listing("Plants", "plants", _PLANT_COLUMNS)
+    if series:
+        unit = f"{currency} a year".strip()
+        yield Bars("Cost before the premium", _labels(costs.index), series, unit)
+    columns = [column for column in (_name_column(plants), *_PLANT_COLUMNS) if column in plants]
+    yield Listing("Plants", "plants", columns)
     if "resources" in frames:
-        yield Listing("Resources", "resources")
+        yield Listing("Resources", "resources", _filled(frames["resources"]))
     if "curve" in frames:
-        shown = frames["curve"][_CURVE_COLUMNS].dropna(axis="columns", how="all")
-        yield Listing("Cost curve", "curve", list(shown))
+        yield Listing("Cost curve", "curve", _filled(frames["curve"][_CURVE_COLUMNS]))
 
 
-def _curves(currency: str, curve: pd.DataFrame, mixes: pd.DataFrame) -> Iterator[Exhibit]:
+def _filled(table: pd.DataFrame) -> list[str]:
+    return list(table.dropna(axis="columns", how="all"))
+
+
+def _labels(options: Iterable[str]) -> list[str]:
+    """Each as words, unless two would then read alike."""
+    names = list(options)
+    labels = [words(name, capital=True) for name in names]
+    return labels if len(set(labels)) == len(labels) else names
+
+
+def _curves(
+    currency: str, summary: Mapping[str, Any], curve: pd.DataFrame, mixes: pd.DataFrame
+) -> Iterator[Exhibit]:
     reached = curve[curve.status == "optimal"]
     if len(reached) < 2:
         return
-    cuts, axis = (100 * reached.target).tolist(), "Target cut in CO2 (%)"
+    cuts, axis = (100 * reached.target).tolist(), "Target cut in CO₂ (%)"
     mix = mixes.pivot(index="target", columns="option", values="generation_mw")
-    series = {name: mix[name].tolist() for name in mixes.option.unique() if mix[name].any()}
+    options = [name for name in mixes.option.unique() if mix[name].any()]
+    series = {
+        label: mix[name].tolist() for label, name in zip(_labels(options), options, strict=True)
+    }
     yield Curves("Mix against target", cuts, series, axis, "MW", shape="area")
-    for title, column, unit in (
-        ("Cost of electricity", "cost_per_kwh", "a kWh"),
-        ("Marginal cost of abatement", "marginal_cost_per_t", "a tonne of CO2"),
-    ):
-        line = {title: reached[column].tolist()}
-        yield Curves(f"{title} against target", cuts, line, axis, f"{currency} {unit}".strip())
+    prices = {
+        "With the premium": reached.cost_per_kwh_with_premium.tolist(),
+        "Without the premium": reached.cost_per_kwh.tolist(),
+    }
+    plan = (100 * summary["co2_reduction"], summary["cost_per_kwh"], "This plan")
+    unit = f"{currency} a kWh".strip()
+    yield Curves("Cost of electricity against target", cuts, prices, axis, unit, marks=[plan])
+    marginal = {"Cost of the last tonne cut": reached.marginal_cost_per_t.tolist()}
+    unit = f"{currency} a tonne of CO₂".strip()
+    yield Curves("Marginal cost of abatement against target", cuts, marginal, axis, unit)

@@ -1,0 +1,1 @@
+"""A plan as figures, tables, layers and sentences, and its audit."""
