@@ -37,7 +37,7 @@ class SiteLayers:
 def existing_places(
     study: NetworkStudy, section: Existing, layer: Layer, monitor: Monitor
 ) -> Places:
-    starts = np.array([int(year) for year in study.phases] or [-np.inf])
+    starts = [int(year) for year in study.phases] or [-1]
     if isinstance(section.closes, str):
         closes = layer.numbers(section.closes, key="existing.closes", minimum=0, empty=np.inf)
     else:

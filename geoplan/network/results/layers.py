@@ -1,6 +1,5 @@
 """Puts a plan's tables on the map."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import geopandas as gpd
@@ -124,12 +123,12 @@ def _shapes(parts: list[Layer]) -> Any:
         return None
     alike = len({shapely.get_dimensions(shapes).max() for shapes in placed}) == 1
 
-    def shapes(part: Layer) -> Iterable[Any]:
+    def shapes(part: Layer) -> Any:
         if part.geometry is None or part.points is None:
             return np.full(len(part), None)
         return part.geometry.to_numpy() if alike else shapely.points(part.points)
 
-    return np.concatenate([np.asarray(shapes(part)) for part in parts])
+    return np.concatenate([shapes(part) for part in parts])
 
 
 def _plants(plants: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:

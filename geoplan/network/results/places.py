@@ -18,12 +18,12 @@ Figures = dict[str, Any]
 def place_tables(run: Run, ledger: Tables) -> Tables:
     problem, stores = run.problem, set(run.study.storage_sections)
     figures = {"supply": _supply(run), "site": _sites(run), "depot": _depots(run)}
-    for kind, tables in (
+    for kind, sections in (
         ("supply", {"supply"}),
         ("site", {"sites", "existing"}),
         ("depot", {"depots"}),
     ):
-        if stores & tables:
+        if stores & sections:
             figures[kind]["peak_stock_t"], figures[kind]["storage_cost"] = storage_figures(
                 run, kind
             )

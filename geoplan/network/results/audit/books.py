@@ -17,7 +17,7 @@ from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.plants import Existing, Plant
 from gisdata.geodesy import Flags, Floats, Ints
 
-_DAYS = np.array(calendar.mdays[1:])
+_DAYS = [calendar.monthrange(2001, month)[1] for month in range(1, 13)]
 
 
 def at_most(amount: Any, limit: Any, scale: Any = 0.0) -> bool:
@@ -113,7 +113,7 @@ class Books:
     def in_seasons(self, rates: Any) -> Floats:  # season
         """The share of a year's amount in each season, at these twelve daily rates."""
         amounts = [sum(_DAYS[m - 1] * rates[m - 1] for m in months) for months in self.months]
-        return np.array(amounts) / sum(amounts)
+        return np.array(amounts, float) / float(sum(amounts))
 
     @cached_property
     def share(self) -> Floats:  # season
@@ -174,7 +174,7 @@ class Books:
         pairs = zip(given, np.searchsorted(plants.site, self.plant_sites), strict=True)
         return np.array([cells[key][row] if isinstance(v, str) else v for v, row in pairs], float)
 
-    def by_site(self, figures: Floats) -> Floats:
+    def by_site(self, figures: Floats | Flags) -> Floats:
         """Sums a last axis of plants into one of sites."""
         totals = np.zeros((len(self.problem.sites.ids), *figures.shape[:-1]))
         np.add.at(totals, self.plant_sites, np.moveaxis(figures, -1, 0))

@@ -53,11 +53,11 @@ def _no_plant_joins_existing(books: Books) -> bool:
 
 def _plants_at_open_sites(books: Books) -> bool:
     opened = books.opened("sites", "site_id")[:, :, None]
-    return bool(((books.by_site(books.stands * 1.0) > 0) <= opened).all())
+    return bool(((books.by_site(books.stands) > 0) <= opened).all())
 
 
 def _open_sites_have_plants(books: Books) -> bool:
-    opened, plants = books.opened("sites", "site_id")[:, :, None], books.by_site(books.stands * 1.0)
+    opened, plants = books.opened("sites", "site_id")[:, :, None], books.by_site(books.stands)
     return not books.study.plant_sections or bool((opened <= plants).all())
 
 

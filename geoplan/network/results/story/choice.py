@@ -126,10 +126,9 @@ def _alternatives(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSe
     panels = [Panel("This plan", {"sites": sites, "plants": best}, note)]
     for row in frames["alternatives"].head(MOST_PANELS - 1).to_dict("records"):
         own = plants[plants["alternative"] == row["alternative"]]
-        note = (
-            f"{headline(abs(row['extra_cost']), yearly)} {'less' if row['extra_cost'] < 0 else 'more'}; "
-            f"shares {row['shared_sites']:,} of its {count(row['open_sites'], 'site')}"
-        )
+        extra, sites_in_all = row["extra_cost"], count(row["open_sites"], "site")
+        note = f"{headline(abs(extra), yearly)} {'less' if extra < 0 else 'more'}"
+        note += f"; shares {row['shared_sites']:,} of its {sites_in_all}"
         panels.append(
             Panel(f"Alternative {row['alternative']}", {"sites": sites, "plants": own}, note)
         )

@@ -112,9 +112,8 @@ def _phases(run: Run, frames: Tables) -> list[Exhibit]:
         }
         layers = {n: lines(n, rows, run.inputs) for n, rows in own.items() if n != "plants"}
         layers["plants"] = at_sites(own["plants"], run.inputs)
-        notes = [
-            f"{'Profit' if net < 0 else 'Net cost' if run.trades else 'Cost'} {headline(abs(net), yearly)}"
-        ]
+        balance = "Profit" if net < 0 else "Net cost" if run.trades else "Cost"
+        notes = [f"{balance} {headline(abs(net), yearly)}"]
         notes += [headline(row["capacity_mw"], "MW")] if row["capacity_mw"] else []
         notes += [headline(row["co2_t"], "t CO₂")] if "co2_t" in row else []
         panels.append(Panel(f"{year} to {year + row['years'] - 1}", layers, "; ".join(notes)))

@@ -54,7 +54,7 @@ def _what_to_build(run: Run, frames: Tables) -> str:
 def _kinds(run: Run, plants: pd.DataFrame) -> list[str]:
     kinds = plants.groupby(["technology", "size"], sort=False).size()
     phrases = []
-    for (technology, size), number in kinds.sort_values(ascending=False, kind="stable").items():  # type: ignore[misc]
+    for (technology, size), number in kinds.sort_values(ascending=False, kind="stable").items():
         sizes = run.study.plants[technology]
         plant, name = sizes[size], words(technology)
         name = f"{words(size)} {name}" if len(sizes) > 1 else name
