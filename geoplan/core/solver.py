@@ -1,28 +1,33 @@
-"""Solves Pyomo models with HiGHS, within one time limit for the whole run."""
+"""Solves Pyomo models and programmes of arrays with HiGHS, within one time limit for the whole run."""
 
 import math
+import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn, TypeVar
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from geoplan.core.monitor import Monitor
+from geoplan.core.program import Program, load
 from geoplan.errors import TimeLimitError
 from geoplan.study.schema import SolverSection
-from gisdata.errors import InputError, Problem
+from gisdata.geodesy import Floats
 
 Stop = Literal["time_limit", "interrupted"]
 Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
 Watch = Callable[[float, float], bool]
 """Hears the best objective and the bound as they move, and says whether that is enough."""
 
-_MIXED_ROWS = StandardFormFormat.MIXED_STANDARD_FORM
+Job = TypeVar("Job")
+Done = TypeVar("Done")
+Options = Mapping[str, float | str]
+
+# In a smaller linear programme, listening for Ctrl-C would take longer than the pivots.
+_LONG_SOLVE_COLUMNS = 20_000
 _UNDECIDED = ("kUnknown", "kSolveError", "kNotset")
 _ENDINGS: dict[str, Ending] = {
     "kOptimal": "optimal",
@@ -46,6 +51,17 @@ class Outcome:
     """Of a linear model: the objective's change for a unit rise in each constraint's limit."""
 
 
+@dataclass(frozen=True)
+class Solution:
+    """How a programme's solve ended. Without a plan, `values` is None."""
+
+    status: Ending
+    objective: float = math.inf
+    bound: float = -math.inf
+    values: Floats | None = None
+    duals: Floats | None = None
+
+
 def relative_gap(objective: float, bound: float) -> float:
     """The distance to the bound as a share of the objective, or of 1 if that is smaller."""
     return abs(objective - bound) / max(abs(objective), 1.0)
@@ -58,6 +74,7 @@ class Solver:
         self.settings = settings
         self.monitor = monitor
         self.deadline = time.monotonic() + (settings.time_limit_s or math.inf)
+        self._helpers = ThreadPoolExecutor(max(self.cores - 1, 1))
         # HiGHS keeps one pool of threads for the process, sized by its first solve.
         highspy.Highs.resetGlobalScheduler(True)
 
@@ -67,6 +84,21 @@ class Solver:
         if self.monitor.interrupted:
             return "interrupted"
         return "time_limit" if time.monotonic() >= self.deadline else None
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def cores(self) -> int:
+        return self.settings.threads or os.cpu_count() or 1
+
+    def each(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
+        """Do jobs side by side, for work that lets go of Python's lock. They may not call this."""
+        if self.cores == 1 or len(jobs) < 2:
+            return [work(job) for job in jobs]
+        others = [self._helpers.submit(work, job) for job in jobs[1:]]
+        return [work(jobs[0]), *(other.result() for other in others)]
 
     def give_up(self) -> NoReturn:
         """End a run that was stopped before it had any plan."""
@@ -85,109 +117,119 @@ class Solver:
         start: bool = False,
         finish: bool = False,
         watch: Watch | None = None,
-        options: Mapping[str, float | str] | None = None,
+        options: Options | None = None,
     ) -> Outcome:
-        """Solve a linear or mixed-integer model.
+        """Solve a linear or mixed-integer Pyomo model, as `solve_program` does.
 
-        `start` hands HiGHS the integer variables' present values as a first plan. `finish` runs
-        past the time limit and Ctrl-C, for the short solves that complete a plan already found.
-        `options` go to HiGHS.
+        `start` hands HiGHS the integer variables' present values as a first plan.
         """
+        from geoplan.core.pyomo_form import compile_model, store  # Pyomo is slow to load
+
         if not finish and (stop := self.stopped):
             return Outcome(stop)
-        try:
-            form = LinearStandardFormCompiler().write(model, format=_MIXED_ROWS, set_sense=None)
-        except InfeasibleConstraintException:
+        if (form := compile_model(model)) is None:
             return Outcome("infeasible")
-        highs, integers = _load(form)
-        options = {
-            "mip_rel_gap": self.settings.gap if gap is None else gap,
-            "threads": self.settings.threads or 0,
-            "time_limit": math.inf if finish else max(self.deadline - time.monotonic(), 0.0),
-            **(options or {}),
-        }
-        for name, value in options.items():
+        sign, hear = form.sign, watch or self._show_gap
+        values = np.array([variable.value for variable in form.variables], dtype=float)
+        found = self.solve_program(
+            form.program,
+            start=np.where(form.program.integer, values.round(), np.nan) if start else None,
+            finish=finish,
+            watch=lambda best, bound: hear(sign * best, sign * bound),
+            options={"mip_rel_gap": self.settings.gap if gap is None else gap, **(options or {})},
+        )
+        if found.values is None:
+            integer = form.program.integer.any()
+            return Outcome(found.status, bound=sign * found.bound if integer else math.nan)
+        store(model, form.variables, found.values)
+        duals: dict[Any, float] = {}
+        if found.duals is not None:
+            for constraint, dual in zip(form.constraints, found.duals.tolist(), strict=True):
+                duals[constraint] = duals.get(constraint, 0.0) + sign * dual
+        return Outcome(found.status, sign * found.objective, sign * found.bound, duals)
+
+    def solve_program(
+        self,
+        program: Program,
+        *,
+        start: Floats | None = None,
+        finish: bool = False,
+        watch: Watch = lambda best, bound: False,
+        options: Options | None = None,
+    ) -> Solution:
+        """Solve a programme of arrays.
+
+        `start` is a first plan, with NaN where a value is left to HiGHS. `finish` runs past the
+        time limit and Ctrl-C, for the short solves that complete a plan already found.
+        `options` go to HiGHS.
+        """
+        if not len(program.cost):
+            if (program.row_lower > 0).any() or (program.row_upper < 0).any():
+                return Solution("infeasible")
+            no_duals = np.zeros(len(program.row_lower))
+            return Solution("optimal", program.offset, program.offset, np.zeros(0), no_duals)
+        highs, integer = load(program), bool(program.integer.any())
+        if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
+            highs.setSolution(len(known), known.astype(np.int32), start[known])
+        if integer and not finish:
+            # Python notices Ctrl-C only while it runs, which these calls let it do.
+            def hear(event: Any) -> None:
+                if self.stopped or watch(
+                    event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+                ):
+                    event.interrupt()
+
+            highs.cbMipInterrupt.subscribe(hear)
+        return self.run(highs, integer=integer, finish=finish, options=options)
+
+    def run(
+        self,
+        highs: Any,
+        *,
+        integer: bool = False,
+        finish: bool = False,
+        options: Options | None = None,
+    ) -> Solution:
+        """Solve what HiGHS holds. A linear programme goes on from its last basis."""
+        if not finish and (stop := self.stopped):
+            return Solution(stop)
+        limit = math.inf if finish else highs.getRunTime() + self.seconds_left
+        settings = {"threads": self.settings.threads or 0, "time_limit": limit, **(options or {})}
+        for name, value in settings.items():
             highs.setOptionValue(name, value)
-        if start and (known := [i for i in integers if form.columns[i].value is not None]):
-            values = np.round([form.columns[i].value for i in known]).astype(float)
-            highs.setSolution(len(known), np.array(known, dtype=np.int32), values)
-        if not finish:
-            self._listen(highs, watch or self._show_gap, integer=bool(integers))
+        if listening := not (integer or finish) and highs.getNumCol() > _LONG_SOLVE_COLUMNS:
+            highs.cbSimplexInterrupt.subscribe(lambda event: self.stopped and event.interrupt())
         highs.run()
         # Simplex can fail to decide a programme that is only just infeasible.
-        for method in () if integers else ("simplex", "ipm"):
+        for method in () if integer else ("simplex", "ipm"):
             if highs.getModelStatus().name in _UNDECIDED:
                 highs.clearSolver()
                 highs.setOptionValue("presolve", "on")
                 highs.setOptionValue("solver", method)
                 highs.run()
-        return self._outcome(highs, form, model, integer=bool(integers))
+        if listening:
+            highs.cbSimplexInterrupt.clear()
+        return self._solution(highs, integer=integer)
 
     def _show_gap(self, objective: float, bound: float) -> bool:
         self.monitor.searching(objective, relative_gap(objective, bound))
         return False
 
-    def _listen(self, highs: Any, watch: Watch, *, integer: bool) -> None:
-        # Python notices Ctrl-C only while it runs, which these calls let it do.
-        def hear(event: Any) -> None:
-            enough = integer and watch(
-                event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
-            )
-            if enough or self.stopped:
-                event.interrupt()
-
-        (highs.cbMipInterrupt if integer else highs.cbSimplexInterrupt).subscribe(hear)
-
-    def _outcome(self, highs: Any, form: Any, model: Any, *, integer: bool) -> Outcome:
+    def _solution(self, highs: Any, *, integer: bool) -> Solution:
         code, info = highs.getModelStatus().name, highs.getInfo()
-        status = (self.stopped or "optimal") if code == "kInterrupt" else _ENDINGS.get(code)
+        objective = info.objective_function_value
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        status = _ENDINGS.get(code)
+        if code == "kInterrupt":  # by the clock, by Ctrl-C, or by a watch that has heard enough
+            status = self.stopped or ("optimal" if found else "node_limit")
         if status is None:
             raise RuntimeError(f"HiGHS ended with {code}")
-        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if status == "optimal" and not math.isfinite(objective):  # stopped before it had a plan
+            status, found = self.stopped or "node_limit", False
         if status != "optimal" and not (integer and found and status != "unbounded"):
-            return Outcome(status, bound=info.mip_dual_bound if integer else math.nan)
+            return Solution(status, bound=info.mip_dual_bound if integer else -math.inf)
         solution = highs.getSolution()
-        _store(model, form.columns, solution.col_value)
-        objective = info.objective_function_value if form.columns else float(form.c_offset.sum())
+        values = np.array(solution.col_value)
         if integer:
-            return Outcome(status, objective, info.mip_dual_bound)
-        duals: dict[Any, float] = {}
-        for row, dual in zip(form.rows, solution.row_dual, strict=True):
-            duals[row.constraint] = duals.get(row.constraint, 0.0) + dual
-        return Outcome(status, objective, objective, duals)
-
-
-def _load(form: Any) -> tuple[Any, list[int]]:
-    """HiGHS holding a compiled model, and the positions of its integer variables."""
-    highs = highspy.Highs()
-    highs.silent()
-    lp, matrix = highspy.HighsLp(), form.A.tocsc()
-    lp.num_row_, lp.num_col_ = len(form.rows), len(form.columns)
-    limits = np.array([column.bounds for column in form.columns], dtype=float).reshape(-1, 2)
-    lp.col_lower_ = np.where(np.isnan(limits[:, 0]), -np.inf, limits[:, 0])
-    lp.col_upper_ = np.where(np.isnan(limits[:, 1]), np.inf, limits[:, 1])
-    sides = np.array([row.bound_type for row in form.rows])
-    lp.row_lower_ = np.where(sides <= 0, form.rhs, -np.inf)
-    lp.row_upper_ = np.where(sides >= 0, form.rhs, np.inf)
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
-    lp.a_matrix_.value_ = matrix.data
-    (objective,) = form.objectives
-    lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
-    if objective.sense == pyo.maximize:
-        lp.sense_ = highspy.ObjSense.kMaximize
-    if highs.passModel(lp) == highspy.HighsStatus.kError:
-        fault = "a figure is too large for the solver"
-        raise InputError(Problem("study", fault, "Check its units, or give money in thousands"))
-    integers = [i for i, column in enumerate(form.columns) if not column.is_continuous()]
-    kinds = np.ones(len(integers), dtype=np.uint8)
-    highs.changeColsIntegrality(len(integers), np.array(integers, dtype=np.int32), kinds)
-    return highs, integers
-
-
-def _store(model: Any, columns: list[Any], values: list[float]) -> None:
-    for column, value in zip(columns, values, strict=True):
-        column.set_value(value if column.is_continuous() else round(value), skip_validation=True)
-    # A variable in no constraint never reaches HiGHS.
-    for variable in model.component_data_objects(pyo.Var):
-        if variable.value is None:
-            variable.set_value(max(variable.lb or 0, min(variable.ub or 0, 0)))
+            return Solution(status, objective, info.mip_dual_bound, values)
+        return Solution(status, objective, objective, values, np.array(solution.row_dual))

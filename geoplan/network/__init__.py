@@ -4,11 +4,11 @@ from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.core.solver import Solver
-from geoplan.network.infeasibility import explain
+from geoplan.network.infeasibility import explain, is_plainly_infeasible
 from geoplan.network.inputs import Inputs, read_inputs, totals
 from geoplan.network.results import make_result
 from geoplan.network.schema import NetworkStudy
-from geoplan.network.solve import NoPlanError, Request, decide, prepare
+from geoplan.network.solve import NoPlanError, Request, decide, prepare, with_headroom
 
 
 def _solve(
@@ -18,6 +18,7 @@ def _solve(
         regret=study.decision == "regret",
         kept=inputs.kept,
         customise=customise,
+        is_hopeless=is_plainly_infeasible,
         front=(study.carbon and study.carbon.front) or 0,
         alternatives=study.alternatives.count if study.alternatives else 0,
         within=study.alternatives.within if study.alternatives else 0.0,
@@ -30,6 +31,7 @@ def _solve(
         except NoPlanError as failure:
             raise explain(study, inputs, failure, solver) from None
     with monitor.stage("results"):
+        decision = with_headroom(inputs.problem, decision, solver)
         return make_result(study, inputs, decision, monitor)
 
 

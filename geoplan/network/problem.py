@@ -33,6 +33,7 @@ class Periods:
     phase_weight: Floats  # phase; adds up to 1
     capital_scale: Floats  # phase
     max_capital: Floats  # phase
+    phase_demand_scale: Floats  # phase: its own part of `demand_scale`
     demand_scale: Floats  # future, phase
     supply_scale: Floats  # future, phase
     price_scale: Floats  # future, phase
@@ -319,7 +320,9 @@ def _take(table: Any, rows: Ints, *others: str) -> Any:
 
 def _between(leg: Leg, origins: Ints, destinations: Ints) -> Leg:
     km, cost = leg.km[np.ix_(origins, destinations)], distinct_tariffs(leg)
-    cost = np.broadcast_to(cost[:, origins[:, None], destinations], (len(leg.cost_per_t), *km.shape))
+    cost = np.broadcast_to(
+        cost[:, origins[:, None], destinations], (len(leg.cost_per_t), *km.shape)
+    )
     return replace(leg, km=km, cost_per_t=cost)
 
 

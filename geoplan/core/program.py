@@ -1,0 +1,72 @@
+"""A linear or mixed-integer programme as arrays, which is what HiGHS takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from gisdata.errors import InputError, Problem
+from gisdata.geodesy import Flags, Floats
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `offset + cost @ x`, with x and `matrix @ x` between their limits."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: Any
+    """A SciPy array in compressed columns."""
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+
+    def holding(self, free: Flags, values: Floats) -> tuple["Program", Flags]:
+        """The programme of the `free` columns, with the others held at their `values`.
+
+        Also gives the rows that it keeps: those in which a free column appears.
+        """
+        held = np.where(free, 0, values)
+        matrix, used = self.matrix[:, free], self.matrix @ held
+        rows = np.bincount(matrix.indices, minlength=len(used)) > 0
+        part = Program(
+            self.cost[free],
+            self.lower[free],
+            self.upper[free],
+            self.integer[free],
+            matrix[rows],
+            (self.row_lower - used)[rows],
+            (self.row_upper - used)[rows],
+            self.offset + float(self.cost @ held),
+        )
+        return part, rows
+
+
+def load(program: Program) -> Any:
+    """A silent HiGHS that holds the programme."""
+    highs, matrix = highspy.Highs(), program.matrix
+    highs.silent()
+    status = highs.passModel(
+        len(program.cost),
+        len(program.row_lower),
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data.astype(float),
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError or (np.abs(program.cost) >= 1e20).any():
+        fault = "a figure is too large for the solver"
+        raise InputError(Problem("study", fault, "Check its units, or give money in thousands"))
+    return highs

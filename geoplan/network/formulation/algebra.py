@@ -1,0 +1,226 @@
+"""Variables and constraints over named axes, held as arrays.
+
+A rule is written once with these. The same model goes to HiGHS as a matrix, and to a script as
+Pyomo components. The search builds hundreds of models, and arrays take a fiftieth of Pyomo's time.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from gisdata.geodesy import Flags, Floats, Ints
+
+Index = dict[str, Ints]
+"""For each axis, the position of each member."""
+Axes = tuple[str, ...]
+Account = Literal["cost", "revenue", "co2"]
+
+YEAR: Axes = ("future", "phase")
+SEASON: Axes = (*YEAR, "season")
+
+
+def select(index: Index, members: Flags | Ints) -> Index:
+    return {axis: positions[members] for axis, positions in index.items()}
+
+
+def length(index: Index) -> int:
+    return len(next(iter(index.values()))) if index else 1
+
+
+def where(flags: ArrayLike, *axes: str) -> Index:
+    """The positions at which an array over these axes is true."""
+    return dict(zip(axes, np.nonzero(flags), strict=True))
+
+
+def cross(outer: Index, inner: Index) -> Index:
+    """Each member of the one with each member of the other."""
+    repeated = {axis: np.repeat(positions, length(inner)) for axis, positions in outer.items()}
+    return repeated | {axis: np.tile(positions, length(outer)) for axis, positions in inner.items()}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Variables with their coefficients, each at a position on some axes."""
+
+    at: Index
+    column: Ints
+    coefficient: Floats
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    def __getitem__(self, axis: str) -> Ints:
+        return self.at[axis]
+
+    def __mul__(self, factor: ArrayLike) -> "Terms":
+        return Terms(self.at, self.column, self.coefficient * factor)
+
+    def __neg__(self) -> "Terms":
+        return self * -1.0
+
+    def times(self, table: Any, *axes: str) -> "Terms":
+        """Each term multiplied by its entry in an array over these axes."""
+        return self * table[tuple(self.at[axis] for axis in axes)]
+
+    def only(self, members: Flags | Ints) -> "Terms":
+        return Terms(select(self.at, members), self.column[members], self.coefficient[members])
+
+    def placed(self, **positions: Ints) -> "Terms":
+        """The same terms on a further axis, or at other positions."""
+        return Terms(self.at | positions, self.column, self.coefficient)
+
+
+def joined(*parts: Terms) -> Terms:
+    """The terms of all the parts, on the axes that they share."""
+    axes = [axis for axis in parts[0].at if all(axis in part.at for part in parts)]
+    return Terms(
+        {axis: np.concatenate([part[axis] for part in parts]) for axis in axes},
+        np.concatenate([part.column for part in parts]),
+        np.concatenate([part.coefficient for part in parts]),
+    )
+
+
+@dataclass(frozen=True)
+class Family:
+    """The variables or constraints of one name, numbered from `first`."""
+
+    name: str
+    axes: Axes
+    """In the order of a Pyomo index. The future, phase and season become blocks."""
+    at: Index
+    first: int
+
+    @property
+    def numbers(self) -> Ints:
+        return np.arange(self.first, self.first + length(self.at))
+
+
+class Model:
+    """A model while it is written. Each variable has a cost, a revenue and emissions, kept apart."""
+
+    def __init__(self, sizes: Mapping[str, int]) -> None:
+        self.sizes = dict(sizes)
+        self.variables: list[Family] = []
+        self.constraints: list[Family] = []
+        self.expressions: list[tuple[str, Axes, Terms]] = []
+        self.definitions: list[tuple[Terms, Terms]] = []
+        """Variables that only add up others, and those others, with the `row` of their sum."""
+        self.accounts: dict[Account, list[Terms]] = {"cost": [], "revenue": [], "co2": []}
+        self.columns = self.rows = 0
+        self._column_parts: list[Floats] = [np.zeros((3, 0))]
+        self._row_parts: list[Floats] = [np.zeros((2, 0))]
+        self._entries = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+
+    def every(self, *axes: str) -> Index:
+        return where(np.ones([self.sizes[axis] for axis in axes], bool), *axes)
+
+    def keys(self, index: Index, axes: Sequence[str]) -> Ints:
+        """One number for each member's position on the axes."""
+        key = np.zeros(length(index), np.intp)
+        for axis in axes:
+            if self.sizes[axis] > 1:
+                key = key * self.sizes[axis] + index[axis]
+        return key
+
+    def positions(self, axes: Axes, *terms: Terms) -> Index:
+        """Each position on the axes at which there is a term, once and in order."""
+        keys = np.sort(np.concatenate([self.keys(part.at, axes) for part in terms]))
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        shape = [max(self.sizes[axis], 1) for axis in axes]
+        return dict(zip(axes, np.unravel_index(keys, shape), strict=True))
+
+    def find(self, index: Index, among: Index, axes: Sequence[str]) -> Ints:
+        """For each member of `index`, the one of `among` at its position on the axes, or -1."""
+        return find_keys(self.keys(index, axes), self.keys(among, axes))
+
+    def at_each(self, variables: Terms, rows: Index, *axes: str) -> Terms:
+        """For each row, the variable that shares its position on the axes, if there is one."""
+        found = self.find(rows, variables.at, axes)
+        chosen = variables.only(found[found >= 0])
+        return chosen.placed(**select(rows, found >= 0))
+
+    def variable(
+        self,
+        name: str,
+        axes: Axes,
+        at: Index,
+        *,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+    ) -> Terms:
+        """Add a variable at each position. `at` may hold further axes that follow from `axes`."""
+        family = Family(name, axes, at, self.columns)
+        self.variables.append(family)
+        self._column_parts.append(_stacked(length(at), lower, upper, integer))
+        self.columns += length(at)
+        return Terms(at, family.numbers, np.ones(length(at)))
+
+    def constrain(
+        self,
+        name: str,
+        rows: Index,
+        *terms: Terms,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+    ) -> None:
+        """At each position of `rows`, keep the sum of the terms there between the limits."""
+        keys = self.keys(rows, list(rows))
+        for part in filter(len, terms):
+            row = find_keys(self.keys(part.at, list(rows)), keys)
+            kept = (row >= 0) & (part.coefficient != 0)
+            self._entries.append((row[kept] + self.rows, part.column[kept], part.coefficient[kept]))
+        self.constraints.append(Family(name, tuple(rows), rows, self.rows))
+        self._row_parts.append(_stacked(length(rows), lower, upper))
+        self.rows += length(rows)
+
+    def define(self, name: str, rule: str, at: Index, terms: Terms, upper: float = np.inf) -> Terms:
+        """Add a whole-numbered variable that equals the sum of the terms at its position."""
+        total = self.variable(name, tuple(at), at, upper=upper, integer=True)
+        self.constrain(rule, at, total, -terms, lower=0, upper=0)
+        self.definitions.append((total, terms.placed(row=self.find(terms.at, at, list(at)))))
+        return total
+
+    def express(self, name: str, axes: Axes, terms: Terms) -> None:
+        """Name the sums of some terms, for scripts."""
+        self.expressions.append((name, axes, terms))
+
+    def charge(self, account: Account, *terms: Terms) -> None:
+        """Add to a year's figure. A term without a future counts in all of them."""
+        self.accounts[account].extend(part for part in terms if part.coefficient.any())
+
+    def column_limits(self) -> tuple[Floats, Floats, Flags]:
+        lower, upper, integer = np.hstack(self._column_parts)
+        return lower, upper, integer > 0
+
+    def row_limits(self) -> tuple[Floats, Floats]:
+        lower, upper = np.hstack(self._row_parts)
+        return lower, upper
+
+    def matrix(self) -> Any:
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        return sparse.csc_array((value, (row, column)), shape=(self.rows, self.columns))
+
+
+def find_keys(wanted: Ints, among: Ints) -> Ints:
+    """Where each wanted key is, or -1."""
+    if not (len(among) and len(wanted)):
+        return np.full(len(wanted), -1, np.intp)
+    if (size := int(max(among.max(), wanted.max())) + 1) <= 8 * len(wanted) + 4096:
+        table = np.full(size, -1, np.intp)
+        table[among] = np.arange(len(among))
+        return table[wanted]
+    order = np.argsort(among, kind="stable")
+    found = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
+    return np.where(among[found] == wanted, found, -1)
+
+
+def _stacked(count: int, *rows: ArrayLike) -> Floats:
+    table = np.empty((len(rows), count))
+    for number, row in enumerate(rows):
+        table[number] = row
+    return table

@@ -1,0 +1,89 @@
+"""Solving a network problem. Everything here but `milp` only makes that faster.
+
+An accelerator that knows rules by itself has `supports`, which names them. With a rule that it does
+not know it stays valid, or stands aside.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoplan.core.model import Customise
+from geoplan.core.monitor import Monitor
+from geoplan.core.solver import Solver
+from geoplan.network.formulation import formulate
+from geoplan.network.formulation.objective import Goal
+from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.plan import Decision, Design
+from geoplan.network.problem import Problem
+from geoplan.network.solve.alternatives import find_alternatives
+from geoplan.network.solve.arcs import find_arcs
+from geoplan.network.solve.fixed_design import headroom
+from geoplan.network.solve.front import carbon_front
+from geoplan.network.solve.milp import typical_design
+from geoplan.network.solve.scenarios import NoPlanError, choose
+from geoplan.network.solve.search import is_small
+from geoplan.network.solve.task import Task
+
+__all__ = ["NoPlanError", "Request", "decide", "prepare", "with_headroom"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    regret: bool = True
+    kept: Design | None = None
+    customise: Customise | None = None
+    is_hopeless: Callable[[Problem, Solver], bool] = lambda problem, solver: False
+    front: int = 0
+    alternatives: int = 0
+    within: float = 0.0
+
+
+def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
+    """Load the compiled loops before the solver's clock starts. The first run compiles them."""
+    if (request.kept is None or problem.periods.futures) and not is_small(problem):
+        with monitor.stage("preparing"):
+            from geoplan.network.solve.lagrangian.kernels import load
+
+            load()
+
+
+def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
+    """Raises NoPlanError, or gives up through the solver if time runs out before any plan."""
+
+    def check_time() -> None:
+        if solver.stopped:
+            solver.give_up()
+
+    def restrict(own: Problem) -> Restrictions:
+        if request.customise is None:
+            return Restrictions()
+        from geoplan.network.formulation.script import run_script  # Pyomo is slow to load
+
+        scope = Design.everything(own)
+        arcs = find_arcs(own, scope, typical_design(own, scope), None, depth=2)
+        whole = formulate(own, scope, arcs, Restrictions(), tighten=True)
+        return run_script(whole, request.customise, check_time)
+
+    task = Task(
+        problem, Goal(problem.periods.probability), Restrictions(), solver, request.is_hopeless
+    )
+    alternatives = request.alternatives if request.kept is None else 0
+    share = 0.5 if request.front or alternatives else 1.0
+    decision, state = choose(task, restrict, regret=request.regret, kept=request.kept, share=share)
+    if request.front:
+        front = carbon_front(state, request.kept, request.front, 0.5 if alternatives else 1.0)
+        decision = replace(decision, front=front)
+    if alternatives:
+        plans = find_alternatives(state, alternatives, request.within)
+        decision = replace(decision, alternatives=plans)
+    return decision
+
+
+def with_headroom(problem: Problem, decision: Decision, solver: Solver) -> Decision:
+    futures = map(problem.future, range(len(decision.headroom)))
+    return replace(
+        decision,
+        headroom=np.array([headroom(one, decision.plan.design, solver) for one in futures]),
+    )

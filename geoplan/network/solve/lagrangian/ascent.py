@@ -1,0 +1,192 @@
+"""Raises the bound by the volume algorithm (Barahona and Anbil, 2000).
+
+The multipliers move along an average of recent subgradients. The same average of the relaxed
+designs says how much each unit is wanted, and a dive rounds that to a whole design.
+
+Steps look only at a core of promising arcs and units, so their values are estimates. Only `prove`,
+which looks at all, gives a bound.
+"""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from geoplan.network.solve.lagrangian.dual import Dual, Fixing, Point, pinned
+from geoplan.network.solve.lagrangian.start import first_multipliers
+from geoplan.network.solve.lagrangian.subproblem import Stop, some_arcs
+from gisdata.geodesy import Flags, Floats
+
+# The newest subgradient's greatest share in the average, and the failures that shrink the step.
+_NEWEST_SHARE, _PATIENCE = 0.5, 4
+NO_CORE_ARCS = 20_000
+
+
+class Core:
+    """The arcs that the steps look at. An ascent's copies share it."""
+
+    def __init__(self, dual: Dual) -> None:
+        self._every = self.arcs = dual.sub.arcs
+        self.is_whole = len(self.arcs.item) * dual.periods <= NO_CORE_ARCS
+        self._held = self.flags()
+
+    def flags(self) -> Flags:
+        return np.zeros(0 if self.is_whole else len(self._every.item), bool)
+
+    def widen(self, useful: Flags, *, renew: bool) -> None:
+        if not self.is_whole:
+            stale = renew and self._held.sum() > 2 * useful.sum()
+            self._held = useful if stale else self._held | useful
+            self.arcs = some_arcs(self._every, self._held)
+
+
+class Ascent:
+    def __init__(self, dual: Dual, fixing: Fixing, stop: Stop) -> None:
+        self.dual, self.fixing, self._core = dual, fixing, Core(dual)
+        self._start = start = first_multipliers(dual)
+        self.multipliers, self._step, self._spare = start.multipliers, start.step, 0.0
+        self._gain, self._failures = np.ones_like(start.scales), 0
+        self.wanted = np.zeros(fixing.allowed.shape)
+        self._active = fixing.allowed
+        self.best: Point = self.prove(stop)
+        self.wanted = self.best.chosen.astype(float)
+        self.taken_t, self.by_future = self.best.taken_t, self.best.by_future
+        self._direction = self.best.subgradient
+
+    @property
+    def settled(self) -> bool:
+        return not 1e-4 < self._step / self._start.step < 1e9 or not math.isfinite(self.best.bound)
+
+    def prove(self, stop: Stop, *, renew: bool = True) -> Point:
+        """The relaxation on every arc and allowed unit, which is a bound. It renews the core."""
+        useful, slack = (
+            self._core.flags(),
+            min(self._start.step + 2 * self._step, 1e3 * self._start.step),
+        )
+        self.best = self.dual.at(self.multipliers, self.fixing, marks=(slack, useful), stop=stop)
+        self._core.widen(useful, renew=renew)
+        self.bound_with = self.best.bound_with()
+        self._active = self.fixing.allowed if self._core.is_whole else self._promising()
+        return self.best
+
+    def _promising(self) -> Flags:
+        allowed, plants = self.fixing.allowed, self.dual.problem.plants
+        active = self.best.chosen | self.fixing.units | (self.wanted > 0.002)
+        active |= self.fixing.places[:, self.dual.sub.place]
+        kind = np.full(allowed.shape[1], -2)
+        kind[: self.dual.sub.site_units] = plants.option if plants else 0
+        for flags, chosen, bounds in zip(active, self.best.chosen, self.bound_with, strict=True):
+            order = np.argsort(bounds, kind="stable")
+            flags[order[: 4 * int(chosen.sum()) + 40]] = True
+            for one in np.unique(kind).tolist():  # the knapsack may need any size to fill up
+                flags[order[kind[order] == one][:12]] = True
+        return np.asarray(active.any(axis=0) & allowed)
+
+    def _estimate(self, multipliers: Floats) -> Point:
+        fixing = replace(self.fixing, allowed=self._active)
+        return self.dual.at(multipliers, fixing, self._core.arcs, spare=self._spare)
+
+    def restart(self, least_step: float = 0.03) -> None:
+        """Go on after the dual has changed, with a step long enough to adapt."""
+        self._step = max(self._step, least_step * self._start.step)
+        self.best = self._estimate(self.multipliers)
+
+    def fork(self, fixing: Fixing, spare: float | None = None) -> Self:
+        """A copy that keeps to another fixing. With `spare`, it opens that much more capacity."""
+        other = copy.copy(self)
+        other.fixing, other._spare = fixing, self._spare if spare is None else spare
+        other._active = (
+            self._active | fixing.units | fixing.places[:, self.dual.sub.place]
+        ) & fixing.allowed
+        other.wanted = self.wanted * fixing.allowed
+        other.restart()
+        if not math.isfinite(other.best.bound):
+            other._active = fixing.allowed
+            other.restart()
+        return other
+
+    def climb(self, steps: int, stop: Stop) -> None:
+        start, dual = self._start, self.dual
+        total_t = float(dual.sub.lots.tonnes[:, : dual.sub.lots.supplied].sum()) / dual.periods or 1
+        weight = np.ones_like(start.scales)
+        for name, part in dual.split(weight).items():
+            if name not in ("mean_cap", "design"):
+                part.T[:] = np.outer(dual.weights, dual.problem.periods.phase_weight).ravel()
+        metric = weight * start.scales
+        for _ in range(steps):
+            if self.settled or stop():
+                return
+            direction = self._free(self._direction)
+            length = math.sqrt(direction**2 @ metric / total_t)
+            if length == 0:
+                self._step = 0
+                return
+            move = self._step / length * direction * start.scales * self._gain
+            multipliers = np.clip(self.multipliers + move, start.lowest, start.highest)
+            point = self._estimate(multipliers)
+            self._blend(point, direction, metric)
+            if point.bound > self.best.bound:
+                self._step *= 1.3 if (point.subgradient * weight) @ move >= 0 else 1.0
+                self.multipliers, self.best, self._failures = multipliers, point, 0
+            else:
+                self._failures += 1
+                self._step *= 1 if self._failures % _PATIENCE else 0.66
+
+    def _free(self, slope: Floats) -> Floats:
+        """The slope without the parts that push a multiplier past its limit."""
+        start, now = self._start, self.multipliers
+        return np.where(np.where(slope < 0, now <= start.lowest, now >= start.highest), 0, slope)
+
+    def _blend(self, point: Point, direction: Floats, metric: Floats) -> None:
+        change = self._free(point.subgradient) - direction
+        size = float(change**2 @ metric)
+        shortest = -float(direction * change @ metric) / size if size else 1.0
+        share = min(max(shortest, _NEWEST_SHARE / 10), _NEWEST_SHARE)
+        self._direction = self._direction + share * (point.subgradient - self._direction)
+        self.wanted = self.wanted + share * (point.chosen - self.wanted)
+        self.taken_t = self.taken_t + share * (point.taken_t - self.taken_t)
+        self.by_future = self.by_future + share * (point.by_future - self.by_future)
+
+    def dive(
+        self, steps: int, stop: Stop, rng: np.random.Generator | None = None, spare: float = 0.0
+    ) -> Self:
+        """A copy in which the most wanted units have been pinned, a few at a time."""
+        diver, dual = self.fork(self.fixing, spare), self.dual
+        if spare:
+            diver.climb(3 * steps, stop)
+        if not math.isfinite(diver.best.bound):
+            diver = self.fork(self.fixing)
+        plants = dual.problem.plants
+        kind = np.full(len(dual.sub.place), len(plants.options) + 1)
+        kind[: dual.sub.site_units] = plants.option + 1 if plants else 0
+        diver._active = diver._active & (
+            (diver.wanted > 0.002)
+            | diver.best.chosen
+            | diver.fixing.units
+            | diver.fixing.places[:, dual.sub.place]
+        ).any(axis=0)
+        while not stop():
+            fixing = diver.fixing
+            loose = diver.best.chosen & ~fixing.units
+            if not loose.any():
+                break
+            # Earlier phases first, and only the sizes that the knapsack still asks for.
+            phase = int(loose.any(axis=1).argmax())
+            asked = np.bincount(kind[loose[phase]], minlength=kind.max() + 1)
+            liking = (diver.wanted[phase] + 1e-3 * loose[phase]) * ~fixing.units[phase]
+            count = max(math.ceil(asked.sum() / 8), int((liking > 0.9).sum()))
+            liking = liking if rng is None else liking * rng.uniform(0.3, 1, len(liking))
+            for unit in np.argsort(-liking)[: np.count_nonzero(liking)].tolist():
+                if asked[kind[unit]] and fixing.allowed[phase, unit]:
+                    fixing, count = pinned(fixing, dual, phase, unit), count - 1
+                    asked[kind[unit]] -= 1
+                    if not count:
+                        break
+            deeper = diver.fork(fixing)
+            if not math.isfinite(deeper.best.bound):
+                break
+            diver = deeper
+            diver.climb(steps, stop)
+        return diver

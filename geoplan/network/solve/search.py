@@ -1,0 +1,77 @@
+"""Chooses how a task is solved: by HiGHS alone, a region at a time, or with the relaxation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.plan import Design
+from geoplan.network.problem import Problem
+from geoplan.network.solve import regions
+from geoplan.network.solve.arcs import count_arcs
+from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.milp import solve_whole
+
+SMALL_ARCS = 1_000
+"""HiGHS solves a model of this size sooner than the relaxation would shrink it."""
+_FEW_CHOICES = 12
+_SLOW_START_ARCS = 30_000_000
+
+
+def is_small(problem: Problem) -> bool:
+    scope = Design.everything(problem)
+    given = Design.given(problem)
+    choices = sum(int((a & ~b).sum()) for a, b in zip(scope.parts, given.parts, strict=True))
+    few = SMALL_ARCS and choices <= _FEW_CHOICES
+    return bool(few or not scope.sites.any() or count_arcs(problem, scope) <= SMALL_ARCS)
+
+
+def search(state: Incumbent) -> None:
+    """Work until `state` is done or nothing is left to try. If no plan exists, the bound is inf."""
+    for _ in _steps(state, split=regions.supports(state.task)):
+        state.steps += 1
+
+
+def _steps(state: Incumbent, *, split: bool = False) -> Iterator[bool]:
+    problem = state.problem
+    if state.done():
+        return
+    if is_small(problem):
+        solve_whole(state, Design.everything(problem))
+        return
+    # Numba is slow to load, and a small study has no need of it.
+    from geoplan.network.solve.lagrangian.relaxation import supports
+    from geoplan.network.solve.strategy import accelerated_steps
+
+    if split and len(found := regions.find_regions(problem)) > 1:
+        yield from regions.solve_regions(state, found, _steps)
+    elif not supports(problem):
+        solve_whole(state, Design.everything(problem))
+    else:
+        if (
+            state.best is None
+            and count_arcs(problem, Design.everything(problem)) > _SLOW_START_ARCS
+        ):
+            _plan_on_a_sample(state)
+        yield from accelerated_steps(state)
+
+
+def _plan_on_a_sample(state: Incumbent) -> None:
+    """A first plan from a few of the sites, where one pass over all the arcs takes seconds."""
+    problem, sites = state.problem, state.problem.sites
+    kept = sites.forced | sites.existing
+    kept[np.flatnonzero(sites.allowed)[:: max(int(sites.allowed.sum()) // 60, 2)]] = True
+    others = {"supply": problem.supply, "depot": problem.depots, "market": problem.markets}
+    at = {axis: np.arange(len(of.ids)) for axis, of in others.items()} | {
+        "site": np.flatnonzero(kept)
+    }
+    task = replace(state.task, problem=regions.part_of(problem, at), given=Restrictions())
+    sample = Incumbent(task, state.gap)
+    sample.enough, sample.report = lambda: sample.best is not None, lambda *_: None
+    from geoplan.network.solve.strategy import accelerated_steps
+
+    for _ in zip(range(6), accelerated_steps(sample), strict=False):
+        pass
+    if sample.best:
+        state.offer(regions.merged(problem, [(at, sample.best)]).design, finish=True)

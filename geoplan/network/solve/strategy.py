@@ -1,0 +1,177 @@
+"""Finds a plan for one task, and proves how near the optimum it is.
+
+The relaxation gives a bound and first plans, and local search improves them. Then every plant and
+place that cannot beat the best plan by the gap is fixed shut, and HiGHS searches the rest. What is
+fixed keeps its bound, so the bound that is reported holds for the whole study.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from geoplan.network.plan import Design, Plan
+from geoplan.network.solve import branch_and_bound
+from geoplan.network.solve.arcs import count_arcs
+from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.lagrangian.relaxation import Relaxation
+from geoplan.network.solve.lagrangian.subproblem import StoppedError
+from geoplan.network.solve.local_search import (
+    P,
+    combined,
+    neighbourhoods,
+    relocate,
+    solve_neighbourhood,
+)
+from geoplan.network.solve.milp import MOST_ARCS, solve_kernel, solve_whole
+from gisdata.geodesy import Flags, Floats
+
+Steps = Iterator[bool]
+"""A search that pauses between its steps, and says whether the next may be long."""
+
+# HiGHS notices the clock late in a model that it could not finish anyway.
+_ARCS_A_SECOND = 2_500
+_MOST_NODES = 5_000
+
+
+def accelerated_steps(state: Incumbent) -> Steps:
+    with suppress(StoppedError):
+        task = state.task
+        relaxation = Relaxation(task.problem, task.goal, task.given, task.solver, state.done)
+        for long in _Search(state, relaxation).steps():
+            if state.done():
+                return
+            yield long
+
+
+class _Search:
+    def __init__(self, state: Incumbent, relaxation: Relaxation) -> None:
+        self.state, self.relaxation, self.problem = state, relaxation, state.problem
+        self.rng = np.random.default_rng(0)
+        self._taught: Plan | None = None
+
+    def steps(self) -> Steps:
+        state, task = self.state, self.state.task
+        yield from self._climb(10, 20)
+        self._dive(2)
+        yield False
+        if state.best is None and task.is_hopeless(self.problem, task.solver):
+            state.raise_bound(math.inf)
+            return
+        for rounds in ((20, 30, 30, 40), (50,) * 8):
+            yield from self._climb(*rounds)
+            self._dive(8)
+            yield False
+        if state.best and branch_and_bound.supports(self.problem):
+            nodes = branch_and_bound.branch_on_sites(state, self.relaxation.main)
+            for breadth in (0, 1, 2):
+                for _ in islice(nodes, _MOST_NODES // 10 ** (2 - breadth)):
+                    yield False
+                yield from self._kernel(2**breadth)
+        for breadth in (1, 2, 4, 8, 16, 32):
+            if state.best is None:
+                yield from self._kernel(breadth)
+        size = P["size"]
+        while state.best is not None:
+            before = state.value - state.bound
+            yield from self._neighbourhoods(size)
+            yield from self._climb(50, 50, 50)
+            self._dive(8, self.rng)
+            yield False
+            if state.value - state.bound > 0.97 * before:
+                opened = state.best.design.sites[-1].sum() + state.best.design.depots[-1].sum()
+                if size >= min(opened, 40) or self._fits(self._hopeful()[0], 10_000):
+                    break
+                size = math.ceil(1.4 * size)
+        for breadth in (2, 4, 8, 16):
+            if state.best and not self._fits(self._hopeful()[0], 30_000):
+                yield from self._kernel(breadth)
+        scope, outside_bound = self._hopeful()
+        if self._fits(scope):
+            yield True
+            solve_whole(state, *self._hopeful())
+
+    def _fits(self, scope: Design, most: float = MOST_ARCS) -> bool:
+        in_time = max(_ARCS_A_SECOND * self.state.seconds_left, 20_000)
+        return count_arcs(self.problem, scope) <= min(most, in_time)
+
+    def _climb(self, *rounds: int) -> Steps:
+        state, relaxation = self.state, self.relaxation
+        if state.best is not self._taught and state.best is not None:
+            self._taught = state.best
+            relaxation.learn_from(state.best)
+        for steps in rounds:
+            relaxation.climb(steps)
+            state.premium, state.site_bounds = relaxation.premium, relaxation.site_bounds()
+            state.raise_bound(relaxation.bound)
+            yield False
+            if relaxation.settled:
+                return
+
+    def _dive(self, steps: int, rng: np.random.Generator | None = None) -> None:
+        """Where reach is tight, a design with only just enough capacity seldom works."""
+        state, gap = self.state, self.state.proven_gap()
+        # Spare capacity costs about its share, so it is tried only within the gap.
+        for spare in [0, 0.1, 0.5] if state.best is None else [0, gap / 3][: 1 + (gap > 0.02)]:
+            design = self.relaxation.design(steps, rng, spare)
+            first = state.best is None and not state.solver.monitor.interrupted
+            if self._improve(state.offer(design, finish=first)) or state.done():
+                return
+
+    def _improve(self, plan: Plan | None) -> bool:
+        """Move a plan's places for as long as each round closes a fair share of its gap."""
+        state, earlier, works = self.state, math.inf, plan is not None
+        while plan and not state.done():
+            value = state.value_of(plan)
+            if earlier - value <= (value - state.bound) / 8:
+                break
+            plan, earlier = state.offer(relocate(self.problem, plan)), value
+        return works
+
+    def _neighbourhoods(self, size: int) -> Steps:
+        state = self.state
+        around = neighbourhoods(state, self.relaxation, size, self.rng)
+        while (solved := state.solved) and (pair := list(islice(around, 2))):
+            found = state.solver.each(lambda one: solve_neighbourhood(state, solved, one), pair)
+            designs = [design for design in found if design]
+            if len(designs) == 2:
+                before = state.value
+                state.offer(combined(solved.plan.design, *designs))
+                designs = [] if state.value < before else designs
+            for design in designs:
+                state.offer(design)
+            yield False
+
+    def _hopeful(self) -> tuple[Design, float]:
+        """Variable fixing: the scope in which a better plan may lie, and a bound on all others."""
+        state, relaxation = self.state, self.relaxation
+        if state.best is None:
+            return Design.everything(self.problem), math.inf
+        cutoff, bounds = state.cutoff(state.value), (relaxation.units_with, relaxation.depots_with)
+        scope = relaxation.scope(*(bound < cutoff for bound in bounds)) | state.best.design
+        kept = scope.plants if self.problem.plants else scope.sites, scope.depots
+        shut = (bound[~flags] for bound, flags in zip(bounds, kept, strict=True))
+        return scope, min(float(bound.min(initial=math.inf)) for bound in shut)
+
+    def _kernel(self, breadth: int) -> Steps:
+        """The best plan's places, and `breadth` times as many again of the most promising."""
+        state, relaxation = self.state, self.relaxation
+        bounds = relaxation.units_with, relaxation.depots_with
+        chosen = (
+            _most_promising(*pair, breadth) for pair in zip(relaxation.wanted, bounds, strict=True)
+        )
+        kernel = relaxation.scope(*chosen) & self._hopeful()[0]
+        kernel = kernel | state.best.design if state.best else kernel
+        if self._fits(kernel, 5 * MOST_ARCS) or state.best is None:
+            solve_kernel(state, kernel)
+            self._improve(state.best)
+            yield False
+
+
+def _most_promising(wanted: Floats, bound: Floats, breadth: int) -> Flags:
+    count = math.ceil((1 + breadth) * wanted[-1].sum()) + 4 * breadth
+    chosen = np.zeros(wanted.shape, bool)
+    chosen[:, np.lexsort((bound[-1], -wanted.max(axis=0).round(2)))[:count]] = True
+    return np.asarray(chosen & (bound < math.inf))
