@@ -139,7 +139,10 @@ def _relaxations(catalogue: Catalogue, wanted_kw: float) -> Iterator[_Relaxation
     for name in catalogue.commodities:
         if name not in catalogue.vented and name not in catalogue.fuels:
             table = "energies" if name in catalogue.energies else "commodities"
-            yield _Relaxation(f"set {table}.{name}.vent = true", venting(name))
+            advice = f"set {table}.{name}.vent = true"
+            if name not in catalogue.flow_units:
+                advice += ", with its flow_unit"
+            yield _Relaxation(advice, venting(name))
 
 
 def _is_possible(optimiser: Optimiser, ranges_kw: Ranges) -> bool:

@@ -151,7 +151,12 @@ def test_each_method_writes_its_results(cli, tmp_path, method, tables):
 
 def test_the_study_in_the_manual():
     page = (Path(__file__).parents[2] / "docs" / "chp.md").read_text(encoding="utf-8")
-    study = tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    study, quotes, grid, *_ = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
+    for name, keys in quotes["units"].items():
+        study["units"][name] |= keys
+    assert (
+        geoplan.check(study | {"energies": study["energies"] | grid["energies"]})["warnings"] == []
+    )
     for method in ("profit", "regret", "fuzzy"):
         summary = geoplan.run(study | {"method": method}).summary
         assert (summary["status"], summary["warnings"]) == ("optimal", [])

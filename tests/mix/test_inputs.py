@@ -158,9 +158,10 @@ def test_without_coordinates_there_is_no_layer():
 
 def test_the_studies_in_the_manual_run(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "mix.md").read_text(encoding="utf-8")
-    whole, _, biomass = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    whole, _, biomass, firm = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     copy_example("johor", tmp_path)
-    for text, option in ((whole, "straw"), (whole + biomass, "bunches")):
+    firm = whole.replace("capital_cost_per_mw", "capacity_credit = 0.9\ncapital_cost_per_mw") + firm
+    for text, option in ((whole, "straw"), (whole + biomass, "bunches"), (firm, "straw")):
         (tmp_path / "mix.toml").write_text(text)
         summary = geoplan.run(geoplan.load(tmp_path / "mix.toml", {"curve.points": 0})).summary
         assert summary["generation_mw"][option] > 0
