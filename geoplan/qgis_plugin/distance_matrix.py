@@ -70,7 +70,8 @@ class DistanceMatrix(Algorithm):
         # The columns' types, without which QGIS would take the figures as text.
         table.with_suffix(".csvt").write_text("String,String,Real,Real\n")
         if self.parameterAsBoolean(parameters, "LOAD", context):
-            self.load(table, [Entry(str(table), table.stem)], context, feedback)
+            name = self.TITLE if table.stem == "OUTPUT" else table.stem  # as temporary files are
+            self.load(table, [Entry(str(table), name)], context, feedback)
         return {"OUTPUT": str(table)}
 
     def _refuse_input_as_output(

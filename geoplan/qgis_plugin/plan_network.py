@@ -29,6 +29,8 @@ class PlanNetwork(Algorithm):
         "1300000.\n"
         "<b>For collection points</b>, leave out markets and plants. All supply is then hauled to "
         "sites; give them a yearly cost, or a most that may open.\n"
+        "One heating value and one price hold for all feedstocks, unless you give each its own in "
+        "Advanced Parameters.\n"
         "Without roads, hauls are straight lines times 1.414. Give all money in one currency.\n"
         "The folder gets <i>study.toml</i>, copies of the layers, and the results. Edit the study "
         "to go further, and solve it with <i>Run a study</i>.\n"
@@ -64,8 +66,8 @@ class PlanNetwork(Algorithm):
         self.add_number("COST_PER_T_KM", "Cost of hauling a tonne one km")
         self.add_number("SITE_COST", "Yearly cost of an open site")
         self.add_number("DISCOUNT_RATE", "Discount rate (0.08 is 8%)", 0.08)
-        self.add_number("LIFETIME", "Lifetime of plants (years)", 20)
-        self.add_number("HOURS", "Hours of running a year", 8000)
+        self.add_number("LIFETIME", "Lifetime of plants (years)", 20, kind=enums.INTEGER)
+        self.add_number("HOURS", "Hours of running a year", 8000, kind=enums.INTEGER)
         self.add(QgsProcessingParameterString("CURRENCY", "Currency, such as EUR", optional=True))
 
     def _add_advanced(self) -> None:

@@ -17,6 +17,9 @@ from qgis.core import (
     QgsProcessingAlgRunnerTask,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
     QgsProject,
     QgsSettings,
     QgsVectorLayer,
@@ -173,11 +176,34 @@ def study(cancel_at=None):
 
 def twice():
     scratch("mine", "Point?crs=EPSG:4326", [])
-    return [study(), study()]
+    runs = [study(), study()]
+    layers = QgsProject.instance().mapLayers().values()
+    next(layer for layer in layers if layer.providerType() == "ogr").startEditing()
+    return [*runs, study()]
 
 
 def cancel():
     return study(cancel_at="gap")
+
+
+def script():
+    """With paths for layers, and as a step of a model. Neither asks for layers to be loaded."""
+    import processing
+
+    given = {"SUPPLY": "mills.csv", "SUPPLY_TONNES": "t", "SITES": "sites.csv", "OUTPUT": "made"}
+    planned = processing.run("geoplan:plan_network", {**given, "COST_PER_T_KM": "0.15"})
+    seen = [[planned["STATUS"], QgsProject.instance().count()]]
+    model, step = (
+        QgsProcessingModelAlgorithm(),
+        QgsProcessingModelChildAlgorithm("geoplan:run_study"),
+    )
+    step.setChildId("step")
+    for name, value in {"STUDY": "study.toml", "OUTPUT": "out"}.items():
+        source = QgsProcessingModelChildParameterSource.fromStaticValue(value)
+        step.addParameterSources(name, [source])
+    model.addChildAlgorithm(step)
+    ran = processing.run(model, {})["CHILD_RESULTS"]["step"]
+    return [*seen, [ran["STATUS"], QgsProject.instance().count()]]
 
 
 def stand_ins():

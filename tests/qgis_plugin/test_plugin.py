@@ -167,7 +167,7 @@ def test_layers_come_as_in_the_plans_own_project_and_a_rerun_replaces_them(scene
     cli("example", "johor", tmp_path)
     with (tmp_path / "study.toml").open("a") as study:
         study.write("\n[solver]\ngap = 0.2\n")
-    first, second = scene("twice")
+    first, second, editing = scene("twice")
     assert first["errors"] == second["errors"] == []
     with ZipFile(tmp_path / "out/plan.qgz") as archive:
         nodes = ElementTree.fromstring(archive.read("plan.qgs")).iter("layer-tree-layer")
@@ -177,7 +177,8 @@ def test_layers_come_as_in_the_plans_own_project_and_a_rerun_replaces_them(scene
     assert (wanted[-1][0], mine[0]) == ("OpenStreetMap", "mine")
     assert all(styled for name, _, styled in loaded if "/Context/" not in name)
     assert loaded[-1][0].startswith("Johor (illustrative)/Tables/")
-    assert second["panel"] == first["panel"]
+    assert editing["panel"] == second["panel"] == first["panel"]
+    assert "is being edited" in editing["errors"][0]
     assert not list(tmp_path.glob("out/*edited*"))
 
 
@@ -200,7 +201,19 @@ def test_cancel_keeps_and_loads_the_best_plan(scene, tmp_path):
 
 
 @pytest.mark.slow
+def test_scripts_and_models(scene, tmp_path):
+    write_small_study(tmp_path)
+    assert scene("script") == [["optimal", 0], ["optimal", 0]]
+    costs = [summary_of(tmp_path / name)["total_cost"] for name in ("out", "made/results")]
+    assert costs == pytest.approx([0.15 * 1000 * 2**0.5 * TENTH_OF_A_DEGREE_KM] * 2)
+
+
+@pytest.mark.slow
 def test_qgis_process(qgis, tmp_path):
+    settings = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
+    probe = subprocess.run(["qgis_process", "list"], capture_output=True, text=True, env=settings)
+    if "--noversioncheck not known" in probe.stderr:
+        pytest.skip("Debian's qgis_process does not start with the QGIS_OPTS of /etc/default/qgis")
     write_small_study(tmp_path)
     qgis("qgis_process", "plugins", "enable", "geoplan_qgis")
     ran = qgis(*shlex.split("qgis_process run geoplan:run_study -- STUDY=study.toml OUTPUT=out"))
