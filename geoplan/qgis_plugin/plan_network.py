@@ -64,6 +64,7 @@ class PlanNetwork(Algorithm):
         self.add_number("LHV", "Heating value as received (MJ/kg)")
         self.add_number("PRICE", "Price of a tonne", least=-1e9, hint="A gate fee is negative.")
         self.add_number("COST_PER_T_KM", "Cost of hauling a tonne one km")
+        self.add_number("COST_PER_MWH_KM", "Cost of carrying a MWh one km")
         self.add_number("SITE_COST", "Yearly cost of an open site")
         self.add_number("DISCOUNT_RATE", "Discount rate (0.08 is 8%)", 0.08)
         self.add_number("LIFETIME", "Lifetime of plants (years)", 20, kind=enums.INTEGER)
@@ -82,7 +83,6 @@ class PlanNetwork(Algorithm):
             ("COLLECT_SHARE", "Least share of the supply to collect (1 is all)"),
             ("COST_PER_T", "Cost of loading a tonne"),
             ("MAX_KM", "Longest haul (km)"),
-            ("COST_PER_MWH_KM", "Cost of carrying a MWh one km"),
             ("GAP", "Stop this near the optimum (0.01 is 1%)"),
             ("TIME_LIMIT", "Time limit (seconds)"),
         ):
