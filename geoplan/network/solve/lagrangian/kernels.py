@@ -78,7 +78,8 @@ class Usage(NamedTuple):
 def _sink(key: Floats, item: Ints, base: int, at: int, size: int) -> None:
     """Restore a binary heap below one position."""
     moving_key, moving_item = key[base + at], item[base + at]
-    while (child := 2 * at + 1) < size:
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
         if child + 1 < size and key[base + child + 1] < key[base + child]:
             child += 1
         if key[base + child] >= moving_key:
@@ -231,7 +232,8 @@ def appraise(
                         offers += 1
                         further, ratio = 0.0, np.inf
                         for r in range(modes.count[g] if modes.count[g] > 1 else 0):
-                            if (more := modes.usable[g, r] * units.use[n, f] - rate) > 1e-12 * rate:
+                            more = modes.usable[g, r] * units.use[n, f] - rate
+                            if more > 1e-12 * rate:
                                 cost = prices.lot[p, k] + modes.hauled[g, r] * haul
                                 cost += modes.cost[p, g, r] + modes.usable[g, r] * fuel_cost[f]
                                 cost += modes.arriving[g, r] * prices.intake[p, j]
@@ -415,7 +417,8 @@ def knapsack(
         opened = inside
         for t in range(items.start[j + 1] - 1, items.start[j] - 1, -1):
             step -= 1
-            if inside and (code := choice[step, n, size]):
+            code = choice[step, n, size]
+            if inside and code:
                 unit = items.technology_start[t] + code // 2 - 1
                 chosen[unit], size, inside = True, max(size - items.size[unit], 0), code % 2 == 0
         n -= shift * opened
