@@ -1,13 +1,15 @@
-"""Seeded random studies, and their optimum by a method that shares nothing with geoplan."""
+"""Seeded random studies, and ways to solve them."""
 
 import itertools
 import math
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+import pytest
 
 import geoplan
+from geoplan.network.solve import arcs, search
 
 HOURS = 7000
 LHV = {"straw": 14.0, "chips": 9.0}
@@ -115,111 +117,233 @@ def random_study(seed, *, power=True, depots=0, futures=False, supply=5, sites=3
     return study
 
 
-def _subsets(section):
-    if section is None:
-        return [()]
-    ids, most = list(section["path"]["id"]), section.get("max_open", math.inf)
-    return [
-        chosen
-        for count in range(len(ids) + 1)
-        for chosen in itertools.combinations(ids, count)
-        if count <= most
-        and set(section.get("force_open", [])) <= set(chosen)
-        and not set(section.get("force_shut", [])) & set(chosen)
-    ]
+FEATURES = (
+    "selling", "products", "gate fees", "existing", "seasons", "phases", "carbon price",
+    "carbon cap", "depots", "futures",
+)  # fmt: skip
 
 
-def designs(study):
-    """Every choice of open sites, of plants as (site, technology, size), and of open depots."""
-    sizes = [[None, *((t, s) for s in of)] for t, of in study.get("plants", {}).items()]
-    bundles = [[p for p in bundle if p] for bundle in itertools.product(*sizes) if any(bundle)]
-    for sites, depots in itertools.product(_subsets(study["sites"]), _subsets(study.get("depots"))):
-        for at_sites in itertools.product(bundles or [[]], repeat=len(sites)):
-            plants = [(j, *p) for j, bundle in zip(sites, at_sites, strict=True) for p in bundle]
-            yield sites, plants, depots
-
-
-class Costing:
-    """The cost of any design, from a linear programme with one variable for each whole path."""
-
-    def __init__(self, study):
-        self.study, self.depots = study, study.get("depots")
-        legs = [study["transport"], study.get("transmission"), self.depots]
-        legs.append(self.depots and self.depots["transport"])
-        rows = pd.concat(leg["matrix"] for leg in legs if leg).dropna()
-        self.km = {(a, b): km for a, b, km in rows.itertuples(index=False)}
-        self.row = {
-            row["id"]: row
-            for name in ("supply", "sites", "depots", "markets")
-            if name in study
-            for row in study[name]["path"].to_dict("records")
-        }
-
-    def ways(self, mill, site, depots):
-        """Each way's depot, cost of a tonne, and shares of mass and heat that arrive."""
-        km, first, d = self.km, self.study["transport"], self.depots
-
-        def haul(end):
-            return first["cost_per_t"] + first["cost_per_t_km"] * km[mill, end]
-
-        if (mill, site) in km and not (d and d["required"]):
-            yield None, haul(site), 1, 1
-        for via in depots:
-            if (mill, via) in km and (via, site) in km:
-                onward = d["mass_share"] * d["transport"]["cost_per_t_km"] * km[via, site]
-                yield via, haul(via) + d["cost_per_t"] + onward, d["mass_share"], d["energy_share"]
-
-    def __call__(self, design, demand_scale=1, supply_scale=1, price_scale=1, probability=None):
-        study, row, (sites, plants, depots) = self.study, self.row, design
-        fixed = sum(row[name]["cost"] for name in (*sites, *depots))
-        mills, markets = study["supply"]["path"], study.get("markets", {})
-        limits = {(s, f): (0, row[s][f] * supply_scale) for s in mills["id"] for f in LHV}
-        total_t = sum(high for _, high in limits.values())
-        limits["collected"] = study["supply"]["collect_share"] * total_t * (1 - 1e-12), 1e12
-        for section, names in ((study["sites"], sites), (self.depots, depots)):
-            limits |= {n: (0, row[n]["room"] if "max_intake_t" in section else 1e12) for n in names}
-        columns = []
-        for site, technology, size in plants or [(site, None, None) for site in sites]:
-            plant = study["plants"][technology][size] if technology else {}
-            if plant:
-                fixed += plant["capital_cost"] * 0.08 / (1 - 1.08**-20)
-                fixed += plant["operating_cost_per_year"]
-                limits[site, technology] = (
-                    plant["min_load"] * plant["capacity_mw"],
-                    plant["capacity_mw"],
-                )
-                limits[site, "power"] = 0, 0
-            for mill, fuel in itertools.product(mills["id"], plant.get("feedstocks", LHV)):
-                for via, cost, mass, heat in self.ways(mill, site, depots):
-                    mwh = LHV[fuel] / 3.6 * heat * plant.get("efficiency", 0)
-                    cost += row[mill][f"{fuel}_price"] * price_scale
-                    cost += mwh * plant.get("operating_cost_per_mwh", 0)
-                    uses = {(mill, fuel): 1, "collected": 1, site: mass, via: 1}
-                    uses |= {(site, technology): mwh / HOURS, (site, "power"): mwh / HOURS}
-                    columns.append((cost, uses))
-        for town in markets["path"]["id"] if markets else []:
-            most = row[town]["most"] * demand_scale if "max_mw" in markets else 1e12
-            limits[town] = row[town]["least"] * demand_scale, most
-            rate = study["transmission"]["cost_per_mwh_km"] * HOURS
-            for site in (site for site in sites if (site, town) in self.km):
-                columns.append((rate * self.km[site, town], {(site, "power"): -1, town: 1}))
-            if "shortfall_cost_per_mwh" in markets:
-                columns.append((markets["shortfall_cost_per_mwh"] * HOURS, {town: 1}))
-        columns.append((0, {}))
-        rules = np.array([[uses.get(key, 0) for _, uses in columns] for key in limits], dtype=float)
-        low, high = np.array(list(limits.values())).T
-        best = linprog(
-            [cost for cost, _ in columns], np.vstack([rules, -rules]), np.append(high, -low)
-        )
-        return fixed + best.fun if best.status == 0 else math.inf
-
-
-def enumerate_costs(study):
-    """A row for each design, a column for each future."""
-    costing, futures = Costing(study), study.get("futures", {"": {}}).values()
-    return np.array(
-        [[costing(design, **future) for future in futures] for design in designs(study)]
+def chain_study(seed, features=None, *, power=True, supply=4, sites=2, depots=2):
+    """`random_study` with these features of whole chains, or with a random mix of them."""
+    rng = np.random.default_rng([seed, 1])
+    mix = [name for name in FEATURES if rng.random() < 0.4]
+    features = set(mix if features is None else features)
+    if not power:
+        features -= {"selling", "products", "existing"}
+    study = random_study(
+        seed,
+        power=power,
+        supply=supply,
+        sites=sites,
+        depots=depots * ("depots" in features),
+        futures="futures" in features and str(rng.choice(["regret", "expected"])),
     )
+    if "futures" in features and "phases" in features:
+        study["futures"] = {"slack": {"demand_scale": 0.6}, "dear": {"price_scale": 2.0}}
+    maker = _Chain(study, rng)
+    for name in FEATURES:
+        if name in features and name not in ("depots", "futures"):
+            getattr(maker, name.replace(" ", "_"))()
+    return study
+
+
+class _Chain:
+    """Each method adds one feature to a study, in one of its forms at random."""
+
+    def __init__(self, study, rng):
+        self.study, self.rng = study, rng
+        self.mills = study["supply"]["path"]
+        self.total_t = self.mills[list(LHV)].to_numpy().sum()
+
+    def maybe(self, chance=0.5):
+        return bool(self.rng.random() < chance)
+
+    def some(self, **keys):
+        return {key: value for key, value in keys.items() if self.maybe()}
+
+    def plants(self):
+        sections = [p for sizes in self.study.get("plants", {}).values() for p in sizes.values()]
+        return sections + ([self.study["existing"]] if "existing" in self.study else [])
+
+    def market_tables(self):
+        tables = [product["markets"] for product in self.study.get("products", {}).values()]
+        return tables + ([self.study["markets"]] if "markets" in self.study else [])
+
+    def trips(self, origins, destinations):
+        rows = [(a, b, self.rng.uniform(5, 90)) for a in origins for b in destinations]
+        rows = [(a, b, np.nan if self.maybe(0.05) else km) for a, b, km in rows]
+        return pd.DataFrame(rows, columns=["origin", "destination", "km"])
+
+    def selling(self):
+        markets = self.study["markets"]
+        markets["path"]["price"] = self.rng.uniform(30, 110, 3)
+        markets |= {"price_per_mwh": "price"} | ({"max_mw": "most"} if self.maybe(0.7) else {})
+        if self.maybe():
+            del markets["min_mw"]
+
+    def products(self):
+        study, uniform = self.study, self.rng.uniform
+        mill = {"capacity_t": self.total_t * uniform(0.1, 0.3), "capital_cost": uniform(2e6, 9e6)}
+        mill["makes_per_t"] = {"pellets": {"straw": 0.8, "chips": 0.45} if self.maybe(0.7) else 0.6}
+        mill |= self.some(operating_cost_per_t=uniform(2, 15), min_load=0.3)
+        study["plants"]["mill"] = {"one": mill}
+        if self.maybe(0.7):
+            del study["plants"]["gasifier"]
+        for plant in study["plants"]["boiler"].values():
+            plant["makes_per_mwh"] = {"heat": uniform(0.2, 0.5)}
+            plant |= self.some(operating_cost_per_t=uniform(0, 4))
+        if self.maybe(0.3):
+            study["plants"]["boiler"]["large"]["makes_per_t"] = {"pellets": {"chips": 0.05}}
+        study["products"] = {}
+        for name, size, price in (("heat", 0.3, 25), ("pellets", 0.1, 110)):
+            buyers = pd.DataFrame({"id": [f"{name}0", f"{name}1"]})
+            buyers["most"] = uniform(0.3, 1.2, 2) * size * self.total_t
+            buyers["least"], buyers["price"] = 0.15 * buyers["most"], uniform(0.3, 1.2, 2) * price
+            markets = {"path": buyers, "id": "id"}
+            markets |= {"price_per_unit": "price"} if self.maybe(0.8) else {}
+            markets |= {"max_per_year": "most"} if self.maybe(0.8) else {}
+            if self.maybe(0.4):
+                markets |= {"min_per_year": "least"} | self.some(
+                    shortfall_cost_per_unit=price * 1.0
+                )
+            way = {"matrix": self.trips(study["sites"]["path"]["id"], buyers["id"])}
+            way |= {"cost_per_unit_km": uniform(0.05, 0.3)} | self.some(cost_per_unit=1.5)
+            study["products"][name] = {"markets": markets, "transport": way}
+
+    def gate_fees(self):
+        self.mills["chips_price"] -= self.rng.uniform(15, 90)
+
+    def existing(self):
+        study, uniform = self.study, self.rng.uniform
+        old = {"path": pd.DataFrame({"id": ["e0"]}), "id": "id", "efficiency": uniform(0.18, 0.3)}
+        old["capacity_mw"] = len(self.mills) * uniform(0.3, 1.2)
+        old |= self.some(operating_cost_per_year=2e5, operating_cost_per_mwh=6.0, min_load=0.2)
+        old |= self.some(makes_per_mwh={"heat": 0.3}) if "products" in study else {}
+        study["existing"] = old
+        legs = [(study["transport"], self.mills["id"], ["e0"])]
+        if "depots" in study:
+            legs.append((study["depots"]["transport"], study["depots"]["path"]["id"], ["e0"]))
+        legs.append((study["transmission"], ["e0"], study["markets"]["path"]["id"]))
+        for product in study.get("products", {}).values():
+            legs.append((product["transport"], ["e0"], product["markets"]["path"]["id"]))
+        for leg, origins, destinations in legs:
+            trips = [leg["matrix"], self.trips(origins, destinations)]
+            leg["matrix"] = pd.concat(trips, ignore_index=True)
+
+    def seasons(self):
+        study, uniform = self.study, self.rng.uniform
+        two = {"cold": [10, 11, 12, 1, 2], "warm": [3, 4, 5, 6, 7, 8, 9]}
+        three = {"spring": [1, 2, 3, 4, 5], "summer": [6, 7, 8], "autumn": [9, 10, 11, 12]}
+        study["seasons"] = two if self.maybe() else three
+        study["feedstocks"]["straw"]["harvest_months"] = [7, 8] if self.maybe() else [8, 9, 10]
+        study["feedstocks"]["chips"] |= self.some(harvest_months=[11, 12, 1, 2, 3, 4, 5, 6])
+        for markets in self.market_tables():
+            markets |= self.some(profile=uniform(0.5, 1.5, 12).tolist())
+        tables = ["supply", "depots", *(["sites", "existing"] if "plants" in study else [])]
+        for table in (study[name] for name in tables if name in study and self.maybe(0.55)):
+            count = len(table["path"])
+            table["path"]["loss"] = uniform(0.005, 0.06, count)
+            table["path"]["holding"] = uniform(0.1, 1.2, count)
+            table["storage"] = self.some(
+                cost_per_t_month="holding",
+                loss_per_month="loss" if self.maybe() else 0.02,
+                capacity_cost_per_t_year=uniform(0.5, 6),
+                max_t=self.total_t / count * uniform(0.05, 0.4),
+            )
+
+    def phases(self):
+        study, uniform = self.study, self.rng.uniform
+        first = {"demand_scale": uniform(0.3, 1)} | self.some(supply_scale=uniform(0.7, 1))
+        last = {"years": 12} | self.some(capital_scale=uniform(0.5, 1.3), price_scale=1.4)
+        if "plants" in study and self.maybe(0.4):
+            dearest = study["plants"]["boiler"]["large"]["capital_cost"]
+            plenty = dearest * max(len(study["sites"]["path"]) / 4, 1)
+            (first if self.maybe() else last)["max_capital"] = plenty * uniform(0.5, 1.3)
+        study["phases"] = {"2030": first, "2036": last}
+        if "existing" in study:
+            study["existing"] |= self.some(closes=int(self.rng.choice([2033, 2036, 2037])))
+
+    def _emissions(self):
+        """Adds the factors, and gives about what a plan that ignores them emits."""
+        study, uniform = self.study, self.rng.uniform
+        study["feedstocks"]["straw"]["co2_kg_per_t"] = uniform(60, 120)
+        study["feedstocks"]["chips"]["co2_kg_per_t"] = uniform(-60, 20)
+        study["transport"] |= self.some(co2_kg_per_t_km=0.4)
+        if "depots" in study:
+            study["depots"] |= self.some(co2_kg_per_t=uniform(-10, 15))
+            study["depots"]["transport"] |= self.some(co2_kg_per_t_km=0.1)
+        for plant in self.plants():
+            plant |= {"co2_kg_per_t": uniform(-40, 20)} if self.maybe(0.3) else {}
+        for product in study.get("products", {}).values():
+            product["markets"] |= self.some(avoided_co2_kg_per_unit=uniform(20, 100))
+            product["transport"] |= self.some(co2_kg_per_unit_km=0.2)
+        if "markets" not in study:
+            return 0.06 * self.total_t * study["supply"]["collect_share"]
+        study["markets"] |= self.some(avoided_co2_kg_per_mwh=uniform(20, 150))
+        mwh = study["markets"]["path"]["least"].sum() * HOURS
+        return (70 - study["markets"].get("avoided_co2_kg_per_mwh", 0)) * mwh / 1000
+
+    def carbon_price(self):
+        self._emissions()
+        self.study["carbon"] = {"price_per_t": float(self.rng.choice([-150, -40, 60, 400]))}
+
+    def carbon_cap(self):
+        usual_t = self._emissions()
+        cap_t = usual_t - abs(usual_t) * self.rng.uniform(-0.2, 0.6)
+        if "phases" in self.study and self.maybe():
+            self.study["phases"]["2036"]["max_co2_t"] = cap_t
+        else:
+            self.study.setdefault("carbon", {})["max_t"] = cap_t
+
+
+def in_regions(study, count):
+    """Cuts every route between places whose numbers differ modulo `count`, and shared limits."""
+    legs = [study["transport"], study.get("transmission"), study.get("depots")]
+    legs += [study.get("depots", {}).get("transport")]
+    legs += [product["transport"] for product in study.get("products", {}).values()]
+    for matrix in (leg["matrix"] for leg in legs if leg):
+        a, b = (matrix[end].str.extract(r"(\d+)")[0].astype(int) for end in matrix.columns[:2])
+        matrix.loc[(a - b) % count != 0, "km"] = np.nan
+    for table in ("sites", "depots"):
+        study.get(table, {}).pop("max_open", None)
+    for phase in study.get("phases", {}).values():
+        phase.pop("max_capital", None)
+    study["supply"]["collect_share"] = 0 if "plants" in study else 1
+    return study
+
+
+@contextmanager
+def searching(way):
+    """`plain` is HiGHS alone on every arc. `forced` takes the accelerators however small the study."""
+    small = {"plain": math.inf, "forced": 0}[way]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "SMALL_ARCS", small)
+        patch.setattr(arcs, "_ALL_ARE_NEAR", small)
+        if way == "forced":
+            patch.setattr("geoplan.network.solve.lagrangian.ascent.NO_CORE_ARCS", 0)
+        yield
+
+
+def outcome(study, customise=None, **overrides):
+    """The result, or None where no plan exists."""
+    loaded = geoplan.load(study, {k.replace("__", "."): v for k, v in overrides.items()})
+    try:
+        return geoplan.run(loaded, customise=customise)
+    except geoplan.InfeasibleError:
+        return None
+
+
+def objective(study, result):
+    """What the search minimised, and the size that a gap is a share of."""
+    summary = result.summary
+    value = summary.get("net_cost", summary["total_cost"])
+    if study.get("decision") == "regret":
+        value = summary["max_regret"]
+    return value, max(abs(summary["total_cost"]), summary.get("revenue", 0), 1)
+
+
+def seeds(quick, slow=()):
+    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in slow)]
 
 
 KM_PER_DEGREE = 111.31949

@@ -1,84 +1,53 @@
-"""Plans against the enumeration of all designs, and the narrowed search against the whole model."""
+"""Costs and bounds against the enumeration of all designs, on random mixes of every feature."""
 
 import math
 
 import numpy as np
 import pytest
 
-import geoplan
-from geoplan.network import operation, search
-from tests.network.helpers import enumerate_costs, random_study, solve
+from tests.network.helpers import FEATURES, chain_study, objective, outcome, searching, seeds
+from tests.network.oracle import Oracle
 
 
-@pytest.fixture
-def both_ways(monkeypatch):
-    """Summaries from the whole model and from the narrowed search; None where infeasible."""
-
-    def run(study, small_arcs=(math.inf, 0), **overrides):
-        for arcs in small_arcs:
-            monkeypatch.setattr(search, "SMALL_ARCS", arcs)
-            monkeypatch.setattr(operation, "_FEW_ARCS", arcs)
-            try:
-                yield solve(study, **overrides).summary
-            except geoplan.InfeasibleError:
-                yield None
-
-    return run
-
-
-SMALL = {
-    "plants": {"sites": 2},
-    "receiving": {"power": False, "sites": 5},
-    "depots and plants": {"sites": 2, "depots": 2, "supply": 4},
-    "depots and receiving": {"power": False, "depots": 3},
-}
-
-
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("shape", SMALL)
-def test_least_cost_equals_enumeration(shape, seed, both_ways):
-    study = random_study(seed, **SMALL[shape])
-    best = enumerate_costs(study).min()
-    for summary in both_ways(study):
-        if math.isinf(best):
-            assert summary is None
-        else:
-            assert summary["status"] == "optimal"
-            assert summary["total_cost"] == pytest.approx(best, rel=1e-7)
-            assert summary["bound"] <= best * (1 + 1e-7)
+def check(study):
+    oracle = Oracle(study)
+    values = oracle.values()
+    best = values.min()
+    for way in ("plain", "forced"):
+        with searching(way):
+            result = outcome(study)
+        assert (result is None) == math.isinf(best), way
+        if result is None:
+            continue
+        (value, size), summary = objective(study, result), result.summary
+        assert summary["status"] == "optimal", way
+        assert value == pytest.approx(best, abs=1e-6 * size), way
+        assert summary["bound"] == pytest.approx(best, abs=1e-6 * size), way
+        own = [future["best_cost"] for future in summary.get("futures", {}).values()]
+        assert not own or own == pytest.approx(oracle.costs.min(axis=0), abs=1e-6 * size), way
+        for site, extra in result["sites"][["id", "least_extra_cost"]].to_numpy():
+            if site in oracle.fixed:
+                forced = oracle.least_where(values, lambda d, site=site: site in d[-1].sites)
+                assert np.nan_to_num(extra, nan=math.inf) <= forced - value + 1e-6 * size, way
+    return best
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("shape", ["plants", "depots and receiving"])
-def test_futures_equal_enumeration(shape, seed, both_ways):
-    study = random_study(seed, futures="regret", **SMALL[shape])
-    costs = enumerate_costs(study)
-    if not np.isfinite(costs).all(axis=1).any():
-        assert list(both_ways(study)) == [None, None]
-        return
-    best = costs.min(axis=0)
-    for summary in both_ways(study):
-        assert summary["max_regret"] == pytest.approx((costs - best).max(axis=1).min(), abs=0.5)
-        assert [f["best_cost"] for f in summary["futures"].values()] == pytest.approx(best)
-    for summary in both_ways(study, decision="expected"):
-        assert summary["total_cost"] == pytest.approx((costs @ [0.3, 0.5, 0.2]).min())
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("seed", seeds([0], range(1, 4)))
+def test_each_feature_alone(feature, seed):
+    check(chain_study(seed, [feature]))
 
 
-LARGER = {
-    "plants": {"supply": 14, "sites": 8},
-    "receiving": {"power": False, "supply": 25, "sites": 14},
-    "depots and plants": {"supply": 10, "sites": 4, "depots": 5},
-    "depots and receiving": {"power": False, "supply": 16, "sites": 6, "depots": 8},
-}
+@pytest.mark.parametrize("seed", seeds(range(10, 18), range(18, 70)))
+def test_a_mix_of_features(seed):
+    check(chain_study(seed))
 
 
-@pytest.mark.parametrize("seed", range(10, 13))
-@pytest.mark.parametrize("shape", LARGER)
-def test_an_early_stop_still_has_a_true_bound(shape, seed, both_ways):
-    study = random_study(seed, **LARGER[shape])
-    (whole,) = both_ways(study, [math.inf])
-    (narrowed,) = both_ways(study, [0], solver__gap=0.02)
-    assert (whole is None) == (narrowed is None)
-    if whole:
-        assert narrowed["bound"] <= whole["total_cost"] * (1 + 1e-7)
-        assert narrowed["total_cost"] * (1 - 0.02 - 1e-7) <= narrowed["bound"]
+@pytest.mark.parametrize("seed", seeds(range(100, 104), range(104, 124)))
+def test_sites_that_only_receive(seed):
+    check(chain_study(seed, power=False, sites=4))
+
+
+@pytest.mark.parametrize("seed", seeds([], range(4)))
+def test_every_feature_at_once(seed):
+    check(chain_study(seed, FEATURES))

@@ -3,11 +3,13 @@
 import re
 import signal
 
+import pandas as pd
 import pytest
 
 import geoplan
-from geoplan.network import search
-from geoplan.network.incumbent import Incumbent
+from geoplan.network.infeasibility import cleanest, shortage
+from geoplan.network.solve import search, strategy
+from geoplan.network.solve.incumbent import Incumbent
 from geoplan.study.examples import examples
 from tests.network.helpers import equator_study, random_study, solve
 
@@ -17,6 +19,30 @@ WET = {
     "supply__tonnes": {"straw": 6000, "husk": 6000},
     "plants__boiler__one__feedstocks": ["straw"],
 }
+# The two mills' 12,000 t make 15 MW for the year, and the town takes 10 MW.
+HALVES = {"seasons": {"early": [1, 2, 3, 4, 5, 6], "late": [7, 8, 9, 10, 11, 12]}}
+HARVEST = HALVES | {"feedstocks__straw__harvest_months": [7, 8]}
+TOWN = pd.DataFrame({"id": ["town"], "lon": [9.9], "lat": [0.0]})
+HEAT = {
+    "plants__boiler__one__makes_per_mwh": {"heat": 0.5},
+    "products": {
+        "heat": {"unit": "MWh", "markets": {"path": TOWN, "id": "id", "min_per_year": 40_000}}
+    },
+}
+OLD = {"path": TOWN.assign(id="old"), "id": "id", "capacity_mw": 11, "efficiency": 0.25}
+PHASES = {"2030": {}, "2040": {"years": 10}}
+CLOSING = {"phases": PHASES, "existing": OLD | {"closes": 2035}, "sites__max_open": 0}
+GROWING = {
+    "2030": {"max_capital": 4e6},
+    "2040": {"years": 5, "max_capital": 0, "demand_scale": 1.4},
+}
+DIRTY = {"feedstocks__straw__co2_kg_per_t": 100}
+
+
+def refusal(study=None, **changes):
+    with pytest.raises(geoplan.InfeasibleError) as error:
+        solve(study or equator_study(), **changes)
+    return str(error.value)
 
 
 @pytest.mark.parametrize("small_arcs", [0, 1000])
@@ -39,19 +65,111 @@ WET = {
         ({"demand_scale": 1.5003}, "fuel", "0.003 MW short"),
         (WET | {"supply__collect_share": 0.9}, "acceptance", "12,000 t of husk"),
         ({"futures": {"a": {}, "dry": {"supply_scale": 0.5}}}, "fuel", "future 'dry'"),
+        (HARVEST, "storage", "season 'early'. At most 0.00 MW of the 10.00 MW"),
+        # 1,000 t make 1,250 MWh, in 181 days' share of 1,000 hours.
+        (HARVEST | {"sites__storage": {"max_t": 500}}, "storage", "At most 2.52 MW of"),
+        (HEAT, "fuel", "10,000 MWh a year of heat short"),
+        ({"phases": GROWING}, "capital", "phase 2040. At most 12.00 MW of the 14.00 MW"),
+        (CLOSING, ["capacity", "closing plants"], "old, with 11.00 MW, will have closed by 2040"),
+        (
+            {"existing": OLD | {"min_load": 1}, "markets__max_mw": 10},
+            "demand",
+            "old is 1.00 MW short of 11.00 MW",
+        ),
+        (
+            {"phases": GROWING, "sites__force_open": ["west", "east"]},
+            [],
+            "phases.2030.max_capital is 4,000,000, which is 2,000,000 short",
+        ),
     ],
 )
 def test_the_limit_is_named_with_numbers(changes, limit, says, small_arcs, monkeypatch):
     monkeypatch.setattr(search, "SMALL_ARCS", small_arcs)
-    with pytest.raises(geoplan.InfeasibleError) as error:
-        solve(equator_study(), **changes)
-    assert re.findall("The limit is ([a-z ]+):", str(error.value)) == [limit]
-    assert says in str(error.value)
+    message = refusal(**changes)
+    named = re.findall("The limit is ([a-z ]+):", message)
+    assert named == ([limit] if isinstance(limit, str) else limit)
+    assert says in message
+    given = " ".join(changes) + str(list(changes.values()))
+    for key in ("max_km", "max_open", "max_intake_t", "max_mw", "min_load", "force_shut", "matrix"):
+        assert key in given or key not in message
+
+
+def test_futures_that_no_one_design_serves():
+    futures = {"low": {"demand_scale": 0.6}, "high": {"demand_scale": 1.4}}
+    message = refusal(futures=futures, markets__max_mw=10, plants__boiler__one__min_load=0.4)
+    assert "no one design serves them all" in message
+    assert "future 'high'. At most 12.00 MW of the 14.00 MW" in message
+    assert "The limit is minimum load" in message
+
+
+def test_a_kept_design_that_falls_short(tmp_path):
+    solve(equator_study()).write(tmp_path / "first")
+    message = refusal(plan_from=str(tmp_path / "first"), demand_scale=1.4)
+    assert "2.00 MW short" in message
+    assert "Remove plan_from" in message
+
+
+def test_places_are_named_by_their_labels():
+    message = refusal(transport__max_km=9, sites__force_shut=["east"], supply__label="owner")
+    assert "6,000 t at South (B)" in message
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize(
+    ("changes", "says", "least_t"),
+    [
+        # 10 MW take 8,000 t, at 100 kg each.
+        ({"carbon__max_t": 500}, "carbon.max_t is 500 t", 800),
+        (
+            {"phases": {"2030": {"max_co2_t": 900}, "2040": {"years": 5, "max_co2_t": 700}}},
+            "phases.2040.max_co2_t is 700 t",
+            800,
+        ),
+        ({"carbon__max_t": -1e4, "markets__avoided_co2_kg_per_mwh": 500}, "-10,000 t", -6300),
+    ],
+)
+def test_a_cap_out_of_reach_gives_the_least_that_can_be_met(
+    changes, says, least_t, large, monkeypatch
+):
+    if large:
+        monkeypatch.setattr(cleanest, "LARGE_ARCS", 0)
+        monkeypatch.setattr(search, "SMALL_ARCS", 0)
+    message = refusal(**DIRTY, **changes)
+    assert says in message
+    assert f"the least {'found' if large else 'that can be met'} is {least_t:,} t" in message
+
+
+def test_the_least_cap_is_that_of_the_worst_future():
+    futures = {"a": {}, "b": {"demand_scale": 1.2}}
+    assert "can be met is 960 t" in refusal(**DIRTY, carbon__max_t=500, futures=futures)
+
+
+def test_a_study_too_large_for_the_solver_is_explained_by_its_sums(monkeypatch):
+    monkeypatch.setattr(shortage, "MOST_ARCS", 0)
+    message = refusal(demand_scale=1.6)
+    assert "The demand is 16.00 MW" in message
+    assert "make at most 15.00 MW" in message
+
+
+def test_a_split_road_network_is_named_and_no_absent_key_is(tmp_path):
+    nodes = "".join(f'<node id="{n}" lat="0" lon="{10 + (n - 1) / 6}"/>' for n in (1, 2, 3, 4))
+    road, shut = '<tag k="highway" v="primary"/>', '<tag k="motor_vehicle" v="no"/>'
+    ways = "".join(
+        f'<way id="{n}"><nd ref="{n}"/><nd ref="{n + 1}"/>{road}{shut * (n == 2)}</way>'
+        for n in (1, 2, 3)
+    )
+    (tmp_path / "roads.osm").write_text(f'<osm version="0.6">{nodes}{ways}</osm>')
+    roads = {"cost_per_t_km": 1, "roads": str(tmp_path / "roads.osm")}
+    message = refusal(**RECEIVING, sites__max_open=1, transport=roads)
+    assert "2 separate networks" in message
+    assert "way 2" in message
+    assert "sites.max_open" in message
+    assert not re.search("max_km|plants|max_intake_t", message)
 
 
 def test_a_plain_shortage_ends_the_search_before_the_whole_model_is_built(monkeypatch):
-    monkeypatch.setattr(search, "solve_whole", None)
-    monkeypatch.setattr(search, "solve_kernel", None)
+    monkeypatch.setattr(strategy, "solve_whole", None)
+    monkeypatch.setattr(strategy, "solve_kernel", None)
     with pytest.raises(geoplan.InfeasibleError, match="no site with fuel has a line to"):
         geoplan.run(geoplan.load(examples()["johor"], {"transmission.max_km": 12}))
 
@@ -77,9 +195,10 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
     study = random_study(10, supply=14, sites=8, futures=futures)
     offer = Incumbent.offer
 
-    def stop_at_the_first_plan(state, design):
-        solution = offer(state, design)
-        if state.best and len(state.futures) == (3 if futures else 1) and not state.solver.stopped:
+    def stop_at_the_first_plan(state, design, **options):
+        solution = offer(state, design, **options)
+        whole = len(state.problem.periods.futures) == (3 if futures else 0)
+        if state.best and whole and not state.solver.stopped:
             if status == "interrupted":
                 signal.raise_signal(signal.SIGINT)
             else:

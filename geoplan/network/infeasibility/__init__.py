@@ -1,16 +1,49 @@
-"""Why no plan exists."""
+"""Why no plan exists.
+
+| Module | Job |
+|---|---|
+| `shortage` | The least by which a plan must miss a requirement, from an elastic model |
+| `cleanest` | The least emissions of a study that is too large for that |
+| `sums` | What totals alone prove, in one year of one future |
+| `limits` | Which limits cause a shortage, found by lifting each |
+| `facts`, `diagnosis` | Those limits and that shortage, in a planner's words |
+"""
+
+from contextlib import suppress
 
 from geoplan.core.solver import Solver
-from geoplan.errors import InfeasibleError
+from geoplan.errors import InfeasibleError, TimeLimitError
 from geoplan.network.inputs import Inputs
 from geoplan.network.problem import Problem
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.solve import NoPlanError
 
+_QUICK_S, _LONGEST_S = 3.0, 45.0
+
 
 def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
+    """A quick proof that no plan exists. False proves nothing."""
+    from geoplan.network.infeasibility import cleanest, shortage, sums
+
+    if any(year.too_tight() for year in sums.years(problem, None)):
+        return True
+    clock = shortage.within(solver, min(solver.seconds_left, _QUICK_S))
+    with suppress(shortage.UndecidedError):
+        for requirement in shortage.requirements(problem, None):
+            if requirement == "carbon" and cleanest.is_large(problem):
+                return cleanest.search_cleanest(problem, None, clock, until_proven=True).proven
+            found = shortage.least_shortage(problem, None, requirement, clock)
+            if found is None or found.is_plain:
+                return True
     return False
 
 
 def explain(study: NetworkStudy, inputs: Inputs, failure: NoPlanError, solver: Solver) -> Exception:
-    return InfeasibleError("No plan is feasible.")
+    """The error to raise: InfeasibleError, or TimeLimitError where nothing is proven."""
+    from geoplan.network.infeasibility.diagnosis import Diagnosis
+    from geoplan.network.infeasibility.shortage import within
+
+    solver.monitor.progress("no plan, finding out why")
+    clock = within(solver, min(max(solver.seconds_left, _QUICK_S), _LONGEST_S))
+    proven, message = Diagnosis(study, inputs, failure, clock).tell()
+    return InfeasibleError(message) if proven else TimeLimitError(message)

@@ -1,94 +1,243 @@
-"""Says why a study has no plan: what falls short, by how much, and which limit is the cause.
+"""Says why a study has no plan: what falls short, when, by how much, and for which limit."""
 
-A limit is a cause if lifting it, and nothing else, makes the shortage smaller.
-"""
-
-from collections.abc import Callable
-from contextlib import suppress
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.network import limits
-from geoplan.network.limits import mw
-from geoplan.network.problem import Design, Network, flagged
-from geoplan.network.shortage import Shortage, UndecidedError
+from geoplan.core.solver import Solver
+from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
+from geoplan.network.infeasibility.facts import Facts, either, mw
+from geoplan.network.infeasibility.limits import LIFTS, causes
+from geoplan.network.infeasibility.shortage import (
+    TRACE,
+    Requirement,
+    Shortage,
+    UndecidedError,
+    least_shortage,
+    requirements,
+)
+from geoplan.network.infeasibility.sums import Year, years
+from geoplan.network.inputs import Inputs
+from geoplan.network.problem import POWER, Problem
+from geoplan.network.schema import NetworkStudy
+from geoplan.network.solve import NoPlanError
 from gisdata.errors import listing
+from gisdata.geodesy import Flags
 
-_TRACE = 1e-6
+Finding = tuple[bool, str]
+"""Whether it is proven that no plan exists, and the message."""
+
+_UNPROVEN = "The search found no plan, and could not prove that none exists."
 
 
-def explain(network: Network, shortage: Shortage) -> str | None:
-    """The reason in a planner's terms, or None if the study's rules can be kept."""
-    kept = shortage.kept
-    if network.options:
-        short = shortage.unmet_mw(network)
-        if short is None:
-            return _standing_plants(network, kept)
-        if (total := float(short.sum())) > _TRACE:
+@dataclass(frozen=True)
+class Diagnosis:
+    study: NetworkStudy
+    inputs: Inputs
+    failure: NoPlanError
+    solver: Solver
 
-            def lacking_mw(lifted: Network) -> float | None:
-                still = shortage.unmet_mw(lifted)
-                return None if still is None else float(still.sum())
+    @property
+    def problem(self) -> Problem:
+        return self.failure.problem
 
-            markets = [
-                f"{network.market_ids[m]} is short by {mw(short[m])}"
-                for m in np.argsort(-short)
-                if short[m] > _TRACE / len(short)
-            ]
+    def tell(self) -> Finding:
+        problem, kept, decided = self.problem, self.failure.kept, True
+        for requirement in requirements(problem, kept):
+            try:
+                if requirement == "carbon":
+                    finding = self._carbon()
+                else:
+                    found = least_shortage(problem, kept, requirement, self.solver)
+                    short = found and found.total > TRACE
+                    finding = (True, self._short(requirement, found)) if found and short else None
+            except UndecidedError:
+                finding, decided = self._by_sums(), False
+            if finding:
+                return finding
+        return self._unexplained(decided)
+
+    def _opening(self, year: Year, season: int | None = None) -> str:
+        periods, when = self.problem.periods, []
+        when += [f"the future '{periods.futures[year.future]}'"] if periods.futures else []
+        when += [f"the phase {periods.phases[year.phase]}"] if periods.phases else []
+        if periods.seasons and season is not None:
+            when.append(f"the season '{periods.seasons[season]}'")
+        if len(periods.futures) > 1 and self.failure.kept is None:
             return (
-                f"At most {mw(network.firm_mw - total)} of the {mw(network.firm_mw)} demanded can "
-                f"be delivered, which is {mw(total)} short. In a plan that delivers that much, "
-                f"market {listing(markets, 10)}.\n"
-                + _causes(network, kept, total, lacking_mw, "fuel")
+                "No plan is feasible. Each future has a plan of its own, but no one design serves "
+                f"them all. The nearest falls short in {', '.join(when)}."
             )
-    if network.collect_share and (left_t := shortage.uncollected_t(network) or 0) > _TRACE:
+        return f"No plan is feasible{' in ' if when else ''}{', '.join(when)}."
+
+    def _by_sums(self) -> Finding | None:
+        for year in years(self.problem, self.failure.kept):
+            if limits := year.too_tight():
+                peak, most = year.demanded.max(axis=0), np.minimum(year.from_fuel, year.from_plants)
+                facts = Facts(self.study, self.inputs, year, int((peak > most).argmax()))
+                asked = f"At least {year.needed_t:,.0f} t a year must be collected."
+                if peak[facts.product]:
+                    asked = f"The demand is {facts.rate(peak[facts.product])}."
+                return True, f"{self._opening(year)} {asked}\n{facts.describe(limits)}"
+        return None
+
+    def _short(self, requirement: Requirement, found: Shortage) -> str:
+        """Tells of the rows that share the time, and the product, of the greatest shortage."""
+        problem, kept, at = self.problem, self.failure.kept, dict(found.at)
+        if "market" in at:
+            at["product"] = problem.markets.product[at["market"]]
+        axes = [axis for axis in ("future", "phase", "season", "product") if axis in at]
+        cells, cell = np.unique([at[axis] for axis in axes], axis=1, return_inverse=True)
+        totals = np.bincount(cell, found.weighted)
+        number = int((totals >= 0.999 * totals.max()).argmax())
+        worst = dict(zip(axes, cells[:, number].tolist(), strict=True))
+        year = Year(problem, kept, worst.get("future", 0), worst["phase"])
+        facts = Facts(self.study, self.inputs, year, worst.get("product", POWER))
+        rows = (cell == number) & (found.weighted > TRACE / len(cell))
+        text = getattr(self, f"_{requirement}")(facts, found, rows)
+        if not found.is_least:
+            text += " That is the nearest plan found in the time; every plan falls short."
+        others = cells[:, (totals > TRACE) & (np.arange(len(totals)) != number)]
+        text += self._also(dict(zip(axes, others, strict=True)), worst)
+        opening = self._opening(year, worst.get("season"))
+        if requirement == "capital":
+            return f"{opening} {text}"
+        limits = causes(problem, kept, requirement, found.total, year.too_tight(), self.solver)
+        why = facts.describe(limits) or self._no_single_limit(facts, decided=found.is_least)
+        return f"{opening} {text}\n{why}"
+
+    def _no_single_limit(self, facts: Facts, *, decided: bool) -> str:
+        limits = [name for name, lift in LIFTS.items() if lift(self.problem)]
+        why = "No one limit is the cause" if decided else "The cause was not found in the time"
+        told = [name for name in limits if name in ("capacity", "reach", "storage", "acceptance")]
+        facts_told = facts.describe(told).replace("The limit is", "One limit is")
+        return f"{why}. Ease several together, of {listing(limits, len(limits))}.\n{facts_told}"
+
+    def _also(self, others: dict[str, np.ndarray], worst: dict[str, int]) -> str:
+        periods = self.problem.periods
+        names = {
+            "future": periods.futures,
+            "phase": periods.phases,
+            "season": periods.seasons,
+            "product": self.problem.products,
+        }
+        parts = []
+        for axis, positions in others.items():
+            if rest := sorted(set(positions.tolist()) - {worst[axis]}):
+                noun = axis + "s" * (len(rest) > 1)
+                parts.append(f"the {noun} {listing((str(names[axis][n]) for n in rest), 11)}")
+        return f" Also short: {'; '.join(parts)}." if parts else ""
+
+    def _demand(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        season, names = found.at["season"][rows][0], facts.names("markets")
+        asked, short = facts.year.demanded[season, facts.product], found.missing[rows]
+        markets = [
+            f"{names[market]} is short by {facts.rate(amount)}"
+            for amount, market in sorted(zip(short, found.at["market"][rows], strict=True))[::-1]
+        ]
         return (
-            f"supply.collect_share asks for {network.collect_t:,.0f} t a year, and at most "
-            f"{network.collect_t - left_t:,.0f} t can be collected, which is "
-            f"{np.ceil(left_t - _TRACE):,.0f} t short.\n"
-            + _causes(network, kept, left_t, shortage.uncollected_t, "demand")
+            f"At most {facts.rate(asked - short.sum())} of the {facts.rate(asked)} demanded can be "
+            f"delivered, which is {facts.rate(short.sum())} short. In a plan that delivers that "
+            f"much, market {listing(markets, 10)}."
         )
-    return None
+
+    def _collection(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        asked_t = self.problem.collect_share * facts.year.tonnes.sum()
+        left_t = found.missing[rows].sum()
+        return (
+            f"supply.collect_share asks for {asked_t:,.0f} t a year, and at most "
+            f"{asked_t - left_t:,.0f} t can be collected, which is {_up(left_t):,} t short."
+        )
+
+    def _load(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        plants, names, loads = self.problem.plants, facts.names("sites"), []
+        for plant, short in zip(found.at["plant"][rows], found.missing[rows], strict=True):
+            told = "{:,.0f} t a year".format if plants.counts_tonnes[plant] else mw
+            least = plants.capacity[plant] * plants.min_load[plant]
+            loads.append(f"{names[plants.site[plant]]} is {told(short)} short of {told(least)}")
+        remedies = "lower min_load", self._fewer_plants()
+        return (
+            "The plants that must stand cannot all reach their minimum load. At best, "
+            f"{listing(loads)}. {either(remedies)}."
+        )
+
+    def _capital(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        periods, phase = self.problem.periods, facts.year.phase
+        most, short = periods.max_capital[phase], found.missing[rows].sum()
+        return (
+            f"The plants that must be built then cost at least {most + short:,.0f}, and "
+            f"phases.{periods.phases[phase]}.max_capital is {most:,.0f}, which is {_up(short):,} "
+            f"short. {either(['raise it', self._fewer_plants()])}."
+        )
+
+    def _fewer_plants(self) -> str:
+        if self.failure.kept is not None:
+            return "remove plan_from"
+        return "force fewer sites open" if self.problem.sites.forced.any() else ""
+
+    def _carbon(self) -> Finding | None:
+        """A cap holds in every future, so the least that can be met is that of the whole study."""
+        problem, kept, whole = self.problem, self.failure.kept, self.inputs.problem
+        if is_large(whole):
+            return self._carbon_by_search()
+        found = least_shortage(whole, kept, "carbon", self.solver)
+        if found is None and whole is not problem:
+            found = least_shortage(problem, kept, "carbon", self.solver)
+        if found is None or found.total <= TRACE:
+            return None
+        over = found.weighted > TRACE / len(found.weighted)
+        caps = whole.carbon.max_t[found.at["phase"][over]].tolist()
+        excess = dict(zip(caps, found.missing[over].tolist(), strict=True))
+        least = "the least that can be met" if found.is_least else "the least found in the time"
+        told = [f"{self._cap(cap)}, and {least} is {_up(cap + t):,} t" for cap, t in excess.items()]
+        return True, (
+            f"No plan is feasible. Net emissions cannot be kept so low: {'; '.join(told)}. "
+            f"Raise the cap{'s' * (len(told) > 1)} to that."
+        )
+
+    def _carbon_by_search(self) -> Finding | None:
+        found = search_cleanest(self.problem, self.failure.kept, self.solver)
+        if found.best_t <= found.cap_t or not (found.proven or math.isfinite(found.best_t)):
+            raise UndecidedError
+        told, futures = [], self.problem.periods.futures
+        if math.isfinite(found.best_t):
+            told.append(f"the least found is {_up(found.best_t):,} t")
+        if math.isfinite(found.bound_t):
+            told.append(f"no plan can meet less than {math.floor(found.bound_t):,} t")
+        proven = found.proven or self.failure.proven
+        where = f" in the future '{futures[0]}'" if len(futures) == 1 else ""
+        opening = f"No plan is feasible{where}." if proven else _UNPROVEN
+        return proven, (
+            f"{opening} On net emissions, {self._cap(found.cap_t)}. The study is too large to "
+            f"find the least that can be met exactly: {', and '.join(told)}. Raise the cap."
+        )
+
+    def _cap(self, cap_t: float) -> str:
+        phases, caps = self.study.phases, self.problem.carbon.max_t
+        keys = [
+            "carbon.max_t" if phase.max_co2_t is None else f"phases.{name}.max_co2_t"
+            for (name, phase), own_t in zip(phases.items(), caps, strict=False)
+            if own_t == cap_t
+        ]
+        keys = list(dict.fromkeys(keys)) or ["carbon.max_t"]
+        return f"{listing(keys)} {'is' if len(keys) == 1 else 'are'} {cap_t:,.0f} t a year"
+
+    def _unexplained(self, decided: bool) -> Finding:
+        if not self.failure.proven:
+            script = "the script's constraints" if self.failure.scripted else "its limits"
+            return False, f"{_UNPROVEN} Use fewer candidate places, or loosen {script}."
+        if not decided:
+            facts = Facts(self.study, self.inputs, next(years(self.problem, self.failure.kept)))
+            cause = "Fuel, capacity and reach each suffice in total. "
+            cause += self._no_single_limit(facts, decided=False)
+        elif self.failure.scripted:
+            cause = "The study's own rules can be kept, so the script's constraints are the cause."
+        else:
+            cause = "It misses by less than can be measured. Loosen the study's limits a little."
+        return True, f"No plan is feasible. {cause}"
 
 
-def explain_by_totals(network: Network, kept: Design | None) -> str | None:
-    """What sums alone can show, for a study that is too large or too hard for `explain`."""
-    return limits.describe(network, kept, limits.evident(network, kept)) or None
-
-
-def _causes(
-    network: Network,
-    kept: Design | None,
-    total: float,
-    lacking: Callable[[Network], float | None],
-    own_limit: str,
-) -> str:
-    lifted = {name: limits.lift(network, name) for name in [own_limit, *limits.ANY_SHORTAGE]}
-    gains = dict.fromkeys((name for name in lifted if lifted[name] is not None), 0.0)
-    with suppress(UndecidedError):
-        for name, changed in lifted.items():
-            if changed is not None and (left := lacking(changed)) is not None:
-                gains[name] = total - left
-    evident = limits.evident(network, kept)
-    # More fuel near by would make up for fuel that is out of reach or refused, and is no cause.
-    if "fuel" in gains and "fuel" not in evident:
-        gains["fuel"] *= max(gains.get("reach", 0), gains.get("acceptance", 0)) < total - _TRACE
-    least = max(_TRACE, max(gains.values()) / 10)
-    helping = [name for name, gain in gains.items() if gain > least]
-    if max(gains.values()) < total - _TRACE:  # each of two limits may hide the other
-        helping += [name for name in evident if name not in helping]
-    return limits.describe(network, kept, helping or [name for name in gains if name != "fuel"])
-
-
-def _standing_plants(network: Network, kept: Design | None) -> str:
-    """Only a plant that must be built and cannot run leaves no plan even with demand unmet."""
-    standing, min_mw = kept.sites if kept else network.sites.forced, network.options.min_mw
-    least = (kept.plants * min_mw).sum() if kept else standing.sum() * min_mw.min()
-    remedy = "remove plan_from" if kept else "force fewer sites open"
-    return (
-        f"The plants that must stand at {flagged(network.sites.ids, standing)} have a minimum load "
-        f"of {mw(least)} in all, which the fuel and the markets within their reach do not allow. "
-        f"All the fuel can make {mw(limits.fuel_mw(network, kept))}, and all the markets take "
-        f"{limits.at_most(network.max_mw.sum(), 'MW')}. Lower min_load, raise max_km or max_mw, "
-        f"or {remedy}."
-    )
+def _up(amount: float) -> int:
+    """A whole number that is enough, past the solver's rounding."""
+    return math.ceil(amount - 1e-6)

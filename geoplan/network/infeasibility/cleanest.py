@@ -1,0 +1,110 @@
+"""The least emissions of a large study, by the usual search with carbon as the only cost."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from geoplan.core.solver import Solver
+from geoplan.network.formulation.cuts import SUPPORTED_RULES
+from geoplan.network.formulation.objective import Goal
+from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.formulation.rules import rules_beyond
+from geoplan.network.infeasibility.shortage import UndecidedError, within
+from geoplan.network.plan import Design
+from geoplan.network.problem import Carbon, Leg, Problem, distinct_tariffs
+from geoplan.network.solve.arcs import count_arcs
+from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.search import search
+from geoplan.network.solve.task import Task
+from gisdata.geodesy import Floats
+
+LARGE_ARCS = 20_000
+# It puts the costs of a tonne in their usual range.
+_PRICE = 1_000.0
+_GAP, _UNCAPPED_WEIGHT = 1e-3, 1e-7
+
+
+@dataclass(frozen=True)
+class Cleanest:
+    """Of the years that share one cap."""
+
+    cap_t: float
+    bound_t: float
+    """No plan keeps a lower cap."""
+    best_t: float
+    """The lowest cap that a known plan keeps; infinite if none is known."""
+
+    @property
+    def proven(self) -> bool:
+        return self.bound_t > self.cap_t + 1e-4 * abs(self.cap_t) + 0.1
+
+
+def is_large(problem: Problem) -> bool:
+    return count_arcs(problem, Design.everything(problem)) > LARGE_ARCS
+
+
+def search_cleanest(
+    problem: Problem, kept: Design | None, solver: Solver, *, until_proven: bool = False
+) -> Cleanest:
+    """The first cap, from the lowest, that is proven out of reach; or else the farthest missed."""
+    if not all(rule.only_restricts for rule in rules_beyond(problem, SUPPORTED_RULES)):
+        raise UndecidedError  # it may have costs of its own
+    caps, found = np.unique(problem.carbon.max_t[np.isfinite(problem.carbon.max_t)]), []
+    for number, cap_t in enumerate(caps.tolist()):
+        clock = within(solver, solver.seconds_left / min(len(caps) - number, 1.5))
+        found.append(_under(problem, kept, cap_t, clock, until_proven))
+        if found[-1].proven:
+            return found[-1]
+    return max(found, key=lambda one: np.nan_to_num(one.best_t - one.cap_t, posinf=-np.inf))
+
+
+def _under(
+    problem: Problem, kept: Design | None, cap_t: float, solver: Solver, until_proven: bool
+) -> Cleanest:
+    capped = problem.carbon.max_t == cap_t
+    weight = np.where(capped, 1, _UNCAPPED_WEIGHT)
+    periods = replace(problem.periods, phase_weight=weight / weight.sum())
+    carbon = Carbon(max_t=np.full(len(capped), np.inf), price_per_t=_PRICE)
+    problem = replace(_without_money(problem), periods=periods, carbon=carbon)
+    state = Incumbent(Task(problem, Goal(periods.probability), Restrictions(), solver), _GAP)
+
+    def now() -> Cleanest:
+        best_t = state.best.operation.co2_t[:, capped].max() if state.best else np.inf
+        return Cleanest(cap_t, state.bound / _PRICE, float(best_t))
+
+    state.report = lambda value, bound: None
+    state.enough = lambda: now().best_t <= cap_t or (until_proven and now().proven)
+    if kept is None:
+        search(state)
+    elif solved := state.run(kept):
+        state.adopt(solved.plan)
+        state.raise_bound(state.value)
+    return now()
+
+
+def _without_money(problem: Problem) -> Problem:
+    def zero(cost: Floats) -> Floats:
+        return np.where(np.isfinite(cost), 0.0, np.inf)
+
+    def free(table: Any, *names: str) -> Any:
+        changes = {name: zero(getattr(table, name)) for name in names}
+        if hasattr(table, "storage"):
+            changes["storage"] = free(table.storage, "cost_per_t_month", "capacity_cost_per_t_year")
+        return replace(table, **changes)
+
+    def free_leg(leg: Leg) -> Leg:
+        cost = np.broadcast_to(zero(distinct_tariffs(leg)[:1]), leg.cost_per_t.shape)
+        return replace(leg, cost_per_t=cost)
+
+    return replace(
+        problem,
+        supply=free(problem.supply, "price_per_t"),
+        depots=free(problem.depots, "fixed_cost", "cost_per_t"),
+        sites=free(problem.sites, "fixed_cost", "cost_per_t"),
+        direct=free_leg(problem.direct),
+        inbound=free_leg(problem.inbound),
+        onward=free_leg(problem.onward),
+        plants=free(problem.plants, "annuity", "operating_cost", "cost_per_mwh", "cost_per_t"),
+        markets=free(problem.markets, "price", "shortfall_cost", "cost"),
+    )
