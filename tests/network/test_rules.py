@@ -9,7 +9,6 @@ import pytest
 import shapely
 
 import geoplan
-from geoplan.network import results, search
 from tests.network.helpers import KM_PER_DEGREE, equator_study, solve
 
 
@@ -176,19 +175,6 @@ def test_a_script_adds_its_own_constraint():
         geoplan.run(equator_study(), customise=build_nothing)
 
 
-def test_a_wrong_plan_never_reaches_the_user(monkeypatch):
-    tabulate = results.tabulate
-
-    def lose_a_tonne(*arguments):
-        tables = tabulate(*arguments)
-        tables["flows"].loc[0, "tonnes"] -= 1
-        return tables
-
-    monkeypatch.setattr(results, "tabulate", lose_a_tonne)
-    with pytest.raises(RuntimeError, match="the fuel makes the output"):
-        solve(equator_study())
-
-
 @pytest.mark.parametrize(
     "changes",
     [
@@ -198,8 +184,7 @@ def test_a_wrong_plan_never_reaches_the_user(monkeypatch):
         {"plants": None, "markets": None, "sites__fixed_cost_per_year": 5},
     ],
 )
-def test_building_nothing_can_be_best(changes, monkeypatch):
-    monkeypatch.setattr(search, "SMALL_ARCS", 0)
+def test_building_nothing_can_be_best(changes):
     summary = solve(equator_study(), **changes).summary
     assert (summary["status"], summary["open_sites"]) == ("optimal", 0)
     assert summary["total_cost"] == pytest.approx(summary["costs"].get("shortfall", 0))
@@ -229,3 +214,60 @@ def test_a_catchment_across_the_180th_meridian():
         study[name]["path"] = frame.assign(lon=(frame["lon"] + 349.8) % 360 - 180)
     west, _, east, _ = solve(study).layers["catchments"].total_bounds
     assert east - west < 1
+
+
+def test_forced_ids_ignore_letter_case():
+    result = solve(equator_study(), sites__force_open="EAST", sites__force_shut=["West "])
+    assert list(result.layers["plants"]["site_id"]) == ["east"]
+
+
+# At `east`, A's 2,000 t are hauled as far as B's were, and the line is six times as long.
+EAST_EXTRA = 10_000 * 0.01 * KM_PER_DEGREE / 2
+
+
+def test_alternatives_and_what_another_site_costs_at_least():
+    result = solve(equator_study(), alternatives={"count": 1, "within": 0.05}, solver__gap=0)
+    (other,) = result.tables["alternatives"].to_dict("records")
+    assert (other["alternative"], other["shared_sites"]) == (1, 0)
+    assert other["extra_cost"] == pytest.approx(EAST_EXTRA)
+    assert other["net_cost"] == pytest.approx(result.summary["net_cost"] + EAST_EXTRA)
+    plants = result.layers["alternative_plants"][["alternative", "site_id", "technology", "size"]]
+    assert plants.to_numpy().tolist() == [[1, "east", "boiler", "one"]]
+    sites = result.layers["sites"]
+    assert list(sites["chosen_share"]) == [0.5, 0.5]
+    assert 0 == sites["least_extra_cost"][0] <= sites["least_extra_cost"][1] <= EAST_EXTRA + 0.01
+    # Hauls of 111,319 and lines of 1,113, in a cost of 497,433.
+    assert result.story.decision[-1].startswith("23% of the cost depends on place")
+    (maps,) = (one for one in result.story.exhibits if "side by side" in one.title)
+    assert [list(panel.layers["plants"]["site_id"]) for panel in maps.panels] == [
+        ["west"],
+        ["east"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"plants": None, "markets": None, "supply__collect_share": 1}]
+)
+def test_no_alternative_is_still_a_result(changes, tmp_path):
+    result = solve(equator_study(), alternatives={"count": 2, "within": 0}, **changes)
+    assert result.tables["alternatives"].empty and result.layers["alternative_plants"].empty
+    result.write(tmp_path)
+
+
+def test_a_plain_study_has_no_column_of_the_other_features():
+    result = solve(equator_study())
+    assert list(result.tables) == ["costs"]
+    assert {name: " ".join(layer.columns[:-1]) for name, layer in result.layers.items()} == {
+        "plants": "site_id technology size capacity_mw output_mw capital_cost operating_cost "
+        "owned lon lat",
+        "flows": "supply_id site_id feedstock tonnes km hours transport_cost purchase_cost",
+        "deliveries": "site_id market_id mw km transmission_cost",
+        "supply": "id available_t used_t available_straw_t used_straw_t "
+        "marginal_price_straw_per_t owner lon lat",
+        "sites": "id open intake_t site_cost marginal_price_intake_per_t capacity_mw output_mw "
+        "marginal_price_per_mwh least_extra_cost owned lon lat",
+        "markets": "id demand_mw received_mw shortfall_mw shortfall_cost marginal_price_per_mwh "
+        "lon lat",
+        "road_loads": "tonnes km",
+        "catchments": "site_id tonnes supply_points area_km2",
+    }

@@ -4,7 +4,6 @@ from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
 from geoplan.domain.haulage import PRICE_KEYS
 from geoplan.network.schema import NetworkStudy
-from geoplan.network.schema.places import MATRIX_KEYS
 from geoplan.network.schema.plants import Existing, Plant
 from gisdata.errors import Problems, listing, suggest
 from gisdata.geodesy import Floats
@@ -136,23 +135,16 @@ def _check_distances(study: NetworkStudy, problems: Problems) -> None:
     for name, section in (("sites", study.sites), ("depots", depots)):
         if section and section.max_road_km and transport.roads is None:
             problems.add(f"{name}.max_road_km", "the study has no roads", "Add transport.roads")
-    legs: dict[str, MatrixSection] = {"transport": transport, "transmission": study.transmission}
-    hauls = []
-    if depots:
-        legs |= {"depots": depots, "depots.transport": depots.transport}
-        hauls += ["depots", "depots.transport"] if depots.transport.roads is None else ["depots"]
+    hauls: dict[str, MatrixSection] = {"depots": depots} if depots else {}
+    if depots and depots.transport.roads is None:
+        hauls["depots.transport"] = depots.transport
     for name, product in study.products.items():
-        way = legs[f"products.{name}.transport"] = product.transport
-        hauls += [f"products.{name}.transport"] if way.by == "road" and way.needs_distances else []
-    for name, leg in legs.items():
-        if leg.matrix is not None:
-            continue
-        if name in hauls and transport.matrix is not None:
+        if product.transport.by == "road" and product.transport.needs_distances:
+            hauls[f"products.{name}.transport"] = product.transport
+    for name, haul in hauls.items():
+        if transport.matrix is not None and haul.matrix is None:
             fault = "transport.matrix gives only the leg from supply to sites"
             problems.add(f"{name}.matrix", fault, "Give each leg its own table")
-        for key in sorted(MATRIX_KEYS & leg.changed_keys()):
-            remedy = f"Add {name}.matrix, or remove it"
-            problems.add(f"{name}.{key}", "there is no table for this to describe", remedy)
 
 
 def _warn_of_assumptions(study: NetworkStudy, monitor: Monitor) -> None:

@@ -46,7 +46,7 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
     if np.unique(run.problem.sites.fixed_cost[~run.problem.sites.existing]).size > 1:
         parts, amount = [*parts, "site costs"], amount + costs["site"]
     what = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    sentence = f"Place decides {_percent(amount / gross)} of the cost ({what})"
+    sentence = f"{_percent(amount / gross)} of the cost depends on place ({what})"
     if len(others := frames.get("alternatives", pd.DataFrame())):
         extra = max(others["extra_cost"].max(), 0) / _size(figures)
         more = f"at most {headline(100 * extra, rounding='up')}% more" if extra else "no more"
