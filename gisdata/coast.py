@@ -11,7 +11,7 @@ import shapely
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.meridian import Shapes
 
-CREDIT = "Shoreline: GSHHG 2.3.6, Wessel and Smith (LGPL)"
+CREDIT = "Approximate shoreline: GSHHG 2.3.6, Wessel and Smith (LGPL)"
 
 RESOLUTIONS_KM = {"c": 25, "l": 5, "i": 1}
 """GSHHG's crude, low and intermediate sets, and how far each may be from the true shore."""

@@ -102,7 +102,8 @@ def _curves(curves: Curves) -> Chart:
     draw = _fill if curves.shape in ("area", "bars") else _trace
     keys, heights = draw(layer, x, series, curves.shape)
     has_value = np.isfinite([np.full(len(x), np.nan), *series.values()]).any(axis=0)
-    marked_x, marked_y = _mark(layer, curves, is_named)
+    is_rising = sum(np.nansum(np.diff(y)) for y in series.values()) > 0
+    marked_x, marked_y = _mark(layer, curves, is_named, is_rising)
     reach = [x[has_value] if is_line else edges, marked_x]
     across = _axis(curves.x_label, reach, margin=0.04 * is_line)
     if is_named:
@@ -116,7 +117,7 @@ def _curves(curves: Curves) -> Chart:
     return Chart(title=curves.title, height_px=300, frame=frame, layers=[layer], keys=keys)
 
 
-def _mark(layer: Layer, curves: Curves, is_named: bool) -> tuple[Floats, Floats]:
+def _mark(layer: Layer, curves: Curves, is_named: bool, is_rising: bool) -> tuple[Floats, Floats]:
     """Ring and label the marked points, and give their places. Those at one place share a label."""
     labels: dict[tuple[float, float], list[str]] = {}
     for across, up, label in curves.marks:
@@ -128,6 +129,8 @@ def _mark(layer: Layer, curves: Curves, is_named: bool) -> tuple[Floats, Floats]
         layer.draw("scatter", x=x, y=y, size=_RING_PX, fill_alpha=0, line_color=INK, line_width=1.5)
         texts = [", ".join(filter(None, each)) for each in labels.values()]
         layer.labels = {"x": x, "y": y, "text": texts, "size": [_RING_PX] * len(x)}
+        # Below a rising curve or above a falling one, a label is clear of it.
+        layer.labels["sides"] = [[1, 1], [-1, -1]] if is_rising else [[1, -1], [-1, 1]]
     return x, y
 
 

@@ -19,7 +19,7 @@ from gisdata.styles import Style
 # These keep the page small. Each is for one layer.
 _MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS = 20_000, 500, 14
 LINE, POLYGON = 1, 2
-_WIDEST_ROW_PX = 60
+_WIDEST_ROW_PX, _LANDMARK_PX = 60, 13
 
 
 def map_layer(
@@ -43,6 +43,10 @@ def map_layer(
     if style.colour_by and (shapely.get_type_id(shapes[rows]) == shapely.GeometryType.POINT).all():
         layer.nudges_px = side_by_side(shapes[rows], look.sizes_px[rows])
         reach_px[rows] += 2 * np.abs(layer.nudges_px)
+    large = rows[look.sizes_px[rows] >= _LANDMARK_PX][:_MOST_LABELS]
+    if len(large) and not least:
+        x, y = _whole_metres(shapely.point_on_surface(shapes[large]))
+        layer.landmarks = {"x": x, "y": y, "size": reach_px[large].round()}
     if name := label_column(style.label_by, attributes):
         layer.labels = _labels(attributes[name].iloc[rows], shapes, reach_px, view)
     note = f"Only {len(rows):,} of {len(placed):,} are drawn. QGIS shows them all."

@@ -81,9 +81,9 @@ class Ground:
 
     def graticule(self, corners: Floats) -> Iterator[tuple[str, Floats]]:
         """Meridians and parallels at round degrees, well past the box, each with its label."""
-        west, south, east, north = self.window if self.is_world else self._around(corners)
-        tall = np.ptp(corners, axis=0).max() / _METRES_PER_DEGREE
-        wide = tall / max(np.cos(np.radians((south + north) / 2)), 0.01)
+        is_whole = np.array_equal(corners, self.box)
+        west, south, east, north = self.window if is_whole else self._around(corners)
+        wide, tall = (east - west) / (2 * _REACH), (north - south) / (2 * _REACH)
         across, up = np.linspace(west, east, 25), np.linspace(south, north, 25)
         for degrees in _round_degrees(west, east, wide):
             line = np.column_stack([np.full_like(up, degrees), up])

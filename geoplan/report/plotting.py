@@ -37,6 +37,8 @@ class Layer:
     columns: Sequence[Column] = ()
     glyphs: list[dict[str, Any]] = field(default_factory=list)
     labels: dict[str, Any] | None = None
+    landmarks: dict[str, Any] | None = None
+    """The places and sizes of large markers, which no label may cover."""
     nudges_px: Floats | None = None
     """How far east of its place each row's marker is drawn, so that none hides another."""
     visible: bool = True

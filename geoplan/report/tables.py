@@ -16,6 +16,7 @@ from gisdata.plain import cells, plain_attributes
 MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
+_SHARE = re.compile(r"^(gap|irr)$|_share$")
 _YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|closes|phase)$")
 
 
@@ -41,7 +42,7 @@ def table(title: str, frame: pd.DataFrame, where: str, wanted: Sequence[str] = (
         frame = frame[list(dict.fromkeys([*wanted, *labels]))]
     shown = with_labels(plain_attributes(frame.head(_MOST_ROWS)))
     note = f"The first {len(shown):,} of {len(frame):,} rows. All are in {where}."
-    columns = [column(shown[name]) for name in shown] if len(shown) else []
+    columns = [column(shown[name], in_words=True) for name in shown] if len(shown) else []
     return Table(title, columns, note if len(shown) < len(frame) else "")
 
 
@@ -65,18 +66,21 @@ def with_labels(attributes: pd.DataFrame, *, keep_id: bool = False) -> pd.DataFr
     return pd.DataFrame(columns, index=attributes.index)
 
 
-def column(values: pd.Series) -> Column:
-    """A column of `plain_attributes`, under its readable heading. Names read as words, ids not."""
+def column(values: pd.Series, *, in_words: bool = False) -> Column:
+    """A column of `plain_attributes`, under its readable heading.
+
+    Names read as words. Ids never do, nor without `in_words` the cells under a user's heading.
+    """
     name = str(values.name)
     if name == "label" or name.endswith("_label"):
         heading = readable(name.removesuffix("_label")) if name != "label" else "Name"
         return Column(heading, [_text(cell) for cell in cells(values)])
     if values.dtype.kind not in "if" or _YEAR.search(name) or is_id(name):
         texts = [_text(cell) for cell in cells(values)]
-        is_ours = readable(name) != name and not is_id(name)
+        is_ours = (in_words or readable(name) != name) and not is_id(name)
         return Column(readable(name), list(map(_in_words, texts)) if is_ours else texts)
-    if name == "gap":
-        return Column("Gap", [_percent(share) for share in values.astype(float)], is_number=True)
+    if _SHARE.search(name) and (name == "gap" or not (values.abs() > 1).any()):
+        return Column(readable(name), list(map(_percent, values.astype(float))), is_number=True)
     least_decimals = 4 if name.lower() in ("latitude", "longitude") else 0
     texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
     return Column(readable(name), texts, is_number=True)
@@ -111,7 +115,9 @@ def _number(value: float, decimals: int, noise: float) -> str:
 def _percent(share: float) -> str:
     if not math.isfinite(share):
         return MISSING
-    return f"{100 * share:,.0f}%" if share >= 1 else f"{round(100 * share, 4):z.3g}%"
+    if 1e-9 < share < 1e-6:
+        return "under 0.0001%"
+    return f"{numbers(np.array([round(100 * share, 4)]))[0]}%"
 
 
 def _decimals(sizes: Floats) -> int:

@@ -113,3 +113,9 @@ def test_tables_show_labels_and_words_and_leave_ids_as_they_are():
             ("Supply ID", ["mill_a"] * 4),
             ("Unit", ["HP steam turbine"] * 4),
         ]
+
+
+def test_shares_read_as_percentages_unless_they_cannot_be_fractions():
+    assert column(pd.Series([0.2612, 1, None], name="used_share")).texts == ["26.12%", "100%", "–"]
+    assert column(pd.Series([0, 3e-7], name="gap")).texts == ["0%", "under 0.0001%"]
+    assert column(pd.Series([35, 0.5], name="market_share")).texts == ["35.0", "0.5"]

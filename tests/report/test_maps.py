@@ -179,6 +179,8 @@ def test_awkward_layers_draw(show):
         "zeros": Style(title="Zeros", size_by="t", ramp_by="blank", label_by="blank"),
         "far": Style(title="Far", colour_by="absent", label_by="absent"),
     }
-    browser = show(report(frames, styles=styles))
+    page = report(frames, styles=styles)
+    assert len(page) < 2_200_000  # a close-up on a map of the world rules only its own ground
+    browser = show(page)
     methods = browser.evaluate("plots[0].layers.map(one => one.glyphs.map(glyph => glyph.method))")
     assert methods == [["multi_polygons", "multi_line", "scatter"], ["multi_line"], ["scatter"]]

@@ -53,7 +53,8 @@ function placeLabels({ x_range, y_range, inner_width, inner_height }, all, reser
       h: side,
     }));
   const markers = layers.filter((one) => !one.is_context).flatMap((one) => spots(one.labels));
-  const taken = [...reserved, ...markers.filter((spot) => spot.w)];
+  const landmarks = all.filter((one) => one.landmarks && one.renderers[0].visible).flatMap((one) => spots(one.landmarks));
+  const taken = [...reserved, ...landmarks, ...markers.filter((spot) => spot.w)];
   const isFree = (box) =>
     Math.abs(2 * box.x - inner_width) + box.w < inner_width &&
     Math.abs(2 * box.y - inner_height) + box.h < inner_height &&
@@ -64,7 +65,7 @@ function placeLabels({ x_range, y_range, inner_width, inner_height }, all, reser
     spots(labels).forEach((spot, i) => {
       const [w, h] = [ruler.measureText(labels.text[i]).width + 4, LABEL_HEIGHT_PX];
       const [across, up] = [(spot.w + w) / 2 + 1, (spot.h + h) / 2 + 1];
-      const sides = spot.w ? LABEL_SIDES : [[0, 0], [0, -2], [0, 2]];
+      const sides = spot.w ? [...(labels.sides ?? []), ...LABEL_SIDES] : [[0, 0], [0, -2], [0, 2]];
       const boxes = sides.map(([a, b]) => ({ x: spot.x + a * across, y: spot.y + b * up, w, h }));
       // A district needs no name of its own where its market bears it.
       const box = is_context && written.has(labels.text[i]) ? null : boxes.find(isFree);
