@@ -2,7 +2,8 @@
 
     python -m benchmarks.trigen CASE CONTENDER
 
-`exhaustive` is the tests' grid of places and sizes, with a linear programme for the fuel.
+`exhaustive` is the tests' grid of places and sizes, with a linear programme for the fuel. The
+hourly cases spread the example's yearly demand over the Larissa weather.
 """
 
 import json
@@ -19,6 +20,8 @@ from tests.trigen import helpers
 
 CASES = {
     "thessaly": ["geoplan", "exhaustive"],
+    "thessaly-hourly": ["geoplan", "exhaustive"],
+    "thessaly-hourly-all-options": ["geoplan"],
     "thessaly-ten-seeds": ["geoplan"],
     "thessaly-parcels-x10": ["geoplan"],
     "thessaly-parcels-x100": ["geoplan"],
@@ -37,6 +40,9 @@ def split_parcels(pieces: int) -> pd.DataFrame:
 
 
 def overrides(case: str) -> dict[str, Any]:
+    if case.startswith("thessaly-hourly"):
+        options = helpers.ALL_OPTIONS if case.endswith("options") else {}
+        return dict(helpers.larissa(reference_dir()) | options)
     if case.startswith("thessaly"):
         _, _, pieces = case.partition("-parcels-x")
         return {"supply.path": split_parcels(int(pieces))} if pieces else {}
@@ -48,9 +54,9 @@ def measure(case: str, contender: str) -> dict[str, Any]:
     changes, start = overrides(case), time.perf_counter()
     figures: dict[str, Any]
     if contender == "exhaustive":
-        figures = {
-            "npv": helpers.reference_for().optimum(across=11, bearings=36, sizes=21, finer=10)
-        }
+        hourly = helpers.larissa_loads(reference_dir()) if "hourly" in case else None
+        reference = helpers.reference_for(hourly=hourly)
+        figures = {"npv": reference.optimum(across=11, bearings=36, sizes=21, finer=10)}
     elif case == "thessaly-ten-seeds":
         npvs = [helpers.run({"search.seed": seed}).summary["npv"] for seed in range(10)]
         figures = {"npv": max(npvs), "spread": 1 - min(npvs) / max(npvs)}

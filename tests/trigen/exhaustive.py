@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyproj import Geod, Transformer
-from scipy.optimize import linprog
+from scipy.optimize import brentq, linprog
+
+from tests.trigen.hour_by_hour import DAYS, MONTH, NAMES, run_year
 
 GEOD = Geod(ellps="WGS84")
-DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
-NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
 
 @dataclass
@@ -25,11 +25,19 @@ class Site:
 
 
 class Reference:
-    """`keys` is shaped like the example. `tonnes` has a row for each of the `points`."""
+    """`keys` is shaped like the example. `tonnes` has a row for each of the `points`.
 
-    def __init__(self, keys, points, tonnes, heat_mwh, cooling_mwh):
+    The loads are those of 8,760 hours. Without peaks in `keys`, each covers 99% of them.
+    """
+
+    def __init__(self, keys, points, tonnes, heat_kw, cooling_kw):
         self.keys, self.points, self.tonnes = keys, points, tonnes
-        self.heat, self.cooling = list(heat_mwh), list(cooling_mwh)
+        self.heat, self.cooling = (np.bincount(MONTH, kw) / 1000 for kw in (heat_kw, cooling_kw))
+        self.peak_heat = keys["demand"].get("peak_heat_kw", np.percentile(heat_kw, 99))
+        self.peak_cooling = keys["demand"].get("peak_cooling_kw", np.percentile(cooling_kw, 99))
+        self.load_kw = heat_kw + cooling_kw / keys["chillers"]["cop"]
+        self.loss = keys["warehouse"].get("loss_share_per_month", 0.0)
+        self._runs = {}
         town = keys["customers"]
         to_degrees = Transformer.from_crs(town["crs"], 4326, always_xy=True)
         self.town = to_degrees.transform(town["x"], town["y"])
@@ -63,37 +71,42 @@ class Reference:
         return (1 - pipes["distribution_loss_share"]) * (1 - pipes["loss_share_per_km"]) ** site.km
 
     def peak_kw(self, site):
-        demand = self.keys["demand"]
-        chillers_kw = demand["peak_cooling_kw"] / self.keys["chillers"]["cop"]
-        return max(demand["peak_heat_kw"], chillers_kw) / self.reaches(site)
+        chillers_kw = self.peak_cooling / self.keys["chillers"]["cop"]
+        return max(self.peak_heat, chillers_kw) / self.reaches(site)
+
+    def boiler_kw(self, site, chp_kw):
+        chp, peak = self.keys["chp"], self.peak_kw(site)
+        duties = [peak - chp_kw, self.keys["boiler"].get("standby_share", 0) * peak]
+        duties.append(chp.get("min_load_share", 0) * chp_kw)
+        if chp.get("outage_hours_per_year"):
+            is_out = np.isin(NAMES, chp.get("outage_months", NAMES))[MONTH]
+            duties.append(self.load_kw[is_out].max() / self.reaches(site))
+        return min(max(duties), peak)
 
     def run(self, site, chp_kw):
         """Each month's CHP heat and fuel, and the safety stock."""
-        keys = self.keys
+        keys, boiler = self.keys, self.keys["boiler"]["efficiency"]
         thermal = keys["chp"]["total_efficiency"] - keys["chp"]["electrical_efficiency"]
-        boiler, chp_heat, fuel = keys["boiler"]["efficiency"], [], []
-        for heat, cooling, days in zip(self.heat, self.cooling, DAYS, strict=True):
-            load = (heat + cooling / keys["chillers"]["cop"]) / self.reaches(site)
-            chp_heat.append(min(load, chp_kw * days * 0.024))
-            fuel.append(chp_heat[-1] / thermal + (load - chp_heat[-1]) / boiler)
-        full_kw = chp_kw / thermal + (self.peak_kw(site) - chp_kw) / boiler
-        return chp_heat, fuel, full_kw * 0.024 * keys["warehouse"]["safety_days"]
+        if (case := (round(site.km, 9), round(chp_kw, 6))) not in self._runs:
+            self._runs[case] = run_year(keys, self.load_kw / self.reaches(site), chp_kw)
+        chp_heat, boiler_heat, _ = self._runs[case]
+        full_kw = chp_kw / thermal + self.boiler_kw(site, chp_kw) / boiler
+        safety = full_kw * 0.024 * keys["warehouse"]["safety_days"]
+        return chp_heat, chp_heat / thermal + boiler_heat / boiler, safety
 
-    def pile(self, tonnes, opening_mwh, fuel):
-        """The m³ in stock and the m³ burnt in each month, once the years have come to repeat."""
+    def pile(self, tonnes, opening_mwh, fuel, per_t=None):
+        """The m³ in stock and the m³ burnt in each month, once the years have come to repeat.
+
+        With `per_t`, it counts that in place of m³.
+        """
         mwh_in = (tonnes * self.mwh @ self.arrives).tolist()
-        m3_in = (tonnes * self.m3 @ self.arrives).tolist()
-        m3_per_mwh = sum(m3_in) / sum(mwh_in)
+        m3_in = (tonnes * (self.m3 if per_t is None else per_t) @ self.arrives).tolist()
+        m3_per_mwh, kept, fuel = sum(m3_in) / sum(mwh_in), 1 - self.loss, fuel.tolist()
         for _ in range(200):
-            mwh, m3, stock, burnt, before = (
-                opening_mwh,
-                opening_mwh * m3_per_mwh,
-                [],
-                [],
-                m3_per_mwh,
-            )
+            mwh, m3, before = opening_mwh, opening_mwh * m3_per_mwh, m3_per_mwh
+            stock, burnt = [], []
             for month in range(12):
-                mwh, m3 = mwh + mwh_in[month], m3 + m3_in[month]
+                mwh, m3 = mwh * kept + mwh_in[month], m3 * kept + m3_in[month]
                 m3_per_mwh = m3 / mwh
                 burnt.append(fuel[month] * m3_per_mwh)
                 mwh, m3 = mwh - fuel[month], m3 - burnt[-1]
@@ -103,7 +116,36 @@ class Reference:
         return np.array(stock), np.array(burnt)
 
     def least_opening(self, tonnes, fuel, safety):
-        return safety - min(0, np.cumsum(tonnes * self.mwh @ self.arrives - fuel).min())
+        """Found backwards from December: what each month must open with."""
+        needed = safety
+        for gain in (tonnes * self.mwh @ self.arrives - fuel)[::-1]:
+            needed = max(safety, (needed - gain) / (1 - self.loss))
+        return needed
+
+    def enough(self, mix, fuel, safety):
+        """The tonnes, in the shares `mix`, with which the year ends as it opened."""
+
+        def gained(scale):
+            stock = opening = self.least_opening(scale * mix, fuel, safety)
+            for gain in scale * mix * self.mwh @ self.arrives - fuel:
+                stock = stock * (1 - self.loss) + gain
+            return stock - opening
+
+        burnt = sum(fuel) / (mix @ self.mwh)
+        return mix * (brentq(gained, burnt, 20 * burnt) if self.loss else burnt)
+
+    def _stock_value(self, site, tonnes, opening_mwh, fuel):
+        """What the pile of 1 January cost, less what comes back at the end."""
+        if self.keys["warehouse"].get("opening_stock") == "free":
+            return 0.0
+        hauled = (self._taken(site, tonnes) * self.haul).sum(axis=1)
+        per_t = self.price + hauled / np.maximum(tonnes, 1e-12)
+        paid = self.pile(tonnes, opening_mwh, fuel, per_t)[0][-1]
+        return paid * (1 - (self.rise / self.interest) ** self.keys["finance"]["lifetime_years"])
+
+    def _taken(self, site, tonnes):
+        nearer = site.ring_t.cumsum(axis=1) - site.ring_t
+        return np.clip(tonnes[:, None] - nearer, 0, site.ring_t)
 
     def value(self, site, chp_kw, tonnes):
         """The present revenues and costs, by line."""
@@ -121,16 +163,14 @@ class Reference:
             "heat": sum(self.heat) * 1000 * prices["heat_per_kwh"],
             "cooling": sum(self.cooling) * 1000 * prices["cooling_per_kwh"],
         }
-        units = [(chp, chp_kw * ratio), (boiler, max(self.peak_kw(site) - chp_kw, 0))]
+        units = [(chp, chp_kw * ratio), (boiler, self.boiler_kw(site, chp_kw))]
         bought = [
             (u, u["reference_kw"] ** 0.3 * u["capital_cost_per_kw"] * kw**0.7) for u, kw in units
         ]
-        nearer = site.ring_t.cumsum(axis=1) - site.ring_t
-        taken = np.clip(tonnes[:, None] - nearer, 0, site.ring_t)
         line = site.km * grid["capital_cost_per_km"] + grid["connection_capital_cost"]
         costs = {
             "purchase": factor * tonnes @ self.price,
-            "transport": factor * (taken * self.haul).sum(),
+            "transport": factor * (self._taken(site, tonnes) * self.haul).sum(),
             "plant_investment": sum(p * (1 - u["subsidy_share"]) for u, p in bought),
             "plant_upkeep": factor * sum(p * u["upkeep_share_per_year"] for u, p in bought),
             "power_line": line * self._lifetime_share(grid),
@@ -138,6 +178,11 @@ class Reference:
             "cooling": self._chillers(site) + factor * max(-net, 0),
             **self._store(tonnes, fuel, safety),
         }
+        if stock := self._stock_value(site, tonnes, self.least_opening(tonnes, fuel, safety), fuel):
+            costs["opening_stock"] = stock
+        if tank := keys.get("heat_store"):
+            price = chp_kw * tank["capacity_hours"] * tank["capital_cost_per_kwh"]
+            costs["heat_store"] = price * self._lifetime_share(tank)
         return {name: factor * amount for name, amount in revenues.items()}, costs
 
     def npv(self, site, chp_kw, tonnes):
@@ -149,7 +194,7 @@ class Reference:
 
     def _chillers(self, site):
         chillers = self.keys["chillers"]
-        kw = self.keys["demand"]["peak_cooling_kw"] / self.reaches(site)
+        kw = self.peak_cooling / self.reaches(site)
         each = (
             chillers["unit_kw"] * chillers["capital_cost_per_kw"] + chillers["tower_capital_cost"]
         )
@@ -159,7 +204,7 @@ class Reference:
         keys, pipes = self.keys, self.keys["pipeline"]
         hot = 4186 * pipes["hot_difference_k"] * self.reaches(site)  # kJ delivered by a m³
         cold = 4186 * pipes["cold_difference_k"] * self.reaches(site)
-        flow = max(keys["demand"]["peak_heat_kw"] / hot, keys["demand"]["peak_cooling_kw"] / cold)
+        flow = max(self.peak_heat / hot, self.peak_cooling / cold)
         bore_mm = 1000 * math.sqrt(4 * flow / pipes["velocity_m_per_s"] / math.pi)
         main = pipes["capital_cost_per_m"] + pipes["capital_cost_per_m_per_mm"] * bore_mm
         branch = pipes["distribution_m_per_customer"] * pipes["distribution_capital_cost_per_m"]
@@ -199,15 +244,21 @@ class Reference:
         """The tonnes that a linear programme buys, or None if there are too few.
 
         Its variables are the tonnes in each ring, the opening stock, the warehouse, and each
-        month's hired hours. The pile's volume is a tangent plane, taken at the shares `mix`.
+        month's hired hours. The pile's volume and value are tangent planes, at the shares `mix`.
         """
         loaders, (crops, rings) = self.keys["loaders"], site.ring_t.shape
         _, fuel, safety = self.run(site, chp_kw)
-        guess = mix * sum(fuel) / (mix @ self.mwh)
+        guess = self.enough(mix, fuel, safety)
         at = np.append(guess, self.least_opening(guess, fuel, safety))
         stock, burnt = self.pile(at[:-1], at[-1], fuel)
         nudged = at + 0.1 * np.eye(len(at))
         slopes = np.array([(self.pile(row[:-1], row[-1], fuel)[0] - stock) / 0.1 for row in nudged])
+        values = [self._stock_value(site, row[:-1], row[-1], fuel) for row in (at, *nudged)]
+        value_slopes = (np.array(values[1:]) - values[0]) / 0.1
+        # What is left at each month's end (columns) of each month's gain, and of the opening stock.
+        left = np.triu((1 - self.loss) ** (np.arange(12) - np.arange(12)[:, None]))
+        left_of_opening = (1 - self.loss) ** np.arange(1, 13)
+        bought_mwh = self.mwh[:, None] * self.arrives @ left
 
         def rows(per_t, opening=0.0, warehouse=0.0, hired=0.0):
             others = np.broadcast_to(opening, 12), np.full(12, warehouse), hired * np.eye(12)
@@ -216,23 +267,24 @@ class Reference:
         hours_per_t = self.m3 / loaders["m3_per_hour"]
         wages = 2 * hours_per_t * (loaders["driver_cost_per_hour"] + loaders["fuel_cost_per_hour"])
         costs = self.factor * (self.haul + (self.price + wages)[:, None]).ravel()
+        costs += np.repeat(value_slopes[:-1], rings)
         hire = [self.factor * loaders["hire_cost_per_hour"]] * 12
         answer = linprog(
-            [*costs, 0, self._cost_of_a_m3(), *hire],
+            [*costs, value_slopes[-1], self._cost_of_a_m3(), *hire],
             A_ub=np.vstack(
                 [
-                    rows(-self.mwh[:, None] * self.arrives.cumsum(axis=1), opening=-1),
+                    rows(-bought_mwh, opening=-left_of_opening),
                     rows(slopes[:-1], opening=slopes[-1], warehouse=-1),
                     rows(hours_per_t[:, None] * self.arrives, hired=-1),
                 ]
             ),
             b_ub=[
-                *(-safety - np.cumsum(fuel)),
+                *(-safety - fuel @ left),
                 *(at @ slopes - stock),
                 *(self._owned_hours(burnt)[1] - burnt / loaders["m3_per_hour"]),
             ],
-            A_eq=[[*np.repeat(self.mwh, rings), *[0] * 14]],
-            b_eq=[sum(fuel)],
+            A_eq=[[*np.repeat(bought_mwh[:, -1], rings), left_of_opening[-1] - 1, *[0] * 13]],
+            b_eq=[fuel @ left[:, -1]],
             bounds=[(0, most) for most in site.ring_t.ravel()] + [(0, None)] * 14,
         )
         return (

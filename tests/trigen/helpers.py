@@ -2,6 +2,7 @@
 
 import copy
 import tomllib
+from functools import reduce
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,6 +12,7 @@ from pyproj import Geod, Transformer
 
 import geoplan
 from tests.trigen.exhaustive import Reference
+from tests.trigen.hour_by_hour import DAYS, MONTH, loads_kw
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "thessaly"
 KEYS = tomllib.loads((EXAMPLE / "study.toml").read_text(encoding="utf-8"))
@@ -19,6 +21,20 @@ GEOD = Geod(ellps="WGS84")
 TO_DEGREES = Transformer.from_crs(2100, 4326, always_xy=True)
 TOWN = TO_DEGREES.transform(333_000, 4_382_000)
 QUICK = {"search.population": 30, "search.generations": 8, "search.surface_cells": 3}
+ALL_OPTIONS = {
+    "boiler.standby_share": 0.8,
+    "chp.min_load_share": 0.3,
+    "chp.outage_hours_per_year": 500,
+    "chp.outage_months": ["Apr", "Oct"],
+    "heat_store": {
+        "capacity_hours": 8,
+        "capital_cost_per_kwh": 8,
+        "upkeep_share_per_year": 0.01,
+        "subsidy_share": 0.4,
+    },
+    "warehouse.loss_share_per_month": 0.01,
+}
+TIMES = pd.date_range("2023-01-01", periods=8760, freq="h")
 PAPER_DESIGN = {
     "x": 331_600,
     "y": 4_380_400,
@@ -63,8 +79,11 @@ def layer(*shapes):
     return gpd.GeoDataFrame(geometry=list(shapes), crs=4326)
 
 
-def reference_for(keys=KEYS, hectares=None):
-    """The reference for a study shaped like the example, and a table shaped like its parcels."""
+def reference_for(keys=KEYS, hectares=None, hourly=None):
+    """The reference for a study shaped like the example, and a table shaped like its parcels.
+
+    `hourly` is the heat and cooling of each hour, in place of the example's demand and peaks.
+    """
     table = pd.read_csv(EXAMPLE / "parcels.csv") if hectares is None else hectares
     points = np.column_stack(TO_DEGREES.transform(table["x"], table["y"]))
     tonnes = np.column_stack(
@@ -73,8 +92,47 @@ def reference_for(keys=KEYS, hectares=None):
             for name, crop in keys["feedstocks"].items()
         ]
     )
-    demand = pd.read_csv(EXAMPLE / "demand.csv")
-    return Reference(keys, points, tonnes, demand["heat_mwh"], demand["cooling_mwh"])
+    if hourly is not None:
+        return Reference(keys | {"demand": {}}, points, tonnes, *hourly)
+    mwh = pd.read_csv(EXAMPLE / "demand.csv")[["heat_mwh", "cooling_mwh"]].to_numpy().T
+    return Reference(keys, points, tonnes, *(mwh / DAYS / 0.024)[:, MONTH])
+
+
+def keys_with(overrides, keys=KEYS):
+    keys = copy.deepcopy(keys)
+    for dotted, value in overrides.items():
+        *tables, key = dotted.split(".")
+        reduce(dict.get, tables, keys)[key] = value
+    return keys
+
+
+def made_up_celsius(seed=0):
+    """A warm year with seasons, spells of a few days, and a daily swing that is wider in summer."""
+    hour, random = np.arange(8760), np.random.default_rng(seed)
+    season = -np.cos(2 * np.pi * (hour - 400) / 8760)
+    spells = np.interp(hour, hour[::96], random.normal(0, 2.5, 92))
+    return 16 + 11 * season + spells + (5 + 1.5 * season) * np.cos(2 * np.pi * (hour - 15) / 24)
+
+
+def by_weather(path, **keys):
+    """Overrides that spread the example's yearly demand over a year's weather."""
+    weather = {"path": path, "cooling_months": [5, 6, 7, 8, 9], **keys}
+    return {
+        "demand": {"heat_mwh_per_year": 10_700, "cooling_mwh_per_year": 5400, "weather": weather}
+    }
+
+
+def by_hours(celsius):
+    return by_weather(pd.DataFrame({"date": TIMES, "temperature_c": celsius}))
+
+
+def larissa(reference):
+    return by_weather(next((reference / "data" / "thessaly").glob("*.epw")))
+
+
+def larissa_loads(reference):
+    path = larissa(reference)["demand"]["weather"]["path"]
+    return loads_kw(np.loadtxt(path, delimiter=",", skiprows=8, usecols=6, encoding="latin-1"))
 
 
 def municipalities(reference):

@@ -17,6 +17,7 @@ from tests.trigen.helpers import (
     KEYS,
     PAPER_DESIGN,
     design,
+    keys_with,
     layer,
     parcels,
     place,
@@ -54,23 +55,34 @@ def test_the_papers_exploitable_cotton(paper):
     assert np.allclose(cotton["available_t"] / cotton["cotton_ha"], 5.02, atol=0.005)
 
 
-def random_design(seed):
-    """A design that buys just what it burns, and what the reference makes of it."""
-    random, reference = np.random.default_rng(seed), reference_for()
+def random_design(seed, options):
+    """A design that buys just what it needs, and what the reference makes of it."""
+    random, reference = np.random.default_rng(seed), reference_for(keys_with(options))
     east, north = random.uniform(2, 9, 2) * random.choice([-1, 1], 2)
     site = reference.site(east, north)
     chp_kw = random.uniform(0, 1) * reference.peak_kw(site) * bool(seed)
-    tonnes = random.uniform(0, 1200, 5)
-    fuel_mwh = sum(reference.run(site, chp_kw)[1])
-    tonnes[2] += (fuel_mwh - tonnes @ reference.mwh) / reference.mwh[2]
+    mix = random.uniform(0, 1, 5) + np.array([0, 0, 7, 0, 0])
+    tonnes = reference.enough(mix, *reference.run(site, chp_kw)[1:])
     bought = dict(zip(CROPS, tonnes.tolist(), strict=True))
-    result = run(design(east, north, chp_kw_thermal=chp_kw, tonnes=bought))
+    result = run(options | design(east, north, chp_kw_thermal=chp_kw, tonnes=bought))
     return result, reference.value(site, chp_kw, tonnes)
 
 
-@pytest.mark.parametrize("seed", range(4))
+OPTIONS = [
+    {},
+    {},
+    {"warehouse.opening_stock": "free"},
+    {"warehouse.loss_share_per_month": 0.04},
+    {"chp.min_load_share": 0.4, "boiler.standby_share": 0.2},
+    {"chp.outage_hours_per_year": 600},
+    {"chp.outage_hours_per_year": 600, "chp.outage_months": ["Mar"]},
+    {"feedstocks.cotton_stalks.price_per_t": -25, "boiler.standby_share": 0.9},
+]
+
+
+@pytest.mark.parametrize("seed", range(len(OPTIONS)))
 def test_a_design_matches_the_second_method_and_balances(seed):
-    result, (revenues, costs) = random_design(seed)
+    result, (revenues, costs) = random_design(seed, OPTIONS[seed])
     assert result.summary["status"] == "feasible"
     assert result.summary["present_revenues"] == approx(revenues | {"carbon": 0}, rel=1e-6)
     assert result.summary["present_costs"] == approx(costs, rel=1e-6)
@@ -85,6 +97,8 @@ def check_balances(result):
     summary, tables = result.summary, result.tables
     run_, stock, cash = tables["dispatch"], tables["stock"], tables["cash_flow"]
     made = run_.chp_heat_mwh + run_.boiler_heat_mwh
+    made -= run_.get("net_to_store_mwh", 0)
+    assert np.allclose(made, run_.load_mwh)
     assert np.allclose(made, run_.heat_sold_mwh + run_.heat_lost_mwh + run_.chiller_heat_mwh)
     assert np.allclose(0.7 * run_.chiller_heat_mwh, run_.cooling_sold_mwh + run_.cooling_lost_mwh)
     in_units = (run_.chp_heat_mwh + run_.electricity_mwh) / 0.85 + run_.boiler_heat_mwh / 0.8
@@ -92,20 +106,35 @@ def check_balances(result):
     assert (run_.heat_sold_mwh.sum(), run_.cooling_sold_mwh.sum()) == approx((10_700, 5400))
     for unit in ("t", "m3", "mwh"):
         opening, closing = stock[f"opening_{unit}"], stock[f"closing_{unit}"]
-        assert np.allclose(opening + stock[f"delivered_{unit}"] - stock[f"burnt_{unit}"], closing)
+        gone = stock[f"burnt_{unit}"] + stock[f"lost_{unit}"]
+        assert np.allclose(opening + stock[f"delivered_{unit}"] - gone, closing)
         assert np.allclose(np.roll(closing, 1), opening)
     full_load_kw = summary["chp_kw_thermal"] / 0.56 + summary["boiler_kw"] / 0.8
     assert stock.closing_mwh.min() == approx(full_load_kw * 20 * 24 / 1000)
     assert summary["warehouse_m3"] == approx(stock.closing_m3.max())
     for table in (result.layers["parcels"], result.layers["rings"], tables["biomass_by_ring"]):
         assert table["taken_t"].sum() == approx(stock.delivered_t.sum())
-    assert sum(summary["biomass_t"].values()) == approx(stock.burnt_t.sum())
+    assert sum(summary["biomass_t"].values()) == approx((stock.burnt_t + stock.lost_t).sum())
     lines = sum(summary["present_revenues"].values()) - sum(summary["present_costs"].values())
     assert lines == approx(summary["npv"])
     assert np.allclose(cash.net_cash, cash.revenue - cash.running_cost - cash.investment_cost)
     assert (cash.net_cash / 1.08**cash.year).sum() == approx(summary["npv"])
     assert (cash.net_cash / (1 + summary["irr"]) ** cash.year).sum() == approx(0, abs=0.01)
-    assert list(cash.year[cash.investment_cost > 0]) == [0, 7, 14]
+    assert list(cash.year[cash.investment_cost > 0]) == [0, 7, 14] + [20] * int(
+        cash.opening_stock_cost[0] < 0
+    )
+
+
+@pytest.mark.parametrize("price", [95, -20])
+def test_the_opening_stock_is_bought_and_credited(price):
+    study = parcels((4, 0, 20_000, price)) | design() | {"finance.lifetime_years": 8}
+    bought, free = run(study), run(study | {"warehouse.opening_stock": "free"})
+    haul_per_t = (2 * 4 * 0.45 + (4 / 50 + 4 / 60 + 1) * 30) / 24
+    paid = bought.tables["stock"]["opening_t"][0] * (price + haul_per_t)
+    extra = bought.tables["cash_flow"]["net_cash"] - free.tables["cash_flow"]["net_cash"]
+    assert list(extra) == approx([-paid, *[0] * 7, paid * 1.03**8])
+    assert bought.summary["opening_stock_cost"] == approx(paid)
+    assert free.summary["npv"] - bought.summary["npv"] == approx(paid * (1 - (1.03 / 1.08) ** 8))
 
 
 def test_rings_are_emptied_nearest_first_and_a_truck_fills_by_volume():
@@ -164,7 +193,8 @@ def test_oil_moves_heat_and_diesel():
     table = base.tables["sensitivity"].set_index(["input", "change_pct"])
     assert table["npv"]["oil_price", 30] == approx(run(NEAR | design() | dearer).summary["npv"])
     purchase = base.summary["present_costs"]["purchase"]
-    assert table["npv_change"]["biomass_price", -20] == approx(0.2 * purchase)
+    stock = base.summary["opening_stock_t"] * 10 * (1 - (1.03 / 1.08) ** 20)
+    assert table["npv_change"]["biomass_price", -20] == approx(0.2 * (purchase + stock))
     assert (table["npv_change"].xs(0, level=1) == 0).all()
     assert (table["npv_change"].xs(10, level=1) != 0).all()
 
@@ -175,6 +205,13 @@ def test_oil_moves_heat_and_diesel():
         (design(1, 0), "1.000 km from the customers"),
         (design(12, 0, tonnes={"cotton_stalks": 11_000}), "2.000 km outside the search box"),
         (design(boiler_kw=500), "make 3,500 kW of heat, and the peak is 4,556"),
+        (design(boiler_kw=2000) | {"boiler.standby_share": 0.5}, "standby_share asks for 2,278 kW"),
+        (
+            design(chp_kw_thermal=4500, boiler_kw=100, tonnes={"cotton_stalks": 10_100})
+            | {"chp.min_load_share": 0.1},
+            "cannot run below 450 kW",
+        ),
+        (design() | {"warehouse.loss_share_per_month": 0.02}, "in store, but buys"),
         (design(tonnes={"cotton_stalks": 5000}), "ends with less than its opening stock"),
         (design(tonnes={"cotton_stalks": 25_000}), "only 20,000 t are in reach"),
         (design(opening_stock_m3=1000), "at the end of September"),

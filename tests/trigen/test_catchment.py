@@ -32,7 +32,7 @@ def test_a_curve_costs_what_its_parcels_cost(seed, has_roads):
         taken = catchment.collect(hauls, wanted)
         used = taken > 0
         per_t = prices + haul_costs(study, hauls.km, hauls.hours)
-        assert cost == approx(taken[used] @ per_t[used])
+        assert cost.sum() == approx(taken[used] @ per_t[used])
         assert (taken <= tonnes + 1e-9).all()
         assert hauls.km[used.any(axis=1)].max() <= 45
         assert hauls.straight_km[used.any(axis=1)].max() <= 38

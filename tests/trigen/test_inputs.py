@@ -52,12 +52,13 @@ def test_totals_are_spread_by_degree_days(form, tmp_path):
     assert demand.heat_mwh == approx([3100, 0, 0, 1500, *[0] * 8])
     assert demand.cooling_mwh[6] == approx(744)
     assert (demand.peak_heat_kw, demand.peak_cooling_kw) == approx((3100 / 0.744, 1000))
-    assert warnings == []
+    assert ["daily means" in warning for warning in warnings] == [True] * (form != "epw")
 
 
-def test_the_peak_ignores_the_rarest_hours_and_missing_ones(tmp_path):
+@pytest.mark.parametrize("missing", [99.9, 999, 9999])
+def test_the_peak_ignores_the_rarest_hours_and_missing_ones(missing, tmp_path):
     celsius = CELSIUS.copy()
-    celsius[:200], celsius[:5], celsius[-1] = -2, -30, 99.9
+    celsius[:200], celsius[:5], celsius[-1] = -2, -30, missing
     demand, (warning,) = demand_of(weather(write_epw(tmp_path / "town.epw", celsius)))
     degree_hours = 5 * 48 + 195 * 20 + 544 * 10 + 720 * 5
     assert demand.peak_heat_kw == approx(4_600_000 * 20 / degree_hours)
@@ -87,7 +88,7 @@ def test_four_pipes_carry_both_and_cost_two_pairs():
 
 def test_rows_in_any_order_and_a_missing_peak_is_a_warning():
     demand, warnings = demand_of(table(month=range(12, 0, -1), heat_mwh=range(12, 0, -1)))
-    assert list(demand.heat_mwh) == list(range(1, 13))
+    assert list(demand.heat_mwh) == approx(list(range(1, 13)))
     assert "give demand.peak_heat_kw" in warnings[0]
 
 
@@ -102,6 +103,9 @@ def test_rows_in_any_order_and_a_missing_peak_is_a_warning():
         ({"chillers": None}, "chillers: the customers take cooling"),
         ({"prices.cooling_per_kwh": None}, "cooling_per_kwh: the customers take cooling"),
         ({"transport.matrix": "demand.csv"}, "cannot serve a site that is free"),
+        ({"transport.matrix_unit": "m"}, "cannot serve a site that is free"),
+        ({"chp.outage_hours_per_year": 700, "chp.outage_months": "Feb"}, "only 672 hours"),
+        ({"warehouse.loss_share_per_month": 2}, "Write 0.02 for 2%"),
         ({"transport.ring_km": 0.01}, "4,000 rings"),
         ({"customers.crs": None}, "Give longitude and latitude, or x, y and crs"),
         ({"customers.crs": "EPSG:0"}, "not a known coordinate system"),
@@ -112,7 +116,7 @@ def test_rows_in_any_order_and_a_missing_peak_is_a_warning():
         ({"chp.total_efficiency": 0.2}, "makes no heat"),
         (design(tonnes={"coton_stalks": 1}), "Use 'cotton_stalks'"),
         ({"design": {"tonnes": {"cotton_stalks": 1}}}, "not whole"),
-        ({"design": {"boiler_kw": 100}}, "add tonnes"),
+        ({"design": {"opening_stock_m3": 100}}, "add tonnes"),
         (weather(pd.DataFrame({"month": range(1, 7), "temperature_c": 5})), "for July, August"),
         (weather(pd.DataFrame({"month": range(1, 13), "temperature_c": 5})), "no cooling degree"),
         (weather(pd.DataFrame({"month": range(1, 13), "temperature_c": 280})), "too large"),

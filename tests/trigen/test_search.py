@@ -1,6 +1,7 @@
 """The search finds the optimum, says why when there is none, and can be repeated and stopped."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -11,13 +12,17 @@ import geoplan
 from geoplan.api import solve
 from geoplan.core.monitor import Monitor
 from tests.trigen.helpers import (
+    ALL_OPTIONS,
     EXAMPLE,
     GEOD,
     QUICK,
     TOWN,
+    by_hours,
     design,
     gujarat,
+    keys_with,
     layer,
+    made_up_celsius,
     municipalities,
     overrides_for,
     parcels,
@@ -26,6 +31,8 @@ from tests.trigen.helpers import (
     rugged,
     run,
 )
+from tests.trigen.hour_by_hour import loads_kw
+from tests.trigen.test_appraisal import check_balances
 
 SMALL = parcels((4, 0, 20_000)) | QUICK
 
@@ -48,6 +55,7 @@ def test_ten_seeds_agree(thessaly):
     assert npvs == approx([thessaly.summary["npv"]] * 9, rel=0.001)
 
 
+@pytest.mark.slow
 def test_seeds_agree_on_a_rugged_landscape():
     study = overrides_for(*rugged(6))
     npvs = [
@@ -75,7 +83,65 @@ def test_the_papers_behaviour_appears(thessaly):
     hauls = biomass["mean_haul_km"]
     assert min(hauls["olive_prunings"], hauls["almond_prunings"]) > 4 * hauls["cotton_stalks"]
     assert summary["search"]["ga_npv"] <= summary["search"]["sqp_npv"] == summary["npv"]
-    assert (summary["status"], summary["warnings"]) == ("feasible", [])
+    (warning,) = summary["warnings"]
+    assert summary["status"] == "feasible" and "known only by the month" in warning
+
+
+@pytest.mark.slow
+def test_the_papers_accounting_is_one_key_away():
+    assert run({"warehouse.opening_stock": "free"}).summary["npv"] == approx(6_162_701, abs=1)
+
+
+def drawn_options(seed):
+    """Each option is on in about half of the cases, and the demand is hourly in the odd ones."""
+    random = np.random.default_rng(seed)
+    choices = [
+        {"boiler.standby_share": random.uniform(0.3, 1)},
+        {"chp.min_load_share": random.uniform(0.2, 0.6)},
+        {"chp.outage_hours_per_year": random.uniform(100, 700), "chp.outage_months": ["Mar"]},
+        {"heat_store": ALL_OPTIONS["heat_store"] | {"capacity_hours": random.uniform(2, 24)}},
+        {"warehouse.loss_share_per_month": random.uniform(0.005, 0.05)},
+        {"feedstocks.corn_stalks.price_per_t": -random.uniform(5, 30)},
+    ]
+    return {key: v for choice in choices if random.random() < 0.5 for key, v in choice.items()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9))
+def test_the_options_are_as_good_as_the_exhaustive_grid(seed):
+    options = drawn_options(seed) if seed > 1 else ALL_OPTIONS
+    if seed == 8:  # a gate fee that outweighs all the revenue
+        options = {"feedstocks.cotton_stalks.price_per_t": -150}
+    celsius = made_up_celsius(seed) if seed % 2 else None
+    demand = {} if celsius is None else by_hours(celsius)
+    result = run(options | demand | {"search.surface_cells": 3})
+    check_balances(result)
+    reference = reference_for(keys_with(options), hourly=loads_kw(celsius) if demand else None)
+    grid_npv = reference.optimum(across=3, bearings=8, sizes=11, finer=8)
+    assert result.summary["broken_constraints"] == []
+    assert -0.001 <= result.summary["npv"] / grid_npv - 1 <= 0.005
+
+
+@pytest.mark.parametrize("held", [{"design.boiler_kw": 4500}, {"boiler.standby_share": 1}])
+def test_a_search_keeps_a_standby_boiler(held):
+    summary = run(SMALL | held).summary
+    assert summary["boiler_kw"] == approx(
+        held.get("design.boiler_kw", 4200 / 0.95 / 0.99**2), rel=1e-4
+    )
+    assert summary["chp_kw_thermal"] > 2000 and summary["broken_constraints"] == []
+
+
+def test_a_small_held_boiler_enlarges_the_chp_unit_and_draws_a_warning():
+    summary = run(SMALL | {"design.boiler_kw": 0}).summary
+    assert summary["chp_kw_thermal"] == approx(4200 / 0.95 / 0.99**2, rel=1e-4)
+    assert any("has no boiler" in warning for warning in summary["warnings"])
+
+
+def test_scarce_fuel_covers_the_loss_in_store_too():
+    study = {"prices.electricity_per_kwh": 0.2, "warehouse.loss_share_per_month": 0.03}
+    result = run(parcels((4, 0, 10_000)) | QUICK | study)
+    assert result.summary["total_biomass_t"] == approx(10_000)
+    check_balances(result)
 
 
 def test_the_best_design_appraises_to_the_same_value(thessaly):
@@ -140,6 +206,10 @@ def test_a_design_without_tonnes_is_held_and_the_rest_is_searched():
             SMALL | {"site.exclude.all": {"path": layer(shapely.Point(TOWN).buffer(1))}},
             "site.exclude rules out 400.0 km²",
         ),
+        (
+            SMALL | {"design.boiler_kw": 900, "boiler.standby_share": 0.5},
+            "2,256 kW would cover boiler.standby_share",
+        ),
         (SMALL | {"chp.min_heat_use_share": 0.99}, "At most 96.0% of the heat"),
         (SMALL | {"design": {"longitude": TOWN[0], "latitude": TOWN[1]}}, "site.safety_km is 2"),
     ],
@@ -147,6 +217,27 @@ def test_a_design_without_tonnes_is_held_and_the_rest_is_searched():
 def test_no_plan_is_explained_in_numbers(overrides, words):
     with pytest.raises(geoplan.InfeasibleError, match=words):
         run(overrides)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named", "unnamed"),
+    [
+        (
+            parcels((4, 0, 1000)) | {"transport.max_km": 200},
+            "whole supply",
+            "radius_km|200 km|max_km",
+        ),
+        (parcels((90, 0, 50_000)), "transport.radius_km", "max_km|roads|design|warehouse"),
+        (parcels((30, 0, 50_000)) | {"transport.max_km": 9}, "transport.max_km", "radius_km|roads"),
+        (parcels((4, 0, 8000)) | {"design.chp_kw_thermal": 4000}, "smaller CHP unit", "radius_km"),
+        (SMALL | {"site.safety_km": 15}, "lower site.safety_km", "exclude"),
+        (SMALL | {"site.safety_km": 0, "chp.min_heat_use_share": 0.99}, "losses", "safety_km"),
+    ],
+)
+def test_no_plan_names_only_remedies_that_would_help(overrides, named, unnamed):
+    with pytest.raises(geoplan.InfeasibleError, match=named) as caught:
+        run(overrides | QUICK)
+    assert not re.search(unnamed, str(caught.value))
 
 
 def test_too_little_biomass_exits_with_3(cli, tmp_path):

@@ -9,7 +9,6 @@ from geoplan.trigen.formulation.demand import DAYS, MWH_PER_KW, Demand
 from geoplan.trigen.formulation.dispatch import (
     DispatchTable,
     outage_shares,
-    shave_peak,
     table_sizes_kw,
     tabulate,
 )
@@ -69,15 +68,13 @@ class Case:
     @cached_property
     def load_kw(self) -> Floats:
         """Heat to make at each reading."""
-        demand = self.demand
-        wanted_kw = demand.heat_kw + demand.cooling_kw / self.cop
-        return shave_peak(demand.timeline, wanted_kw, self.peak_kw)
+        return self.demand.heat_kw + self.demand.cooling_kw / self.cop
 
     @cached_property
     def outage_kw(self) -> float:
-        """The highest load of the months in which the CHP unit may be out of service."""
+        """The highest load, up to the peak, of the months in which the CHP unit may be out."""
         is_out = (outage_shares(self.study.chp) > 0)[self.demand.timeline.month]
-        return float(self.load_kw[is_out].max(initial=0))
+        return min(float(self.load_kw[is_out].max(initial=0)), self.peak_kw)
 
     @cached_property
     def dispatch_table(self) -> DispatchTable:
@@ -96,9 +93,17 @@ class Case:
         main = (1 - pipeline.loss_share_per_km) ** customers_km
         return np.maximum((1 - pipeline.distribution_loss_share) * main, TINY)
 
-    def heat_mwh(self, chp_kw: Floats, delivered: Floats) -> Floats:
-        """The CHP unit's heat, the boiler's, and the unmet load: each by design and month."""
-        return self.dispatch_table.at(chp_kw * delivered) / delivered[:, None]
+    def heat_mwh(self, chp_kw: Floats, boiler_kw: Floats, delivered: Floats) -> Floats:
+        """The CHP unit's heat, the boiler's, and the unmet load: each by design and month.
+
+        A plant is not built for the rarest hours. Buildings ride through them and the boiler
+        catches up, or else the CHP unit where the boiler has no hours to spare.
+        """
+        mwh = self.dispatch_table.at(chp_kw * delivered) / delivered[:, None]
+        boiler_mwh = np.minimum(mwh[1], boiler_kw[:, None] * MWH_PER_KW)
+        mwh[0] += mwh[1] - boiler_mwh
+        mwh[1] = boiler_mwh
+        return mwh
 
     def least_boiler_kw(self, chp_kw: Floats, delivered: Floats) -> Floats:
         """Enough for the rest of the peak (22), as standby, and while the CHP unit stands still."""

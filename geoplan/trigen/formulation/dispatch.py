@@ -36,20 +36,6 @@ class DispatchTable:
         return np.asarray(below + weight * (above - below))
 
 
-def shave_peak(timeline: Timeline, load_kw: Floats, peak_kw: float) -> Floats:
-    """The load, with what lies above the peak moved to its month's next highest readings.
-
-    A plant is not built for the rarest hours. Buildings ride through them, and catch up after.
-    """
-    shaved = load_kw.copy()
-    for month in np.unique(timeline.month[load_kw > peak_kw]):
-        rows = np.flatnonzero(timeline.month == month)
-        rows = rows[np.argsort(-load_kw[rows], kind="stable")]
-        owed_kw = np.maximum(np.cumsum(load_kw[rows] - peak_kw), 0)
-        shaved[rows] = np.minimum(load_kw[rows] + np.append(0, owed_kw[:-1]), peak_kw)
-    return shaved
-
-
 def outage_shares(chp: Chp) -> Floats:
     """The share of each month in which the CHP unit is out of service."""
     is_open = np.isin(np.arange(1, 13), chp.outage_months or range(1, 13))

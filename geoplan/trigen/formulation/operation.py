@@ -92,7 +92,7 @@ def operate(case: Case, designs: Designs) -> Operation:
 
 
 def _dispatch(case: Case, designs: Designs, delivered: Floats) -> Dispatch:
-    chp_heat, boiler_heat, unmet = case.heat_mwh(designs.chp_kw, delivered)
+    chp_heat, boiler_heat, unmet = case.heat_mwh(designs.chp_kw, designs.boiler_kw, delivered)
     study, demand, delivered = case.study, case.demand, delivered[:, None]
     load = case.load_mwh / delivered
     served = 1 - unmet / np.maximum(load, TINY)

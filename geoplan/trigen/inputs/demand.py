@@ -101,7 +101,7 @@ def _warn_of_low_peak(
             f"demand.peak_{service}_kw: the load passes the peak of {peak_kw:,.0f} kW for "
             f"{timeline.hours[kw > peak_kw].sum():,.0f} hours, and reaches {kw.max():,.0f} kW. The "
             f"{above_kwh / all_kwh:.0%} of the year's {service} that lies above it is taken to "
-            "wait for other hours. If it cannot, give a higher peak."
+            "be made up in later hours. If it cannot wait, give a higher peak."
         )
 
 

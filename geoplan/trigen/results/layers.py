@@ -22,7 +22,7 @@ def plan_layers(
     site, town = shapely.Point(appraisal.place), shapely.Point(0, 0)
     design, investment = appraisal.design, appraisal.books.investment
     customers = {
-        "name": "Customers",
+        "name": study.customers.name,
         "connections": study.customers.count,
         "heat_mwh": demand.heat_mwh.sum(),
         "cooling_mwh": demand.cooling_mwh.sum(),

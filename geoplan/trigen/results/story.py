@@ -1,59 +1,122 @@
 """What a tri-generation plan tells people."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from geoplan.core.story import Bars, Curves, Exhibit, Listing, Story, Tornado, count, money
+from geoplan.core.story import (
+    Bars,
+    Curves,
+    Exhibit,
+    Listing,
+    Story,
+    Tornado,
+    count,
+    headline,
+    status_in_words,
+    words,
+)
 from geoplan.trigen.schema.study import TrigenStudy
-from gisdata.labels import readable
-from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, Style
+from gisdata.roads import RoadNetwork
+from gisdata.styles import BLUE, GREEN, ORANGE, PURPLE, VERMILION, Style
 
 Figures = Mapping[str, Any]
 Frames = Mapping[str, pd.DataFrame]
 
-_ASSUMPTIONS = (
-    "The NPV is before tax. Every price rises with inflation, and nothing is sold at the end.",
-    "Each month runs at its mean load, with the CHP unit first and no time out of service.",
-    "The opening stock is not charged, since each year ends with it. Nothing rots in store.",
-    "The pipeline and the power line are straight, and may cross excluded land.",
-    "The sensitivity table holds the design as it is.",
-)
-_SEARCH = "The design is the best that a search found. No bound proves it the best there is."
+_DISPATCH = {
+    "hourly": "The plant follows the load hour by hour, with the CHP unit first.",
+    "daily": "Each day runs at its mean load, with the CHP unit first.",
+    "monthly": "Each month runs at its mean load, with the CHP unit first.",
+}
+_OPENING_STOCK = {
+    "bought": "The opening stock is bought at the start, and it alone is sold at the end.",
+    "free": "The opening stock is not charged, and nothing is sold at the end.",
+}
+# Where the name in the summary is not what a councillor would call it.
+_LINES = {
+    "purchase": "Biomass",
+    "transport": "Haulage",
+    "warehousing": "Warehouse",
+    "handling": "Loaders",
+    "plant_investment": "Building the plant",
+    "plant_upkeep": "Running the plant",
+    "capacity": "Payment for capacity",
+    "carbon": "Carbon credits",
+}
 
 
-def make_story(study: TrigenStudy, figures: Figures, frames: Frames) -> Story:
-    styles = _styles(frames)
+def make_story(
+    study: TrigenStudy, status: str, figures: Figures, frames: Frames, roads: RoadNetwork | None
+) -> Story:
+    is_appraisal = status == "feasible" and not figures["search"]
     return Story(
-        decision=_decision(study, figures),
+        decision=_decision(study, figures, frames),
         figures=_key_figures(study, figures),
+        status="your own design, which keeps every constraint"
+        if is_appraisal
+        else status_in_words(status, best="the most profitable"),
         exhibits=_exhibits(study, figures, frames),
-        styles={name: style for name, style in styles.items() if name in frames},
-        assumptions=[*_ASSUMPTIONS, *([_SEARCH] if figures["search"] else [])],
+        styles={name: style for name, style in _styles(frames).items() if name in frames},
+        roads={"Roads": roads},
+        assumptions=_assumptions(study, figures),
     )
 
 
-def _decision(study: TrigenStudy, figures: Figures) -> list[str]:
+def _assumptions(study: TrigenStudy, figures: Figures) -> list[str]:
+    resolution = figures["dispatch_resolution"]
+    assumptions = {
+        "The net present value (NPV) is before tax, and every price rises with inflation.": True,
+        _DISPATCH[resolution]: True,
+        "Load above the design peak is made up in later hours.": resolution != "monthly",
+        "The CHP unit is never out of service.": not study.chp.outage_hours_per_year,
+        _OPENING_STOCK[study.warehouse.opening_stock]: True,
+        "Nothing rots in the warehouse.": not study.warehouse.loss_share_per_month,
+        "The pipeline and the power line are straight, and may cross excluded land.": True,
+        "The sensitivity table holds the design as it is.": True,
+    }
+    return [text for text, holds in assumptions.items() if holds]
+
+
+def _decision(study: TrigenStudy, figures: Figures, frames: Frames) -> list[str]:
     is_advised = figures["search"] and figures["npv"] >= 0
     builds, buys = ("Build", "Buy") if is_advised else ("It has", "It buys")
     sentences = [
-        f"{_verdict(figures)}: its net present value is {money(figures['npv'], study.currency)} "
+        f"{_verdict(figures)}: its net present value is {headline(figures['npv'], study.currency)} "
         f"before tax, over {count(study.finance.lifetime_years, 'year')}.",
         f"{builds} {_units(figures)}, {figures['distance_to_customers_km']:.1f} km from the "
         f"customers, at latitude {figures['latitude']:.4f} and longitude "
         f"{figures['longitude']:.4f}.",
-        f"{buys} {_fuels(figures['biomass_t'])} a year.",
     ]
-    haulage = figures["haulage"]
-    if figures["total_biomass_t"] and haulage["method"] == "roads":
+    if round(figures["chp_kw_thermal"]):
+        standby = figures["standby_share"]
         sentences.append(
-            f"The mean haul is {haulage['road_mean_km']:.1f} km by road, where rings would give "
-            f"{haulage['ring_mean_km']:.1f} km."
+            f"The CHP unit makes {figures['chp_heat_share']:.0%} of the heat; "
+            + (
+                f"if it stops, the boiler covers {standby:.0%} of the peak."
+                if round(figures["boiler_kw"])
+                else "if it stops, there is no boiler to take over."
+            )
         )
-    elif figures["total_biomass_t"]:
-        sentences.append(f"The mean haul is {haulage['ring_mean_km']:.1f} km.")
+    sentences.append(f"{buys} {_fuels(figures['biomass_t'])} a year.")
+    if figures["total_biomass_t"]:
+        sentences.append(_haul(figures["haulage"], frames["parcels"]))
     return sentences
+
+
+def _haul(haulage: Figures, parcels: pd.DataFrame) -> str:
+    sentence = f"The mean haul is {haulage['ring_mean_km']:.1f} km"
+    if haulage["method"] == "roads":
+        sentence = (
+            f"The mean haul is {haulage['road_mean_km']:.1f} km by road "
+            f"({haulage['ring_mean_km']:.1f} km by the estimate from straight lines)"
+        )
+    if "label" in parcels:
+        sentence += (
+            f", and the largest supplier is {parcels['label'].iloc[parcels['taken_t'].argmax()]}"
+        )
+    return f"{sentence}."
 
 
 def _verdict(figures: Figures) -> str:
@@ -68,11 +131,15 @@ def _verdict(figures: Figures) -> str:
 
 def _units(figures: Figures) -> str:
     units = []
-    if heat_kw := round(figures["chp_kw_thermal"]):
-        power_kw = figures["chp_kw_electric"]
-        units.append(f"a CHP unit ({heat_kw:,} kW of heat, {power_kw:,.0f} kW of power)")
-    if boiler_kw := round(figures["boiler_kw"]):
-        units.append(f"a boiler of {boiler_kw:,} kW")
+    if round(heat_kw := figures["chp_kw_thermal"]):
+        units.append(
+            f"a combined heat and power (CHP) unit for {headline(heat_kw, 'kW')} of heat and "
+            f"{headline(figures['chp_kw_electric'], 'kW')} of power"
+        )
+    if round(boiler_kw := figures["boiler_kw"]):
+        units.append(f"a boiler of {headline(boiler_kw, 'kW')}")
+    if round(store_kwh := figures["heat_store_kwh"]):
+        units.append(f"a heat store of {headline(store_kwh, 'kWh')}")
     if figures["chillers"]:
         units.append(count(figures["chillers"], "chiller"))
     return _and(units) or "no units"
@@ -80,7 +147,7 @@ def _units(figures: Figures) -> str:
 
 def _fuels(biomass_t: Mapping[str, float]) -> str:
     names = sorted(biomass_t, key=lambda name: -biomass_t[name])
-    fuels = [f"{t:,} t of {n.replace('_', ' ')}" for n in names if (t := round(biomass_t[n]))]
+    fuels = [f"{headline(t, 't')} of {words(n)}" for n in names if (t := round(biomass_t[n]))]
     if len(fuels) > 5:
         fuels[4:] = [count(len(fuels) - 4, "other feedstock")]
     return _and(fuels) or "no biomass"
@@ -93,16 +160,16 @@ def _and(parts: list[str]) -> str:
 def _key_figures(study: TrigenStudy, figures: Figures) -> dict[str, str]:
     irr, payback = figures["irr"], figures["payback_years"]
     return {
-        "Net present value": money(figures["npv"], study.currency),
+        "Net present value": headline(figures["npv"], study.currency),
         "Internal rate of return": "none" if irr is None else f"{irr:.1%}",
-        "Payback": "never" if payback is None else f"{payback:.1f} years",
-        "Investment after subsidy": money(figures["investment_cost"], study.currency),
-        "CHP heat": f"{figures['chp_kw_thermal']:,.0f} kW",
-        "CHP power": f"{figures['chp_kw_electric']:,.0f} kW",
-        "Boiler": f"{figures['boiler_kw']:,.0f} kW",
-        "Biomass": f"{figures['total_biomass_t']:,.0f} t a year",
-        "Warehouse": f"{figures['warehouse_m2']:,.0f} m²",
-        "Distance to customers": f"{figures['distance_to_customers_km']:.2f} km",
+        "Payback, undiscounted": "never" if payback is None else f"{payback:.1f} years",
+        "Investment after subsidy": headline(figures["investment_cost"], study.currency),
+        "CHP heat": headline(round(figures["chp_kw_thermal"]), "kW"),
+        "CHP power": headline(round(figures["chp_kw_electric"]), "kW"),
+        "Boiler": headline(round(figures["boiler_kw"]), "kW"),
+        "Biomass": headline(figures["total_biomass_t"], "t a year"),
+        "Warehouse": headline(figures["warehouse_m2"], "m²"),
+        "Distance to customers": f"{figures['distance_to_customers_km']:.1f} km",
     }
 
 
@@ -115,13 +182,16 @@ def _exhibits(study: TrigenStudy, figures: Figures, frames: Frames) -> list[Exhi
         "The year's net cash": list(cash["net_cash"]),
         "Present value so far": list(cash["cumulative_present_value"]),
     }
+    payback = figures["discounted_payback_years"]
+    marks = [(payback, 0.0, f"Repaid with interest: {payback:.1f} years")] if payback else []
     return [
         _lines("Revenues, present value", figures["present_revenues"], currency),
         _lines("Costs, present value", figures["present_costs"], currency),
-        Curves("Cash flow", list(cash["year"]), flows, "Year", currency),
+        Curves("Cash flow", list(cash["year"]), flows, "Year", currency, marks=marks),
         _tornado(frames["sensitivity"], figures["npv"], currency),
         Curves("Stock through the year", months, held, "End of month", "MWh of fuel"),
         Curves("Heat made", months, made, "Month", "MWh", shape="bars"),
+        _load_duration(frames["load_duration"], figures["chp_kw_thermal"]),
         _rings(frames["biomass_by_ring"]),
         Listing("Biomass bought", "biomass"),
     ]
@@ -130,7 +200,19 @@ def _exhibits(study: TrigenStudy, figures: Figures, frames: Frames) -> list[Exhi
 def _lines(title: str, lines: Mapping[str, float], currency: str) -> Bars:
     names = sorted((name for name in lines if lines[name]), key=lambda name: -lines[name])
     values = [lines[name] for name in names]
-    return Bars(title, [readable(name) for name in names], {"Present value": values}, currency)
+    labels = [_LINES.get(name, words(name, capital=True)) for name in names]
+    return Bars(title, labels, {"Present value": values}, currency)
+
+
+def _load_duration(table: pd.DataFrame, chp_kw: float) -> Curves:
+    series = {"Heat needed": list(table["load_kw"]), "CHP unit's capacity": [chp_kw] * len(table)}
+    return Curves(
+        "Load, from its highest hour to its lowest",
+        list(table["hours"]),
+        series,
+        "Hours a year",
+        "kW",
+    )
 
 
 def _tornado(table: pd.DataFrame, npv: float, currency: str) -> Tornado:
@@ -138,8 +220,8 @@ def _tornado(table: pd.DataFrame, npv: float, currency: str) -> Tornado:
     lowered, raised = values.iloc[:, 0], values.iloc[:, -1]
     swing = (raised - lowered).abs().sort_values(ascending=False)
     names = list(swing.index[swing > 0])
-    title = f"NPV with each input {values.columns[-1]}% lower and higher"
-    labels = [readable(name) for name in names]
+    title = f"Net present value with each input {values.columns[-1]}% lower and higher"
+    labels = [words(name, capital=True) for name in names]
     return Tornado(title, labels, list(lowered[names]), list(raised[names]), npv, currency)
 
 
@@ -147,32 +229,42 @@ def _rings(table: pd.DataFrame) -> Curves:
     rings = table.drop_duplicates("ring")
     labels = [f"{a:g}–{b:g}" for a, b in zip(rings["inner_km"], rings["outer_km"], strict=True)]
     series = {
-        readable(name): list(rows["taken_t"])
+        words(str(name), capital=True): list(rows["taken_t"])
         for name, rows in table.groupby("feedstock", sort=False)
         if rows["taken_t"].any()
     }
-    return Curves("Biomass by ring", labels, series, "Ring (km)", "t a year", shape="bars")
+    return Curves(
+        "Biomass by distance",
+        labels,
+        series,
+        "Ring around the plant (km)",
+        "t a year",
+        shape="bars",
+    )
 
 
 def _styles(frames: Frames) -> dict[str, Style]:
+    area = partial(Style, geometry="Polygon", group="Land")
+    line = partial(Style, geometry="LineString", group="Plan")
+    point = partial(Style, group="Plan")
     has_outlines = frames["parcels"].geom_type.str.contains("Polygon").any()
     parcels = (
-        Style(title="Parcels", ramp_by="taken_t", size_mm=0.2, opacity=0.35)
+        area(title="Parcels", ramp_by="taken_t", size_mm=0.2, opacity=0.35)
         if has_outlines
-        else Style(title="Parcels", colour=GREEN, size_by="taken_t", size_mm=4.0)
+        else Style(title="Parcels", colour=GREEN, size_by="taken_t", size_mm=4.0, group="Land")
     )
-    surface = Style(title="NPV surface", ramp_by="npv", size_mm=0.0, opacity=0.8)
+    surface = area(title="Net present value by site", ramp_by="npv", size_mm=0.0, opacity=0.8)
     ground = {"parcels": parcels, "npv_surface": surface}
     return {
-        "rings": Style(title="Rings", colour=GREY, size_mm=0.2, opacity=0.05),
+        "rings": area(title="Rings of distance from the plant", size_mm=0.2, opacity=0.05),
         **(ground if has_outlines else dict(reversed(ground.items()))),
-        "excluded_land": Style(title="Excluded land", colour=GREY, size_mm=0.3, opacity=0.5),
-        "safety_zone": Style(title="Safety zone", colour=VERMILION, size_mm=0.3, opacity=0.15),
-        "road_loads": Style(title="Road loads", colour=ORANGE, size_by="carried_t", size_mm=1.6),
-        "power_line": Style(title="Power line", colour=PURPLE, size_mm=0.6, dashed=True),
-        "pipeline": Style(title="Pipeline", colour=BLUE, size_mm=0.9),
-        "customers": Style(title="Customers", colour=BLUE, size_mm=3.5, marker="square"),
-        "plant": Style(
-            title="Plant", colour=VERMILION, size_mm=5.0, marker="triangle", label_by="name"
+        "excluded_land": area(title="Excluded land", size_mm=0.3, opacity=0.5),
+        "safety_zone": area(title="Safety zone", colour=VERMILION, size_mm=0.3, opacity=0.15),
+        "road_loads": line(title="Road loads", colour=ORANGE, size_by="carried_t", size_mm=1.6),
+        "power_line": line(title="Power line", colour=PURPLE, size_mm=0.6, dashed=True),
+        "pipeline": line(title="Pipeline", colour=BLUE, size_mm=0.9),
+        "customers": point(
+            title="Customers", colour=BLUE, size_mm=3.5, marker="square", label_by="name"
         ),
+        "plant": point(title="Plant", colour=VERMILION, size_mm=5.0, marker="triangle"),
     }

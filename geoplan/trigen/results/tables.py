@@ -26,6 +26,7 @@ def plan_tables(appraisal: Appraisal) -> dict[str, pd.DataFrame]:
         "biomass_by_ring": _biomass_by_ring(appraisal),
         "stock": _stock(appraisal),
         "dispatch": _dispatch(appraisal),
+        "load_duration": _load_duration(appraisal),
         "cash_flow": cash_flow_table(appraisal),
         "sensitivity": sensitivity(appraisal),
     }
@@ -129,6 +130,16 @@ def _dispatch(appraisal: Appraisal) -> pd.DataFrame:
         flows["net_to_store"] = run.chp_heat + run.boiler_heat - sent
     columns = {f"{name}_mwh": mwh[0] for name, mwh in flows.items()}
     return pd.DataFrame({"month": MONTHS, "hours": HOURS, **columns})
+
+
+def _load_duration(appraisal: Appraisal) -> pd.DataFrame:
+    """The plant's load that is reached for so many hours of the year."""
+    case = appraisal.case
+    order = np.argsort(-case.load_kw, kind="stable")
+    hours = np.linspace(0, HOURS.sum(), 366)
+    reading = np.searchsorted(case.demand.timeline.hours[order].cumsum()[:-1], hours - 1e-6)
+    load_kw = case.load_kw[order][reading] / case.delivered_share(appraisal.design.customers_km)
+    return pd.DataFrame({"hours": hours, "load_kw": load_kw})
 
 
 def cash_flow_table(appraisal: Appraisal) -> pd.DataFrame:

@@ -56,6 +56,8 @@ class Place(Section):
 class Customers(Place):
     """The town that buys the heat and cooling."""
 
+    name: str = "Customers"
+    """What maps call them, such as the town's name."""
     count: Annotated[int, Field(ge=1)] = 1
     """Number of connections."""
 

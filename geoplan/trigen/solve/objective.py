@@ -80,7 +80,9 @@ class Objective:
     def locations(self, places: Floats) -> Locations:
         case = self.case
         delivered = case.delivered_share(np.hypot(*places.T)).min()
-        fuel_mwh = self._fuel_mwh.max()
+        fuel_mwh = max(
+            self._fuel_mwh.max(), case.load_mwh.sum() / case.study.chp.thermal_efficiency
+        )
         largest_kw = np.array([case.dispatch_table.sizes_kw[-1], case.study.design.boiler_kw or 0])
         safety_mwh = case.safety_mwh(largest_kw[:1], largest_kw.max(keepdims=True))[0]
         # At worst all of it lies in store for a year.
@@ -128,7 +130,7 @@ class Objective:
         for _ in range(_MOST_ROUNDS):
             share = self._within_supply(genes[:, 0], offered_mwh.sum(axis=1) * delivered / markup)
             chp_kw, boiler_kw = self.sizes_kw(share, delivered)
-            fuel = case.fuel_for(*case.heat_mwh(chp_kw, delivered)[:2])
+            fuel = case.fuel_for(*case.heat_mwh(chp_kw, boiler_kw, delivered)[:2])
             bought_mwh = fuel.sum(axis=1) * markup
             mix = _capped_shares(genes[:, 1:], offered_mwh / bought_mwh[:, None])
             whole = (mix + TINY**2) / (mix + TINY**2).sum(axis=1, keepdims=True)
