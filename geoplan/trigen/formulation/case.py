@@ -84,7 +84,8 @@ class Case:
             sizes = np.array([chp_kw, chp_kw + 1])
         else:
             boiler_kw = np.inf
-            sizes = table_sizes_kw(self.load_kw, study.chp, self.peak_kw, study.design_chp_kw or 0)
+            held_kw = study.design_chp_kw or 0
+            sizes = table_sizes_kw(timeline, self.load_kw, study.chp, self.peak_kw, held_kw)
         return tabulate(timeline, self.load_kw, sizes, study.chp, study.heat_store, boiler_kw)
 
     def delivered_share(self, customers_km: Floats) -> Floats:

@@ -14,7 +14,7 @@ from geoplan.trigen.schema.equipment import Chp, HeatStore
 from gisdata.geodesy import Floats
 
 _SIZES, _SIZES_ABOVE_PEAK = 401, 100
-_FEW_LOADS = 40
+_FEW_LOADS, _COMMON_HOURS = 40, 8
 _HAIR = 1e-9
 # A store forgets its first level long before this.
 _WARM_UP_HOURS = 60 * 24
@@ -42,23 +42,30 @@ def outage_shares(chp: Chp) -> Floats:
     return np.asarray(is_open * chp.outage_hours_per_year / HOURS[is_open].sum())
 
 
-def breakpoints_kw(load_kw: Floats, chp: Chp) -> Floats:
-    """The CHP sizes at which its heat bends or jumps. Many loads make a smooth curve, with none."""
+def bends_kw(load_kw: Floats) -> Floats:
+    """The CHP sizes that just cover a load. Many loads make a smooth curve, with none."""
     loads = np.unique(load_kw[load_kw > 0])
-    if len(loads) > _FEW_LOADS:
-        return np.empty(0)
+    return loads if len(loads) <= _FEW_LOADS else np.empty(0)
+
+
+def jumps_kw(timeline: Timeline, load_kw: Floats, chp: Chp) -> Floats:
+    """For each load that is common, the largest CHP unit that can still run at it."""
     if not chp.min_load_share:
-        return loads
-    return np.append(loads, loads / chp.min_load_share * (1 - _HAIR))
+        return np.empty(0)
+    loads, which = np.unique(load_kw, return_inverse=True)
+    is_common = (loads > 0) & (np.bincount(which, timeline.hours) >= _COMMON_HOURS)
+    return np.asarray(loads[is_common] / chp.min_load_share * (1 - _HAIR))
 
 
-def table_sizes_kw(load_kw: Floats, chp: Chp, peak_kw: float, largest_kw: float) -> Floats:
-    corners = breakpoints_kw(load_kw, chp)
-    larger = np.geomspace(
-        peak_kw, max(largest_kw, peak_kw), _SIZES_ABOVE_PEAK * (largest_kw > peak_kw)
-    )
+def table_sizes_kw(
+    timeline: Timeline, load_kw: Floats, chp: Chp, peak_kw: float, held_kw: float
+) -> Floats:
+    """Even steps up to the peak, or to a held unit above it, and each bend and jump on the way."""
+    largest_kw, jumps = max(peak_kw, held_kw), jumps_kw(timeline, load_kw, chp)
+    larger = np.geomspace(peak_kw, largest_kw, _SIZES_ABOVE_PEAK * (held_kw > peak_kw))
+    corners = np.concatenate([bends_kw(load_kw), jumps, jumps * (1 + 2 * _HAIR)])
     even = np.linspace(0, peak_kw, _SIZES)
-    return np.unique(np.concatenate([even, corners, corners * (1 + 2 * _HAIR), larger]))
+    return np.unique(np.concatenate([even, larger, corners[corners < largest_kw]]))
 
 
 def tabulate(
@@ -83,7 +90,7 @@ def tabulate(
         chp_kw, rest_kw = tank.run(load_kw[rows]) if tank else _follow(load_kw[rows], sizes_kw, chp)
         mwh_per_kw = np.eye(12)[timeline.month[rows]] * timeline.hours[rows, None] / 1000
         for sums, kw in zip(running, (chp_kw, *_boiler_and_unmet(rest_kw, boiler_kw)), strict=True):
-            sums += np.einsum("rs,rm->sm", kw, mwh_per_kw)
+            sums += kw.T @ mwh_per_kw
     stopped = [np.zeros(12), *map(timeline.monthly_mwh, _boiler_and_unmet(load_kw, boiler_kw))]
     out = outage_shares(chp)
     return DispatchTable(sizes_kw, (1 - out) * running + out * np.array(stopped)[:, None])

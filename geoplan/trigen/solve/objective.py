@@ -12,7 +12,7 @@ import numpy as np
 
 from geoplan.trigen.formulation.case import TINY, Case
 from geoplan.trigen.formulation.catchment import Catchment, Curves
-from geoplan.trigen.formulation.dispatch import breakpoints_kw
+from geoplan.trigen.formulation.dispatch import bends_kw, jumps_kw
 from geoplan.trigen.formulation.economics import Accounts, accounts, net_present_value
 from geoplan.trigen.formulation.land import Land
 from geoplan.trigen.formulation.operation import Designs, Operation, operate
@@ -72,7 +72,9 @@ class Objective:
         self.evaluations = 0
         self.kinks = _kinks(case)
         """The CHP shares at which the NPV bends."""
-        self.trial_shares = np.union1d(self.kinks, np.linspace(0, 1, _TRIAL_SIZES))
+        jumps = jumps_kw(case.demand.timeline, case.load_kw, case.study.chp) / case.peak_kw
+        others = np.append(np.linspace(0, 1, _TRIAL_SIZES), jumps[jumps < 1])
+        self.trial_shares = np.union1d(self.kinks, others)
         table = case.dispatch_table
         self._shares = table.sizes_kw / case.peak_kw
         self._fuel_mwh = case.fuel_for(table.mwh[0], table.mwh[1]).sum(axis=1)
@@ -170,7 +172,7 @@ def _kinks(case: Case) -> Floats:
     """Where the CHP unit just covers a load, and where another rule comes to size the boiler."""
     study = case.study
     standby = max(study.boiler.standby_share, case.outage_kw / case.peak_kw)
-    shares = [0, 1, 1 - standby, *breakpoints_kw(case.load_kw, study.chp) / case.peak_kw]
+    shares = [0, 1, 1 - standby, *bends_kw(case.load_kw) / case.peak_kw]
     if least := study.chp.min_load_share:
         shares += [1 / (1 + least), standby / least]
     return np.unique(np.minimum(shares, 1))
