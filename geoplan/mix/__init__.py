@@ -29,7 +29,7 @@ def _solve(
         if analysis is None:
             raise explain(study, inputs, optimiser, solver, customise)
     with monitor.stage("results"):
-        summary, tables = build_summary(region, analysis), build_tables(inputs, analysis)
+        summary, tables = build_summary(region, analysis), build_tables(region, analysis)
         audit(study, inputs, tables["plants"], analysis.mix.cost)
         frames = tables | build_layers(inputs, analysis.mix)
         story = build_story(study, summary, frames, analysis.status)

@@ -105,6 +105,8 @@ class Resource(Section):
 class Placed(Section):
     """Something that may have a place on the map."""
 
+    label: str | None = None
+    """What people call it. The report shows this in place of its name."""
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     """Degrees north, for the map."""
     longitude: Annotated[float, Field(ge=-180, le=180)] | None = None

@@ -50,7 +50,7 @@ def test_the_classes_count_the_recommended_design():
     result = geoplan.run(steam_plant(method="regret", demands_kw=[100, 400], tariff_scale=0))
     assert result.summary["recommended"]["units"] == []
     assert result.summary["unit_classes"]["must_have"] == []
-    assert list(result.tables["units"]["class"]) == ["optional", "optional"]
+    assert list(result.tables["units"]["class"]) == ["Optional", "Optional"]
 
 
 @pytest.mark.parametrize("accounting", ["dispatch", "published"])

@@ -146,7 +146,7 @@ def test_too_many_pathways():
         ("palm-chp", "units.boiler_steam_turbine.reliability=1.5", 2, "above 1"),
         ("palm-chp", "units.boiler_steam_turbine.inputs=coal", 2, "nothing makes 'coal'"),
         ("palm-chp", "demands_kw=13000", 3, "12,806 kW"),
-        ("palm-chp-fuzzy", "method=profit", 3, "The most that the fuel and the units can make"),
+        pytest.param("palm-chp-fuzzy", "method=profit", 3, "The most that", marks=pytest.mark.slow),
         ("palm-chp", "solver.time_limit_s=1e-9", 4, "Time ran out"),
     ],
 )

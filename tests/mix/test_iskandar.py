@@ -42,6 +42,7 @@ def test_the_deepest_cut_can_be_run_as_a_target():
     assert 100 * summary["cost_per_kwh"] == approx(5.91, abs=0.005)
 
 
+@pytest.mark.slow
 def test_forty_percent_is_beyond_the_fund(cli, tmp_path):
     ended = cli("run", EXAMPLE, "--set", "policy.co2_reduction=0.4", "--out", tmp_path / "out")
     assert ended.code == 3
@@ -135,7 +136,7 @@ def test_the_example_runs_from_the_command_line(cli, tmp_path):
     assert cli("example", "iskandar-mix", tmp_path).code == 0
     ended = cli("run", tmp_path / "study.toml", "--set", "curve.points=3")
     assert ended.code == 0
-    assert "603 MW of tanjung bin to NGCC" in " ".join(ended.out.split())
+    assert "603 MW of Tanjung Bin to gas combined cycle" in " ".join(ended.out.split())
     results = tmp_path / "results"
     assert json.loads((results / "summary.json").read_text())["warnings"] == []
     sites = json.loads((results / "geojson" / "plant_sites.geojson").read_text())["features"]

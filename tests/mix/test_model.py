@@ -16,6 +16,12 @@ from tests.mix.helpers import SMALL, new_plants, small
 PREMIUM = 87_600
 
 
+@pytest.fixture(autouse=True)
+def _no_search_for_remedies(monkeypatch):
+    """It takes many solves, and has its own tests."""
+    monkeypatch.setattr("geoplan.mix.infeasibility._changes", lambda *_: [])
+
+
 def test_plants_are_whole():
     # 11 MW would do, but one plant holds at most 10 and two at least 16.
     result = small({"policy.co2_reduction": 0.11})

@@ -60,7 +60,11 @@ def build_story(
         *_diagram(catalogue, choice.recommended),
         *story.exhibits,
         _costs(study, choice),
-        Listing("Equipment of each design", "designs", _telling(tables["designs"])),
+        Listing(
+            "Equipment of each design",
+            "designs",
+            _telling(tables["designs"].drop(columns="demand_kw")),
+        ),
         Listing("Fuel of each design", "fuels", _telling(tables["fuels"].drop(columns="source"))),
         Listing("Units to have and to avoid", "units"),
     ]
@@ -137,12 +141,13 @@ def _regret(study: ChpStudy, catalogue: Catalogue, choice: RegretChoice) -> Stor
             f"Of the designs made for one demand, that for {_kw(best.demand_kw)} has the least "
             f"regret, at most {listed_regret}: {_equipment(catalogue, best)}.",
         ]
-    profits = [headline(extreme(run.profit for run in runs), currency) for extreme in (min, max)]
+    profits = [run.profit for run in runs]
     return Story(
         decision=decision,
         figures={
             "Capacity": _kw(choice.capacity_kw),
-            "Profit a year": " to ".join(dict.fromkeys(profits)),
+            "Profit a year, at worst": headline(min(profits), currency),
+            "Profit a year, at best": headline(max(profits), currency),
             "Greatest regret": listed_regret if published else least,
             **(
                 {"Least regret of any design": least}
@@ -207,8 +212,7 @@ def _fuzzy(
         f"For a demand of {_kw(design.demand_kw)}, buy {bought}, and deliver "
         f"{_kw(design.power_kw)} for {cost} a year.",
         *_other_energies(catalogue, [design]),
-        f"With {_names(design.units, 30) or 'no units'}, the probability that some "
-        f"pathway to power works is {_probability(best['system_reliability'])}.",
+        f"The chance that it can make some power is {_probability(best['system_reliability'])}.",
         f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.2f} "
         "on a scale from 0 to 1",
     ]
@@ -230,8 +234,7 @@ def _fuzzy(
         "Demand",
         "Satisfaction",
     )
-    columns = ("demand_kw", "lambda", "total_cost", "flexibility", "power_kw")
-    columns_of_reliability = ("relative_reliability", "pathway_reliability", "system_reliability")
+    columns = ("demand_kw", "power_kw", "total_cost", "flexibility", "system_reliability")
     return Story(
         decision=decision,
         figures={
@@ -242,11 +245,13 @@ def _fuzzy(
             "Chance of some power": _probability(best["system_reliability"]),
         },
         exhibits=[
-            Listing("The design for each demand", "scenarios", columns + columns_of_reliability),
+            Listing("The design for each demand", "scenarios", columns),
             satisfaction,
             *_fronts(study, summary["front"]),
         ],
         assumptions=[
+            "Flexibility is the share of the demand above any base that the plant delivers.",
+            "Satisfaction is scaled: 0 at an objective's worst limit, and 1 at its best.",
             "Units fail independently of each other.",
             "The plant counts as working while any pathway from a fuel to power works, however "
             "little that pathway can carry.",
@@ -256,16 +261,21 @@ def _fuzzy(
 
 def _fronts(study: ChpStudy, front: Sequence[Mapping[str, Any]]) -> list[Exhibit]:
     """A chart for each demand, of the measure of reliability that was optimised."""
-    series = {"Linear sum": "relative_reliability"}
+    series, axis = {"Linear sum": "relative_reliability"}, "Reliability score (linear sum)"
     if study.reliability.model == "pathways":
         series = {"By pathways": "pathway_reliability", "Exact": "system_reliability"}
+        axis = "Probability of some power"
     charts: list[Exhibit] = []
     for demand_kw in study.demands_kw:
         if points := [point for point in front if point["demand_kw"] == demand_kw]:
             title = f"Cost–reliability front for {_kw(demand_kw)}"
             costs = [point["total_cost"] for point in points]
             values = {label: [point[key] for point in points] for label, key in series.items()}
-            charts.append(Curves(title, costs, values, f"Cost ({_yearly(study)})", "Reliability"))
+            key = next(iter(series.values()))
+            marks = [(p["total_cost"], p[key], "Chosen") for p in points if p["chosen"]]
+            charts.append(
+                Curves(title, costs, values, f"Cost ({_yearly(study)})", axis, marks=marks)
+            )
     return charts
 
 

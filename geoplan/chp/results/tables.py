@@ -12,6 +12,7 @@ from geoplan.chp.schema import POWER, ChpStudy
 from geoplan.chp.solve.design import Design
 from geoplan.chp.solve.strategy import Choice, FuzzyChoice, RegretChoice
 from gisdata.geodesy import Floats
+from gisdata.labels import words
 
 Tables = dict[str, pd.DataFrame]
 
@@ -33,13 +34,13 @@ def build_tables(study: ChpStudy, catalogue: Catalogue, choice: Choice, summary:
     for name in ("tariff_sensitivity", "front"):
         if summary.get(name):
             tables[name] = pd.DataFrame(map(cells, summary[name]))
-    named, classes = named_designs(choice), _unit_classes(choice.designs, summary)
+    named = named_designs(choice)
     return tables | {
         "designs": _designs(catalogue, named),
         "flows": _flows(catalogue, named),
         "fuels": _fuels(catalogue, named),
-        "unit_classes": classes,
-        "units": _class_by_band(catalogue, classes),
+        "unit_classes": _unit_classes(choice.designs, summary),
+        "units": _units(catalogue, summary),
     }
 
 
@@ -183,8 +184,14 @@ def _unit_classes(designs: Sequence[Design], summary: Row) -> pd.DataFrame:
     )
 
 
-def _class_by_band(catalogue: Catalogue, classes: pd.DataFrame) -> pd.DataFrame:
-    """The same, with a row for each unit and a column for each band."""
-    wide = classes.pivot(index="unit", columns="band", values="class")
-    wide = wide.loc[list(catalogue.units), classes["band"].unique()]
-    return wide.rename(columns={"all": "class"}).rename_axis(columns=None).reset_index()
+def _units(catalogue: Catalogue, summary: Row) -> pd.DataFrame:
+    """The same for people to read: a row for each unit, and a column for each band."""
+    columns = {"class": summary["unit_classes"]}
+    for band in summary["unit_classes_by_band"]:
+        ends = dict.fromkeys(f"{band[end]:,.10g}" for end in ("from_kw", "to_kw"))
+        columns[f"{' to '.join(ends)} kW"] = band
+    table = pd.DataFrame({"unit": list(catalogue.units)})
+    for name, classes in columns.items():
+        texts = {unit: words(kind, capital=True) for kind in CLASSES for unit in classes[kind]}
+        table[name] = table["unit"].map(texts)
+    return table

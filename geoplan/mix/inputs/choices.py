@@ -65,6 +65,7 @@ def _row(study: MixStudy, name: str, offer: Offer, place: Placed) -> dict[str, A
         "co2_kt": co2_kt if study.policy.count_renewable_co2 or not kind.renewable else 0.0,
         "resource": kind.resource,
         "resource_use": _resource_use(study, kind),
+        "label": place.label,
         "longitude": place.longitude,
         "latitude": place.latitude,
     }

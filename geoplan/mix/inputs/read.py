@@ -71,11 +71,11 @@ def _fleet_plants(
         problems.add(f"standing.{name}", "the fleet has a plant of this name", "Keep one of them")
     problems.raise_any()
     points = [(None, None)] * len(layer) if layer.points is None else layer.points.tolist()
+    labels: list[str | None] = [*layer.labels] if layer.labels else [None] * len(layer)
+    rows = zip(layer.ids, labels, names, capacities.tolist(), points, strict=True)
     return {
-        name: StandingPlant(technology=technology, capacity_mw=mw, longitude=x, latitude=y)
-        for name, technology, mw, (x, y) in zip(
-            layer.ids, names, capacities.tolist(), points, strict=True
-        )
+        name: StandingPlant(label=label, technology=kind, capacity_mw=mw, longitude=x, latitude=y)
+        for name, label, kind, mw, (x, y) in rows
     }
 
 

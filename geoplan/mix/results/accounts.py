@@ -45,12 +45,19 @@ def plants(region: Region, mix: Mix) -> pd.DataFrame:
     unswitched_mw = (rows.plant.map(region.standing_mw) - switched_mw).clip(lower=0)
     capacity_mw = in_use_mw.where(rows.state != "standing", unswitched_mw)
     number = np.ceil(capacity_mw / rows.max_size_mw - 1e-6).clip(lower=1).astype(int)
+    name = rows.plant.where(rows.state != "new", rows.technology)
     return rows.assign(
-        name=rows.plant.where(rows.state != "new", rows.technology),
+        name=name,
+        label=rows.label.astype(object).where(rows.label.notna(), name),
         count=number,
         size_mw=capacity_mw / number,
         capacity_mw=capacity_mw,
     )
+
+
+def name_columns(region: Region) -> list[str]:
+    """A plant has a `label` only in a study that gives one."""
+    return ["name", "label"] if region.choices.label.notna().any() else ["name"]
 
 
 def generation_by_option(region: Region, mix: Mix) -> pd.Series:

@@ -7,8 +7,7 @@ import pandas as pd
 from geoplan.domain.biomass import Supply
 from geoplan.mix.inputs.read import Inputs
 from geoplan.mix.inputs.region import Region
-from geoplan.mix.results.accounts import plants
-from geoplan.mix.results.tables import with_labels
+from geoplan.mix.results.accounts import name_columns, plants
 from geoplan.mix.solve.optimiser import Mix
 from gisdata.geodesy import WGS84
 from gisdata.layers import Layer
@@ -17,18 +16,18 @@ from gisdata.layers import Layer
 def build_layers(inputs: Inputs, mix: Mix) -> dict[str, pd.DataFrame]:
     layers = {}
     if len(placed := plants(inputs.region, mix).dropna(subset="latitude")):
-        layers["plant_sites"] = _plant_sites(placed, inputs.fleet)
+        layers["plant_sites"] = _plant_sites(placed, name_columns(inputs.region), inputs.fleet)
     if inputs.supply:
         layers["supply"] = _supply(inputs.supply, inputs.region, mix)
     return layers
 
 
-def _plant_sites(placed: pd.DataFrame, fleet: Layer | None) -> gpd.GeoDataFrame:
+def _plant_sites(placed: pd.DataFrame, names: list[str], fleet: Layer | None) -> gpd.GeoDataFrame:
     """A point for each standing plant and each technology's new plants."""
     placed = placed.assign(is_new=placed.state == "new")
     sites = (
         placed.sort_values("generation_mw", ascending=False, kind="stable")
-        .groupby(["is_new", "name"])
+        .groupby(["is_new", *names])
         .agg(
             option=("option", "first"),
             capacity_mw=("capacity_mw", "sum"),
@@ -42,7 +41,6 @@ def _plant_sites(placed: pd.DataFrame, fleet: Layer | None) -> gpd.GeoDataFrame:
     )
     points = gpd.points_from_xy(sites.pop("longitude"), sites.pop("latitude"), crs=WGS84)
     is_new = sites.pop("is_new")
-    sites = with_labels(sites, is_new, fleet)
     if fleet and fleet.geometry is not None:
         # Naming the result columns makes the layer rename any attribute that clashes with one.
         given = fleet.to_frame(dict.fromkeys(sites, np.nan)).drop(columns=[*sites, "geometry"])

@@ -47,8 +47,8 @@ _PEAK = (
 _ASSUMPTIONS = [
     "The fund pays only the premium: the tariff less the reference price, and never less than "
     "zero. Costs are net of it.",
-    "Standing plants are paid for, and idle capacity costs nothing. Only the cost of electricity "
-    "counts the capital of the standing capacity in use.",
+    "Standing plants are paid for, and capacity that is not used costs nothing. Only the cost of "
+    "electricity counts the capital of the standing capacity that generates.",
     "The marginal cost of abatement is that of the last tonnes cut, and not of the next.",
 ]
 _PLANT_COLUMNS = [
@@ -68,13 +68,13 @@ def build_story(
     styles["plant_sites"] = replace(styles["plant_sites"], label_by=_name_column(plants))
     return Story(
         decision=[
-            _what_to_build(plants),
-            *_what_to_switch(plants),
+            _what_to_build(study, plants),
+            *_what_to_switch(study, plants),
             *_what_it_means(study, summary),
         ],
         figures=dict(_key_figures(study, summary)),
         status=status_in_words(status, summary["gap"]),
-        exhibits=list(_exhibits(study.currency, summary, frames)),
+        exhibits=list(_exhibits(study, summary, frames)),
         styles={name: style for name, style in styles.items() if name in frames},
         assumptions=[
             _AVERAGES + (_PEAK if study.firm_capacity else _NO_PEAK),
@@ -88,19 +88,20 @@ def _name_column(plants: pd.DataFrame) -> str:
     return "label" if "label" in plants else "name"
 
 
-def _what_to_build(plants: pd.DataFrame) -> str:
+def _what_to_build(study: MixStudy, plants: pd.DataFrame) -> str:
     new = plants[plants.state == "new"]
     if new.empty:
         return "Build nothing: the standing plants meet the demand."
     built = new.groupby("technology").capacity_mw.sum().sort_values(ascending=False)
-    parts = listing((f"{headline(mw, 'MW')} of {words(name)}" for name, mw in built.items()), 5)
-    return f"Build {count(int(new['count'].sum()), 'plant')}: {parts}."
+    parts = [f"{headline(mw, 'MW')} of {_technology(study, name)}" for name, mw in built.items()]
+    return f"Build {count(int(new['count'].sum()), 'plant')}: {listing(parts, 5)}."
 
 
-def _what_to_switch(plants: pd.DataFrame) -> Iterator[str]:
+def _what_to_switch(study: MixStudy, plants: pd.DataFrame) -> Iterator[str]:
     if parts := [
-        f"{headline(row.capacity_mw, 'MW')} of {words(getattr(row, _name_column(plants)))} "
-        f"to {words(row.technology)}"
+        f"{headline(row.capacity_mw, 'MW')} of "
+        f"{words(getattr(row, _name_column(plants)), capital=True)} "
+        f"to {_technology(study, row.technology)}"
         for row in plants[plants.state == "switched"].itertuples()
     ]:
         yield f"Switch {listing(parts, 3)}."
@@ -136,7 +137,7 @@ def _key_figures(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[tuple[
     yield "Electricity, without the premium", _per_kwh(summary["cost_per_kwh"], currency)
     yield "Electricity, with the premium", _per_kwh(summary["cost_per_kwh_with_premium"], currency)
     emitted = headline(1000 * summary["co2_kt"], "t a year")
-    yield "Cut in CO₂", f"{summary['co2_reduction']:z.1%}, to {emitted}"
+    yield "Cut in CO₂", f"{summary['co2_reduction']:z.1%} leaving {emitted}"
     share = renewable_mw / study.demand_mw
     yield "Renewable generation", f"{headline(renewable_mw, 'MW')}, {share:.0%} of demand"
     fund = summary["fund_available"]
@@ -155,19 +156,19 @@ def _key_figures(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[tuple[
         yield "Firm capacity", f"{firm}, for a peak of {peak}"
 
 
-def _exhibits(currency: str, summary: Mapping[str, Any], frames: Frames) -> Iterator[Exhibit]:
-    plants = frames["plants"]
+def _exhibits(study: MixStudy, summary: Mapping[str, Any], frames: Frames) -> Iterator[Exhibit]:
+    plants, currency = frames["plants"], study.currency
     used = {option: mw for option, mw in summary["generation_mw"].items() if mw > 0}
-    yield Bars("Generation mix", _labels(used), {"Generation": list(used.values())}, "MW")
+    yield Bars("Generation mix", _labels(study, used), {"Generation": list(used.values())}, "MW")
     if "curve" in frames:
-        yield from _curves(currency, summary, frames["curve"], frames["curve_mix"])
+        yield from _curves(study, summary, frames["curve"], frames["curve_mix"])
     costs = plants.groupby("option", sort=False)[COSTS].sum()
     costs = costs[costs.any(axis="columns")]
     series = {readable(name): costs[name].tolist() for name in COSTS if costs[name].any()}
     if series:
         unit = f"{currency} a year".strip()
-        yield Bars("Cost before the premium", _labels(costs.index), series, unit)
-    columns = [column for column in (_name_column(plants), *_PLANT_COLUMNS) if column in plants]
+        yield Bars("Cost before the premium", _labels(study, costs.index), series, unit)
+    columns = [c for c in (_name_column(plants), *_PLANT_COLUMNS) if c in plants]
     yield Listing("Plants", "plants", columns)
     if "resources" in frames:
         yield Listing("Resources", "resources", _filled(frames["resources"]))
@@ -179,24 +180,34 @@ def _filled(table: pd.DataFrame) -> list[str]:
     return list(table.dropna(axis="columns", how="all"))
 
 
-def _labels(options: Iterable[str]) -> list[str]:
-    """Each as words, unless two would then read alike."""
+def _technology(study: MixStudy, name: str) -> str:
+    return study.technologies[name].label or words(name)
+
+
+def _labels(study: MixStudy, options: Iterable[str]) -> list[str]:
+    """Each option as words, unless two would then read alike."""
+    texts: dict[str, str] = {}
+    for name, kind in study.technologies.items():
+        own = _technology(study, name)
+        texts |= {name: own, f"standing_{name}": f"standing {own}"}
+        texts |= {f"{name}_to_{to}": f"{own} to {_technology(study, to)}" for to in kind.switch_to}
     names = list(options)
-    labels = [words(name, capital=True) for name in names]
+    labels = [texts[name][:1].upper() + texts[name][1:] for name in names]
     return labels if len(set(labels)) == len(labels) else names
 
 
 def _curves(
-    currency: str, summary: Mapping[str, Any], curve: pd.DataFrame, mixes: pd.DataFrame
+    study: MixStudy, summary: Mapping[str, Any], curve: pd.DataFrame, mixes: pd.DataFrame
 ) -> Iterator[Exhibit]:
-    reached = curve[curve.status == "optimal"]
+    reached, currency = curve[curve.status == "optimal"], study.currency
     if len(reached) < 2:
         return
     cuts, axis = (100 * reached.target).tolist(), "Target cut in CO₂ (%)"
     mix = mixes.pivot(index="target", columns="option", values="generation_mw")
     options = [name for name in mixes.option.unique() if mix[name].any()]
     series = {
-        label: mix[name].tolist() for label, name in zip(_labels(options), options, strict=True)
+        label: mix[name].tolist()
+        for label, name in zip(_labels(study, options), options, strict=True)
     }
     yield Curves("Mix against target", cuts, series, axis, "MW", shape="area")
     prices = {

@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from geoplan.mix.inputs.read import Inputs
 from geoplan.mix.inputs.region import COSTS, Region
-from geoplan.mix.results.accounts import generation_by_option, plants
+from geoplan.mix.results.accounts import generation_by_option, name_columns, plants
 from geoplan.mix.results.summary import main_figures
 from geoplan.mix.solve.optimiser import Mix
 from geoplan.mix.solve.strategy import Analysis, CurvePoint
-from gisdata.layers import Layer
 
 _PLANT_COLUMNS = [
-    "name", "option", "technology", "state", "renewable", "band", "count", "size_mw",
+    "option", "technology", "state", "renewable", "band", "count", "size_mw",
     "capacity_mw", "generation_mw", "co2_kt", "tariff_per_kwh", "premium_per_kwh", "tariff_years",
     *COSTS, "premium", "total_cost", "standing_capital_cost",
 ]  # fmt: skip
@@ -23,28 +21,17 @@ _CURVE_COLUMNS = [
 ]  # fmt: skip
 
 
-def build_tables(inputs: Inputs, analysis: Analysis) -> dict[str, pd.DataFrame]:
-    region, mix = inputs.region, analysis.mix
-    rows = plants(region, mix)[
-        _PLANT_COLUMNS + (["reserve_mw", "firm_mw"] if region.firm_mw else [])
-    ]
-    tables = {"plants": with_labels(rows, rows.state == "new", inputs.fleet)}
+def build_tables(region: Region, analysis: Analysis) -> dict[str, pd.DataFrame]:
+    mix = analysis.mix
+    columns = [*name_columns(region), *_PLANT_COLUMNS]
+    columns += ["reserve_mw", "firm_mw"] if region.firm_mw else []
+    tables = {"plants": plants(region, mix)[columns]}
     if region.stocks:
         tables["resources"] = _resources(region, mix)
     if analysis.curve:
         tables["curve"] = _curve(region, analysis.curve)
         tables["curve_mix"] = _curve_mix(region, analysis.curve)
     return tables
-
-
-def with_labels(rows: pd.DataFrame, is_new: pd.Series, fleet: Layer | None) -> pd.DataFrame:
-    """With `label` beside `name`, where the fleet has labels. Other plants keep their names."""
-    if fleet is None or fleet.labels is None:
-        return rows
-    labels = rows["name"].mask(is_new).map(dict(zip(fleet.ids, fleet.labels, strict=True)))
-    rows = rows.copy()
-    rows.insert(1, "label", labels.astype(object).where(labels.notna(), rows["name"]))
-    return rows
 
 
 def _resources(region: Region, mix: Mix) -> pd.DataFrame:
