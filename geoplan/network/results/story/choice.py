@@ -11,6 +11,7 @@ from geoplan.core.story import Exhibit, Listing, MapSeries, Panel, count, headli
 from geoplan.network.results.layers import at_sites
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
+from geoplan.network.results.story.phrases import a_year, balance, joined, percent
 from geoplan.network.results.story.styles import STYLES, plant_size
 from geoplan.network.schema.study import Alternatives
 from gisdata.geodesy import Flags
@@ -45,26 +46,20 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
     parts += ["lines"] if costs["transmission"] else []
     if np.unique(run.problem.sites.fixed_cost[~run.problem.sites.existing]).size > 1:
         parts, amount = [*parts, "site costs"], amount + costs["site"]
-    what = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-    sentence = f"{_percent(amount / gross)} of the cost depends on place ({what})"
+    verb = "depend on place, are" if len(parts) > 1 else "depends on place, is"
+    sentence = f"{joined(parts).capitalize()}, which {verb} {percent(amount / gross)} of the cost"
     if len(others := frames.get("alternatives", pd.DataFrame())):
-        extra = max(others["extra_cost"].max(), 0) / _size(figures)
-        more = f"at most {headline(100 * extra, rounding='up')}% more" if extra else "no more"
+        extra, unit = others["extra_cost"].max(), f"{run.study.currency} a year".strip()
+        more = f"at most {headline(extra, unit, rounding='up')} more" if extra > 0 else "no more"
         return f"{sentence}, and {count(len(others), 'plan')} at other sites would cost {more}."
     if not _has_a_choice(run, figures):
         return f"{sentence}."
     shut = ~frames["sites"]["open"].to_numpy() & ~run.problem.sites.existing
-    within, in_play = _percent(_within(run)), (shut & ~_ruled_out(run, figures, frames)).sum()
-    if not in_play:
-        return f"{sentence}, and any other site is proven to add over {within}, or cannot open."
-    return (
-        f"{sentence}, and {in_play:,} of the {count(shut.sum(), 'other site')} may do within "
-        f"{within}{'' if run.study.alternatives else '; [alternatives] finds such plans'}."
-    )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.995 else f"{share:.0%}"
+    out = (shut & _ruled_out(run, figures, frames)).sum()
+    if out in (0, shut.sum()):
+        return f"{sentence}, and {'every' if out else 'no'} other site is ruled out."
+    are = "is" if out == 1 else "are"
+    return f"{sentence}, and {out:,} of the {shut.sum():,} other sites {are} ruled out."
 
 
 def choice_exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
@@ -79,7 +74,7 @@ def choice_exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> lis
 def _sites_in_play(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSeries:
     sites = _sites(run, frames)
     chosen, out = sites["open"].to_numpy(), _ruled_out(run, figures, frames)
-    new, within = ~run.problem.sites.existing, _percent(_within(run))
+    new, within = ~run.problem.sites.existing, percent(_within(run))
     layers = {
         "out": sites[out & new],
         "play": sites[~out & ~chosen & new],
@@ -89,16 +84,14 @@ def _sites_in_play(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapS
         f"{len(layers[name]):,} {word}"
         for name, word in (("chosen", "chosen"), ("play", "in play"), ("out", "ruled out"))
     )
-    square = Style(title="", marker="square")
+    note += "." if run.study.alternatives else ". [alternatives] looks for plans at other sites."
+    out_title = f"Ruled out: cannot open, or proven to add over {within} to the cost"
+    square = Style(title=out_title, marker="square", colour=GREY, size_mm=1.6)
     styles = {
-        "out": replace(
-            square,
-            title=f"Ruled out: adds over {within}, or cannot open",
-            colour=GREY,
-            size_mm=1.6,
-            opacity=0.6,
+        "out": square,
+        "play": replace(
+            square, title="In play: not ruled out", colour=BLUE, size_mm=2.4, label_by="site_id"
         ),
-        "play": replace(square, title=f"In play: may do within {within}", colour=BLUE, size_mm=2.4),
         "chosen": Style(title="Chosen", colour=VERMILION, size_mm=4, label_by="site_id"),
     }
     return MapSeries("Where else would do", [Panel("Candidate sites", layers, note)], styles)
@@ -121,14 +114,13 @@ def _alternatives(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSe
     sites, plants = _sites(run, frames), frames["alternative_plants"]
     best = frames["plants"] if run.study.plant_sections else sites[sites["open"]]
     best = best[~best["existing"]] if run.study.existing else best
-    yearly = f"{run.study.currency} a year".strip()
-    note = f"{'Net cost' if run.trades else 'Cost'} {headline(figures['net_cost'], yearly)}"
+    note = balance(run, figures["net_cost"])
     panels = [Panel("This plan", {"sites": sites, "plants": best}, note)]
     for row in frames["alternatives"].head(MOST_PANELS - 1).to_dict("records"):
         own = plants[plants["alternative"] == row["alternative"]]
-        extra, sites_in_all = row["extra_cost"], count(row["open_sites"], "site")
-        note = f"{headline(abs(extra), yearly)} {'less' if extra < 0 else 'more'}"
-        note += f"; shares {row['shared_sites']:,} of its {sites_in_all}"
+        extra, shared = row["extra_cost"], row["shared_sites"]
+        note = f"Costs {a_year(run, abs(extra))} {'less' if extra < 0 else 'more'}"
+        note += f"; {count(shared, 'site') if shared else 'no site'} in common"
         panels.append(
             Panel(f"Alternative {row['alternative']}", {"sites": sites, "plants": own}, note)
         )

@@ -12,6 +12,7 @@ from geoplan.network.results.layers import at_sites, lines
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.choice import MOST_PANELS, choice_exhibits, plant_style
+from geoplan.network.results.story.phrases import axis, balance
 from geoplan.network.results.story.styles import STYLES
 from gisdata.labels import label_column
 
@@ -33,15 +34,13 @@ def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhib
     ]
 
 
-def _yearly(run: Run) -> str:
-    return f"{run.study.currency or 'Cost'} a year"
-
-
 def _costs(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
     costs = {item.capitalize(): cost for item, cost in figures["costs"].items() if cost}
     shown: list[Exhibit] = []
     if costs:
-        shown.append(Bars("Cost breakdown", list(costs), {"Cost": [*costs.values()]}, _yearly(run)))
+        shown.append(
+            Bars("Cost breakdown", list(costs), {"Cost": [*costs.values()]}, axis(run, "Cost"))
+        )
     if not (flows := frames["flows"]).empty:
         cost_per_t = (flows["purchase_cost"] + flows["transport_cost"]) / flows["tonnes"]
         order = cost_per_t.sort_values().index
@@ -66,7 +65,7 @@ def _trade(run: Run, frames: Tables) -> list[Exhibit]:
             title += f": the {half} highest and the {half} lowest"
             sites = pd.concat([sites.head(half), sites.tail(half)])
         names = list(sites[str(label_column("id", sites))])
-        shown.append(Bars(title, names, {"Profit": list(sites["profit"])}, _yearly(run)))
+        shown.append(Bars(title, names, {"Profit": list(sites["profit"])}, axis(run, "Profit")))
     if run.study.products:
         shown.append(Listing("Products, a year", "products"))
     return shown
@@ -79,12 +78,12 @@ def _seasons(run: Run, frames: Tables) -> list[Exhibit]:
     shown: list[Exhibit] = []
     if len(stock):
         closing = stock["closing_t"]
-        for axis, keys, weights in (
+        for column, keys, weights in (
             ("future", periods.futures, periods.probability),
             ("phase", periods.phases, periods.phase_weight),
         ):
             if keys:
-                closing = closing * stock[axis].map(dict(zip(keys, weights, strict=True)))
+                closing = closing * stock[column].map(dict(zip(keys, weights, strict=True)))
         sums = closing.groupby([stock["kind"], stock["season"]]).sum()
         series = {
             title: list(sums[kind].reindex(periods.seasons))
@@ -102,7 +101,7 @@ def _seasons(run: Run, frames: Tables) -> list[Exhibit]:
 
 
 def _phases(run: Run, frames: Tables) -> list[Exhibit]:
-    panels, yearly = [], f"{run.study.currency} a year".strip()
+    panels = []
     for row in frames["phases"].head(MOST_PANELS).to_dict("records"):
         year, net = row["phase"], row["net_cost"]
         own = {
@@ -112,12 +111,15 @@ def _phases(run: Run, frames: Tables) -> list[Exhibit]:
         }
         layers = {n: lines(n, rows, run.inputs) for n, rows in own.items() if n != "plants"}
         layers["plants"] = at_sites(own["plants"], run.inputs)
-        balance = "Profit" if net < 0 else "Net cost" if run.trades else "Cost"
-        notes = [f"{balance} {headline(abs(net), yearly)}"]
+        if run.study.depots:
+            depots = frames["depots"]
+            layers["depots"] = depots[depots["opened_in"].le(year).fillna(False)]
+        notes = [balance(run, net)]
         notes += [headline(row["capacity_mw"], "MW")] if row["capacity_mw"] else []
         notes += [headline(row["co2_t"], "t CO₂")] if "co2_t" in row else []
         panels.append(Panel(f"{year} to {year + row['years'] - 1}", layers, "; ".join(notes)))
     styles = {name: STYLES[name] for name in ("flows", "depot_flows")}
+    styles["depots"] = replace(STYLES["depots"], size_by=None, size_mm=3)
     styles["plants"] = replace(STYLES["plants"], size_by=plant_style(run).size_by)
     columns = ["phase", "net_cost", "capital_spent", "plants", "capacity_mw", "tonnes"]
     columns += [name for name in ("co2_t", "max_co2_t") if name in frames["phases"]]
@@ -133,23 +135,30 @@ def _carbon(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibi
     shown: list[Exhibit] = [Bars("Emissions by source", sources, series, "t CO₂ a year")]
     if not len(front := frames.get("front", pd.DataFrame())):
         return shown
-    unpriced = figures["net_cost"] - figures["costs"].get("carbon", 0.0)
+    carbon = figures["costs"].get("carbon", 0.0)
+    unpriced = figures["net_cost"] - carbon
     curve = Curves(
         "The cost-carbon front",
         list(front["co2_t"]),
         {"Cheapest plan under each cap": list(front["net_cost"])},
         "Net emissions (t CO₂ a year)",
-        f"Net cost without the price of carbon ({_yearly(run)})",
+        f"{axis(run, 'Cost')}, net, without the price of carbon",
         "points",
-        [(figures["co2_t"], unpriced, "This plan")],
+        [
+            (
+                figures["co2_t"],
+                unpriced,
+                "This plan, chosen with the price" if carbon else "This plan",
+            )
+        ],
     )
-    plants, yearly = frames["front_plants"], f"{run.study.currency} a year".strip()
+    plants = frames["front_plants"]
     spread = np.unique(np.linspace(0, len(front) - 1, MOST_PANELS).round().astype(int))
     panels = [
         Panel(
             f"Plan {row['plan']}",
             {"plants": plants[plants["plan"] == row["plan"]]},
-            f"{headline(row['co2_t'], 't CO₂')}; net cost {headline(row['net_cost'], yearly)}",
+            f"{balance(run, row['net_cost'])}; {headline(row['co2_t'], 't CO₂')}",
         )
         for row in front.iloc[spread].to_dict("records")
     ]
@@ -189,7 +198,12 @@ def _futures(run: Run, frames: Tables) -> list[Exhibit]:
     futures, cost = frames["futures"], "net cost" if run.trades else "cost"
     series = {f"Its own best {cost}": list(futures["best_cost"]), "Regret": list(futures["regret"])}
     return [
-        Bars(f"{cost.capitalize()} in each future", list(futures["future"]), series, _yearly(run)),
+        Bars(
+            f"{cost.capitalize()} in each future",
+            list(futures["future"]),
+            series,
+            axis(run, "Cost"),
+        ),
         Listing("Futures", "futures"),
         Listing("Sites in the futures' own best plans", "site_choices"),
     ]

@@ -10,6 +10,7 @@ from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.choice import how_place_matters
 from geoplan.network.results.story.nothing import why_nothing_is_built
+from geoplan.network.results.story.phrases import joined
 from gisdata.errors import listing
 from gisdata.labels import label_column
 
@@ -21,12 +22,6 @@ def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
     sentences += [_what_moves(run, figures, frames), _what_it_costs(run, figures)]
     sentences += [_what_it_emits(run, figures), how_place_matters(run, figures, frames)]
     return [sentence for sentence in sentences if sentence][:5]
-
-
-def _and(parts: list[str], most: int = 5) -> str:
-    if 1 < len(parts) <= most:
-        return f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return listing(parts, most)
 
 
 def _what_to_build(run: Run, frames: Tables) -> str:
@@ -44,11 +39,15 @@ def _what_to_build(run: Run, frames: Tables) -> str:
         return f"Open {where}."
     if new.empty:
         return f"Build nothing{beside}."
-    if len(study.phases) > 1:
-        years = new.groupby("built_in").size()
-        steps = [f"{number:,} in {year}" for year, number in years.items()]
-        beside = (f": {_and(steps)}" if len(years) > 1 else f", in {years.index[0]}") + beside
-    return f"Build {_and(_kinds(run, new))} at {where}{beside}."
+    kinds = _kinds(run, new)
+    if len(study.phases) < 2:
+        return f"Build {joined(kinds)} at {where}{beside}."
+    years = dict(list(new.groupby("built_in")))
+    if len(kinds) == 1 and len(years) > 1:
+        steps = [f"{len(rows):,} in {year}" for year, rows in years.items()]
+        return f"Build {kinds[0]} at {where}{beside}: {joined(steps)}."
+    steps = [f"{joined(_kinds(run, rows), 3)} in {year}" for year, rows in years.items()]
+    return f"Build {', then '.join(steps)}, at {where}{beside}."
 
 
 def _kinds(run: Run, plants: pd.DataFrame) -> list[str]:
@@ -78,10 +77,13 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
     if not figures["tonnes"]:
         return ""
     study, sources = run.study, frames["flows"]["supply_id"].nunique()
-    sentence = (
-        f"Haul {headline(figures['tonnes'], 't a year')} from {sources:,} of the "
-        f"{count(len(frames['supply']), 'supply point')}"
+    points = len(frames["supply"])
+    some = (
+        f"all {points:,} supply points"
+        if sources == points > 1
+        else f"{sources:,} of the {count(points, 'supply point')}"
     )
+    sentence = f"Haul {headline(figures['tonnes'], 't a year')} from {some}"
     if study.depots:
         sentence += f", with {_open_places(frames['depots'], 'depot')}"
     if study.seasons and (stock_t := frames["seasons"]["closing_t"].max()):
@@ -91,9 +93,15 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
         for name, sums in figures.get("products", {}).items()
         if sums["sold"]
     ]
-    if served := frames["deliveries"]["market_id"].nunique():
-        sent.append(f"{headline(figures['output_mw'], 'MW')} to {count(served, 'market')}")
-    return f"{sentence}{f', and send {_and(sent)}' if sent else ''}."
+    power, served = (
+        headline(figures["output_mw"], "MW"),
+        frames["deliveries"]["market_id"].nunique(),
+    )
+    if sent:
+        return f"{sentence}, and supply {joined([f'{power} of power'] * (served > 0) + sent)}."
+    return (
+        f"{sentence}, and send {power} to {count(served, 'market')}." if served else f"{sentence}."
+    )
 
 
 def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
@@ -108,7 +116,7 @@ def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
             f"{'net cost' if net > 0 else 'profit'} of {headline(abs(net), study.currency)}"
         )
     if over := [f"the {name}" for name in ("futures", "phases") if getattr(study, name)]:
-        sentence += f", as a mean over {_and(over)}"
+        sentence += f", as a mean over {joined(over)}"
     if study.futures:
         regret = headline(figures["max_regret"], study.currency, rounding="up")
         sentence += (

@@ -18,7 +18,12 @@ _OTHER_PLANTS = replace(_PLANTS, label_by=None, opacity=0.5, visible=False, grou
 # From the bottom of the map to the top.
 STYLES = {
     "catchments": Style(
-        title="Catchments", colour=GREEN, size_mm=0.2, opacity=0.12, geometry="Polygon"
+        title="Catchments",
+        colour=GREEN,
+        size_mm=0.2,
+        opacity=0.12,
+        geometry="Polygon",
+        group="Transport",
     ),
     "road_loads": replace(_LINE, title="Road loads", size_by="tonnes", size_mm=2.6, opacity=0.5),
     "deliveries": replace(
@@ -92,7 +97,7 @@ def styles(run: Run, frames: Tables) -> dict[str, Style]:
     elif (extra[np.isfinite(extra)] > 0).any():
         title = "Candidate sites, by their least extra cost"
         chosen["sites"] = replace(
-            chosen["sites"], title=title, ramp_by="least_extra_cost", size_mm=1.6
+            chosen["sites"], title=title, ramp_by="least_extra_cost", size_mm=2.4
         )
     return chosen
 
