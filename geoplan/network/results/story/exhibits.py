@@ -142,7 +142,7 @@ def _carbon(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibi
         list(front["co2_t"]),
         {"Cheapest plan under each cap": list(front["net_cost"])},
         "Net emissions (t CO₂ a year)",
-        f"{axis(run, 'Cost')}, net, without the price of carbon",
+        axis(run, "Net cost") + (", before carbon" if carbon else ""),
         "points",
         [
             (

@@ -34,7 +34,10 @@ def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[st
         shown["Net emissions"] = headline(figures["co2_t"], "t CO₂ a year")
     if figures["cost_per_mwh"] and not run.study.products:
         shown["Cost of power"] = headline(figures["cost_per_mwh"], run.study.currency) + " per MWh"
-    if figures["capacity_mw"]:
+    if figures["capacity_mw"] and len(run.study.phases) > 1:
+        year, last = [*figures["phases"].items()][-1]
+        shown[f"Capacity from {year}"] = headline(last["capacity_mw"], "MW")
+    elif figures["capacity_mw"]:
         shown["Capacity"] = headline(figures["capacity_mw"], "MW")
     if tonnes := figures["tonnes"]:
         share = tonnes / frames["supply"]["available_t"].sum()

@@ -45,7 +45,7 @@ def _what_to_build(run: Run, frames: Tables) -> str:
     years = dict(list(new.groupby("built_in")))
     if len(kinds) == 1 and len(years) > 1:
         steps = [f"{len(rows):,} in {year}" for year, rows in years.items()]
-        return f"Build {kinds[0]} at {where}{beside}: {joined(steps)}."
+        return f"Build {kinds[0]} ({joined(steps)}) at {where}{beside}."
     steps = [f"{joined(_kinds(run, rows), 3)} in {year}" for year, rows in years.items()]
     return f"Build {', then '.join(steps)}, at {where}{beside}."
 
