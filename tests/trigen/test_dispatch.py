@@ -141,7 +141,7 @@ def hourly_table(form):
     kw = pd.DataFrame({"heat_kw": HEAT_KW, "cooling_kw": COOLING_KW})
     mwh = pd.DataFrame({"heat_mwh": HEAT_KW / 1000, "cooling_mwh": COOLING_KW / 1000})
     if form == "no dates":
-        return kw
+        return kw.assign(time=range(8760))
     if form == "months":
         return mwh.assign(month=MONTH + 1)
     if form == "quarter hours":
@@ -153,7 +153,7 @@ def hourly_table(form):
     return table.sample(frac=1, random_state=0) if "%M" in form else table
 
 
-FORMS = ["%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%y-%m-%d %H:%M:%S", "%Y-%m-%d", "no dates"]
+FORMS = ["%d-%b-%y %H:%M", "%m/%d/%y %I:%M %p", "%y-%m-%d %H:%M:%S", "%Y-%m-%d", "no dates"]
 FORMS += [
     pytest.param(form, marks=pytest.mark.slow) for form in ("months", "quarter hours", "two years")
 ]

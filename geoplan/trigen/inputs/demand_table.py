@@ -44,7 +44,9 @@ def read_demand_table(table: DemandTable, monitor: Monitor) -> tuple[Timeline, F
                 f"{service}. If they do, name its column in demand.table.{keys[0]} or {keys[1]}."
             )
     if not problems.found and not values.any():
-        remedy = "Give a column heat_mwh or heat_kw, or cooling_mwh or cooling_kw"
+        remedy = (
+            "Name its columns in demand.table.heat_mwh or heat_kw, and cooling_mwh or cooling_kw"
+        )
         problems.add(layer.source, "holds no demand", remedy)
     problems.raise_any()
     is_monthly = timeline.step_hours >= HOURS.min()

@@ -1,5 +1,7 @@
 """When each row of a table of readings was taken."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +9,10 @@ from geoplan.trigen.formulation.demand import BY_MONTH, DAYS, HOURS, MONTHS, Tim
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.layers import Layer
+from gisdata.reading.months import month_number
 
 _DATE = r"^\s*(\d{4}|\d\d?)[-/.](\d\d?)(?:[-/.](\d+))?(?:[\sT,]\s*(?:(\d\d?)[:.](\d\d))?(.*))?$"
+_NAMED_MONTH = re.compile(r"(\d\d?)[-/. ]+([^\W\d]+)[-/., ]+(\d.*)")
 _DATE_COLUMNS = ("date", "datetime", "timestamp", "time")
 _FIRST_DAYS = np.cumsum(DAYS + (np.arange(12) == 1)) - DAYS - (np.arange(12) == 1)
 _HOURS_OF_A_YEAR = {8760: HOURS, 8784: HOURS + 24 * (np.arange(12) == 1)}
@@ -27,7 +31,7 @@ def read_timeline(
         if layer.has("month"):
             month = "month"
         else:
-            date = next(filter(layer.has, _DATE_COLUMNS), None)
+            date = next((name for name in _DATE_COLUMNS if _holds_dates(layer, name, key)), None)
     rows = np.arange(len(layer))
     if date:
         months, hours = _parse_dates(layer, date, f"{key}.date")
@@ -61,6 +65,24 @@ def timeline_of(months: Ints) -> Timeline:
     return Timeline(months, 24 / round(per_day) if per_day > 0.5 else BY_MONTH.step_hours)
 
 
+def _holds_dates(layer: Layer, column: str, key: str) -> bool:
+    """A column `time` may only count the hours."""
+    if not layer.has(column):
+        return False
+    return column == "date" or bool(re.match(_DATE, _in_figures(layer.texts(column, key=key)[0])))
+
+
+def _in_figures(date: str) -> str:
+    """`31 Jan 2024` as `31-1-2024`."""
+    found = _NAMED_MONTH.match(date)
+    if not found:
+        return date
+    try:
+        return f"{found[1]}-{month_number(found[2])}-{found[3]}"
+    except ValueError:
+        return date
+
+
 def _step_hours(hours: Floats) -> float:
     """Where dates have no times, the rows of a day share it evenly."""
     times, repeats = np.unique(hours, return_counts=True)
@@ -71,7 +93,7 @@ def _step_hours(hours: Floats) -> float:
 def _parse_dates(layer: Layer, column: str, key: str) -> tuple[Ints, Floats]:
     """Each row's month from 0, and its hour on a calendar of leap years."""
     texts = pd.Series(layer.texts(column, key=key))
-    parts = texts.str.extract(_DATE)
+    parts = texts.map(_in_figures).str.extract(_DATE)
     if len(bad := np.flatnonzero(parts[0].isna())):
         fault = f"'{texts[bad[0]]}' is not a date"
         raise InputError(Problem(layer.place(int(bad[0]), column), fault, "Write it as 2024-01-31"))

@@ -191,7 +191,7 @@ def _exhibits(study: TrigenStudy, figures: Figures, frames: Frames) -> list[Exhi
         _tornado(frames["sensitivity"], figures["npv"], currency),
         Curves("Stock through the year", months, held, "End of month", "MWh of fuel"),
         Curves("Heat made", months, made, "Month", "MWh", shape="bars"),
-        _load_duration(frames["load_duration"], figures["chp_kw_thermal"]),
+        _load_duration(frames["load_duration"], figures),
         _rings(frames["biomass_by_ring"]),
         Listing("Biomass bought", "biomass"),
     ]
@@ -204,15 +204,13 @@ def _lines(title: str, lines: Mapping[str, float], currency: str) -> Bars:
     return Bars(title, labels, {"Present value": values}, currency)
 
 
-def _load_duration(table: pd.DataFrame, chp_kw: float) -> Curves:
-    series = {"Heat needed": list(table["load_kw"]), "CHP unit's capacity": [chp_kw] * len(table)}
-    return Curves(
-        "Load, from its highest hour to its lowest",
-        list(table["hours"]),
-        series,
-        "Hours a year",
-        "kW",
-    )
+def _load_duration(table: pd.DataFrame, figures: Figures) -> Curves:
+    chp_kw = figures["chp_kw_thermal"]
+    capacities = {"CHP unit": chp_kw, "CHP unit and boiler": chp_kw + figures["boiler_kw"]}
+    series = {"Heat needed": list(table["load_kw"])}
+    series |= {name: [kw] * len(table) for name, kw in capacities.items()}
+    title = "Load, from its highest hour to its lowest"
+    return Curves(title, list(table["hours"]), series, "Hours a year", "kW")
 
 
 def _tornado(table: pd.DataFrame, npv: float, currency: str) -> Tornado:

@@ -71,10 +71,8 @@ class Objective:
         self.case, self.land, self.catchment = case, land, catchment
         self.evaluations = 0
         self.kinks = _kinks(case)
-        """The CHP shares at which the NPV bends."""
-        jumps = jumps_kw(case.demand.timeline, case.load_kw, case.study.chp) / case.peak_kw
-        others = np.append(np.linspace(0, 1, _TRIAL_SIZES), jumps[jumps < 1])
-        self.trial_shares = np.union1d(self.kinks, others)
+        """The CHP shares at which the NPV bends or jumps."""
+        self.trial_shares = np.union1d(self.kinks, np.linspace(0, 1, _TRIAL_SIZES))
         table = case.dispatch_table
         self._shares = table.sizes_kw / case.peak_kw
         self._fuel_mwh = case.fuel_for(table.mwh[0], table.mwh[1]).sum(axis=1)
@@ -169,12 +167,13 @@ class Objective:
 
 
 def _kinks(case: Case) -> Floats:
-    """Where the CHP unit just covers a load, and where another rule comes to size the boiler."""
+    """Where the CHP unit just covers or can just run at a load, or a new rule sizes the boiler."""
     study = case.study
     standby = max(study.boiler.standby_share, case.outage_kw / case.peak_kw)
     shares = [0, 1, 1 - standby, *bends_kw(case.load_kw) / case.peak_kw]
     if least := study.chp.min_load_share:
-        shares += [1 / (1 + least), standby / least]
+        jumps = jumps_kw(case.demand.timeline, case.load_kw, study.chp) / case.peak_kw
+        shares += [1 / (1 + least), standby / least, *jumps]
     return np.unique(np.minimum(shares, 1))
 
 
