@@ -44,9 +44,7 @@ def read_demand_table(table: DemandTable, monitor: Monitor) -> tuple[Timeline, F
                 f"{service}. If they do, name its column in demand.table.{keys[0]} or {keys[1]}."
             )
     if not problems.found and not values.any():
-        remedy = (
-            "Name its columns in demand.table.heat_mwh or heat_kw, and cooling_mwh or cooling_kw"
-        )
+        remedy = "Name a column in demand.table.heat_mwh, heat_kw, cooling_mwh or cooling_kw"
         problems.add(layer.source, "holds no demand", remedy)
     problems.raise_any()
     is_monthly = timeline.step_hours >= HOURS.min()
