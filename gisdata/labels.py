@@ -32,7 +32,7 @@ def words(name: object, *, capital: bool = False) -> str:
         return text
     first, *rest = text.split("_")
     start = _word(first)
-    if capital and start == first:
+    if capital and start == first and (first not in _UNITS or len(first) > 3):
         start = start[0].upper() + start[1:]
     return " ".join([start, *map(_word, rest)])
 
@@ -65,9 +65,7 @@ def readable(column: object) -> str:
     if name in _WHOLE_NAMES:
         return _WHOLE_NAMES[name]
     parts, unit = _split_unit(name.split("_"))
-    text = " ".join(map(_word, parts))
-    if text.startswith(parts[0]) and (parts[0] not in _UNITS or len(parts[0]) > 3):
-        text = text[0].upper() + text[1:]
+    text = words("_".join(parts), capital=True)
     return f"{text} ({unit})" if unit else text
 
 

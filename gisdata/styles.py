@@ -1,6 +1,6 @@
 """How a layer is drawn, said once for every kind of map."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
@@ -57,9 +57,14 @@ class StyledLayer(NamedTuple):
     style: Style
 
 
-def category_colours(values: Iterable[object]) -> dict[str, str]:
-    """A colour for each distinct value, by its text. The order of the rows does not matter."""
-    return dict(zip(sorted({str(value) for value in values}), cycle(PALETTE)))
+def category_colours(values: Iterable[object], first: Sequence[str] = ()) -> dict[str, str]:
+    """A colour for each distinct value, by its text. The order of the rows does not matter.
+
+    The values in `first` take the first colours, present or not, so that several maps agree.
+    """
+    texts = sorted({str(value) for value in values})
+    colours = dict(zip(dict.fromkeys([*first, *texts]), cycle(PALETTE)))
+    return {text: colours[text] for text in texts}
 
 
 def ramp(values: Floats) -> tuple[list[Class], list[str]]:

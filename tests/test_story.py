@@ -43,6 +43,7 @@ def test_a_limit_is_rounded_so_that_it_still_holds():
         ("άχυρο_σίτου", "άχυρο σίτου", "Άχυρο σίτου"),
         ("McKay_2", "McKay_2", "McKay_2"),
         ("a_b@c.org", "a_b@c.org", "a_b@c.org"),
+        ("t", "t", "t"),
         ("", "", ""),
     ],
 )

@@ -102,7 +102,7 @@ def _curves(curves: Curves) -> Chart:
     draw = _fill if curves.shape in ("area", "bars") else _trace
     keys, heights = draw(layer, x, series, curves.shape)
     has_value = np.isfinite([np.full(len(x), np.nan), *series.values()]).any(axis=0)
-    is_rising = sum(np.nansum(np.diff(y)) for y in series.values()) > 0
+    is_rising = bool(sum(np.nansum(np.diff(y)) for y in series.values()) > 0)
     marked_x, marked_y = _mark(layer, curves, is_named, is_rising)
     reach = [x[has_value] if is_line else edges, marked_x]
     across = _axis(curves.x_label, reach, margin=0.04 * is_line)
@@ -111,7 +111,9 @@ def _curves(curves: Curves) -> Chart:
         across["names"] = [_wrapped(label, 14) for label in curves.x]
     layer.draw("line", x=[across["start"], across["end"]], y=[0, 0], color=GREY)
     margin = 0.1 if curves.marks else 0.05
-    up = _axis(curves.y_label, [*heights, marked_y], from_zero=not is_line, margin=margin)
+    up = _axis(
+        _wrapped(curves.y_label, 38), [*heights, marked_y], from_zero=not is_line, margin=margin
+    )
     frame = {"x": across, "y": up}
     keys = keys if keys[1:] else []
     return Chart(title=curves.title, height_px=300, frame=frame, layers=[layer], keys=keys)

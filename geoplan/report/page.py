@@ -60,7 +60,7 @@ def _drawn(exhibit: Exhibit, result: Result) -> Chart | Diagram | SmallMaps | Ta
     if isinstance(exhibit, FlowDiagram):
         return diagram(exhibit)
     if isinstance(exhibit, MapSeries):
-        return small_maps(exhibit, result.story)
+        return small_maps(exhibit, result.story, result.mapped)
     if not isinstance(exhibit, Listing):
         return chart(exhibit)
     frame = (result.mapped | result.tables)[exhibit.name]

@@ -1,6 +1,6 @@
 """A series of small maps, as SVG: they are for comparing at a glance, on screen or on paper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -19,7 +19,7 @@ from gisdata.geodesy import Floats, Ints
 from gisdata.labels import label_column
 from gisdata.meridian import Shapes, mappable_shapes
 from gisdata.plain import plain_attributes
-from gisdata.styles import Style
+from gisdata.styles import Style, category_colours
 
 # A map is drawn in whole units, three to a pixel at the size that it usually has.
 _WIDTH, _UNITS_PER_PX, _MARGIN = 900, 3, 60
@@ -84,12 +84,18 @@ class _Sheet:
         return cut
 
 
-def small_maps(series: MapSeries, story: Story) -> SmallMaps | None:
-    """None if nothing in the series has a place."""
+def small_maps(
+    series: MapSeries, story: Story, plan: Mapping[str, gpd.GeoDataFrame]
+) -> SmallMaps | None:
+    """None if nothing in the series has a place. It takes in the extent of the `plan`'s map."""
     layers = {name: found for name in series.styles if (found := _stacked(series, name))}
     if not layers:
         return None
-    ground = Ground(np.concatenate([shapely.get_coordinates(s) for _, s, _ in layers.values()]))
+    everything = [
+        *(shapes for _, shapes, _ in layers.values()),
+        *map(mappable_shapes, plan.values()),
+    ]
+    ground = Ground(shapely.get_coordinates(np.concatenate(everything)))
     sheet = _Sheet(ground)
     context, notes = _context(story, sheet)
     maps, legend = [SmallMap(panel.caption, panel.note) for panel in series.panels], []
@@ -100,7 +106,8 @@ def small_maps(series: MapSeries, story: Story) -> SmallMaps | None:
         style = replace(style, size_mm=_SMALLER * style.size_mm)
         shapes = sheet.placed(ground.flattened(shapes))
         # One scale for all the maps, so that a colour or a size means the same in each.
-        look = symbols(style, attributes, _key_shape(style, shapes))
+        categories = _categories(style.colour_by, story, plan)
+        look = symbols(style, attributes, _key_shape(style, shapes), categories)
         labels, is_partial = label_column(style.label_by, attributes), False
         for number, small in enumerate(maps):
             rows = np.flatnonzero(panels == number)
@@ -133,6 +140,14 @@ def _stacked(series: MapSeries, name: str) -> tuple[pd.DataFrame, Shapes, Ints] 
     placed = shapely.is_geometry(shapes)
     found = attributes[placed].reset_index(drop=True), shapes[placed], panels[placed]
     return found if placed.any() else None
+
+
+def _categories(name: str | None, story: Story, plan: Mapping[str, pd.DataFrame]) -> list[str]:
+    """A column's values on the plan's map, from the top down, and then in every series."""
+    frames = [plan[n] for n, style in story.styles.items() if n in plan and style.colour_by == name]
+    panels = [p for one in story.exhibits if isinstance(one, MapSeries) for p in one.panels]
+    frames = [*reversed(frames), *(frame for panel in panels for frame in panel.layers.values())]
+    return [text for one in frames if name in one for text in category_colours(one[name].dropna())]
 
 
 def _key_shape(style: Style, shapes: Shapes) -> str:

@@ -1,5 +1,6 @@
 """A layer's `Style` as the colour and size of each feature, and as its part of the legend."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,8 +57,13 @@ def uncrowded(style: Style, attributes: pd.DataFrame, maps: int = 1) -> Style:
     return replace(style, size_mm=style.size_mm * float(np.clip(room, 0.5, 1)))
 
 
-def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
-    """`shape` is that of the legend's keys: `area`, `line`, or a marker's name."""
+def symbols(
+    style: Style, attributes: pd.DataFrame, shape: str, categories: Sequence[str] = ()
+) -> Symbols:
+    """`shape` is that of the legend's keys: `area`, `line`, or a marker's name.
+
+    `categories` gives the order in which values take their colours, where other maps have set it.
+    """
     filled = attributes.dropna(axis="columns", how="all")
     amounts = filled.select_dtypes("number").astype(float)
     size_px = style.size_mm * _PX_PER_MM / (2 if style.size_by else 1)
@@ -75,7 +81,7 @@ def symbols(style: Style, attributes: pd.DataFrame, shape: str) -> Symbols:
         colours, keys = _by_ramp(amounts[style.ramp_by].to_numpy(), swatch)
         scales.append((readable(style.ramp_by), keys))
     elif style.colour_by in filled:
-        colours, keys = _by_category(filled[style.colour_by], swatch)
+        colours, keys = _by_category(filled[style.colour_by], swatch, categories)
         scales.append((readable(style.colour_by), keys))
     if scales:
         swatch = replace(swatch, colour=GREY)
@@ -101,8 +107,8 @@ def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
     return np.array([*colours, GREY])[places], keys
 
 
-def _by_category(values: pd.Series, swatch: Key) -> tuple[Colours, list[Key]]:
-    palette = category_colours(values.dropna())
+def _by_category(values: pd.Series, swatch: Key, first: Sequence[str]) -> tuple[Colours, list[Key]]:
+    palette = category_colours(values.dropna(), first)
     keys = [
         replace(swatch, label=words(text, capital=True), colour=colour)
         for text, colour in palette.items()

@@ -78,6 +78,9 @@ def test_every_kind_of_plan_is_a_finished_map(example, tmp_path):
     any_plan = {"solver.gap": 0.2} if example == "johor" else {}
     result = geoplan.run(geoplan.load(HERE.parents[1] / "examples" / example, any_plan))
     result.write(tmp_path)
+    for name, frame in result.mapped.items():  # so that it keeps its type when it is empty
+        types = {kind.removeprefix("Multi") for kind in frame.geom_type.dropna()}
+        assert types <= {result.story.styles[name].geometry}, name
     layers = open_cleanly(tmp_path / "plan.gpkg")["layers"]
     assert {layer["name"] for layer in layers} == {*result.layers, *result.tables}
     for layer in layers:

@@ -22,7 +22,7 @@ STYLES = {
 def test_a_place_a_colour_and_a_size_mean_the_same_in_every_map():
     plants = layer([WEST, NORTH_EAST], fuel=["wood", "straw"], mw=[10, 40])
     panels = [Panel("2030", {"plants": plants[:1]}), Panel("2040", {"plants": plants})]
-    drawn = small_maps(MapSeries("", panels, STYLES), story())
+    drawn = small_maps(MapSeries("", panels, STYLES), story(), {})
     (first,), (large, again) = (small.paths for small in drawn.maps)
     assert first == again
     assert (large["fill"], first["fill"]) == PALETTE[:2]
@@ -34,6 +34,15 @@ def test_a_place_a_colour_and_a_size_mean_the_same_in_every_map():
     assert (x2 - x) / (y - y2) == pytest.approx(86.3 / 55.5, rel=0.02)
     assert r < r2 < y2
     assert x2 + r2 < drawn.width
+
+
+def test_a_series_keeps_the_colours_and_the_extent_of_the_plans_map():
+    plan = {"plants": layer([WEST, NORTH_EAST], fuel=["wood", "wood"], mw=[1, 1])}
+    other = layer([WEST, WEST], fuel=["straw", "wood"], mw=[1, 1])
+    series = MapSeries("", [Panel("", {"plants": other})], STYLES)
+    straw, wood = small_maps(series, story(styles=STYLES), plan).maps[0].paths
+    assert (wood["fill"], straw["fill"]) == PALETTE[:2]
+    assert int(re.match(r"M(\d+)", wood["d"])[1]) < 150
 
 
 def test_a_series_without_coordinates_is_left_out():
