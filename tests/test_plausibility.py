@@ -3,6 +3,7 @@
 import re
 import tomllib
 
+import pandas as pd
 import pytest
 
 import geoplan
@@ -35,6 +36,7 @@ SLIPS = {
         feedstocks.shell.lhv_mj_per_kg = 4.3 | missed
         feedstocks.shell.price_per_t = 0.045 | 45
         feedstocks.efb.density_t_per_m3 = 350 | 0.35
+        plants.combustion.small.capital_cost = 430e9 | one currency
         transport.truck.payload_t = 25000 | 25
         transport.truck.standing_hours = 45 | 0.75
         transport.max_km = 80000 | 80
@@ -73,6 +75,8 @@ SLIPS = {
         feedstocks.wheat_straw.dry_hhv_mj_per_kg = 4.97 | 17.892
         feedstocks.wheat_straw.price_per_t = 0.04 | 40
         transport.truck.cost_per_km = 45 | 0.45
+        chp.outage_hours_per_year = 0.05 | 438
+        chp.outage_hours_per_year = 21 | missed
         site.safety_km = 500 | 0.5
     """,
     "palm-chp-fuzzy": """
@@ -82,6 +86,9 @@ SLIPS = {
         units.stoker_boiler.capital_cost = 2 | 2_000_000
         units.stoker_boiler.operating_cost_per_year = 0.25 | 250_000
         units.stoker_boiler.capital_cost_per_capacity = 520000 | missed
+        units.stoker_boiler.capital_cost_per_kw = 5200000 | 5_200
+        units.stoker_boiler.operating_cost_per_kwh = 20 | 0.02
+        energies.power.purchase_price_per_kwh = 450 | 0.45
         feedstocks.wood.price_per_t = 0.08 | 80
         feedstocks.wood.available = 3 | missed
         hours_per_year = 8.0 | 8_000
@@ -110,6 +117,25 @@ SLIPS = {
     """,
 }
 # These show only beside the totals of the layers, or in the keys of whole chains.
+LAYER_SLIPS = {
+    "iskandar": """
+        plants.pyrolysis.small.capacity_mw = 3900 | 3.9
+        markets.min_mw = 17000 | in kW
+        markets.min_mw = 0.005 | in GW
+    """,
+    "thessaly": """
+        demand.peak_cooling_kw = 2800000 | 2_800
+        design.chp_kw_electric = 1.6 | 1_600
+    """,
+    "palm-chp-fuzzy": """
+        demands_kw = [5, 10] | 5_000
+        energies.heat.demand_kw = 1 | 1_000
+        energies.heat.demand_kw = 8000000 | 1_000
+    """,
+    "iskandar-mix": """
+        demand_mw = 1.997 | 1_997
+    """,
+}
 CHAIN_SLIPS = {
     "johor": """
         plants.press.only.capacity_t = 70 | 70_000
@@ -174,12 +200,22 @@ def in_other_money(value, rate, key=""):
 
 def assert_names(warning, changes, meant):
     assert next(iter(changes)) in warning
+    entry = re.search('add "(.*)" to accept_warnings', warning)[1]
+    assert accepting([entry])(warning) and '"' not in entry
     assert re.search(rf"write {meant}(?![\d_])(?!\.\d)" if meant[-1].isdigit() else meant, warning)
 
 
 @pytest.mark.parametrize(("name", "changes", "meant"), list(lines(SLIPS)))
 def test_a_slip_draws_one_warning_with_the_figure_that_was_meant(name, changes, meant):
     (warning,) = doubts(geoplan.load(EXAMPLES[name], changes))
+    assert_names(warning, changes, meant)
+
+
+@pytest.mark.parametrize(("name", "changes", "meant"), list(lines(LAYER_SLIPS)))
+def test_a_slip_shows_beside_the_layers(name, changes, meant):
+    unlimited = {"markets.max_mw": None} if name == "iskandar" else {}
+    study = geoplan.load(EXAMPLES[name], changes | unlimited)
+    (warning,) = slips_in(geoplan.check(study)["warnings"])
     assert_names(warning, changes, meant)
 
 
@@ -214,6 +250,12 @@ def test_the_keys_of_the_reference_cases_draw_none(reference):
         assert doubts(tomllib.loads(study.read_text(encoding="utf-8"))) == [], study
 
 
+@pytest.mark.slow
+def test_the_reference_cases_draw_none_beside_their_layers(reference):
+    for study in sorted(reference.glob("cases/*/*.toml")):
+        assert slips_in(geoplan.check(study)["warnings"]) == [], study
+
+
 def test_many_slips_of_one_kind_are_one_warning():
     keys = keys_of("iskandar-mix")
     for technology in keys["technologies"].values():
@@ -227,6 +269,14 @@ def test_a_result_that_is_too_good_is_doubted():
     study = geoplan.load(EXAMPLES["thessaly"], {"prices.electricity_per_kwh": 68.42, **quick})
     price, irr = slips_in(geoplan.run(study).summary["warnings"])
     assert price.startswith("prices.electricity_per_kwh") and re.match(r"irr is \d,\d{3}%", irr)
+
+
+def test_hauls_in_metres_are_doubted():
+    metres = pd.read_csv(EXAMPLES["iskandar"] / "road_km.csv")
+    metres["km"] *= 1000
+    result = geoplan.run(geoplan.load(EXAMPLES["iskandar"], {"transport.matrix": metres}))
+    (warning,) = slips_in(result.summary["warnings"])
+    assert re.match(r"flows run \d\d,\d00 km on average. If .* in metres", warning)
 
 
 def test_a_study_accepts_the_warnings_that_it_lists(cli):

@@ -132,7 +132,6 @@ def test_a_rerun_replaces_stored_results_with_the_same_files(name, studies):
     assert not list(out.rglob("*-edited*"))
 
 
-# The opening stock and the dispatch of trigen have been corrected since.
 @pytest.mark.parametrize(
     ("name", "figure"),
     [
@@ -146,6 +145,12 @@ def test_a_rerun_replaces_stored_results_with_the_same_files(name, studies):
 )
 def test_studies_give_the_same_figures(name, figure):
     assert today(name)[0].summary[figure] == approx(stored_summary(name)[figure], 1e-5, abs=1e-6)
+
+
+def test_trigen_gives_the_same_figure_without_its_corrections():
+    as_then = {"warehouse.opening_stock": "free", "demand.dispatch": "monthly_mean"}
+    result = geoplan.run(geoplan.load(STUDIES / "trigen.toml", as_then))
+    assert result.summary["npv"] == approx(stored_summary("trigen")["npv"], 1e-4)
 
 
 @each_study

@@ -1,8 +1,8 @@
 """The usual ranges of prices. Only their ratios count, so no check depends on the currency.
 
 The ranges are judgements, roughly in euros. Each price in a study is usual at some exchange rates.
-One is doubted if it fits none of the rates on which most of the others agree, and a slip explains
-that.
+One is doubted if it fits none of the rates on which most of the others agree, and either a slip explains
+that, or it lies twice as far out and at least two others agree.
 """
 
 from geoplan.domain.plausibility.check import Check, Figure
@@ -58,6 +58,8 @@ _NETWORK = [
     Check("transmission.cost_per_mwh_km", 0.001, 2, [_PER_KWH]),
     Check("markets.price_per_mwh", 15, 600, [_PER_KWH, ("in cents a kWh", 10)]),
     Check("markets.shortfall_cost_per_mwh", 15, 1e12, [_PER_KWH]),
+    Check("*storage.cost_per_t_month *storage.capacity_cost_per_t_year", 0.05, 100, [_PER_KG]),
+    Check("products.*.cost_per_unit_km", 0.002, 2, [_PER_KG], per=product_in("t", "products")),
     Check("products.*.price_per_unit", 5, 3000, [_PER_KG], per=product_in("t", "products")),
     Check("products.*.price_per_unit", 5, 600, [_PER_KWH], per=product_in("MWh", "products")),
 ]
@@ -73,6 +75,7 @@ _TRIGEN = [
     Check("pipeline.*capital_cost_per_m", 10, 5000, [("for each kilometre", 1e-3), POINT]),
     Check("grid.capital_cost_per_km", 2000, 2e6, [("for each metre", 1e3), *_LARGE_SUMS]),
     Check("warehouse.capital_cost_per_m2", 2, 2000, [("for each hectare", 1e-4)]),
+    Check("heat_store.capital_cost_per_kwh", 0.1, 200, [("for each MWh", 1e-3)]),
     Check("loaders.capital_cost", 5000, 1e6, _LARGE_SUMS),
     Check(
         "grid.connection_capital_cost *.equipment_capital_cost *.tower_capital_cost",
@@ -86,6 +89,10 @@ _TRIGEN = [
 _CHP = [
     Check("energies.power.tariff_per_kwh units.*.tariff_per_kwh", 0.015, 0.6, _ENERGY),
     Check("energies.*.tariff_per_kwh", 0.003, 0.4, _ENERGY, per=lambda f: ".power." not in f.key),
+    Check("energies.*.purchase_price_per_kwh", 0.005, 1, _ENERGY),
+    Check("units.*.capital_cost_per_kw", 50, 15_000, [_PER_MW, POINT]),
+    Check("units.*.operating_cost_per_kw_year", 3, 2000, [_PER_MW]),
+    Check("units.*.operating_cost_per_kwh", 0.0005, 0.15, _ENERGY),
     Check("units.*.capital_cost", 2000, 5e8, _LARGE_SUMS),
     Check("units.*.operating_cost_per_year", 300, 5e7, _LARGE_SUMS),
     Check("units.*.capital_cost_per_capacity", 50, 15_000, [_PER_MW], per=_kw_for_each_flow),

@@ -17,6 +17,7 @@ DIVIDED_TWICE = ("divided by 100 twice", 100)
 POINT = ("written with a point between the thousands", 1e3)
 _HEAT_SLIPS = [("multiplied by 3.6 twice", 1 / 3.6), ("in kWh/kg", 3.6), ("in GJ/kg", 1e3)]
 _HOURS_SLIPS = [("a share of the year", 8760), ("in hours a day", 365), POINT, ("in days", 24)]
+_SIZE_SLIPS = [("in feet", 0.3048), ("in centimetres", 0.01), ("in millimetres", 1e-3)]
 _HEAT = "feedstocks.*.lhv_mj_per_kg feedstocks.*.dry_?hv_mj_per_kg"
 _HOURS = 8760
 # Lignite, the dirtiest fuel, gives off about 1.3 t for each MWh, and gas 0.35.
@@ -42,6 +43,11 @@ def _fuel_mw(f: Figure) -> float:
     return f["total.fuel_mwh"] / f["hours_per_year"]
 
 
+def _sells(f: Figure) -> bool:
+    """The least demand then says nothing of how much fuel is wanted."""
+    return any(key.startswith(("products.", "markets.price_per_mwh")) for key in f.others)
+
+
 _SHARED = [
     Check("hours_per_year", 400, 8784, _HOURS_SLIPS),
     Check("finance.discount_rate", 0.002, 0.4, [DIVIDED_TWICE, ("short of a zero", 0.1)]),
@@ -54,18 +60,19 @@ _SHARED = [
     Check(_HEAT, 0.1, 38, _HEAT_SLIPS, kinds="network trigen mix"),
     Check(_HEAT, 0.1, 51, _HEAT_SLIPS, kinds="chp"),
     Check("feedstocks.*.dry_?hv_mj_per_kg", 7, inf, _HEAT_SLIPS),
-    Check("feedstocks.*.density_t_per_m3 depots.density_t_per_m3", 0, 2, [("in kg/m³", 1e-3)]),
+    Check("feedstocks.*.density_t_per_m3 depots.density_t_per_m3", 0.0005, 2, [("in kg/m³", 1e-3)]),
     Check("feedstocks.*.yield_t_per_ha", 0, 300, [IN_KG]),
-    Check("*truck.payload_t transport.truck_weight_t", 0, 3000, [IN_KG]),
-    Check("*truck.volume_m3", 0, 10_000, [("in litres", 1e-3)]),
+    Check("*truck.payload_t transport.truck_weight_t", 0.05, 3000, [IN_KG]),
+    Check("*truck.volume_m3", 0.2, 10_000, [("in litres", 1e-3)]),
     Check("*truck.standing_hours", 0, 12, [IN_MINUTES]),
     Check("*truck.loaded_kmh *truck.empty_kmh transport.speeds_kmh.*", 0, 200),
-    Check("transport.truck_height_m", 0, 6, [("in feet", 0.3048), ("in centimetres", 0.01)]),
+    Check("transport.truck_height_m transport.truck_width_m", 0, 6, _SIZE_SLIPS),
+    Check("transport.truck_length_m", 0, 60, _SIZE_SLIPS),
     Check("transport.tortuosity", 0, 4, [IN_PERCENT], advice="Give a factor, such as 1.3"),
     Check("*.max_km transmission.length_km", 0, 19_999, [IN_METRES]),
     Check("*.buffer_km *.max_road_km *.max_access_km site.safety_km", 0, 99, [IN_METRES]),
     Check("*.grid_km supply.cell_km transport.ring_km", 0, 499, [IN_METRES]),
-    Check("solver.gap", 0, 0.3, [IN_PERCENT]),
+    Check("solver.gap alternatives.within", 0, 0.3, [IN_PERCENT]),
 ]
 
 _NETWORK = [
@@ -91,7 +98,7 @@ _NETWORK = [
         "total.fuel_mwh",
         0,
         3000,
-        per=lambda f: f["total.demand_mw"] * f["hours_per_year"],
+        per=lambda f: 0 if _sells(f) else f["total.demand_mw"] * f["hours_per_year"],
         says="supply holds {ratio} times the energy that the markets ask for",
         advice='If it is in kilograms, set supply.unit = "kg". Or markets.min_mw may be in GW',
     ),
@@ -148,8 +155,10 @@ _TRIGEN = [
     Check("chp.reference_kw boiler.reference_kw chillers.unit_kw", 15, 1e6, [IN_MW]),
     Check("chp.electrical_efficiency", 0.02, 0.55, [DIVIDED_TWICE], advice="Leave the heat out"),
     Check("*.upkeep_share_per_year", 0, 0.25, [("short of a zero", 0.1), IN_PERCENT]),
-    Check("pipeline.loss_share_per_km", 0, 0.15, [IN_PERCENT]),
-    Check("pipeline.distribution_m_per_customer", 0.5, inf, [IN_KM]),
+    Check("boiler.efficiency pipeline.pump_efficiency chillers.cop", 0.1, inf, [DIVIDED_TWICE]),
+    Check("chp.outage_hours_per_year", 10, inf, [_HOURS_SLIPS[0], ("in days", 24)]),
+    Check("pipeline.loss_share_per_km heat_store.loss_share_per_day", 0, 0.15, [IN_PERCENT]),
+    Check("pipeline.distribution_m_per_customer", 0.5, 2000, [IN_KM]),
     Check("pipeline.pressure_drop_kpa_per_km", 5, 3000, [("in bar", 100), ("in Pa", 1e-3)]),
     Check("pipeline.velocity_m_per_s", 0.1, 6, [("in km/h", 1 / 3.6)]),
     Check("pipeline.hot_difference_k", 0, 100, advice="Give flow less return, not a temperature"),
@@ -160,7 +169,7 @@ _TRIGEN = [
         0,
         100,
         per=lambda f: f["total.fuel_mwh"],
-        says="demand is {value} MWh a year, {ratio} times the heat of all the fuel",
+        says="demand adds up to {value} MWh a year, {ratio} times the heat of all the fuel",
         advice="Check whether it is in kWh, or the supply in thousands",
     ),
     *(
@@ -242,6 +251,14 @@ _MIX = [
     Check("policy.fund_levy", 0, 0.3, [IN_PERCENT]),
     Check("tariffs.*.bands.*_mw technologies.*.m??_plant_mw", 0, 9999, [IN_KW]),
     Check(
+        "firm_capacity.peak_mw",
+        0.01,
+        20,
+        [IN_KW, ("in GW", 1e3)],
+        per=lambda f: f["demand_mw"],
+        says="{key} = {value} is {ratio} times demand_mw",
+    ),
+    Check(
         "resources.*.available_mw",
         0,
         50,
@@ -269,19 +286,15 @@ RESULTS = [
         says="output_mw is only {percent}% of the capacity that is built",
         advice="Check whether capacity_mw is in kW, or the demand in GW",
     ),
-    Check(
-        "result.flows_km result.depot_flows_km",
-        0,
-        3000,
-        says="flows run {ratio} km on average",
-        advice="If a distance table is in metres, set its matrix_unit. Else check the coordinates",
-    ),
-    Check(
-        "result.deliveries_km",
-        0,
-        3000,
-        says="deliveries run {ratio} km on average",
-        advice="If a distance table is in metres, set its matrix_unit. Else check the coordinates",
+    *(
+        Check(
+            f"result.{layer}_km",
+            0,
+            3000,
+            says=f"{layer} run {{ratio}} km on average",
+            advice="If a distance table is in metres, set its matrix_unit. Else check coordinates",
+        )
+        for layer in ("flows", "depot_flows", "deliveries")
     ),
     Check(
         "result.cost_per_kwh",

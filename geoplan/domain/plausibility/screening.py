@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from math import inf
 from statistics import median_low
 from typing import Any, NamedTuple
 
@@ -103,7 +102,12 @@ def _out_of_line(
             continue
         low = check.low * min(max(one.low for one in group) for group in agreed) / _MARGIN
         high = check.high * max(min(one.high for one in group) for group in agreed) * _MARGIN
-        if not low <= size <= high and (remedy := _remedy(figure, size, check, low, high)):
+        if low <= size <= high:
+            continue
+        remedy = _remedy(figure, size, check, low, high)
+        if not remedy and len(agreed[0]) > 1 and not low / _MARGIN <= size <= high * _MARGIN:
+            remedy = "Check its unit, and that all prices are in one currency"
+        if remedy:
             beside = " and ".join(one.key for one in agreed[0][:2])
             doubt = f"is far too {'high' if size > high else 'low'} beside {beside}"
             yield figure.key, f"{figure.key} = {_shown(figure.value)} {doubt}. {remedy}."
@@ -130,15 +134,14 @@ def _warn(doubts: Doubts, monitor: Monitor) -> list[str]:
     if keys:
         warning = doubts[keys[0]]
         likewise = f" Likewise {listing(keys[1:], 3)}." if keys[1:] else ""
-        start = warning.partition(" = ")[0] if " = " in warning else warning.split()[0]
+        # The key, or else the words before the first figure.
+        start = keys[0] if warning.startswith(keys[0]) else re.split(r",| \d", warning)[0]
         monitor.warn(f'{warning}{likewise} If it is right, add "{start}" to accept_warnings.')
     return keys
 
 
 def _shown(value: float, digits: int = 7, separator: str = ",") -> str:
     """Without an exponent. With `_` between the thousands, it is valid TOML."""
-    if abs(value) == inf:
-        return str(value)
     text = np.format_float_positional(float(f"{value:.{digits}g}"), trim="-")
     whole, point, fraction = text.partition(".")
     return (f"{int(whole):{separator}}" if abs(value) >= 1000 else whole) + point + fraction
