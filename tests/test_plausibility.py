@@ -211,6 +211,7 @@ def test_a_slip_draws_one_warning_with_the_figure_that_was_meant(name, changes, 
     assert_names(warning, changes, meant)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "changes", "meant"), list(lines(LAYER_SLIPS)))
 def test_a_slip_shows_beside_the_layers(name, changes, meant):
     unlimited = {"markets.max_mw": None} if name == "iskandar" else {}
@@ -264,6 +265,7 @@ def test_many_slips_of_one_kind_are_one_warning():
     assert "for each kW, write 974_000" in warning and "and 11 more" in warning
 
 
+@pytest.mark.slow
 def test_a_result_that_is_too_good_is_doubted():
     quick = {"search": {"population": 4, "generations": 1, "surface_cells": 1}}
     study = geoplan.load(EXAMPLES["thessaly"], {"prices.electricity_per_kwh": 68.42, **quick})

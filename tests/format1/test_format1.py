@@ -147,6 +147,7 @@ def test_studies_give_the_same_figures(name, figure):
     assert today(name)[0].summary[figure] == approx(stored_summary(name)[figure], 1e-5, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_trigen_gives_the_same_figure_without_its_corrections():
     as_then = {"warehouse.opening_stock": "free", "demand.dispatch": "monthly_mean"}
     result = geoplan.run(geoplan.load(STUDIES / "trigen.toml", as_then))
