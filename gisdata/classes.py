@@ -24,7 +24,9 @@ def equal_count_classes(values: Floats, most: int) -> list[Class]:
 def widening_classes(values: Floats, most: int) -> list[Class]:
     """Even steps in the square root, from zero, so that like amounts share a class."""
     low, high = min(values.min(), 0), values.max()
-    return _classes(low + (high - low) * np.linspace(0, 1, most + 1) ** 2)
+    limits = low + (high - low) * np.linspace(0, 1, most + 1) ** 2
+    limits[-1] = high  # the sum may round to just below it
+    return _classes(limits)
 
 
 def _classes(limits: Floats) -> list[Class]:

@@ -129,7 +129,9 @@ def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | 
         ]
         for name in main[:_MOST_CHARTS]:
             groups = amounts[name].groupby([axis, pd.Series(lines)], sort=False)
-            yield _against(axis, name, groups.first().unstack(sort=False))
+            # Under pandas 2, `unstack(sort=False)` puts values in the wrong cells.
+            table = groups.first().unstack().reindex(axis.dropna().unique())
+            yield _against(axis, name, table[list(dict.fromkeys(lines))])
     else:
         for name in main[: max(_MOST_CHARTS // len(keys), 1)]:
             for key in keys:

@@ -27,3 +27,8 @@ def test_limits_are_round():
 def test_one_extreme_value_does_not_flatten_the_rest():
     classes = equal_count_classes(np.array([-1e9, *range(100)]), 4)
     assert len(classes) == 4
+
+
+def test_the_greatest_value_is_in_the_last_class_despite_rounding():
+    values = np.array([1.1920928955078146e-07, -25000.0])
+    assert widening_classes(values, 5)[-1].high >= values[0]
