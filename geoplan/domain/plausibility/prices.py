@@ -1,8 +1,8 @@
 """The usual ranges of prices. Only their ratios count, so no check depends on the currency.
 
 The ranges are judgements, roughly in euros. Each price in a study is usual at some exchange rates.
-One is doubted if it fits none of the rates on which most of the others agree, and either a slip explains
-that, or it lies twice as far out and at least two others agree.
+One is doubted if it fits none of the rates on which most of the others agree, and either a slip
+explains that, or it lies twice as far out and at least two others agree.
 """
 
 from geoplan.domain.plausibility.check import Check, Figure
