@@ -71,6 +71,9 @@ def _add_plants(model: Model, problem: Problem, scope: Flags, sites: Terms) -> t
         model.constrain("open_site_has_a_plant", sites.at, sites, -build, upper=0)
     if problem.periods.phases:
         _add_schedule(model, "build", "plants_stay", build, "plant")
+        # Implied, but one multiplier on the count does the work of one on each plant.
+        later = select(options, options["phase"] > 0)
+        model.constrain("plant_counts_never_fall", later, _new(model, count), lower=0)
         last = count.only(count["phase"] == len(problem.periods.phases) - 1)
         model.define("plant_count", "plant_count_is_final", model.every("option"), last)
     _add_capital(model, problem, build)

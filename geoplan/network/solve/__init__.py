@@ -44,7 +44,7 @@ def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
     """Load the compiled loops before the solver's clock starts. The first run compiles them."""
     if (request.kept is None or problem.periods.futures) and not is_small(problem):
         with monitor.stage("preparing"):
-            from geoplan.network.solve.lagrangian.kernels import load
+            from geoplan.network.solve.lagrangian.loading import load
 
             load()
 

@@ -60,7 +60,7 @@ class _Search:
         if state.best is None and task.is_hopeless(self.problem, task.solver):
             state.raise_bound(math.inf)
             return
-        for rounds in ((20, 30, 30, 40), (50,) * 8):
+        for rounds in ((20, 30, 30, 40), (50,) * 3):
             yield from self._climb(*rounds)
             self._dive(8)
             yield False
@@ -76,10 +76,11 @@ class _Search:
         size = P["size"]
         while state.best is not None:
             before = state.value - state.bound
+            yield from self._glide(400)
+            for number in range(6):
+                self._dive(8, self.rng if number else None)
+                yield False
             yield from self._neighbourhoods(size)
-            yield from self._climb(50, 50, 50)
-            self._dive(8, self.rng)
-            yield False
             if state.value - state.bound > 0.97 * before:
                 opened = state.best.design.sites[-1].sum() + state.best.design.depots[-1].sum()
                 if size >= min(opened, 40) or self._fits(self._hopeful()[0], 10_000):
@@ -98,17 +99,29 @@ class _Search:
         return count_arcs(self.problem, scope) <= min(most, in_time)
 
     def _climb(self, *rounds: int) -> Steps:
-        state, relaxation = self.state, self.relaxation
-        if state.best is not self._taught and state.best is not None:
-            self._taught = state.best
-            relaxation.learn_from(state.best)
+        self._learn()
         for steps in rounds:
-            relaxation.climb(steps)
-            state.premium, state.site_bounds = relaxation.premium, relaxation.site_bounds()
-            state.raise_bound(relaxation.bound)
-            yield False
-            if relaxation.settled:
+            self.relaxation.climb(steps)
+            yield self._take_bounds()
+            if self.relaxation.settled:
                 return
+
+    def _glide(self, steps: int) -> Steps:
+        self._learn()
+        for _ in self.relaxation.glide(steps, 0.3):
+            yield self._take_bounds()
+        yield from self._climb(30, 30)
+
+    def _learn(self) -> None:
+        if (best := self.state.best) is not None and best is not self._taught:
+            self._taught = best
+            self.relaxation.learn_from(best)
+
+    def _take_bounds(self) -> bool:
+        state, relaxation = self.state, self.relaxation
+        state.premium, state.site_bounds = relaxation.premium, relaxation.site_bounds()
+        state.raise_bound(relaxation.bound)
+        return False
 
     def _dive(self, steps: int, rng: np.random.Generator | None = None) -> None:
         """Where reach is tight, a design with only just enough capacity seldom works."""

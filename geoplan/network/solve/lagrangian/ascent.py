@@ -9,6 +9,7 @@ which looks at all, gives a bound.
 
 import copy
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
@@ -21,6 +22,7 @@ from gisdata.geodesy import Flags, Floats
 
 # The newest subgradient's greatest share in the average, and the failures that shrink the step.
 _NEWEST_SHARE, _PATIENCE = 0.5, 4
+_MOMENTUM, _GLIDE_DECAY = 0.95, 0.02
 NO_CORE_ARCS = 20_000
 
 
@@ -46,8 +48,8 @@ class Ascent:
     def __init__(self, dual: Dual, fixing: Fixing, stop: Stop) -> None:
         self.dual, self.fixing, self._core = dual, fixing, Core(dual)
         self._start = start = first_multipliers(dual)
-        self.multipliers, self._step, self._spare = start.multipliers, start.step, 0.0
-        self._gain, self._failures = np.ones_like(start.scales), 0
+        self.multipliers, self._step, self._spare = dual.lifted(start.multipliers), start.step, 0.0
+        self._failures = 0
         self.wanted = np.zeros(fixing.allowed.shape)
         self._active = fixing.allowed
         self.best: Point = self.prove(stop)
@@ -68,7 +70,7 @@ class Ascent:
         self.best = self.dual.at(self.multipliers, self.fixing, marks=(slack, useful), stop=stop)
         self._core.widen(useful, renew=renew)
         self.bound_with = self.best.bound_with()
-        self._active = self.fixing.allowed if self._core.is_whole else self._promising()
+        self._active = self.fixing.allowed if self._core.is_whole or self._step > 0.2 * self._start.step else self._promising()
         return self.best
 
     def _promising(self) -> Flags:
@@ -92,6 +94,35 @@ class Ascent:
         """Go on after the dual has changed, with a step long enough to adapt."""
         self._step = max(self._step, least_step * self._start.step)
         self.best = self._estimate(self.multipliers)
+
+    def glide(self, steps: int, reach: float, stop: Stop) -> Iterator[None]:
+        """Steps with momentum, which need not each gain. It pauses where the core needs renewing.
+
+        The volume algorithm stalls on ridges, where a whole region's multipliers must move together.
+        These follow them, as Kingma and Ba's Adam does, and end at their recent mean.
+        """
+        start, before = self._start, (self.multipliers, self.best.bound)
+        now, speed, spread = self.multipliers, np.zeros_like(start.sizes), 0.25
+        mean, units = now, start.scales * start.sizes
+        for number in range(steps):
+            if stop():
+                return
+            self._step = start.step * reach * _GLIDE_DECAY ** (number / steps)
+            point = self._estimate(self._within_limits(now + _MOMENTUM * speed))
+            slope = point.subgradient / start.sizes
+            spread = 0.98 * spread + 0.02 * slope**2
+            speed = _MOMENTUM * speed + (1 - _MOMENTUM) * self._step * units * slope / np.sqrt(spread + 0.01)
+            moved = np.clip(now + speed, start.lowest, start.highest)
+            now, speed = self.dual.lifted(moved), moved - now
+            mean = mean + 0.1 * (now - mean)
+            self._average(point, 0.02)
+            if number % 50 == 49 or number == steps - 1:
+                self.multipliers = self.dual.lifted(mean)
+                yield
+        if self.best.bound < before[1]:
+            self.multipliers = before[0]
+        self._step = 0.01 * start.step
+        self.restart(0)
 
     def fork(self, fixing: Fixing, spare: float | None = None) -> Self:
         """A copy that keeps to another fixing. With `spare`, it opens that much more capacity."""
@@ -123,8 +154,8 @@ class Ascent:
             if length == 0:
                 self._step = 0
                 return
-            move = self._step / length * direction * start.scales * self._gain
-            multipliers = np.clip(self.multipliers + move, start.lowest, start.highest)
+            move = self._step / length * direction * start.scales
+            multipliers = self._within_limits(self.multipliers + move)
             point = self._estimate(multipliers)
             self._blend(point, direction, metric)
             if point.bound > self.best.bound:
@@ -133,6 +164,9 @@ class Ascent:
             else:
                 self._failures += 1
                 self._step *= 1 if self._failures % _PATIENCE else 0.66
+
+    def _within_limits(self, multipliers: Floats) -> Floats:
+        return self.dual.lifted(np.clip(multipliers, self._start.lowest, self._start.highest))
 
     def _free(self, slope: Floats) -> Floats:
         """The slope without the parts that push a multiplier past its limit."""
@@ -143,7 +177,9 @@ class Ascent:
         change = self._free(point.subgradient) - direction
         size = float(change**2 @ metric)
         shortest = -float(direction * change @ metric) / size if size else 1.0
-        share = min(max(shortest, _NEWEST_SHARE / 10), _NEWEST_SHARE)
+        self._average(point, min(max(shortest, _NEWEST_SHARE / 10), _NEWEST_SHARE))
+
+    def _average(self, point: Point, share: float) -> None:
         self._direction = self._direction + share * (point.subgradient - self._direction)
         self.wanted = self.wanted + share * (point.chosen - self.wanted)
         self.taken_t = self.taken_t + share * (point.taken_t - self.taken_t)

@@ -12,7 +12,9 @@ from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Design
 from geoplan.network.problem import POWER, Problem
 from geoplan.network.solve.lagrangian.design_rows import design_rows
-from geoplan.network.solve.lagrangian.kernels import Prices, Routes, Usage, appraise
+from geoplan.network.solve.lagrangian.appraisal import appraise
+from geoplan.network.solve.lagrangian.arrays import Prices, Routes, Usage, scratch
+from geoplan.network.solve.lagrangian.depot_prices import DepotPrices
 from geoplan.network.solve.lagrangian.knapsack import Knapsack, Selection
 from geoplan.network.solve.lagrangian.seasons import SeasonPrices, fold, no_season_prices
 from geoplan.network.solve.lagrangian.subproblem import Stop, StoppedError, make_subproblem
@@ -75,6 +77,18 @@ class Dual:
         self.room_t = np.where(self.priced_intake, limit_t, 0)
         self.cap_t = np.tile(problem.carbon.max_t, len(self.weights))
         self._make_knapsacks()
+        most = np.diff(sub.arcs.start).max(initial=0), len(sub.outlets.market)
+        room = *most, len(problem.fuels.names), len(problem.products)
+        self._scratch = [scratch(*room) for _ in range(min(solver.cores, 4))]
+        self._depots = DepotPrices(sub) if len(sub.lots.origin) > sub.lots.supplied else None
+
+    def lifted(self, multipliers: Floats) -> Floats:
+        """These multipliers, with those raised that can be at no loss."""
+        if self._depots is None:
+            return multipliers
+        price = self.split(multipliers := multipliers.copy())
+        self._depots.lift(price["lot"], self._prices(price).hauled)
+        return multipliers
 
     def fold_seasons(self, prices: SeasonPrices) -> None:
         self.year = fold(self.sub, prices)
@@ -275,7 +289,8 @@ class Dual:
         sub, unrecorded = self.sub, self._no_usage(0)
         places = np.flatnonzero(self.opened(active).any(axis=0))
 
-        def work(some: Ints) -> None:
+        def work(job: tuple[Ints, int]) -> None:
+            some, thread = job
             appraise(
                 some,
                 active,
@@ -287,19 +302,20 @@ class Dual:
                 value,
                 unrecorded,
                 *marks,
+                *self._scratch[thread],
             )
 
         size = (
             int(np.diff(arcs.start)[places].sum()) * self.periods * int(self.year.modes.count.max())
         )
         if size < _ARCS_WORTH_A_THREAD:
-            work(places)
+            work((places, 0))
             return
         for number, batch in enumerate(np.array_split(places, 1 + size // _ARCS_AT_ONCE)):
             if number and stop():
                 raise StoppedError
-            threads = min(self.solver.cores, 4)
-            self.solver.each(work, [batch[first::threads].copy() for first in range(threads)])
+            threads = len(self._scratch)
+            self.solver.each(work, [(batch[first::threads].copy(), first) for first in range(threads)])
 
     def _no_usage(self, periods: int) -> Usage:
         lots, sub = self.shapes["lot"][1], self.sub
@@ -319,7 +335,7 @@ class Dual:
             np.flatnonzero(self.opened(chosen).any(axis=0)),
         )
         fixed = self.sub.lines, self._units, self.year.modes, prices, np.empty_like(like)
-        appraise(places, chosen, arcs, *fixed, usage, 0.0, _NO_FLAGS)
+        appraise(places, chosen, arcs, *fixed, usage, 0.0, _NO_FLAGS, *self._scratch[0])
         return usage
 
     def _broken(

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.network.solve.lagrangian.kernels import Items, knapsack
+from geoplan.network.solve.lagrangian.arrays import Items
+from geoplan.network.solve.lagrangian.dynamic_programme import fill
 from gisdata.geodesy import Flags, Floats, Ints
 
 _MOST_CELLS = 60_000_000
@@ -98,12 +99,13 @@ class Knapsack:
     def _solve(self, items: Items, lacking: Floats) -> Selection:
         usable = items.place_forced.copy()
         usable[self._of_unit[(items.value < np.inf) | items.forced]] = True
-        most_open = self._max_open if self._max_open < usable.sum() else -1
-        table, chosen = (
-            np.empty((max(most_open, 0) + 1, self.need + 1)),
-            np.zeros_like(items.forced),
-        )
-        cost = knapsack(np.flatnonzero(usable), items, lacking, most_open, table, chosen)
+        places, chosen = np.flatnonzero(usable), np.zeros_like(items.forced)
+        limited = 0 <= self._max_open < len(places)
+        table = np.full((self._max_open + 1 if limited else 1, self.need + 1), np.inf)
+        table[:, 0], work = 0, np.empty((len(table) + 1, self.need + 1))
+        steps = len(places) + np.diff(self._start)[places].sum()
+        choice = np.empty((steps, *table.shape), np.uint16)
+        cost = fill(places, items, lacking, table, work, choice, int(limited), chosen)
         return Selection(cost, chosen, items, lacking, table)
 
     def cost_without(self, selection: Selection, place: int) -> float:

@@ -1,6 +1,7 @@
 """The relaxation of a whole problem, in terms of its own designs."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -103,6 +104,15 @@ class Relaxation:
             ascent.climb(steps, self._stop)
             ascent.prove(self._stop)
         self._record()
+
+    def glide(self, steps: int, reach: float) -> Iterator[None]:
+        """The slower steps that get nearer the best bound. It pauses after each proof."""
+        for ascent in self._ascents:
+            for _ in ascent.glide(steps, reach, self._stop):
+                ascent.prove(self._stop)
+                self._record()
+                yield
+            ascent.prove(self._stop)
 
     def _record(self) -> None:
         best_costs = self._goal.best_costs

@@ -11,9 +11,12 @@ import numpy as np
 
 from geoplan.network.plan import Operation, Values
 from geoplan.network.problem import POWER, Problem, Storage
-from geoplan.network.solve.lagrangian.kernels import Modes
+from geoplan.network.solve.lagrangian.arrays import Modes
 from geoplan.network.solve.lagrangian.subproblem import Subproblem
 from gisdata.geodesy import Floats, Ints
+
+Mode = tuple[float, float, Floats]
+"""For a tonne of a lot: the tonnes hauled, those usable, and each period's cost."""
 
 
 @dataclass(frozen=True)
@@ -135,37 +138,36 @@ def _modes(sub: Subproblem, prices: SeasonPrices) -> tuple[Modes, Ints]:
     on_site, site_cost = _waits(problem, problem.sites.storage, prices.site_rent)
     storage, fuels, free = problem.sites.storage, problem.fuels, np.zeros(periods)
     leaks = bool((storage.allowed & (storage.loss_per_month > 0)).any())
-    Mode = tuple[float, float, float, Floats]  # noqa: N806 (hauled, arriving, usable, cost)
 
     def from_field(f: int, harvest: int) -> list[Mode]:
-        modes: list[Mode] = [(1, 1, 0, free)] if leaks else []
+        modes: list[Mode] = []
         for haul in np.flatnonzero(in_field[harvest]).tolist():
             hauled, uses = in_field[harvest, haul], on_site[haul] > 0
             stored = site_cost[:, haul] - prices.fuel[:, :, f] * on_site[haul]
             cost = field_cost[:, harvest, haul] + hauled * stored[:, uses].min(axis=1)
             for left in np.unique([on_site[haul, uses].min(), 1]).tolist():
-                modes.append((hauled, hauled, hauled * left, cost))
+                modes.append((hauled, hauled * left, cost))
         return modes
 
     def from_depot(f: int) -> list[Mode]:  # in whichever season suits it best
         usable = fuels.per_treated_t if problem.plants else 1.0
-        burnt: Mode = 1, 1, usable, -usable * prices.fuel[:, :, fuels.treated[f]].max(axis=1)
-        return [(1, 1, 0, free), burnt] if leaks else [burnt]
+        return [(1, usable, -usable * prices.fuel[:, :, fuels.treated[f]].max(axis=1))]
 
     harvests = [(f, season) for f in range(feedstocks) for season in range(seasons)]
     groups = [(f, from_field(f, season)) for f, season in harvests]
     groups += [(int(fuels.treated[f]), from_depot(f)) for f in range(feedstocks)]
     at_depots = len(groups)
-    groups += [(f, [(1, 1, 1, free)]) for f, _ in harvests]
+    groups += [(f, [(1, 1, free)]) for f, _ in harvests]
     most = max(len(modes) for _, modes in groups)
-    shares, cost = np.zeros((3, len(groups), most)), np.zeros((periods, len(groups), most))
+    shares, cost = np.zeros((2, len(groups), most)), np.zeros((periods, len(groups), most))
     for g, (_, modes) in enumerate(groups):
         for r, mode in enumerate(modes):
-            shares[:, g, r], cost[:, g, r] = mode[:3], mode[3]
+            shares[:, g, r], cost[:, g, r] = mode[:2], mode[2]
     supplied = np.arange(len(lots.origin)) < lots.supplied
     group = np.where(
         supplied, lots.feedstock * seasons + lots.season, len(harvests) + lots.feedstock
     )
     fuel, count = np.array([(fuel, len(modes)) for fuel, modes in groups], np.intp).T.copy()
     first_group = np.repeat([0, at_depots], [len(problem.sites.ids), len(problem.depots.ids)])
-    return Modes(group, fuel, count, shares[0], shares[1], shares[2], cost), first_group
+    leaky = (np.arange(len(groups)) < at_depots) & leaks
+    return Modes(group, fuel, count, leaky, shares[0], shares[1], cost), first_group

@@ -23,56 +23,50 @@ class Start:
     highest: Floats
     scales: Floats
     """Turn each part of a subgradient into a change of its multiplier, by the size of its rule."""
+    sizes: Floats
+    """Of each rule, in its own unit."""
     step: float
     """A first change in the price of a tonne."""
 
 
 def first_multipliers(dual: Dual) -> Start:
-    vectors = [dual.zeros() for _ in range(4)]
-    price, lowest, highest, scale = map(dual.split, vectors)
+    """Each rule has a size, and a weight: the tonnes of supply that one of its units stands for."""
+    vectors = [dual.zeros(), dual.zeros(), dual.zeros(), dual.zeros() + 1, dual.zeros() + 1]
+    price, lowest, highest, size, weight = parts = list(map(dual.split, vectors))
     problem, sub, lots = dual.problem, dual.sub, dual.sub.lots
     haul, step, opened = _likely_hauls(dual)
-    own, supplied = slice(lots.supplied), slice(lots.supplied, None)
-    tonnes = lots.tonnes[:, own]
+    own, treated = slice(lots.supplied), slice(lots.supplied, None)
+    tonnes = size["lot"][:, own] = lots.tonnes[:, own]
     cost = (lots.price + problem.carbon.price_per_t * lots.co2)[:, own] + haul
-    total_t = np.maximum(tonnes.sum(axis=1), 1e-9)
-    highest["lot"][:] = np.inf
-    scale["lot"][:, own] = np.divide(1, tonnes, out=np.zeros_like(tonnes), where=tonnes > 0)
+    size["duty"][:], highest["lot"][:] = tonnes.sum(axis=1), np.inf
     if collects_everything(problem):
         price["lot"][:, own], lowest["lot"][:, own] = -cost, -np.inf
     elif dual.duty_t.any():
         for period, duty_t in enumerate(dual.duty_t.tolist()):
             price["duty"][period] = _marginal(cost[period], tonnes[period], duty_t)
         price["lot"][:, own] = np.maximum(price["duty"][:, None] - cost, 0)
-        highest["duty"][:], scale["duty"][:] = np.inf, 1 / total_t
-    margin = cost + price["lot"][:, own] - price["duty"][:, None]
-    used_t = dual.duty_t.copy()
+        highest["duty"][:] = np.inf
+    margin, used_t = cost + price["lot"][:, own] - price["duty"][:, None], dual.duty_t
     if problem.plants:
-        used_t = np.maximum(used_t, _price_outlets(dual, margin, price, lowest, highest, scale))
-    unit_t = max(float(used_t.mean()) / opened, float(total_t.mean()) * 1e-4)
+        used_t = np.maximum(used_t, _price_outlets(dual, margin, *parts))
+    unit_t = max(float(used_t.mean()) / opened, float(size["duty"].mean()) * 1e-4, 1e-9)
 
-    # A depot's output starts as dear as fuel that comes direct.
-    price["lot"][:, supplied] = (
-        np.quantile(margin, 0.3, axis=1, keepdims=True) if margin.size else 0
-    )
-    price["lot"][:, supplied] /= problem.treatment.mass_share
-    lowest["lot"][:, supplied] = 0 if problem.depots.storage.allowed.any() else -np.inf
-    scale["lot"][:, supplied] = 1 / unit_t
-    highest["intake"][:] = np.where(dual.priced_intake, np.inf, 0)
-    scale["intake"][:] = 1 / np.maximum(dual.room_t, 1)
+    price["lot"][:, treated] = margin.min(initial=0) / problem.treatment.mass_share
+    lowest["lot"][:, treated] = 0 if problem.depots.storage.allowed.any() else -np.inf
+    size["lot"][:, treated] = unit_t
+    highest["intake"][:], size["intake"][:] = np.where(dual.priced_intake, np.inf, 0), dual.room_t
     if sub.capped:
         by_haul = sub.arcs.co2.mean() / 4 if len(sub.arcs.co2) else 0
         by_sale = np.ptp(sub.lines.co2) if len(sub.lines.co2) else 0
-        co2_per_t = max(
-            np.ptp(np.append(lots.co2, 0)), np.ptp(sub.co2_per_t), by_haul, by_sale, 1e-4
-        )
+        co2_per_t = max(np.ptp(lots.co2) if len(lots.co2) else 0, np.ptp(sub.co2_per_t), by_haul, by_sale, 1e-4)
         highest["cap"][np.isfinite(dual.cap_t)] = np.inf
         highest["mean_cap"][:] = np.inf if math.isfinite(problem.carbon.max_mean_t) else 0
-        scale["cap"][:] = scale["mean_cap"][:] = 1 / (co2_per_t**2 * unit_t * opened / 10)
-    highest["design"][:] = np.inf
-    entries = np.diff(dual.rows.matrix.indptr)
-    scale["design"][:] = unit_t / dual.phases / np.sqrt(np.minimum(entries, opened))
-    return Start(np.clip(*vectors[:3]), *vectors[1:], step)
+        for name in ("cap", "mean_cap"):
+            size[name][:], weight[name][:] = co2_per_t * unit_t * opened / 10, 1 / co2_per_t
+    highest["design"][:], weight["design"][:] = np.inf, unit_t / dual.phases
+    size["design"][:] = np.sqrt(np.minimum(np.diff(dual.rows.matrix.indptr), opened))
+    sizes = np.where(vectors[3] > 0, vectors[3], 1)
+    return Start(np.clip(*vectors[:3]), vectors[1], vectors[2], vectors[4] / sizes, sizes, step)
 
 
 def _likely_hauls(dual: Dual) -> tuple[Floats, float, float]:
@@ -116,7 +110,7 @@ def _marginal(price: Floats, amount: Floats, wanted: float) -> float:
 
 def _price_outlets(dual: Dual, margin: Floats, *parts: dict[str, Floats]) -> Floats:
     """Start each market at the cost of its product from the best plant. Gives the tonnes used."""
-    price, lowest, highest, scale = (part["outlet"] for part in parts)
+    price, lowest, highest, sizes, weight = (part["outlet"] for part in parts)
     problem, sub, outlets, lots = dual.problem, dual.sub, dual.sub.outlets, dual.sub.lots
     units, markets, used_t = sub.units, problem.markets, np.zeros(dual.periods)
     made = (units.use[:, :, None] * units.yields[:, None] + units.loose_yields)[
@@ -156,5 +150,5 @@ def _price_outlets(dual: Dual, margin: Floats, *parts: dict[str, Floats]) -> Flo
                 outlets.least[period, own] > 0, start, np.minimum(start, 0)
             )
             least_size = 0.1 * (wanted.mean() or typical * tonnes[period].mean() or 1)
-            scale[period, own] = 1 / typical / np.maximum(wanted, least_size)
+            sizes[period, own], weight[period, own] = np.maximum(wanted, least_size), 1 / typical
     return np.minimum(used_t, tonnes.sum(axis=1))

@@ -12,7 +12,7 @@ import numpy as np
 
 from geoplan.network.formulation.cuts import useful_rates
 from geoplan.network.problem import POWER, Leg, Problem, distinct_tariffs
-from geoplan.network.solve.lagrangian.kernels import Routes, Units
+from geoplan.network.solve.lagrangian.arrays import Routes, Units
 from gisdata.geodesy import Flags, Floats, Ints
 
 Stop = Callable[[], object]

@@ -1,0 +1,249 @@
+"""What each unit is worth alone at given prices: a continuous knapsack, compiled by Numba.
+
+A unit takes fuel in order of cost and sells in order of gain, for as long as the two together pay.
+"""
+
+import numpy as np
+
+from geoplan.network.solve.lagrangian.arrays import Modes, Offers, Prices, Routes, Sales, Units, Usage
+from geoplan.network.solve.lagrangian.compiling import entry, inner
+from gisdata.geodesy import Flags, Floats, Ints
+
+_TOP = np.int64(0)  # typed, or Numba would compile each function again for a literal zero
+
+
+@entry
+def appraise(
+    places: Ints, active: Flags, arcs: Routes, lines: Routes, units: Units, modes: Modes,
+    prices: Prices, value: Floats, usage: Usage, slack: float, useful: Flags,
+    offers: Offers, sales: Sales,
+) -> None:  # fmt: skip
+    """Put the net cost of each `active` unit, run at its best, in `value`.
+
+    Where `useful` is not empty, it flags the arcs within `slack` a tonne of being wanted.
+    """
+    record, mark = len(usage.co2) > 0, len(useful) > 0
+    for j in places:
+        for p in range(len(prices.co2)):
+            phase, has_outlets, has_fuel = p % len(active), False, False
+            count = heap = _TOP
+            dumped = 0.0
+            for n in range(units.start[j], units.start[j + 1]):
+                has_fuel = has_fuel and units.shares_curve[n] and not record
+                if not active[phase, n]:
+                    continue
+                if not has_outlets:
+                    _list_outlets(j, p, lines, prices, sales)
+                if not has_fuel:
+                    cutoff, largest, ordered = _needs(j, n, phase, active, units, sales, mark)
+                    count, dumped, offered = _list_fuel(
+                        j, p, n, cutoff, slack, arcs, units, modes, prices, usage, useful, offers, sales
+                    )
+                    heap = count if ordered or mark or offered > largest else _TOP
+                    _heapify(offers.price, offers.order, _TOP, heap)
+                    if mark:
+                        heap = _mark(count, largest, slack, offers, useful)
+                has_outlets = has_fuel = True
+                cost, heap = _run(j, p, n, count, heap, arcs, lines, units, modes, prices, usage, offers, sales)
+                value[p, n] = cost + dumped
+
+
+@inner
+def _list_outlets(j: int, p: int, lines: Routes, prices: Prices, sales: Sales) -> None:
+    products, filled = len(sales.base), 0
+    for c in range(products):
+        first = sales.base[c] = filled
+        for line in range(lines.start[j * products + c], lines.start[j * products + c + 1]):
+            if prices.outlet_room[p, lines.item[line]] > 0:
+                price = lines.cost[line] + prices.outlet[p, lines.item[line]]
+                if len(lines.co2):
+                    price += prices.co2[p] * lines.co2[line]
+                sales.price[filled], sales.line[filled] = price, line
+                filled += 1
+        if prices.unsold[p, c] < np.inf:
+            sales.price[filled], sales.line[filled] = prices.unsold[p, c], -1
+            filled += 1
+        sales.count[c] = sales.unsorted[c] = filled - first
+        _heapify(sales.price, sales.line, first, filled - first)
+        sales.best_price[c] = sales.price[first] if filled > first else np.inf
+        sales.best_line[c] = sales.line[first] if filled > first else -1
+
+
+@inner
+def _needs(
+    j: int, n: int, phase: int, active: Flags, units: Units, sales: Sales, mark: bool
+) -> tuple[float, float, bool]:
+    """For the units that share a curve: the dearest fuel that can pay, the most that one takes,
+    and whether the order of the offers matters even if there is room for them all."""
+    cutoff, largest, ordered = -np.inf, 0.0, False
+    for unit in range(n, units.start[j + 1]):
+        if unit > n and not units.shares_curve[unit]:
+            break
+        if active[phase, unit]:
+            pays, sells = -units.running[unit], False
+            for c in range(len(sales.base)):
+                if units.yields[unit, c] > 0:
+                    pays, sells = pays - units.yields[unit, c] * sales.best_price[c], True
+            any_price = units.least[unit] > 0 or (mark and sells)
+            cutoff = max(cutoff, np.inf if any_price else pays)
+            largest = max(largest, units.capacity[unit])
+            ordered = ordered or sells or any_price or unit > n
+    return cutoff, largest, ordered
+
+
+@inner
+def _list_fuel(
+    j: int, p: int, n: int, cutoff: float, slack: float, arcs: Routes, units: Units, modes: Modes,
+    prices: Prices, usage: Usage, useful: Flags, offers: Offers, sales: Sales,
+) -> tuple[int, float, float]:  # fmt: skip
+    """Each arc offers the lower convex hull of its modes, in at most two steps.
+
+    Gives the number of offers, the gain from lots that are taken only to be lost, and the amount.
+    """
+    for f in range(len(offers.fuel_cost)):
+        offers.fuel_cost[f] = prices.fuel[p, n, f]
+        for c in range(len(sales.base)):
+            if units.loose_yields[n, f, c] > 0:
+                offers.fuel_cost[f] += units.loose_yields[n, f, c] * sales.best_price[c]
+    count, dumped, offered, at_the_gate = 0, 0.0, 0.0, prices.intake[p, j]
+    for a in range(arcs.start[j], arcs.start[j + 1]):
+        k = arcs.item[a]
+        g, tonnes = modes.group[k] + units.first_group[j], prices.lot_t[p, k]
+        haul = arcs.cost[a] + prices.hauled[p, k] + at_the_gate
+        if len(arcs.co2):
+            haul += prices.co2[p] * arcs.co2[a]
+        use, using, origin = units.use[n, modes.fuel[g]], offers.fuel_cost[modes.fuel[g]], 0.0
+        if modes.leaks[g] and prices.lot[p, k] + haul < 0:
+            origin = prices.lot[p, k] + haul
+            dumped += origin * tonnes
+            if len(useful):
+                useful[a] = True
+            if len(usage.co2):
+                _take(j, p, a, tonnes, 1.0, arcs, usage)
+        price, rate, paid, mode = np.inf, 0.0, origin, -1
+        for step in range(min(modes.count[g], 2) if use > 0 and tonnes > 0 else 0):
+            before, paid_before, price = rate, paid, np.inf
+            for r in range(modes.count[g]):
+                more = modes.usable[g, r] * use - before
+                if more > 1e-12 * before:
+                    cost = prices.lot[p, k] + modes.hauled[g, r] * haul + modes.cost[p, g, r]
+                    cost += modes.usable[g, r] * using
+                    if cost - paid_before < price * more:
+                        price, mode, paid = (cost - paid_before) / more, r, cost
+                    # The second step reaches the fullest mode, at the least price of any.
+                    rate = max(rate, before + more) if step else modes.usable[g, mode] * use
+            if rate == before or not (price - cutoff) * (rate - before) < slack:
+                break
+            offers.price[count], offers.order[count], offers.arc[count] = price, count, a
+            offers.amount[count], offers.rate[count] = tonnes * (rate - before), rate - before
+            offers.mode[count] = -1 if step or origin < 0 else mode
+            count, offered = count + 1, offered + tonnes * (rate - before)
+    return count, dumped, offered
+
+
+@inner
+def _mark(count: int, largest: float, slack: float, offers: Offers, useful: Flags) -> int:
+    """Flag the arcs that fill the unit, and those nearly as cheap. Gives the heap's new size."""
+    at, reached = count, 0.0
+    while at > 0 and reached < largest:
+        at = _sort_down_to(offers.price, offers.order, _TOP, at, at - 1)
+        reached += offers.amount[offers.order[at]]
+    for other in range(count):
+        offer = offers.order[other]
+        if other >= at or (offers.price[other] - offers.price[at]) * offers.rate[offer] < slack:
+            useful[offers.arc[offer]] = True
+    return at
+
+
+@inner
+def _run(
+    j: int, p: int, n: int, count: int, heap: int, arcs: Routes, lines: Routes, units: Units,
+    modes: Modes, prices: Prices, usage: Usage, offers: Offers, sales: Sales,
+) -> tuple[float, int]:  # fmt: skip
+    """The unit's least net cost, infinite if it cannot reach its least load; and the heap's size."""
+    done, total, at, fuel_left, products = 0.0, 0.0, count, 0.0, len(sales.base)
+    for c in range(products):
+        sales.at[c], sales.left[c] = sales.count[c], 0.0
+    while done < units.capacity[n] and (fuel_left > 0 or at > 0):
+        if fuel_left <= 0:
+            at -= 1
+            heap = _sort_down_to(offers.price, offers.order, _TOP, heap, at)
+            fuel_left = offers.amount[offers.order[at]]
+        cost, step = offers.price[at] + units.running[n], min(fuel_left, units.capacity[n] - done)
+        for c in range(products):
+            if units.yields[n, c] > 0:
+                if sales.left[c] <= 0 and sales.at[c] > 0:
+                    sales.at[c] -= 1
+                    sales.unsorted[c] = _sort_down_to(
+                        sales.price, sales.line, sales.base[c], sales.unsorted[c], sales.at[c]
+                    )
+                    line = sales.line[sales.base[c] + sales.at[c]]
+                    room = prices.outlet_room[p, lines.item[line]] if line >= 0 else np.inf
+                    sales.left[c] = room / units.yields[n, c]
+                step = min(step, sales.left[c])
+                if step > 0:
+                    cost += units.yields[n, c] * sales.price[sales.base[c] + sales.at[c]]
+        if cost >= 0:
+            step = min(step, units.least[n] - done)
+        if step <= 0:
+            break
+        total, done, fuel_left = total + cost * step, done + step, fuel_left - step
+        for c in range(products):
+            sales.left[c] -= step
+        if len(usage.co2):
+            offer = offers.order[at]
+            a = offers.arc[offer]
+            g = modes.group[arcs.item[a]] + units.first_group[j]
+            f = modes.fuel[g]
+            usage.used[p, n, f] += step / units.use[n, f]
+            if offers.mode[offer] >= 0:
+                share = modes.hauled[g, offers.mode[offer]]
+                _take(j, p, a, step / offers.rate[offer], share, arcs, usage)
+            for c in range(products):
+                made, line = step * units.yields[n, c], sales.best_line[c]
+                if made > 0:
+                    line = sales.line[sales.base[c] + sales.at[c]]
+                made += step / units.use[n, f] * units.loose_yields[n, f, c]
+                if made > 0 and line >= 0:
+                    usage.sent[p, lines.item[line]] += made
+                    usage.co2[p] += made * lines.co2[line] if len(lines.co2) else 0.0
+    return total if done >= units.least[n] * (1 - 1e-9) else np.inf, heap
+
+
+@inner
+def _take(j: int, p: int, a: int, tonnes: float, hauled: float, arcs: Routes, usage: Usage) -> None:
+    usage.taken[p, arcs.item[a]] += tonnes
+    usage.hauled[p, arcs.item[a]] += tonnes * hauled
+    usage.intake[p, j] += tonnes * hauled
+    usage.co2[p] += tonnes * hauled * arcs.co2[a] if len(arcs.co2) else 0.0
+
+
+@inner
+def _heapify(key: Floats, item: Ints, base: int, size: int) -> None:
+    for at in range(size // 2 - 1, -1, -1):
+        _sink(key, item, base, at, size)
+
+
+@inner
+def _sort_down_to(key: Floats, item: Ints, base: int, size: int, wanted: int) -> int:
+    """Heapsort only as far as is needed: the cheapest end up last. Gives the heap's new size."""
+    while size > wanted:
+        size -= 1
+        key[base], key[base + size] = key[base + size], key[base]
+        item[base], item[base + size] = item[base + size], item[base]
+        _sink(key, item, base, _TOP, size)
+    return size
+
+
+@inner
+def _sink(key: Floats, item: Ints, base: int, at: int, size: int) -> None:
+    moving_key, moving_item = key[base + at], item[base + at]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size:
+            child += key[base + child + 1] < key[base + child]
+        if key[base + child] >= moving_key:
+            break
+        key[base + at], item[base + at] = key[base + child], item[base + child]
+        at = child
+    key[base + at], item[base + at] = moving_key, moving_item
