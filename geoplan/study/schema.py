@@ -53,16 +53,17 @@ class Section(BaseModel):
         A result's study has every default written out, and must mean the same when run again.
         """
         fields = type(self).model_fields
-        return {
-            key
-            for key, value in self
-            # A frame would compare cell by cell.
-            if hasattr(value, "columns") or (value == fields[key].default) is not True
-        }
+        return {key for key, value in self if _differs(value, fields[key].default)}
 
     def idle_keys(self) -> set[str]:
         """Keys whose defaults play no part, given the others. The report leaves them out."""
         return set()
+
+
+def _differs(value: object, default: object) -> bool:
+    if isinstance(value, Section) and isinstance(default, Section):
+        return any(_differs(own, getattr(default, key, None)) for key, own in value)
+    return hasattr(value, "columns") or (value == default) is not True  # frames compare by cell
 
 
 def resolve_source(value: object, info: ValidationInfo) -> object:
