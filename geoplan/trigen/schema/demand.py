@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geoplan.domain.periods import Months
 from geoplan.study.schema import FileSection, NonNegative, Positive, Quantity, Section, Share
-from geoplan.trigen.schema.months import Months
 
 Celsius = Annotated[float, Field(ge=-20, le=45)]
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geoplan.domain.periods import Months
 from geoplan.study.schema import Efficiency, NonNegative, Positive, Section, Share
-from geoplan.trigen.schema.months import Months
 
 Loss = Annotated[Share, Field(lt=1)]
 

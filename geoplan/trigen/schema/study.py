@@ -9,6 +9,7 @@ from geoplan.domain.biomass import Feedstock, SupplySection
 from geoplan.domain.exclusions import Exclusion
 from geoplan.domain.finance import Finance
 from geoplan.domain.haulage import Transport
+from geoplan.domain.periods import Months
 from geoplan.study.schema import FileSection, NonNegative, Positive, Section, Share, Study
 from geoplan.trigen.schema.demand import DemandSection
 from geoplan.trigen.schema.equipment import (
@@ -21,7 +22,6 @@ from geoplan.trigen.schema.equipment import (
     Pipeline,
     Warehouse,
 )
-from geoplan.trigen.schema.months import Months
 
 MAX_RINGS = 200
 MAX_SURFACE_CELLS_ACROSS = 101
