@@ -9,7 +9,10 @@ import pandas as pd
 import pytest
 
 import geoplan
-from geoplan.network.solve import arcs, search
+from geoplan.core.monitor import Monitor
+from geoplan.core.solver import Solver
+from geoplan.network.inputs import read_inputs
+from geoplan.network.solve import NoPlanError, Request, arcs, decide, search
 
 HOURS = 7000
 LHV = {"straw": 14.0, "chips": 9.0}
@@ -331,6 +334,17 @@ def outcome(study, customise=None, **overrides):
         return geoplan.run(loaded, customise=customise)
     except geoplan.InfeasibleError:
         return None
+
+
+def decided(study):
+    """The mean net cost and its bound, without the audit, which knows only the manual's rules."""
+    loaded = geoplan.load(study)
+    problem = read_inputs(loaded, Monitor()).problem
+    try:
+        decision = decide(problem, Request(regret=False), Solver(loaded.solver, Monitor()))
+    except NoPlanError:
+        return math.inf, math.inf
+    return decision.plan.operation.net_cost @ problem.periods.probability, decision.bound
 
 
 def objective(study, result):

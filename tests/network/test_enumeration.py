@@ -25,7 +25,7 @@ def check(study):
         assert summary["bound"] == pytest.approx(best, abs=1e-6 * size), way
         own = [future["best_cost"] for future in summary.get("futures", {}).values()]
         assert not own or own == pytest.approx(oracle.costs.min(axis=0), abs=1e-6 * size), way
-        for site, extra in result["sites"][["id", "least_extra_cost"]].to_numpy():
+        for site, extra in result.tables["sites"][["id", "least_extra_cost"]].to_numpy():
             if site in oracle.fixed:
                 forced = oracle.least_where(values, lambda d, site=site: site in d[-1].sites)
                 assert np.nan_to_num(extra, nan=math.inf) <= forced - value + 1e-6 * size, way

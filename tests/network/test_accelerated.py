@@ -1,0 +1,149 @@
+"""The whole accelerated path against HiGHS alone, on studies that are large enough to take it."""
+
+import math
+
+import numpy as np
+import pytest
+
+from geoplan.network.formulation.algebra import YEAR
+from geoplan.network.formulation.rules import RULES, Rule
+from geoplan.network.solve import branch_and_bound, regions
+from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.lagrangian.dual import Dual
+from geoplan.network.solve.lagrangian.relaxation import Relaxation
+from tests.network.helpers import (
+    chain_study,
+    decided,
+    in_regions,
+    objective,
+    outcome,
+    searching,
+    seeds,
+)
+from tests.network.oracle import Oracle
+
+
+def calls(monkeypatch, owner, name):
+    seen, original = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a, **k: seen.append(name) or original(*a, **k))
+    return seen
+
+
+def compare(study, gaps, customise=None):
+    """Each gap's bound is below the plain model's plan, and its plan is within that gap of it."""
+    with searching("plain"):
+        plain = outcome(study, customise, solver__gap=1e-5)
+    for gap in gaps:
+        fast = outcome(study, customise, solver__gap=gap)
+        assert (fast is None) == (plain is None)
+        if plain is None:
+            return False
+        (best, _), (value, size) = objective(study, plain), objective(study, fast)
+        size = max(size, abs(fast.summary["bound"]))
+        assert fast.summary["status"] == "optimal"
+        assert fast.summary["bound"] <= best + 1e-6 * size
+        assert plain.summary["bound"] - 1e-6 * size <= value <= best + (gap + 1e-6) * size
+        opened, extra = plain.tables["sites"]["open"], fast.tables["sites"]["least_extra_cost"]
+        assert (extra[opened] <= max(best - value, 0) + 1e-6 * size).all()
+    return True
+
+
+LARGE = {"supply": 75, "sites": 10}
+
+
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (1, []),
+        (2, ["selling", "gate fees"]),
+        *(
+            pytest.param(seed, features, marks=pytest.mark.slow)
+            for seed, features in enumerate(
+                [["carbon price", "existing"], ["carbon cap"], ["products"], ["depots"]], 3
+            )
+        ),
+    ],
+)
+def test_plants_at_a_tight_and_a_loose_gap(seed, features, monkeypatch):
+    used = calls(monkeypatch, Relaxation, "climb")
+    assert compare(chain_study(seed, features, **LARGE), [1e-3, 0.05])
+    assert used
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(400, 412))
+def test_a_mix_of_features(seed):
+    study = chain_study(seed, supply=12, sites=5, depots=3)
+    with searching("forced"):
+        compare(study, [1e-3, 0.05])
+
+
+@pytest.mark.parametrize("seed", seeds([0], range(1, 6)))
+def test_branch_and_bound_on_sites(seed, monkeypatch):
+    study = chain_study(seed, ["gate fees"] * (seed % 2), power=False, supply=40, sites=20)
+    study["sites"] |= {"max_intake_t": "room"}
+    study["sites"].pop("max_open", None)
+    study["sites"]["path"]["cost"] = np.random.default_rng(seed).uniform(6e5, 9e5, 20)
+    used = calls(monkeypatch, branch_and_bound, "branch_on_sites")
+    assert compare(study, [0.02, 1e-6])
+    assert used or seed
+
+
+@pytest.mark.parametrize(
+    ("seed", "features", "power"),
+    [
+        (0, [], False),
+        pytest.param(1, ["selling", "gate fees"], True, marks=pytest.mark.slow),
+        pytest.param(2, ["selling", "phases", "carbon price"], True, marks=pytest.mark.slow),
+    ],
+)
+def test_regions_that_no_arc_joins(seed, features, power, monkeypatch):
+    study = chain_study(seed, features, power=power, supply=150, sites=12 if power else 24)
+    used = calls(monkeypatch, regions, "solve_regions")
+    assert compare(in_regions(study, 3), [1e-4, 0.05])
+    assert used
+
+
+def test_a_bound_above_a_plan_raises(monkeypatch):
+    study = chain_study(0, [], power=False, sites=5)
+    raise_bound = Incumbent.raise_bound
+    monkeypatch.setattr(Incumbent, "raise_bound", lambda s, bound: raise_bound(s, 1.0005 * bound))
+    for way in ("plain", "forced"):
+        with searching(way), pytest.raises(RuntimeError, match="bound passes a known plan"):
+            outcome(study)
+
+
+def at_most_one_plant(model, problem, choices, flows):
+    model.constrain("one_plant", model.every("phase"), choices.plants, upper=1)
+
+
+def grant_for_straw(model, problem, choices, flows):
+    """A variable of its own earns 60 for each tonne of straw that is hauled."""
+    years = model.every(*YEAR)
+    granted = model.variable("granted_t", YEAR, years)
+    straw = flows.direct.only(flows.direct["feedstock"] == 0)
+    model.constrain("grant_limit", years, granted, -straw, upper=0)
+    model.charge("cost", granted * -60.0)
+
+
+@pytest.mark.parametrize("seed", seeds([1], range(2, 8)))
+def test_an_unknown_rule_that_only_restricts(seed, monkeypatch):
+    study = chain_study(seed, ["selling"], sites=3)
+    study["markets"].pop("max_mw", None)
+    oracle = Oracle(study)
+    best = oracle.values(lambda design: len(design[0].plants) <= 1).min()
+    monkeypatch.setitem(RULES, "one plant", Rule(at_most_one_plant, only_restricts=True))
+    used = calls(monkeypatch, Dual, "at")
+    with searching("forced"):
+        assert decided(study) == pytest.approx((best, best), rel=1e-6)
+    assert seed > 1 or (used and oracle.values().min() < best < math.inf)
+
+
+@pytest.mark.parametrize("seed", seeds([1], range(2, 8)))
+def test_an_unknown_rule_with_a_negative_cost(seed, monkeypatch):
+    study, granted = (chain_study(seed, [], sites=3) for _ in range(2))
+    granted["supply"]["path"]["straw_price"] -= 60
+    best = Oracle(granted).values().min()
+    monkeypatch.setitem(RULES, "grant", Rule(grant_for_straw))
+    with searching("forced"):
+        assert decided(study) == pytest.approx((best, best), rel=1e-6)

@@ -1,0 +1,217 @@
+"""The relaxation's raw bounds against enumeration, before any search could hide a false one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import geoplan
+from geoplan.core.monitor import Monitor
+from geoplan.core.solver import Solver
+from geoplan.network.formulation.objective import Goal
+from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.inputs import read_inputs
+from geoplan.network.plan import Design
+from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.lagrangian.ascent import Ascent
+from geoplan.network.solve.lagrangian.dual import Dual
+from geoplan.network.solve.lagrangian.relaxation import Relaxation
+from geoplan.network.solve.lagrangian.seasons import SeasonPrices, no_season_prices, season_prices
+from geoplan.network.solve.lagrangian.start import first_multipliers
+from geoplan.network.solve.milp import solve_whole
+from geoplan.network.solve.task import Task
+from tests.network.helpers import FEATURES, chain_study, seeds
+from tests.network.oracle import Oracle
+
+
+def never():
+    return False
+
+
+class Case:
+    """A study as the relaxation sees it, beside the true cost of each design."""
+
+    def __init__(self, study):
+        loaded, self.oracle = geoplan.load(study), Oracle(study)
+        self.problem = problem = read_inputs(loaded, Monitor()).problem
+        self.solver = Solver(loaded.solver, Monitor())
+        sites, plants = problem.sites.ids, problem.plants
+        options = [*plants.options, ("old", "old")]
+        units = [(sites[j], *options[o]) for j, o in zip(plants.site, plants.option, strict=True)]
+        self.has_unit = self._holds([*(units or sites), *problem.depots.ids])
+        self.has_place = self._holds([*sites, *problem.depots.ids])
+        self.works = np.isfinite(self.oracle.costs).all(axis=1)
+        self.costs = np.where(self.works[:, None], self.oracle.costs, 0)
+        self.rounding = 1e-7 * max(np.abs(self.costs).max(), 1)
+        self.slack = dict.fromkeys(["bound", "with", "without"], math.inf)
+        """The nearest that each kind of bound has come to the truth, as a share of it."""
+
+    def _holds(self, things):  # design, phase, thing
+        stands = [[frozenset().union(*stage) for stage in d] for d in self.oracle.designs]
+        return np.array([[[one in stage for one in things] for stage in d] for d in stands])
+
+    def hold(self, kind, bounds, values, among):
+        """Each bound is at most the least value of the designs that it speaks of."""
+        truth = np.where(among.T & self.works, values, np.inf).min(axis=-1).T
+        bounds, truth = np.broadcast_arrays(bounds, truth)
+        assert not np.isnan(bounds).any()
+        assert (bounds <= truth + self.rounding).all(), (kind, bounds, truth)
+        known = np.isfinite(truth) & (truth > 0)
+        if kind != "bound":  # else it would only repeat the bound on the whole
+            known &= truth > values[self.works].min(initial=np.inf) * 1.001
+        self.slack[kind] = (1 - bounds[known] / truth[known]).min(initial=self.slack[kind])
+
+    def check(self, dual, multipliers, fixing=None):
+        values, among = self.costs @ dual.weights, np.ones(len(self.costs), bool)
+        if fixing is None:
+            fixing = dual.fixing(Design.everything(self.problem))
+        else:
+            among = (self.has_unit <= fixing.allowed).all(axis=(1, 2))
+            among &= (self.has_place >= fixing.places).all(axis=(1, 2))
+        point, among = dual.at(multipliers, fixing), among[:, None, None]
+        self.hold("bound", point.bound, values, among)
+        self.hold("with", point.bound_with(), values, among & self.has_unit)
+        free = np.zeros(fixing.places.shape, bool)
+        free[:, : len(self.problem.sites.ids)] = self.problem.sites.existing
+        without = np.full(free.shape, -np.inf)
+        for phase, place in np.argwhere(~free & ~fixing.places).tolist():
+            without[phase, place] = point.bound_without(phase, place)
+        self.hold("without", without, values, among & ~self.has_place)
+
+    def dual(self):
+        duty_t = self.problem.collect_share * self.problem.offered_t
+        return Dual(self.problem, Restrictions(), duty_t, self.solver, never)
+
+    def best_plan(self):
+        goal = Goal(self.problem.periods.probability)
+        state = Incumbent(Task(self.problem, goal, Restrictions(), self.solver), 0.01)
+        solve_whole(state, Design.everything(self.problem))
+        return state.best
+
+    def check_at_random(self, rng):
+        problem, dual = self.problem, self.dual()
+        start, good = first_multipliers(dual), no_season_prices(problem)
+        seasonal = bool(problem.periods.seasons and problem.plants)
+        if seasonal and (plan := self.best_plan()):
+            dual.fold_seasons(good := season_prices(problem, plan.operation))
+        ascent = Ascent(dual, dual.fixing(Design.everything(problem)), never)
+        ascent.climb(120, never)
+        self.check(dual, ascent.multipliers)
+        for spread in (0.001, 0.03, 0.3, 3):
+            dual.weights = rng.dirichlet(np.ones(len(dual.weights)))
+            if seasonal:
+                dual.fold_seasons(shaken(good, spread, rng))
+            for centre in (start.multipliers, ascent.multipliers):
+                size = np.abs(centre) + 10
+                dual.split(size)["design"][:] += 1e5
+                moved = centre + spread * size * rng.normal(size=len(size))
+                self.check(dual, np.clip(moved, start.lowest, start.highest))
+
+    def check_the_whole_relaxation(self, rounds=4):
+        """With the echelons' sum, the weights of regret and the bounds on sites."""
+        problem, probability = self.problem, self.problem.periods.probability
+        goal, values = Goal(probability), self.costs @ probability
+        if self.oracle.study.get("decision") == "regret" and self.works.any():
+            goal = Goal(probability, self.oracle.costs.min(axis=0))
+            values = (self.costs - goal.best_costs).max(axis=1)
+        relaxation = Relaxation(problem, goal, Restrictions(), self.solver, never)
+        for number in range(rounds):
+            if number == 1 and problem.periods.seasons and (plan := self.best_plan()):
+                relaxation.learn_from(plan)
+            relaxation.climb(40)
+        self.hold("bound", relaxation.bound, values, np.ones((len(values), 1), bool))
+        units = np.hstack([relaxation.units_with, relaxation.depots_with])
+        self.hold("with", units, values, self.has_unit)
+        sites = self.has_place[:, -1, : len(problem.sites.ids)]
+        self.hold("with", relaxation.site_bounds(), values, sites)
+
+
+def shaken(prices, spread, rng):
+    """Any prices will do, and any shares of a rent that add up to at most 1."""
+    fuel, product = (
+        one + 20 * spread * rng.normal(size=one.shape) for one in (prices.fuel, prices.product)
+    )
+    periods, seasons = prices.site_rent.shape
+    return SeasonPrices(fuel, product, *rng.dirichlet(np.ones(seasons), (2, periods)))
+
+
+def check(study, seed):
+    case = Case(study)
+    case.check_at_random(np.random.default_rng(seed))
+    case.check_the_whole_relaxation()
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("seed", seeds([1], range(2, 5)))
+def test_bounds_with_each_feature(feature, seed):
+    check(chain_study(seed, [feature]), seed)
+
+
+@pytest.mark.parametrize("seed", seeds(range(200, 206), range(206, 260)))
+def test_bounds_with_a_mix_of_features(seed):
+    check(chain_study(seed), seed)
+
+
+@pytest.mark.parametrize("seed", seeds(range(300, 303), range(303, 330)))
+def test_bounds_where_sites_only_receive(seed):
+    check(chain_study(seed, power=False, sites=4), seed)
+
+
+@pytest.mark.parametrize("seed", seeds(range(3), range(3, 20)))
+def test_bounds_at_a_node_with_sites_fixed(seed):
+    case, rng = Case(chain_study(seed, [], power=False, sites=6)), np.random.default_rng(seed)
+    dual = case.dual()
+    root = dual.fixing(Design.everything(case.problem))
+    for _ in range(4):
+        draw = rng.random(root.allowed.shape)
+        allowed = root.allowed & ((draw > 0.25) | root.places)
+        forced = allowed & ((draw > 0.8) | root.places)
+        ascent = Ascent(dual, type(root)(allowed, forced, forced), never)
+        ascent.climb(60, never)
+        case.check(dual, ascent.multipliers, ascent.fixing)
+
+
+def tightest(studies, how):
+    cases = [*map(Case, studies)]
+    for case in cases:
+        how(case)
+    return {kind: min(case.slack[kind] for case in cases) for kind in cases[0].slack}
+
+
+def climb_with_each_site_shut(case):
+    """Multipliers that suit the study without a site make its bound tight."""
+    dual = case.dual()
+    root = dual.fixing(Design.everything(case.problem))
+    for site in range(-1, len(case.problem.sites.ids)):
+        ascent = Ascent(dual, replace(root, allowed=root.allowed & (dual.sub.place != site)), never)
+        ascent.climb(100, never)
+        case.check(dual, ascent.multipliers)
+
+
+def test_each_bound_comes_so_near_the_truth_that_a_slightly_false_one_would_fail():
+    studies = [chain_study(seed, [], power=False, sites=4) for seed in range(2)]
+    for study in studies:
+        study["sites"] = {key: study["sites"][key] for key in ("path", "id", "fixed_cost_per_year")}
+    slack = tightest(studies, climb_with_each_site_shut)
+    assert max(slack.values()) < 2e-4, slack
+
+
+def test_the_bounds_on_plants_come_as_near():
+    study = chain_study(0, [])  # with plenty of fuel and sales, no rule needs a price
+    study["supply"]["path"][["straw", "chips"]] *= 100
+    study["supply"]["collect_share"] = 0
+    study["sites"] = {"path": study["sites"]["path"], "id": "id", "fixed_cost_per_year": "cost"}
+    study["sites"]["force_open"] = ["j0"]
+    study["markets"] = {"path": study["markets"]["path"], "id": "id", "price_per_mwh": 30}
+    slack = tightest([study], climb_with_each_site_shut)
+    assert max(slack["bound"], slack["with"]) < 2e-4, slack
+
+
+def test_the_sum_of_the_echelons_comes_as_near():
+    studies = [chain_study(seed, ["depots"], power=False, sites=2) for seed in range(4)]
+    for study in studies:
+        study["depots"]["required"], study["supply"]["collect_share"] = True, 1
+        study["depots"]["transport"]["cost_per_t_km"] = 0.002
+    slack = tightest(studies, lambda case: case.check_the_whole_relaxation(8))
+    assert slack["bound"] < 4e-4
