@@ -223,6 +223,7 @@ def test_layers_that_do_not_add_up_never_reach_the_user(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["front", "alternatives"])
+@pytest.mark.slow
 def test_the_other_plans_are_audited_too(kind, monkeypatch):
     tabulate = assemble.tabulate
 

@@ -191,9 +191,10 @@ def test_existing_plants_alone_pay_their_year_whatever_they_make():
     absent = dict.fromkeys(("sites", "plants", "finance"))
     result = solve(equator_study(), existing=OLD, demand_scale=0, **absent)
     assert result.summary["total_cost"] == approx(700)
-    assert result.story.decision[0] == "Run 0 of the 1 existing plant."
+    assert result.story.decision[0] == "Leave the existing plant idle."
 
 
+@pytest.mark.slow
 def test_ids_that_clash_are_made_distinct_and_one_table_serves_both(tmp_path):
     table = pd.DataFrame({"from": ["A", "B"], "west": [1, 60], "east": [60, 2]})
     changes = {"transport": {"matrix": table, "cost_per_t_km": 1}}

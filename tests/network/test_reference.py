@@ -29,7 +29,7 @@ def test_iskandar_builds_the_papers_plants(iskandar):
     result = geoplan.run(iskandar)
     assert result.summary["total_cost"] == pytest.approx(115_293_833, abs=1)
     assert plants(result) == BOTH
-    feeds = result.tables["flows"].groupby("site_id")["supply_id"].agg(set).to_dict()
+    feeds = {site: set(ids) for site, ids in result.tables["flows"].groupby("site_id")["supply_id"]}
     assert feeds == {"L1": {"POM-3", "POM-4", "POM-5"}, "L2": {"POM-1", "POM-2"}}
     assert result.summary["demand_headroom"] == pytest.approx(100 / 68)
 

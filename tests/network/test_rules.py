@@ -251,6 +251,7 @@ def test_alternatives_and_what_another_site_costs_at_least():
 @pytest.mark.parametrize(
     "changes", [{}, {"plants": None, "markets": None, "supply__collect_share": 1}]
 )
+@pytest.mark.slow
 def test_no_alternative_is_still_a_result(changes, tmp_path):
     result = solve(equator_study(), alternatives={"count": 2, "within": 0}, **changes)
     assert result.tables["alternatives"].empty and result.layers["alternative_plants"].empty

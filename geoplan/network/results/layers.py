@@ -76,9 +76,9 @@ def lines(name: str, table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
 
 
 def _layer(table: pd.DataFrame, shapes: Any) -> gpd.GeoDataFrame:
-    if shapes is None:
-        return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries([None] * len(table), table.index))
-    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(shapes, table.index, crs=WGS84))
+    cells = np.full(len(table), None) if shapes is None else np.asarray(shapes, dtype=object)
+    geometry = gpd.array.from_shapely(cells, crs=None if shapes is None else WGS84)
+    return gpd.GeoDataFrame(table.assign(geometry=geometry))
 
 
 def _is_placed(*layers: Layer) -> bool:
@@ -100,6 +100,9 @@ def _places(table: pd.DataFrame, parts: list[Layer], sites: Layer) -> gpd.GeoDat
     table = own_ids(table)
     if not parts:
         return _layer(table, [] if _is_placed(sites) else None)
+    figures = {name: cells for name, cells in table.items() if name != "id"}
+    if len(parts) == 1 and parts[0].geometry is not None:
+        return parts[0].to_frame(figures)
     frame = _with_attributes(table.drop(columns="id"), parts)
     return _layer(frame, _shapes(parts))
 

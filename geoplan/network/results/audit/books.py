@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geoplan.network.plan import Operation
 from geoplan.network.problem import Places, Problem
@@ -38,6 +37,7 @@ class Books:
     accounts: Accounts
     solved: Operation
     _known: dict[tuple[str, str], Ints] = field(default_factory=dict)
+    _columns: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     @cached_property
     def names(self) -> dict[str, list[Any]]:
@@ -88,8 +88,11 @@ class Books:
 
     def column(self, table: str, name: str) -> Floats:
         """Zeros if the table lacks it, and nothing if the ledger lacks the table."""
-        rows = self.ledger.get(table, pd.DataFrame())
-        return rows[name].to_numpy(dtype=float) if name in rows else np.zeros(len(rows))
+        rows = self.ledger.get(table, ())
+        if (table, name) not in self._columns:
+            given = self.ledger[table][name] if name in rows else np.zeros(len(rows))
+            self._columns[table, name] = np.asarray(given, dtype=float)
+        return self._columns[table, name]
 
     def sum(self, table: str, values: Any, *axes: str) -> Floats:
         """A column, or a value for each row, over the axes. Rows that name nothing are left out."""
@@ -113,7 +116,7 @@ class Books:
     def in_seasons(self, rates: Any) -> Floats:  # season
         """The share of a year's amount in each season, at these twelve daily rates."""
         amounts = [sum(_DAYS[m - 1] * rates[m - 1] for m in months) for months in self.months]
-        return np.array(amounts, float) / float(sum(amounts))
+        return np.asarray(np.array(amounts) / sum(amounts))
 
     @cached_property
     def share(self) -> Floats:  # season

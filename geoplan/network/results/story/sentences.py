@@ -29,9 +29,12 @@ def _what_to_build(run: Run, frames: Tables) -> str:
     old = plants[plants["existing"]] if study.existing else plants.iloc[:0]
     new = plants.drop(old.index)
     where = _open_places(sites[~run.problem.sites.existing], "site")
-    standing = f"the {count(len(old), 'existing plant')}"
+    standing = "the existing plant" if len(old) == 1 else f"the {len(old):,} existing plants"
     if study.sites is None:
-        return f"Run {(old['output_mw'] + old.get('used_t', 0) > 0).sum():,} of {standing}."
+        running = (old["output_mw"] + old.get("used_t", 0) > 0).sum()
+        if running in (0, len(old)):
+            return f"Run {standing}." if running else f"Leave {standing} idle."
+        return f"Run {running:,} of {standing}."
     beside = f", beside {standing}" if len(old) else ""
     if study.plan_from is not None:
         return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
@@ -80,7 +83,7 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
     points = len(frames["supply"])
     some = (
         f"all {points:,} supply points"
-        if sources == points > 1
+        if sources == points > 2
         else f"{sources:,} of the {count(points, 'supply point')}"
     )
     sentence = f"Haul {headline(figures['tonnes'], 't a year')} from {some}"
@@ -117,7 +120,9 @@ def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
         )
     if over := [f"the {name}" for name in ("futures", "phases") if getattr(study, name)]:
         sentence += f", as a mean over {joined(over)}"
-    if study.futures:
+    if study.futures and figures["max_regret"] < 0.005:
+        sentence += ". No plan was found that does better in any future"
+    elif study.futures:
         regret = headline(figures["max_regret"], study.currency, rounding="up")
         sentence += (
             f". In no future does it cost over {regret} more than the best plan found for it"
