@@ -14,6 +14,7 @@ import geoplan
 from benchmarks import reference_dir, textbook
 from benchmarks.instances import read_instance, write_study
 from geoplan import api
+from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
 from geoplan.study.schema import Study
 
@@ -38,7 +39,7 @@ MEDIANS = 20
 
 
 class Stopwatch(Monitor):
-    """Notes when the plan first costs at most `target`, and when the gap first falls to 5%."""
+    """Notes when the plan first costs at most `target`, and when the gap falls to 5% and 1%."""
 
     def __init__(self, target: float) -> None:
         super().__init__()
@@ -52,14 +53,17 @@ class Stopwatch(Monitor):
     def searching(self, best: float, gap: float, about: str = "") -> None:
         if best <= self.target:
             self.marks.setdefault("near_best_s", time.perf_counter() - self.start)
-        if gap <= 0.05:
-            self.marks.setdefault("gap_of_5%_s", time.perf_counter() - self.start)
+        for percent in (5, 1):
+            if gap <= percent / 100:
+                self.marks.setdefault(f"gap_of_{percent}%_s", time.perf_counter() - self.start)
 
 
-def run_geoplan(study: Study, target: float = -math.inf) -> dict[str, Any]:
+def run_geoplan(
+    study: Study, target: float = -math.inf, customise: Customise | None = None
+) -> dict[str, Any]:
     watch = Stopwatch(target)
-    summary = api.solve(study, watch).summary
-    figures = {"seconds": watch.seconds["solving"], "cost": summary["total_cost"]}
+    summary = api.solve(study, watch, customise).summary
+    figures = {"seconds": watch.seconds["solving"], "cost": summary["net_cost"]}
     return figures | {"gap": summary["gap"], "in_all_s": sum(watch.seconds.values())} | watch.marks
 
 
@@ -99,18 +103,20 @@ def measure(case: str, contender: str) -> dict[str, Any]:
     study = p_median() if case == "p-median" else geoplan.load(reference_dir() / "cases" / case)
     if contender == "geoplan":
         return run_geoplan(study)
-    (network,) = api.read(study, Monitor()).futures
+    problem = api.read(study, Monitor()).problem
     if contender != "spopt":
         start = time.perf_counter()
-        model = textbook.power_network(network, compact=contender == "compact")
+        model = textbook.power_network(problem, compact=contender == "compact")
         return textbook.solve(model, start, 90)
     import pulp
     from spopt.locate import PMedian
 
     start = time.perf_counter()
-    problem = PMedian.from_cost_matrix(network.haul_per_t[0], network.tonnes[0], MEDIANS)
-    problem.problem.solve(pulp.HiGHS(msg=False, timeLimit=1500))
-    found = problem.problem.solverModel.getInfo()
+    medians = PMedian.from_cost_matrix(
+        problem.direct.cost_per_t[0], problem.supply.tonnes[0], MEDIANS
+    )
+    medians.problem.solve(pulp.HiGHS(msg=False, timeLimit=1500))
+    found = medians.problem.solverModel.getInfo()
     figures = {"cost": found.objective_function_value, "gap": found.mip_gap}
     return {"seconds": time.perf_counter() - start} | figures
 

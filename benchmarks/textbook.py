@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from benchmarks.instances import Instance
-from geoplan.network.problem import Network
+from geoplan.network.problem import Problem
+from gisdata.geodesy import Floats
 
 
 def solve(model: Any, start: float, limit_s: float, target: float = -np.inf) -> dict[str, Any]:
@@ -49,15 +50,33 @@ def warehouses(instance: Instance, *, strong: bool) -> Any:
     return m
 
 
-def power_network(network: Network, *, compact: bool) -> Any:
+def p_median(cost: Floats, medians: int) -> Any:
+    """ReVelle and Swain's model."""
+    points, rates = range(len(cost)), cost.tolist()
+    m = pyo.ConcreteModel()
+    m.open = pyo.Var(points, domain=pyo.Binary)
+    m.share = pyo.Var(points, points, bounds=(0, 1))
+    m.served = pyo.Constraint(points, rule=lambda m, i: sum(m.share[i, j] for j in points) == 1)
+    m.tied = pyo.Constraint(points, points, rule=lambda m, i, j: m.share[i, j] <= m.open[j])
+    m.count = pyo.Constraint(expr=sum(m.open.values()) == medians)
+    m.cost = pyo.Objective(expr=sum(rates[i][j] * m.share[i, j] for i in points for j in points))
+    return m
+
+
+def power_network(problem: Problem, *, compact: bool) -> Any:
     """The paper's model has a flow to each plant option; the compact one, only to the site."""
-    options, hours = network.options, network.hours
-    fuels, mills, sites = map(range, network.haul_per_t.shape)
-    kinds, markets = range(len(options)), range(len(network.market_ids))
-    gates = [0] if compact else kinds
-    per_t = (network.haul_per_t + network.price_per_t[:, :, None]).tolist()
-    arcs = [(f, i, j) for f, i, j in np.argwhere(np.isfinite(network.haul_per_t)).tolist()]
-    heat = (network.mwh_per_t / hours).tolist()
+    plants, hours, supply, haul = (
+        problem.plants,
+        problem.hours,
+        problem.supply,
+        problem.direct.cost_per_t,
+    )
+    fuels, mills, sites = map(range, haul.shape)
+    kinds, markets = range(len(plants.options)), range(len(problem.markets.ids))
+    gates, least_mw = [0] if compact else kinds, problem.least[0, 0, 0]
+    per_t = (haul + supply.price_per_t[:, :, None]).tolist()
+    arcs = [(f, i, j) for f, i, j in np.argwhere(np.isfinite(haul)).tolist()]
+    heat = (problem.feedstocks.mwh_per_t / hours).tolist()
     m = pyo.ConcreteModel()
     m.build = pyo.Var(sites, kinds, domain=pyo.Binary)
     m.output = pyo.Var(sites, kinds, domain=pyo.NonNegativeReals)
@@ -66,28 +85,28 @@ def power_network(network: Network, *, compact: bool) -> Any:
     m.rules = pyo.ConstraintList()
     for f, i in itertools.product(fuels, mills):
         shipped = sum(m.flow[f, i, j, g] for j in sites if per_t[f][i][j] < np.inf for g in gates)
-        m.rules.add(shipped <= network.tonnes[f, i])
+        m.rules.add(shipped <= supply.tonnes[f, i])
     for j in sites:
         for g in gates:
             lots = [(f, i) for f in fuels for i in mills if per_t[f][i][j] < np.inf]
-            burnt = sum(m.output[j, o] / options.efficiency[o] for o in (kinds if compact else [g]))
+            burnt = sum(m.output[j, o] / plants.efficiency[o] for o in (kinds if compact else [g]))
             m.rules.add(sum(heat[f] * m.flow[f, i, j, g] for f, i in lots) == burnt)
         for o in kinds:
-            m.rules.add(m.output[j, o] <= options.capacity_mw[o] * m.build[j, o])
-        for sizes in options.by_technology():
-            m.rules.add(sum(m.build[j, o] for o in sizes.tolist()) <= 1)
+            m.rules.add(m.output[j, o] <= plants.capacity[o] * m.build[j, o])
+        for _, sizes in itertools.groupby(kinds, plants.technology.__getitem__):
+            m.rules.add(sum(m.build[j, o] for o in sizes) <= 1)
         m.rules.add(sum(m.output[j, o] for o in kinds) == sum(m.send[j, k] for k in markets))
     for k in markets:
-        m.rules.add(sum(m.send[j, k] for j in sites) >= network.min_mw[k])
+        m.rules.add(sum(m.send[j, k] for j in sites) >= least_mw[k])
     if compact:
         m.number = pyo.Var(kinds, domain=pyo.NonNegativeIntegers)
         for o in kinds:
             m.rules.add(m.number[o] == sum(m.build[j, o] for j in sites))
-        m.rules.add(sum(options.capacity_mw[o] * m.number[o] for o in kinds) >= network.firm_mw)
-    yearly = options.capital_cost + options.operating_cost
+        m.rules.add(sum(plants.capacity[o] * m.number[o] for o in kinds) >= least_mw.sum())
+    yearly, line = plants.annuity + plants.operating_cost, problem.markets.cost * hours
     m.cost = pyo.Objective(
         expr=sum(yearly[o] * m.build[j, o] for j in sites for o in kinds)
         + sum(per_t[f][i][j] * m.flow[f, i, j, g] for f, i, j in arcs for g in gates)
-        + sum(network.line_per_mw[j, k] * m.send[j, k] for j in sites for k in markets)
+        + sum(line[j, k] * m.send[j, k] for j in sites for k in markets)
     )
     return m

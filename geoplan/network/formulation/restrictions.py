@@ -50,14 +50,6 @@ class Restrictions:
     def on_flows(self) -> bool:
         return any(part.name[0] not in _OF_THE_DESIGN and part.name != OWN for part in self.entries)
 
-    def without_rows_on(self, *names: str) -> Self:
-        """These, less the limits of the rows that name such variables."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        for part in self.entries:
-            if part.name[0] in names:
-                lower[part.row], upper[part.row] = -np.inf, np.inf
-        return type(self)(self.entries, lower, upper, self.own)
-
     def with_site_row(self, coefficient: Floats, lower: float, upper: float) -> Self:
         """These, and a limit on a weighted sum of the sites that are ever open."""
         sites = np.flatnonzero(coefficient)

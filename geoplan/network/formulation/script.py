@@ -63,6 +63,7 @@ class PyomoView:
             "product": problem.products,
         }
         self.columns: list[Any] = [None] * model.columns
+        self._future_of = np.zeros(model.columns, np.intp)
         self._add_variables(check_time)
         self._add_constraints(check_time)
         self._add_expressions()
@@ -94,6 +95,7 @@ class PyomoView:
     def _add_variables(self, check_time: Callable[[], None]) -> None:
         lower, upper, whole = self.whole.model.column_limits()
         for family in self.whole.model.variables:
+            self._future_of[family.numbers] = family.at.get("future", 0)
             for block, members, keys in self._blocks(family.axes, family.at):
                 check_time()
                 columns = members + family.first
@@ -124,19 +126,25 @@ class PyomoView:
             return body == low if low == high else body <= high if high < np.inf else body >= low
 
         for family in model.constraints:
-            homes, axes = [self.root], family.axes
-            if axes == ("row",) and self._times["future"]:  # each future's block has this name
-                homes = list(self.root.future.values())
-            for block, members, keys in self._blocks(axes, family.at):
+            if family.axes == ("row",):  # a list, which each future's block has
+                lists = []
+                for block, _, _ in self._blocks(("future",), model.every("future")):
+                    block.add_component(family.name, rows := pyo.ConstraintList())
+                    lists.append(rows)
+                for row in family.numbers.tolist():
+                    first = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].max(
+                        initial=0
+                    )
+                    lists[self._future_of[first]].add(rule(row))
+                continue
+            for block, members, keys in self._blocks(family.axes, family.at):
                 check_time()
                 rows = [rule(row) for row in (members + family.first).tolist()]
                 if keys is not None:
                     made = pyo.Constraint(keys, rule=dict(zip(keys, rows, strict=True)))
-                    (homes[0] if block is self.root else block).add_component(family.name, made)
+                    block.add_component(family.name, made)
                 elif rows:
                     block.add_component(family.name, pyo.Constraint(expr=rows[0]))
-            for home in homes[1:]:
-                home.add_component(family.name, pyo.ConstraintList())
 
     def _add_expressions(self) -> None:
         model, problem = self.whole.model, self.whole.problem

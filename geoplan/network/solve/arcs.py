@@ -113,7 +113,7 @@ def _near_lines(problem: Problem, lines: Index, per_market: float, depth: float)
     markets, site, market = problem.markets, lines["site"], lines["market"]
     cost = markets.cost[site, market] - markets.price[market]
     wanted = np.where(markets.price > 0, markets.most, markets.least)[market]
-    wanted = np.minimum(wanted * problem.periods.demand_scale.min(), 1e12)
+    wanted = np.minimum(wanted, 1e12) * problem.periods.demand_scale.min()
     largest_mw = problem.plants.capacity_mw.max(initial=0)
     outlet = site * len(problem.products) + markets.product[market]
     sold_first = _before(outlet, cost, np.minimum(wanted, largest_mw)) < depth * largest_mw

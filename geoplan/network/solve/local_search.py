@@ -124,7 +124,7 @@ def neighbourhoods(
     """Around the best plan's places, until each has been in one."""
     problem = state.problem
     sites, sub = len(problem.sites.ids), relaxation.main.dual.sub
-    place = np.append(sub.place[: sub.site_units], sites + np.arange(len(problem.depots.ids)))
+    place = np.append(sub.place, sites + np.arange(len(problem.depots.ids)))
     seen = np.append(problem.sites.existing, np.zeros(len(problem.depots.ids), bool))
     while state.best is not None:
         design = state.best.design
@@ -155,7 +155,7 @@ def neighbourhoods(
         units[np.argsort(-liking * hopeful)[: P["cands"] * size]] = True
         units = (units | opened[place]) & hopeful
         by_phase = np.tile(units, (len(design.sites), 1))
-        scope = relaxation.scope(*np.split(by_phase, [sub.site_units], axis=1))
+        scope = relaxation.scope(*np.split(by_phase, [len(sub.place)], axis=1))
         yield Neighbourhood(scope, inside, within(P["ring"] * size))
 
 

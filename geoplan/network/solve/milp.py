@@ -110,7 +110,7 @@ def bound_shut_sites(state: Incumbent) -> None:
     opened = formulation.choices.sites
     opened = opened.only(opened["phase"] == len(scope.sites) - 1)
     shut = opened.only(~state.best.design.sites[-1, opened["site"]])
-    if len(shut) * len(program.cost) > 3_000:
+    if len(shut) * len(program.cost) > 10_000:
         program = replace(program, integer=np.zeros_like(program.integer))
     for site, column in zip(shut["site"].tolist(), shut.column.tolist(), strict=True):
         lower = program.lower.copy()

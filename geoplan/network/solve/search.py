@@ -13,18 +13,22 @@ from geoplan.network.solve.arcs import count_arcs
 from geoplan.network.solve.incumbent import Incumbent
 from geoplan.network.solve.milp import solve_whole
 
-SMALL_ARCS = 1_000
+SMALL_ARCS: float = 1_000
 """HiGHS solves a model of this size sooner than the relaxation would shrink it."""
-_FEW_CHOICES = 12
+_FEW_CHOICES = {12: 30, 30: 5}
+"""With at most so many things to choose, it is quick on so many times those arcs."""
 _SLOW_START_ARCS = 30_000_000
 
 
+def _count_choices(problem: Problem) -> int:
+    pairs = zip(Design.everything(problem).parts, Design.given(problem).parts, strict=True)
+    return sum(int((allowed & ~given)[-1].sum()) for allowed, given in pairs)
+
+
 def is_small(problem: Problem) -> bool:
-    scope = Design.everything(problem)
-    given = Design.given(problem)
-    choices = sum(int((a & ~b).sum()) for a, b in zip(scope.parts, given.parts, strict=True))
-    few = SMALL_ARCS and choices <= _FEW_CHOICES
-    return bool(few or not scope.sites.any() or count_arcs(problem, scope) <= SMALL_ARCS)
+    scope, choices = Design.everything(problem), _count_choices(problem)
+    times = max([times for most, times in _FEW_CHOICES.items() if choices <= most], default=1)
+    return not (choices and scope.sites.any()) or count_arcs(problem, scope) <= times * SMALL_ARCS
 
 
 def search(state: Incumbent) -> None:
@@ -36,6 +40,10 @@ def search(state: Incumbent) -> None:
 def _steps(state: Incumbent, *, split: bool = False) -> Iterator[bool]:
     problem = state.problem
     if state.done():
+        return
+    if not _count_choices(problem):
+        if state.offer(Design.given(problem)) or not state.solver.stopped:
+            state.raise_bound(state.value)
         return
     if is_small(problem):
         solve_whole(state, Design.everything(problem))

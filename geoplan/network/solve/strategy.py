@@ -113,6 +113,8 @@ class _Search:
         yield from self._climb(30, 30)
 
     def _learn(self) -> None:
+        if self.state.premium is not None:
+            self.relaxation.renew_tolls()
         if (best := self.state.best) is not None and best is not self._taught:
             self._taught = best
             self.relaxation.learn_from(best)

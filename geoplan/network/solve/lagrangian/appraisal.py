@@ -5,7 +5,15 @@ A unit takes fuel in order of cost and sells in order of gain, for as long as th
 
 import numpy as np
 
-from geoplan.network.solve.lagrangian.arrays import Modes, Offers, Prices, Routes, Sales, Units, Usage
+from geoplan.network.solve.lagrangian.arrays import (
+    Modes,
+    Offers,
+    Prices,
+    Routes,
+    Sales,
+    Units,
+    Usage,
+)
 from geoplan.network.solve.lagrangian.compiling import entry, inner
 from gisdata.geodesy import Flags, Floats, Ints
 
@@ -23,6 +31,7 @@ def appraise(
     Where `useful` is not empty, it flags the arcs within `slack` a tonne of being wanted.
     """
     record, mark = len(usage.co2) > 0, len(useful) > 0
+    slack = slack if mark else 0.0
     for j in places:
         for p in range(len(prices.co2)):
             phase, has_outlets, has_fuel = p % len(active), False, False
@@ -37,14 +46,28 @@ def appraise(
                 if not has_fuel:
                     cutoff, largest, ordered = _needs(j, n, phase, active, units, sales, mark)
                     count, dumped, offered = _list_fuel(
-                        j, p, n, cutoff, slack, arcs, units, modes, prices, usage, useful, offers, sales
+                        j,
+                        p,
+                        n,
+                        cutoff,
+                        slack,
+                        arcs,
+                        units,
+                        modes,
+                        prices,
+                        usage,
+                        useful,
+                        offers,
+                        sales,
                     )
                     heap = count if ordered or mark or offered > largest else _TOP
                     _heapify(offers.price, offers.order, _TOP, heap)
                     if mark:
                         heap = _mark(count, largest, slack, offers, useful)
                 has_outlets = has_fuel = True
-                cost, heap = _run(j, p, n, count, heap, arcs, lines, units, modes, prices, usage, offers, sales)
+                cost, heap = _run(
+                    j, p, n, count, heap, arcs, lines, units, modes, prices, usage, offers, sales
+                )
                 value[p, n] = cost + dumped
 
 
@@ -55,9 +78,9 @@ def _list_outlets(j: int, p: int, lines: Routes, prices: Prices, sales: Sales) -
         first = sales.base[c] = filled
         for line in range(lines.start[j * products + c], lines.start[j * products + c + 1]):
             if prices.outlet_room[p, lines.item[line]] > 0:
-                price = lines.cost[line] + prices.outlet[p, lines.item[line]]
+                price = lines.cost[0, line] + prices.outlet[p, lines.item[line]]
                 if len(lines.co2):
-                    price += prices.co2[p] * lines.co2[line]
+                    price += prices.co2[p] * lines.co2[0, line]
                 sales.price[filled], sales.line[filled] = price, line
                 filled += 1
         if prices.unsold[p, c] < np.inf:
@@ -105,38 +128,43 @@ def _list_fuel(
         for c in range(len(sales.base)):
             if units.loose_yields[n, f, c] > 0:
                 offers.fuel_cost[f] += units.loose_yields[n, f, c] * sales.best_price[c]
-    count, dumped, offered, at_the_gate = 0, 0.0, 0.0, prices.intake[p, j]
+    count, dumped, offered = 0, 0.0, 0.0
     for a in range(arcs.start[j], arcs.start[j + 1]):
         k = arcs.item[a]
-        g, tonnes = modes.group[k] + units.first_group[j], prices.lot_t[p, k]
-        haul = arcs.cost[a] + prices.hauled[p, k] + at_the_gate
-        if len(arcs.co2):
-            haul += prices.co2[p] * arcs.co2[a]
-        use, using, origin = units.use[n, modes.fuel[g]], offers.fuel_cost[modes.fuel[g]], 0.0
-        if modes.leaks[g] and prices.lot[p, k] + haul < 0:
-            origin = prices.lot[p, k] + haul
+        g, tonnes, origin, lost = modes.group[k], prices.lot_t[p, k], 0.0, -1
+        for way in range(len(arcs.cost)):
+            haul = arcs.cost[way, a] + prices.hauled[p, k] + prices.way[p, way]
+            haul += prices.intake[p, j] * modes.arriving[way]
+            if len(arcs.co2):
+                haul += prices.co2[p] * arcs.co2[way, a]
+            if modes.leaks[way] and prices.lot[p, k] + haul < origin:
+                origin, lost = prices.lot[p, k] + haul, way
+            offers.haul[way] = haul
+        if lost >= 0:
             dumped += origin * tonnes
             if len(useful):
                 useful[a] = True
             if len(usage.co2):
-                _take(j, p, a, tonnes, 1.0, arcs, usage)
-        price, rate, paid, mode = np.inf, 0.0, origin, -1
-        for step in range(min(modes.count[g], 2) if use > 0 and tonnes > 0 else 0):
+                _take(j, p, a, lost, tonnes, 1.0, arcs, modes, usage)
+        rate, paid, mode = 0.0, origin, -1
+        for step in range(min(modes.count[g], 2) if tonnes > 0 else 0):
             before, paid_before, price = rate, paid, np.inf
             for r in range(modes.count[g]):
-                more = modes.usable[g, r] * use - before
-                if more > 1e-12 * before:
+                f, haul = modes.fuel[g, r], offers.haul[modes.way[g, r]]
+                more = modes.usable[g, r] * units.use[n, f] - before
+                if more > 1e-12 * before and haul < np.inf:
                     cost = prices.lot[p, k] + modes.hauled[g, r] * haul + modes.cost[p, g, r]
-                    cost += modes.usable[g, r] * using
+                    cost += modes.usable[g, r] * offers.fuel_cost[f]
                     if cost - paid_before < price * more:
                         price, mode, paid = (cost - paid_before) / more, r, cost
-                    # The second step reaches the fullest mode, at the least price of any.
-                    rate = max(rate, before + more) if step else modes.usable[g, mode] * use
+                        rate = rate if step else more
+                    if step:  # it reaches the fullest mode, at the least price of any
+                        rate = max(rate, before + more)
             if rate == before or not (price - cutoff) * (rate - before) < slack:
                 break
             offers.price[count], offers.order[count], offers.arc[count] = price, count, a
             offers.amount[count], offers.rate[count] = tonnes * (rate - before), rate - before
-            offers.mode[count] = -1 if step or origin < 0 else mode
+            offers.mode[count] = -1 - mode if step or lost >= 0 else mode
             count, offered = count + 1, offered + tonnes * (rate - before)
     return count, dumped, offered
 
@@ -192,13 +220,13 @@ def _run(
             sales.left[c] -= step
         if len(usage.co2):
             offer = offers.order[at]
-            a = offers.arc[offer]
-            g = modes.group[arcs.item[a]] + units.first_group[j]
-            f = modes.fuel[g]
+            a, mode = offers.arc[offer], offers.mode[offer]
+            g, r = modes.group[arcs.item[a]], max(mode, -1 - mode)
+            f = modes.fuel[g, r]
             usage.used[p, n, f] += step / units.use[n, f]
-            if offers.mode[offer] >= 0:
-                share = modes.hauled[g, offers.mode[offer]]
-                _take(j, p, a, step / offers.rate[offer], share, arcs, usage)
+            if mode >= 0:
+                tonnes, share = step / offers.rate[offer], modes.hauled[g, r]
+                _take(j, p, a, modes.way[g, r], tonnes, share, arcs, modes, usage)
             for c in range(products):
                 made, line = step * units.yields[n, c], sales.best_line[c]
                 if made > 0:
@@ -206,16 +234,22 @@ def _run(
                 made += step / units.use[n, f] * units.loose_yields[n, f, c]
                 if made > 0 and line >= 0:
                     usage.sent[p, lines.item[line]] += made
-                    usage.co2[p] += made * lines.co2[line] if len(lines.co2) else 0.0
+                    usage.co2[p] += made * lines.co2[0, line] if len(lines.co2) else 0.0
     return total if done >= units.least[n] * (1 - 1e-9) else np.inf, heap
 
 
 @inner
-def _take(j: int, p: int, a: int, tonnes: float, hauled: float, arcs: Routes, usage: Usage) -> None:
+def _take(
+    j: int, p: int, a: int, way: int, tonnes: float, hauled: float, arcs: Routes, modes: Modes,
+    usage: Usage,
+) -> None:  # fmt: skip
     usage.taken[p, arcs.item[a]] += tonnes
     usage.hauled[p, arcs.item[a]] += tonnes * hauled
-    usage.intake[p, j] += tonnes * hauled
-    usage.co2[p] += tonnes * hauled * arcs.co2[a] if len(arcs.co2) else 0.0
+    usage.by_way[p, way] += tonnes * hauled
+    usage.intake[p, j] += tonnes * hauled * modes.arriving[way]
+    usage.co2[p] += tonnes * hauled * arcs.co2[way, a] if len(arcs.co2) else 0.0
+    if len(usage.on_arc):
+        usage.on_arc[a] += tonnes
 
 
 @inner

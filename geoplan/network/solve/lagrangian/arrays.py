@@ -12,8 +12,8 @@ class Routes(NamedTuple):
 
     start: Ints
     item: Ints
-    cost: Floats
-    co2: Floats
+    cost: Floats  # way, arc: direct, and then through a depot
+    co2: Floats  # way, arc
     """Empty where no multiplier prices emissions."""
 
 
@@ -21,7 +21,6 @@ class Units(NamedTuple):
     """What may stand at the places: plants, or a place's own room where it only receives."""
 
     start: Ints  # place
-    first_group: Ints  # place: where its own groups of modes begin
     capacity: Floats  # unit: throughput in a year
     least: Floats  # unit
     running: Floats  # unit: cost of one throughput
@@ -35,11 +34,13 @@ class Modes(NamedTuple):
     """The ways in which a tonne of a lot can reach a unit. With seasons there are several."""
 
     group: Ints  # lot
-    fuel: Ints  # group
     count: Ints  # group
-    leaks: Flags  # group: it may also be hauled only to be lost in store
+    leaks: Flags  # way: a tonne may also be hauled only to be lost in store
+    way: Ints  # group, mode
+    fuel: Ints  # group, mode
     hauled: Floats  # group, mode: tonnes
     usable: Floats  # group, mode: tonnes of fuel
+    arriving: Floats  # way: the share of a tonne that counts as intake
     cost: Floats  # period, group, mode
 
 
@@ -47,6 +48,7 @@ class Prices(NamedTuple):
     lot: Floats  # period, lot: its multiplier
     lot_t: Floats  # period, lot: on offer
     hauled: Floats  # period, lot: of each tonne hauled
+    way: Floats  # period, way: likewise
     outlet: Floats  # period, outlet: added to the cost of a unit sent there
     outlet_room: Floats  # period, outlet
     unsold: Floats  # period, product: infinite where all must be sent
@@ -63,7 +65,9 @@ class Usage(NamedTuple):
     sent: Floats  # period, outlet
     used: Floats  # period, unit, fuel
     intake: Floats  # period, place
+    by_way: Floats  # period, way: tonnes hauled
     co2: Floats  # period: on the arcs
+    on_arc: Floats  # arc; may be empty
 
 
 class Offers(NamedTuple):
@@ -74,8 +78,9 @@ class Offers(NamedTuple):
     amount: Floats  # offer: throughput
     rate: Floats  # offer: throughput from a tonne of the lot
     arc: Ints  # offer
-    mode: Ints  # offer: -1 if it takes no more of the lot
+    mode: Ints  # offer: less than 0 if it takes no more of the lot, as -1 less the mode
     fuel_cost: Floats  # fuel
+    haul: Floats  # way
 
 
 class Sales(NamedTuple):
@@ -96,7 +101,7 @@ def scratch(arcs: int, lines: int, fuels: int, products: int) -> tuple[Offers, S
     def room(*sizes: int, whole: tuple[int, ...]) -> list[np.ndarray]:
         return [np.empty(size, np.intp if n in whole else float) for n, size in enumerate(sizes)]
 
-    offers = Offers(*room(*[2 * arcs] * 6, fuels, whole=(1, 4, 5)))
+    offers = Offers(*room(*[2 * arcs] * 6, fuels, 2, whole=(1, 4, 5)))
     return offers, Sales(*room(*[lines + products] * 2, *[products] * 7, whole=(1, 2, 3, 4, 5, 8)))
 
 

@@ -15,10 +15,10 @@ from typing import Self
 
 import numpy as np
 
-from geoplan.network.solve.lagrangian.dual import Dual, Fixing, Point, pinned
+from geoplan.network.solve.lagrangian.dual import Dual, Fixing, Point
 from geoplan.network.solve.lagrangian.start import first_multipliers
 from geoplan.network.solve.lagrangian.subproblem import Stop, some_arcs
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import Flags, Floats, Ints
 
 # The newest subgradient's greatest share in the average, and the failures that shrink the step.
 _NEWEST_SHARE, _PATIENCE = 0.5, 4
@@ -30,31 +30,32 @@ class Core:
     """The arcs that the steps look at. An ascent's copies share it."""
 
     def __init__(self, dual: Dual) -> None:
-        self._every = self.arcs = dual.sub.arcs
+        self._dual, self.arcs = dual, dual.sub.arcs
         self.is_whole = len(self.arcs.item) * dual.periods <= NO_CORE_ARCS
         self._held = self.flags()
 
     def flags(self) -> Flags:
-        return np.zeros(0 if self.is_whole else len(self._every.item), bool)
+        return np.zeros(0 if self.is_whole else len(self._dual.sub.arcs.item), bool)
 
     def widen(self, useful: Flags, *, renew: bool) -> None:
+        self.arcs = self._dual.sub.arcs
         if not self.is_whole:
             stale = renew and self._held.sum() > 2 * useful.sum()
             self._held = useful if stale else self._held | useful
-            self.arcs = some_arcs(self._every, self._held)
+            self.arcs = some_arcs(self._dual.sub.arcs, self._held)
 
 
 class Ascent:
     def __init__(self, dual: Dual, fixing: Fixing, stop: Stop) -> None:
         self.dual, self.fixing, self._core = dual, fixing, Core(dual)
         self._start = start = first_multipliers(dual)
-        self.multipliers, self._step, self._spare = dual.lifted(start.multipliers), start.step, 0.0
+        self.multipliers, self._step, self._spare = start.multipliers, start.step, 0.0
         self._failures = 0
         self.wanted = np.zeros(fixing.allowed.shape)
         self._active = fixing.allowed
         self.best: Point = self.prove(stop)
         self.wanted = self.best.chosen.astype(float)
-        self.taken_t, self.by_future = self.best.taken_t, self.best.by_future
+        self.by_future = self.best.by_future
         self._direction = self.best.subgradient
 
     @property
@@ -70,15 +71,17 @@ class Ascent:
         self.best = self.dual.at(self.multipliers, self.fixing, marks=(slack, useful), stop=stop)
         self._core.widen(useful, renew=renew)
         self.bound_with = self.best.bound_with()
-        self._active = self.fixing.allowed if self._core.is_whole or self._step > 0.2 * self._start.step else self._promising()
+        self._active = (
+            self.fixing.allowed
+            if self._core.is_whole or self._step > 0.2 * self._start.step
+            else self._promising()
+        )
         return self.best
 
     def _promising(self) -> Flags:
-        allowed, plants = self.fixing.allowed, self.dual.problem.plants
+        allowed, kind = self.fixing.allowed, self.dual.kind
         active = self.best.chosen | self.fixing.units | (self.wanted > 0.002)
         active |= self.fixing.places[:, self.dual.sub.place]
-        kind = np.full(allowed.shape[1], -2)
-        kind[: self.dual.sub.site_units] = plants.option if plants else 0
         for flags, chosen, bounds in zip(active, self.best.chosen, self.bound_with, strict=True):
             order = np.argsort(bounds, kind="stable")
             flags[order[: 4 * int(chosen.sum()) + 40]] = True
@@ -111,13 +114,15 @@ class Ascent:
             point = self._estimate(self._within_limits(now + _MOMENTUM * speed))
             slope = point.subgradient / start.sizes
             spread = 0.98 * spread + 0.02 * slope**2
-            speed = _MOMENTUM * speed + (1 - _MOMENTUM) * self._step * units * slope / np.sqrt(spread + 0.01)
+            speed = _MOMENTUM * speed + (1 - _MOMENTUM) * self._step * units * slope / np.sqrt(
+                spread + 0.01
+            )
             moved = np.clip(now + speed, start.lowest, start.highest)
-            now, speed = self.dual.lifted(moved), moved - now
+            now, speed = moved, moved - now
             mean = mean + 0.1 * (now - mean)
             self._average(point, 0.02)
             if number % 50 == 49 or number == steps - 1:
-                self.multipliers = self.dual.lifted(mean)
+                self.multipliers = mean
                 yield
         if self.best.bound < before[1]:
             self.multipliers = before[0]
@@ -140,7 +145,7 @@ class Ascent:
 
     def climb(self, steps: int, stop: Stop) -> None:
         start, dual = self._start, self.dual
-        total_t = float(dual.sub.lots.tonnes[:, : dual.sub.lots.supplied].sum()) / dual.periods or 1
+        total_t = float(dual.sub.lots.tonnes.sum()) / dual.periods or 1
         weight = np.ones_like(start.scales)
         for name, part in dual.split(weight).items():
             if name not in ("mean_cap", "design"):
@@ -166,7 +171,7 @@ class Ascent:
                 self._step *= 1 if self._failures % _PATIENCE else 0.66
 
     def _within_limits(self, multipliers: Floats) -> Floats:
-        return self.dual.lifted(np.clip(multipliers, self._start.lowest, self._start.highest))
+        return np.clip(multipliers, self._start.lowest, self._start.highest)
 
     def _free(self, slope: Floats) -> Floats:
         """The slope without the parts that push a multiplier past its limit."""
@@ -182,7 +187,6 @@ class Ascent:
     def _average(self, point: Point, share: float) -> None:
         self._direction = self._direction + share * (point.subgradient - self._direction)
         self.wanted = self.wanted + share * (point.chosen - self.wanted)
-        self.taken_t = self.taken_t + share * (point.taken_t - self.taken_t)
         self.by_future = self.by_future + share * (point.by_future - self.by_future)
 
     def dive(
@@ -194,15 +198,9 @@ class Ascent:
             diver.climb(3 * steps, stop)
         if not math.isfinite(diver.best.bound):
             diver = self.fork(self.fixing)
-        plants = dual.problem.plants
-        kind = np.full(len(dual.sub.place), len(plants.options) + 1)
-        kind[: dual.sub.site_units] = plants.option + 1 if plants else 0
-        diver._active = diver._active & (
-            (diver.wanted > 0.002)
-            | diver.best.chosen
-            | diver.fixing.units
-            | diver.fixing.places[:, dual.sub.place]
-        ).any(axis=0)
+        fixing, kind = diver.fixing, dual.kind
+        likely = (diver.wanted > 0.002) | diver.best.chosen | fixing.places[:, dual.sub.place]
+        diver._active = diver._active & (likely | fixing.units).any(axis=0)
         while not stop():
             fixing = diver.fixing
             loose = diver.best.chosen & ~fixing.units
@@ -216,7 +214,7 @@ class Ascent:
             liking = liking if rng is None else liking * rng.uniform(0.3, 1, len(liking))
             for unit in np.argsort(-liking)[: np.count_nonzero(liking)].tolist():
                 if asked[kind[unit]] and fixing.allowed[phase, unit]:
-                    fixing, count = pinned(fixing, dual, phase, unit), count - 1
+                    fixing, count = dual.pinned(fixing, phase, unit), count - 1
                     asked[kind[unit]] -= 1
                     if not count:
                         break
@@ -226,3 +224,10 @@ class Ascent:
             diver = deeper
             diver.climb(steps, stop)
         return diver
+
+    def hauls(self) -> tuple[Ints, Ints, Floats]:
+        """What the chosen units take: lots, sites and tonnes."""
+        arcs = self._core.arcs
+        tonnes = self.dual.hauls(self.multipliers, self.best.chosen, arcs)
+        used = np.flatnonzero(tonnes)
+        return arcs.item[used], np.searchsorted(arcs.start, used, side="right") - 1, tonnes[used]

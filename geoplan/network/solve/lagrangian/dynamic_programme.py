@@ -30,7 +30,18 @@ def fill(
             for n in range(limited, rows):
                 if possible or required >= 0:
                     before = table[n - limited]
-                    _add(j, t, required, may_open, holds, items, before, work[n], work[rows], choice[step, n])
+                    _add(
+                        j,
+                        t,
+                        required,
+                        may_open,
+                        holds,
+                        items,
+                        before,
+                        work[n],
+                        work[rows],
+                        choice[step, n],
+                    )
                 else:
                     for u in range(width):
                         choice[step, n, u] = 0

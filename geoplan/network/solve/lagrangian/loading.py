@@ -3,7 +3,15 @@
 import numpy as np
 
 from geoplan.network.solve.lagrangian.appraisal import appraise
-from geoplan.network.solve.lagrangian.arrays import Items, Modes, Prices, Routes, Units, Usage, scratch
+from geoplan.network.solve.lagrangian.arrays import (
+    Items,
+    Modes,
+    Prices,
+    Routes,
+    Units,
+    Usage,
+    scratch,
+)
 from geoplan.network.solve.lagrangian.dynamic_programme import fill
 
 
@@ -11,11 +19,11 @@ def load() -> None:
     """Calls each with nothing to do, on arrays of the types that the search gives it."""
     ints, flags, floats = np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0)
     table, cube = np.zeros((1, 1)), np.zeros((0, 0, 0))
-    routes = Routes(ints, ints.astype(np.int32), floats, floats)
-    units = Units(ints, ints, floats, floats, floats, table, table, cube, flags)
-    modes = Modes(ints, ints, ints, flags, table, table, cube)
-    prices = Prices(table, table, table, table, table, table, cube, table, floats)
-    usage = Usage(table, table, table, cube, table, floats)
+    routes = Routes(ints, ints.astype(np.int32), table, table)
+    units = Units(ints, floats, floats, floats, table, table, cube, flags)
+    modes = Modes(ints, ints, flags, *[table.astype(np.intp)] * 2, table, table, floats, cube)
+    prices = Prices(table, table, table, table, table, table, table, cube, table, floats)
+    usage = Usage(table, table, table, cube, table, table, floats, floats)
     given = ints, table > 0, routes, routes, units, modes, prices
     appraise(*given, table, usage, 0.0, flags, *scratch(0, 0, 0, 0))
     items = Items(floats, flags, ints, ints, floats, ints, flags)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,15 +13,10 @@ from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
 from geoplan.network.solve.lagrangian.ascent import Ascent
+from geoplan.network.solve.lagrangian.depots import depot_choice, depot_echelon, ways_through
 from geoplan.network.solve.lagrangian.dual import Dual
-from geoplan.network.solve.lagrangian.echelons import (
-    can_split,
-    depot_choice,
-    depot_echelon,
-    site_echelon,
-)
 from geoplan.network.solve.lagrangian.seasons import season_prices
-from geoplan.network.solve.lagrangian.subproblem import Stop
+from geoplan.network.solve.lagrangian.subproblem import Stop, Via
 from gisdata.geodesy import Flags, Floats
 
 SUPPORTED_RULES = {"supply", "depots", "plants", "markets", "storage", "carbon caps"}
@@ -34,14 +28,6 @@ def supports(problem: Problem) -> bool:
     return all(rule.only_restricts for rule in rules_beyond(problem, SUPPORTED_RULES))
 
 
-def _ascent(
-    problem: Problem, given: Restrictions, duty_t: Floats | None, solver: Solver, stop: Stop
-) -> Ascent:
-    duty_t = problem.collect_share * problem.offered_t if duty_t is None else duty_t
-    dual = Dual(problem, given, duty_t, solver, stop)
-    return Ascent(dual, dual.fixing(Design.everything(problem)), stop)
-
-
 class Relaxation:
     """Its bounds are on the goal, and hold for every plan of the problem."""
 
@@ -49,15 +35,10 @@ class Relaxation:
         self, problem: Problem, goal: Goal, given: Restrictions, solver: Solver, stop: Stop
     ) -> None:
         self.problem, self._goal, self._solver, self._stop = problem, goal, solver, stop
-        self._depots = None
-        if can_split(problem):
-            given = given.without_rows_on("depot_open", "depot_count")
-            self.main = _ascent(site_echelon(problem, solver, stop), given, None, solver, stop)
-            self._depots = _ascent(
-                depot_echelon(problem), Restrictions(), needed_t(problem), solver, stop
-            )
-        else:
-            self.main = _ascent(problem, given, None, solver, stop)
+        via = ways_through(problem, None, solver, stop) if problem.depots.ids else None
+        self.main, self._depots = self._ascent(problem, given, via=via), None
+        if problem.treatment.required:
+            self._depots = self._ascent(depot_echelon(problem), duty_t=needed_t(problem))
         self._ascents = [ascent for ascent in (self.main, self._depots) if ascent]
         self._weights, self._shift, self._drift = problem.periods.probability, 0.25, np.zeros(0)
         everything = Design.everything(problem)
@@ -67,6 +48,18 @@ class Relaxation:
         self.depots_with = np.full(everything.depots.shape, -math.inf)
         self._chosen_depots = np.zeros(everything.depots.shape)
         self._record()
+
+    def _ascent(
+        self,
+        problem: Problem,
+        given: Restrictions | None = None,
+        *,
+        duty_t: Floats | None = None,
+        via: Via | None = None,
+    ) -> Ascent:
+        duty_t = problem.collect_share * problem.offered_t if duty_t is None else duty_t
+        dual = Dual(problem, given or Restrictions(), duty_t, self._solver, self._stop, via)
+        return Ascent(dual, dual.fixing(Design.everything(problem)), self._stop)
 
     def _units(self, design: Design) -> Flags:
         return design.plants if self.problem.plants else design.sites
@@ -78,22 +71,20 @@ class Relaxation:
     @property
     def wanted(self) -> tuple[Floats, Floats]:
         """How much the relaxation uses each of the sites' units, and each depot, from 0 to 1."""
-        units, depots = np.split(self.main.wanted, [self.main.dual.sub.site_units], axis=1)
-        return units, self._chosen_depots if self._depots else depots
+        return self.main.wanted, self._chosen_depots
 
     @property
     def premium(self) -> Floats:  # feedstock, supply
-        """The greatest multiplier of each lot."""
+        """What each lot is worth beyond its price."""
         dual = self.main.dual
         lots, premium = dual.sub.lots, np.zeros(self.problem.supply.tonnes.shape)
-        price, own = dual.split(self.main.multipliers)["lot"].mean(axis=0), slice(lots.supplied)
-        premium[lots.feedstock[own], lots.origin[own]] = price[own]
-        return premium * (self.problem.treatment.mass_share if self._depots else 1)
+        premium[lots.feedstock, lots.origin] = dual.split(self.main.multipliers)["lot"].mean(axis=0)
+        return premium
 
     def site_bounds(self) -> Floats:
         """For each site, a bound on the plans that ever open it."""
         sub, bounds = self.main.dual.sub, np.full(len(self.problem.sites.ids), np.inf)
-        np.minimum.at(bounds, sub.place[: sub.site_units], self.units_with[-1])
+        np.minimum.at(bounds, sub.place, self.units_with[-1])
         return np.where(self.problem.sites.existing, -np.inf, bounds)
 
     def climb(self, steps: int) -> None:
@@ -118,13 +109,14 @@ class Relaxation:
         best_costs = self._goal.best_costs
         bound = sum(ascent.best.bound for ascent in self._ascents)
         bound -= 0.0 if best_costs is None else float(self._weights @ best_costs)
+        if not self._depots:
+            bound += float(self.problem.depots.fixed_cost @ self.problem.depots.forced)
         self.bound = max(self.bound, bound)
         if math.isinf(bound):
             return
-        extra = np.hstack([ascent.bound_with - ascent.best.bound for ascent in self._ascents])
-        units, depots = np.split(bound + extra, [self.units_with.shape[1]], axis=1)
-        self.units_with = np.maximum(self.units_with, units)
-        self.depots_with = np.maximum(self.depots_with, depots)
+        extra = [ascent.bound_with - ascent.best.bound for ascent in self._ascents]
+        self.units_with = np.maximum(self.units_with, bound + extra[0])
+        self.depots_with = np.maximum(self.depots_with, bound + (extra[1] if self._depots else 0))
 
     def _reweigh(self, best_costs: Floats) -> None:
         """Move weight to the futures of greatest regret. Any weights give a true bound."""
@@ -146,47 +138,55 @@ class Relaxation:
 
     def learn_from(self, plan: Plan) -> None:
         """Take the seasons' multipliers from a plan's duals."""
-        dual = self.main.dual
-        if self.problem.periods.seasons and plan.operation.amounts["burnt"].values.size:
-            prices = season_prices(self.problem, plan.operation)
-            if self._depots:  # the sites' echelon knows only what depots make
-                fuels = self.problem.fuels
-                fuel = prices.fuel[:, :, fuels.treated] * fuels.per_treated_t
-                prices = replace(prices, fuel=fuel)
-            dual.fold_seasons(prices)
+        problem, dual = self.problem, self.main.dual
+        if problem.periods.seasons and plan.operation.amounts["burnt"].values.size:
+            dual.fold_seasons(season_prices(problem, plan.operation))
             self.main.restart(least_step=0.3)
+
+    def renew_tolls(self) -> None:
+        """Fit the optional depots' tolls to the present multipliers."""
+        if self.problem.depots.ids and not self._depots:
+            via = ways_through(self.problem, self.premium, self._solver, self._stop)
+            self.main.dual.take_ways(via, self._stop)
+            self.main.prove(self._stop)
+            self.main.restart(least_step=0.1)
 
     def design(
         self, steps: int, rng: np.random.Generator | None = None, spare: float = 0
     ) -> Design:
         """A whole design near the relaxation's. It may yet prove unable to keep the rules."""
         diver = self.main.dive(steps, self._stop, rng, spare)
-        design = diver.dual.design(_lasting(diver.best.chosen, diver.dual.problem))
-        if not self._depots:
+        design = diver.dual.design(_lasting(diver.best.chosen, self.problem))
+        if not (self.problem.depots.ids and design.sites.any()) or self._stop():
             return design
-        depots = Design.given(self.problem).depots
-        if design.sites.any() and not self._stop():
-            lots, taken_t = diver.dual.sub.lots, np.zeros(self.problem.supply.tonnes.shape)
-            most_t = np.minimum(diver.taken_t, lots.tonnes).max(axis=0)
-            np.add.at(
-                taken_t, (lots.feedstock, lots.origin), most_t / self.problem.treatment.mass_share
-            )
-            least_t = needed_t(self.problem).max()
-            taken_t *= max(least_t / max(taken_t.sum(), 1e-9), 1)
-            problem = depot_choice(self.problem, design.sites.any(axis=0), taken_t)
-            choice = _ascent(problem, Restrictions(), None, self._solver, self._stop)
-            for _ in range(3):
-                choice.climb(2 * steps, self._stop)
-                choice.prove(self._stop)
-            self._chosen_depots = np.maximum(self._chosen_depots, choice.wanted)
-            depots = depots | choice.dive(steps, self._stop, rng, spare).best.chosen
-        return Design(design.sites, design.plants, depots)
+        choice = self._ascent(self._depot_choice(diver, design.sites.any(axis=0)))
+        for _ in range(2):
+            choice.climb(3 * steps, self._stop)
+            choice.prove(self._stop)
+        self._chosen_depots = np.maximum(0.9 * self._chosen_depots, choice.wanted[:, :-1])
+        depots = choice.dive(steps, self._stop, rng, spare).best.chosen[:, :-1]
+        return Design(design.sites, design.plants, design.depots | depots)
+
+    def _depot_choice(self, diver: Ascent, sites: Flags) -> Problem:
+        problem, lots, (lot, site, tonnes) = self.problem, diver.dual.sub.lots, diver.hauls()
+        offered_t = problem.supply.tonnes * problem.periods.supply_scale.max()
+        taken_t, shares = (
+            np.zeros(offered_t.shape),
+            np.zeros((offered_t.shape[1], int(sites.sum()))),
+        )
+        np.add.at(taken_t, (lots.feedstock[lot], lots.origin[lot]), tonnes)
+        np.add.at(shares, (lots.origin[lot], (sites.cumsum() - 1)[site]), tonnes)
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
+        taken_t = np.minimum(taken_t, offered_t)
+        if problem.treatment.required:  # the depots must have room for all that is needed
+            taken_t *= max(needed_t(problem).max() / max(taken_t.sum(), 1e-9), 1)
+        return depot_choice(problem, sites, taken_t, shares)
 
     def scope(self, units: Flags, depots: Flags) -> Design:
         """The scope that has these, in their phases and all later ones, and all that is given."""
         everything, plants = Design.everything(self.problem), self.problem.plants
         given, sub = Design.given(self.problem), self.main.dual.sub
-        place = sub.place[: sub.site_units]
+        place = sub.place
         units, opened = np.logical_or.accumulate(units), np.zeros_like(given.sites)
         np.logical_or.at(opened.T, place, units.T)
         units = units | (given.sites & ~opened)[:, place]

@@ -13,10 +13,7 @@ from geoplan.network.plan import Operation, Values
 from geoplan.network.problem import POWER, Problem, Storage
 from geoplan.network.solve.lagrangian.arrays import Modes
 from geoplan.network.solve.lagrangian.subproblem import Subproblem
-from gisdata.geodesy import Floats, Ints
-
-Mode = tuple[float, float, Floats]
-"""For a tonne of a lot: the tonnes hauled, those usable, and each period's cost."""
+from gisdata.geodesy import Floats
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,6 @@ class Year:
     """What the seasons add to the yearly subproblem."""
 
     modes: Modes
-    first_group: Ints  # place
     fuel_cost: Floats  # period, unit, fuel
     unit_cost: Floats  # period, unit
     outlet_cost: Floats  # period, outlet
@@ -82,19 +78,32 @@ def season_prices(problem: Problem, operation: Operation) -> SeasonPrices:
     return SeasonPrices(fuel, product, site_rent, np.eye(shape[1])[fullest])
 
 
-def _kindest(storage: Storage) -> tuple[float, float, float]:
-    terms = storage.cost_per_t_month, storage.loss_per_month, storage.capacity_cost_per_t_year
-    allowed = storage.allowed
-    holding, loss, rent = (float(one[allowed].min()) if allowed.any() else 0.0 for one in terms)
+def _kindest(*stores: Storage) -> tuple[float, float, float]:
+    """The least cost of holding, loss and rent of any store."""
+    terms = np.hstack(
+        [
+            np.array([s.cost_per_t_month, s.loss_per_month, s.capacity_cost_per_t_year])[
+                :, s.allowed
+            ]
+            for s in stores
+        ]
+    )
+    holding, loss, rent = terms.min(axis=1).tolist() if terms.size else (0.0, 0.0, 0.0)
     return holding, loss, rent
 
 
-def _waits(problem: Problem, storage: Storage, rent_share: Floats) -> tuple[Floats, Floats]:
+def _leaks(storage: Storage) -> bool:
+    return bool((storage.allowed & (storage.loss_per_month > 0)).any())
+
+
+def _waits(problem: Problem, rent_share: Floats, *stores: Storage) -> tuple[Floats, Floats]:
     """For a tonne that comes in one season and goes in another: what is left, and the cost."""
-    months, (holding, loss, rent) = problem.periods.season_months, _kindest(storage)
+    months, (holding, loss, rent) = problem.periods.season_months, _kindest(*stores)
+    if any(map(_leaks, stores[1:])):  # what a depot loses is not hauled on, so it is counted apart
+        loss = 0.0
     seasons = len(months)
     left, cost = np.eye(seasons), np.zeros((len(rent_share), seasons, seasons))
-    for start in range(seasons if storage.allowed.any() else 0):
+    for start in range(seasons if any(store.allowed.any() for store in stores) else 0):
         for step in range(1, seasons):
             before, now = (start + step - 1) % seasons, (start + step) % seasons
             charge = rent * rent_share[:, before] + holding * months[now]
@@ -119,10 +128,8 @@ def fold(sub: Subproblem, prices: SeasonPrices) -> Year:
     unit_cost = -np.einsum("s,psn->pn", problem.periods.season_share, worth)
     unsold = product.min(axis=1)
     unsold[:, POWER] = np.inf
-    modes, first_group = _modes(sub, prices)
     return Year(
-        modes,
-        first_group,
+        _modes(sub, prices),
         fuel_cost,
         unit_cost * np.where(is_plant, units.capacity, 0),
         product[:, outlets.season, problem.markets.product[outlets.market]],
@@ -130,44 +137,38 @@ def fold(sub: Subproblem, prices: SeasonPrices) -> Year:
     )
 
 
-def _modes(sub: Subproblem, prices: SeasonPrices) -> tuple[Modes, Ints]:
-    """A group for each feedstock and harvest, one for each depot's output, and those at a depot."""
-    problem, lots, periods = sub.problem, sub.lots, len(prices.fuel)
+def _modes(sub: Subproblem, prices: SeasonPrices) -> Modes:
+    """A group for each feedstock and harvest. A mode is a way, a season to haul in, and a loss."""
+    problem, lots, fuels = sub.problem, sub.lots, sub.problem.fuels
     feedstocks, seasons = problem.feedstocks.harvest.shape
-    in_field, field_cost = _waits(problem, problem.supply.storage, prices.field_rent)
-    on_site, site_cost = _waits(problem, problem.sites.storage, prices.site_rent)
-    storage, fuels, free = problem.sites.storage, problem.fuels, np.zeros(periods)
-    leaks = bool((storage.allowed & (storage.loss_per_month > 0)).any())
-
-    def from_field(f: int, harvest: int) -> list[Mode]:
-        modes: list[Mode] = []
-        for haul in np.flatnonzero(in_field[harvest]).tolist():
-            hauled, uses = in_field[harvest, haul], on_site[haul] > 0
-            stored = site_cost[:, haul] - prices.fuel[:, :, f] * on_site[haul]
-            cost = field_cost[:, harvest, haul] + hauled * stored[:, uses].min(axis=1)
-            for left in np.unique([on_site[haul, uses].min(), 1]).tolist():
-                modes.append((hauled, hauled * left, cost))
-        return modes
-
-    def from_depot(f: int) -> list[Mode]:  # in whichever season suits it best
-        usable = fuels.per_treated_t if problem.plants else 1.0
-        return [(1, usable, -usable * prices.fuel[:, :, fuels.treated[f]].max(axis=1))]
-
-    harvests = [(f, season) for f in range(feedstocks) for season in range(seasons)]
-    groups = [(f, from_field(f, season)) for f, season in harvests]
-    groups += [(int(fuels.treated[f]), from_depot(f)) for f in range(feedstocks)]
-    at_depots = len(groups)
-    groups += [(f, [(1, 1, free)]) for f, _ in harvests]
-    most = max(len(modes) for _, modes in groups)
-    shares, cost = np.zeros((2, len(groups), most)), np.zeros((periods, len(groups), most))
-    for g, (_, modes) in enumerate(groups):
+    in_field, field_cost = _waits(problem, prices.field_rent, problem.supply.storage)
+    groups: list[list[tuple[int, int, float, float, Floats]]] = [
+        [] for _ in range(feedstocks * seasons)
+    ]
+    arriving = np.where(sub.treated, problem.treatment.mass_share, 1.0)
+    for way, treated in enumerate(sub.treated.tolist()):
+        stores = problem.sites.storage, *[problem.depots.storage][:treated]
+        kept, holding = _waits(problem, prices.site_rent, *stores)
+        as_fuel = arriving[way] * (fuels.per_treated_t if treated and problem.plants else 1)
+        for g, modes in enumerate(groups):
+            f, harvest = divmod(g, seasons)
+            fuel = int(fuels.treated[f]) if treated else f
+            for haul in np.flatnonzero(in_field[harvest]).tolist():
+                hauled, uses = in_field[harvest, haul], kept[haul] > 0
+                stored = (
+                    arriving[way] * holding[:, haul]
+                    - as_fuel * prices.fuel[:, :, fuel] * kept[haul]
+                )
+                cost = field_cost[:, harvest, haul] + hauled * stored[:, uses].min(axis=1)
+                for left in np.unique([kept[haul, uses].min(), 1]).tolist():
+                    modes.append((way, fuel, hauled, hauled * as_fuel * left, cost))
+    count = np.array(list(map(len, groups)))
+    table = np.zeros((4, len(groups), count.max()))
+    costs = np.zeros((len(prices.fuel), *table.shape[1:]))
+    for g, modes in enumerate(groups):
         for r, mode in enumerate(modes):
-            shares[:, g, r], cost[:, g, r] = mode[:2], mode[2]
-    supplied = np.arange(len(lots.origin)) < lots.supplied
-    group = np.where(
-        supplied, lots.feedstock * seasons + lots.season, len(harvests) + lots.feedstock
-    )
-    fuel, count = np.array([(fuel, len(modes)) for fuel, modes in groups], np.intp).T.copy()
-    first_group = np.repeat([0, at_depots], [len(problem.sites.ids), len(problem.depots.ids)])
-    leaky = (np.arange(len(groups)) < at_depots) & leaks
-    return Modes(group, fuel, count, leaky, shares[0], shares[1], cost), first_group
+            table[:, g, r], costs[:, g, r] = mode[:4], mode[4]
+    leaks = np.full(len(arriving), _leaks(problem.sites.storage))
+    ways, fuel_of = table[:2].astype(np.intp)
+    group = lots.feedstock * seasons + lots.season
+    return Modes(group, count, leaks, ways, fuel_of, table[2], table[3], arriving, costs)

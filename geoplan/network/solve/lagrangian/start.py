@@ -7,7 +7,7 @@ import numpy as np
 
 from geoplan.network.formulation.cuts import needed_capacity
 from geoplan.network.formulation.supply import collects_everything
-from geoplan.network.problem import POWER, distinct_tariffs
+from geoplan.network.problem import POWER
 from geoplan.network.solve.lagrangian.dual import Dual
 from gisdata.geodesy import Floats
 
@@ -35,30 +35,28 @@ def first_multipliers(dual: Dual) -> Start:
     price, lowest, highest, size, weight = parts = list(map(dual.split, vectors))
     problem, sub, lots = dual.problem, dual.sub, dual.sub.lots
     haul, step, opened = _likely_hauls(dual)
-    own, treated = slice(lots.supplied), slice(lots.supplied, None)
-    tonnes = size["lot"][:, own] = lots.tonnes[:, own]
-    cost = (lots.price + problem.carbon.price_per_t * lots.co2)[:, own] + haul
+    tonnes = size["lot"][:] = lots.tonnes
+    cost = lots.price + problem.carbon.price_per_t * lots.co2 + haul
     size["duty"][:], highest["lot"][:] = tonnes.sum(axis=1), np.inf
     if collects_everything(problem):
-        price["lot"][:, own], lowest["lot"][:, own] = -cost, -np.inf
+        price["lot"][:], lowest["lot"][:] = -cost, -np.inf
     elif dual.duty_t.any():
         for period, duty_t in enumerate(dual.duty_t.tolist()):
             price["duty"][period] = _marginal(cost[period], tonnes[period], duty_t)
-        price["lot"][:, own] = np.maximum(price["duty"][:, None] - cost, 0)
+        price["lot"][:] = np.maximum(price["duty"][:, None] - cost, 0)
         highest["duty"][:] = np.inf
-    margin, used_t = cost + price["lot"][:, own] - price["duty"][:, None], dual.duty_t
+    margin, used_t = cost + price["lot"] - price["duty"][:, None], dual.duty_t
     if problem.plants:
         used_t = np.maximum(used_t, _price_outlets(dual, margin, *parts))
     unit_t = max(float(used_t.mean()) / opened, float(size["duty"].mean()) * 1e-4, 1e-9)
 
-    price["lot"][:, treated] = margin.min(initial=0) / problem.treatment.mass_share
-    lowest["lot"][:, treated] = 0 if problem.depots.storage.allowed.any() else -np.inf
-    size["lot"][:, treated] = unit_t
     highest["intake"][:], size["intake"][:] = np.where(dual.priced_intake, np.inf, 0), dual.room_t
     if sub.capped:
         by_haul = sub.arcs.co2.mean() / 4 if len(sub.arcs.co2) else 0
         by_sale = np.ptp(sub.lines.co2) if len(sub.lines.co2) else 0
-        co2_per_t = max(np.ptp(lots.co2) if len(lots.co2) else 0, np.ptp(sub.co2_per_t), by_haul, by_sale, 1e-4)
+        co2_per_t = max(
+            np.ptp(lots.co2) if len(lots.co2) else 0, np.ptp(sub.co2_per_t), by_haul, by_sale, 1e-4
+        )
         highest["cap"][np.isfinite(dual.cap_t)] = np.inf
         highest["mean_cap"][:] = np.inf if math.isfinite(problem.carbon.max_mean_t) else 0
         for name in ("cap", "mean_cap"):
@@ -72,12 +70,10 @@ def first_multipliers(dual: Dual) -> Start:
 def _likely_hauls(dual: Dual) -> tuple[Floats, float, float]:
     """Each lot's haul to the nearest place that is likely to open; a step to match; their number."""
     problem, lots = dual.problem, dual.sub.lots
-    leg, places = problem.direct, problem.sites
-    if problem.treatment.required:
-        leg, places = problem.inbound, problem.depots
+    places = problem.sites
     usable = np.flatnonzero(places.allowed | places.existing)
-    if not (len(usable) and lots.supplied):
-        return np.zeros(lots.supplied), 1.0, 1.0
+    if not (len(usable) and len(lots.origin)):
+        return np.zeros(len(lots.origin)), 1.0, 1.0
     if problem.plants:
         needed = max(
             needed_capacity(problem).max(),
@@ -85,11 +81,14 @@ def _likely_hauls(dual: Dual) -> tuple[Floats, float, float]:
         )
         capacity = problem.plants.capacity_mw.max()
     else:
-        needed, capacity = dual.duty_t.max(), np.median(places.max_intake_t)
+        needed, capacity = (
+            dual.duty_t.max(),
+            np.median(places.max_intake_t) / problem.treatment.mass_share,
+        )
     opened = max(needed / max(capacity, 1e-9), places.max_open or math.sqrt(len(usable)), 1)
     opened = min(opened, len(usable))
     usable = usable[:: 1 + int(len(usable) / max(_SAMPLE, 4 * opened))]
-    cost = distinct_tariffs(leg)[0][:, usable]
+    cost = dual.haul_per_t[:, usable]
     rank = min(int(len(usable) / opened / 2) + 1, len(usable) - 1)
     nearest = np.nan_to_num(cost.min(axis=1), posinf=0)
     likely = np.partition(cost, rank, axis=1)[:, rank]
@@ -97,7 +96,7 @@ def _likely_hauls(dual: Dual) -> tuple[Floats, float, float]:
     tonnes = problem.supply.tonnes.sum(axis=0)
     spread, fixed = (likely - nearest) @ tonnes / 2, 1e-3 * places.fixed_cost.mean() * opened
     step = float(max(spread, fixed) / tonnes.sum()) or 1e-3
-    return likely[lots.origin[: lots.supplied]], step, float(opened)
+    return likely[lots.origin], step, float(opened)
 
 
 def _marginal(price: Floats, amount: Floats, wanted: float) -> float:
@@ -116,7 +115,7 @@ def _price_outlets(dual: Dual, margin: Floats, *parts: dict[str, Floats]) -> Flo
     made = (units.use[:, :, None] * units.yields[:, None] + units.loose_yields)[
         : len(problem.plants)
     ]
-    feedstock, tonnes = lots.feedstock[: lots.supplied], lots.tonnes[:, : lots.supplied]
+    feedstock, tonnes = lots.feedstock, lots.tonnes
     line = np.nan_to_num(markets.cost.min(axis=0, initial=np.inf), posinf=0)[outlets.market]
     income = (markets.price + problem.carbon.price_per_t * markets.avoided_co2_t)[outlets.market]
     lowest[:], highest[:] = (

@@ -1,17 +1,18 @@
 """The problem as the compiled loops see it.
 
 A period is one phase of one future. A lot is what one supply point has of one feedstock from one
-season's harvest, or what one depot passes on of it. An outlet is one market in one season. The
-places are the sites, then the depots. A unit is a plant, or the room of a place that only receives.
+season's harvest. An outlet is one market in one season. A unit is a plant, or the room of a site
+that only receives. An arc from a lot to a site has one or two ways: direct, and through a depot.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from geoplan.network.formulation.carbon import is_capped
 from geoplan.network.formulation.cuts import useful_rates
-from geoplan.network.problem import POWER, Leg, Problem, distinct_tariffs
+from geoplan.network.problem import POWER, Problem, distinct_tariffs
 from geoplan.network.solve.lagrangian.arrays import Routes, Units
 from gisdata.geodesy import Flags, Floats, Ints
 
@@ -24,13 +25,20 @@ class StoppedError(Exception):
 
 
 @dataclass(frozen=True)
+class Via:
+    """The cheapest way through a depot, for a tonne that leaves the supply point."""
+
+    cost: Floats  # feedstock or one for all, supply, site
+    co2: Floats | None  # supply, site
+    to_a_depot: Floats  # feedstock or one for all, supply: the cost of the first haul alone
+
+
+@dataclass(frozen=True)
 class Lots:
     feedstock: Ints
     origin: Ints
-    """A supply point, or from `supplied` on, a depot."""
     season: Ints
-    supplied: int
-    tonnes: Floats  # period, lot; for a depot, the most that it could pass on
+    tonnes: Floats  # period, lot
     price: Floats  # period, lot
     co2: Floats  # lot
 
@@ -58,40 +66,36 @@ class Subproblem:
     capped: bool
     """Whether multipliers price emissions. If not, their price is within the costs."""
 
-    @property
-    def site_units(self) -> int:
-        return len(self.place) - len(self.problem.depots.ids)
+    treated: Flags  # way
+    dumping: Floats  # lot
+    """The cost of hauling a tonne to a depot only to lose it in store; infinite if none can be."""
 
 
-def make_subproblem(problem: Problem, *, restricted: bool, stop: Stop) -> Subproblem:
-    carbon = problem.carbon
-    capped = bool(np.isfinite([*carbon.max_t, carbon.max_mean_t]).any())
-    lots, outlets = _lots(problem), _outlets(problem, restricted)
-    units, place, cost_per_t, co2_per_t = _units(problem)
-    arcs, lines = _arcs(problem, lots, capped, stop), _lines(problem, outlets, capped)
+def make_subproblem(
+    problem: Problem, via: Via | None, *, restricted: bool, stop: Stop
+) -> Subproblem:
+    capped, lots, outlets = is_capped(problem), _lots(problem), _outlets(problem, restricted)
+    arcs, lines = _arcs(problem, lots, via, capped, stop), _lines(problem, outlets, capped)
+    treated = np.array([False] * (not problem.treatment.required) + [True] * (via is not None))
+    storage, dumping = problem.depots.storage, np.full(len(lots.origin), np.inf)
+    if via and (storage.allowed & (storage.loss_per_month > 0)).any():
+        dumping = via.to_a_depot[np.minimum(lots.feedstock, len(via.to_a_depot) - 1), lots.origin]
     return Subproblem(
-        problem, lots, outlets, units, place, cost_per_t, co2_per_t, arcs, lines, capped
+        problem, lots, outlets, *_units(problem), arcs, lines, capped, treated, dumping
     )
 
 
 def _lots(problem: Problem) -> Lots:
-    supply, periods, depots = problem.supply, problem.periods, problem.depots
+    supply, periods = problem.supply, problem.periods
     harvest = supply.tonnes.T[:, :, None] * problem.feedstocks.harvest
     origin, feedstock, season = np.nonzero(harvest)
-    depot, treated = np.nonzero(np.outer(depots.allowed, supply.tonnes.any(axis=1)))
-    scale = periods.supply_scale.reshape(-1, 1)
-    passed = np.minimum(depots.max_intake_t[depot], scale * supply.tonnes.sum(axis=1)[treated])
-    none = np.zeros(len(depot))
     return Lots(
-        np.append(feedstock, treated),
-        np.append(origin, depot),
-        np.append(season, none.astype(np.intp)),
-        len(origin),
-        np.hstack(
-            [scale * harvest[origin, feedstock, season], passed * problem.treatment.mass_share]
-        ),
-        periods.price_scale.reshape(-1, 1) * np.append(supply.price_per_t[feedstock, origin], none),
-        np.append(problem.feedstocks.co2_t_per_t[feedstock], none),
+        feedstock,
+        origin,
+        season,
+        periods.supply_scale.reshape(-1, 1) * harvest[origin, feedstock, season],
+        periods.price_scale.reshape(-1, 1) * supply.price_per_t[feedstock, origin],
+        problem.feedstocks.co2_t_per_t[feedstock],
     )
 
 
@@ -108,25 +112,23 @@ def _outlets(problem: Problem, restricted: bool) -> Outlets:
 
 
 def _units(problem: Problem) -> tuple[Units, Ints, Floats, Floats]:
-    plants, fuels, sites, depots = problem.plants, problem.fuels, problem.sites, problem.depots
-    # A place that only receives has one unit, which takes any fuel by the tonne and makes nothing.
-    rooms = np.append(sites.max_intake_t[: 0 if plants else None], depots.max_intake_t)
-    places = len(sites.ids) + len(depots.ids)
-    place = np.append(plants.site, np.arange(places - len(rooms), places))
-
-    def with_rooms(of_plants: Floats, of_rooms: float | Floats = 0.0) -> Floats:
-        rest = np.broadcast_to(of_rooms, (len(rooms), *of_plants.shape[1:]))
-        return np.ascontiguousarray(np.concatenate([of_plants, rest]), dtype=float)
+    plants, fuels, sites = problem.plants, problem.fuels, len(problem.sites.ids)
+    if not plants:  # a site's room takes any fuel by the tonne, and makes nothing
+        none, use = np.zeros(sites), np.ones((sites, len(fuels.names)))
+        made = np.zeros((*use.shape, len(problem.products)))
+        room = problem.sites.max_intake_t.astype(float)
+        units = Units(
+            np.arange(sites + 1), room, none, none, use, made[:, 0].copy(), made, none > 0
+        )
+        return units, np.arange(sites), none, none
 
     by_t = plants.counts_tonnes
     use = np.where(by_t[:, None], 1.0, fuels.mwh_per_t) * plants.accepts[:, fuels.feedstock]
     capacity = plants.capacity * np.where(
         by_t, 1, problem.hours / np.where(by_t, 1, plants.efficiency)
     )
-    made = (
-        plants.makes_per_t[:, fuels.feedstock]
-        + plants.makes_per_mwh[:, None] * fuels.mwh_per_t[:, None]
-    )
+    made = plants.makes_per_mwh[:, None] * fuels.mwh_per_t[:, None]
+    made += plants.makes_per_t[:, fuels.feedstock]
     made[:, :, POWER] = np.outer(plants.efficiency, fuels.mwh_per_t)
     accepted = use[:, :, None] > 0
     rate = made / np.where(accepted, use[:, :, None], 1)
@@ -134,67 +136,63 @@ def _units(problem: Problem) -> tuple[Units, Ints, Floats, Floats]:
     in_step = (np.abs(rate - yields[:, None]) <= 1e-12 * yields[:, None]).all(
         axis=1, where=accepted
     )
-    treating = np.arange(len(rooms)) >= len(rooms) - len(depots.ids)
-    cost_per_t = with_rooms(
-        plants.cost_per_t, np.append(np.zeros((~treating).sum()), depots.cost_per_t)
-    )
-    co2_per_t = with_rooms(plants.co2_t_per_t, treating * problem.treatment.co2_t_per_t)
-    use, loose = with_rooms(use, 1.0), with_rooms(made * accepted * ~in_step[:, None])
-    traits = np.column_stack([place, use, loose.reshape(len(use), -1), cost_per_t, co2_per_t])
-    shares = np.append(False, (traits[1:] == traits[:-1]).all(axis=1))[: len(use)]
+    loose = made * accepted * ~in_step[:, None]
+    per_t = plants.cost_per_t, plants.co2_t_per_t
+    traits = np.column_stack([plants.site, use, loose.reshape(len(use), -1), *per_t])
+    shares = np.append(False, (traits[1:] == traits[:-1]).all(axis=1))
     units = Units(
-        start=np.searchsorted(place, np.arange(places + 1)),
-        first_group=np.zeros(places, np.intp),
-        capacity=with_rooms(capacity, rooms),
-        least=with_rooms(capacity * plants.min_load),
-        running=with_rooms(plants.cost_per_mwh * plants.efficiency),
-        use=use,
-        yields=with_rooms(yields * in_step),
-        loose_yields=loose,
-        shares_curve=shares & (len(problem.periods.season_share) == 1),
+        start=np.searchsorted(plants.site, np.arange(sites + 1)),
+        capacity=capacity,
+        least=capacity * plants.min_load,
+        running=plants.cost_per_mwh * plants.efficiency,
+        use=np.ascontiguousarray(use),
+        yields=np.ascontiguousarray(yields * in_step),
+        loose_yields=np.ascontiguousarray(loose),
+        shares_curve=shares & (not problem.periods.seasons),
     )
-    return units, place, cost_per_t, co2_per_t
+    return units, plants.site, *per_t
 
 
-def _arcs(problem: Problem, lots: Lots, capped: bool, stop: Stop) -> Routes:
-    every = np.arange(len(lots.origin))
-    supplied, treated = every[: lots.supplied], every[lots.supplied :]
-    emits = capped and any(
-        leg.co2_t_per_t_km for leg in (problem.direct, problem.inbound, problem.onward)
-    )
+def _arcs(problem: Problem, lots: Lots, via: Via | None, capped: bool, stop: Stop) -> Routes:
+    direct, sites, price = problem.direct, problem.sites, problem.carbon.price_per_t
+    emits = capped and bool(direct.co2_t_per_t_km or (via and via.co2 is not None))
+    lot, usable = np.arange(len(lots.origin), dtype=np.int32), sites.allowed | sites.existing
 
-    def block(leg: Leg, chosen: Ints, ends: slice) -> tuple[Floats, Floats]:
-        costs, origin = distinct_tariffs(leg)[:, :, ends], lots.origin[chosen]
-        by_end = np.ascontiguousarray(costs.transpose(2, 0, 1))
-        cost = by_end[:, np.minimum(lots.feedstock[chosen], len(costs) - 1), origin]
-        if not (emits or (leg.co2_t_per_t_km and problem.carbon.price_per_t)):
-            return cost, cost[:, :0]
-        co2 = np.nan_to_num(leg.km[origin, ends].T, posinf=0) * leg.co2_t_per_t_km
-        return cost + problem.carbon.price_per_t * co2, co2
+    def of_lots(table: Floats, ends: slice) -> Floats:  # site, lot
+        by_site = np.ascontiguousarray(table[:, :, ends].transpose(2, 0, 1))
+        return by_site[:, np.minimum(lots.feedstock, len(table) - 1), lots.origin]
 
-    def blocks() -> Iterator[tuple[Flags, Floats, Floats]]:
-        step = max(_CELLS_AT_ONCE // max(len(every), 1), 1)
-        to_sites = [(problem.direct, supplied), (problem.onward, treated)][: 1 + bool(len(treated))]
-        for places, legs in (
-            (problem.sites, to_sites),
-            (problem.depots, [(problem.inbound, supplied)]),
-        ):
-            for top in range(0, len(places.ids), step):
-                if stop():
-                    raise StoppedError
-                ends = slice(top, top + step)
-                cost, co2 = zip(*(block(leg, chosen, ends) for leg, chosen in legs), strict=True)
-                yield (places.allowed | places.existing)[ends], np.hstack(cost), np.hstack(co2)
+    def ways(ends: slice) -> list[tuple[Floats, Floats | float]]:
+        found: list[tuple[Floats, Floats | float]] = []
+        if not problem.treatment.required:
+            cost, co2 = of_lots(distinct_tariffs(direct), ends), np.zeros(())
+            if direct.co2_t_per_t_km:
+                co2 = (
+                    np.nan_to_num(of_lots(direct.km[None], ends), posinf=0) * direct.co2_t_per_t_km
+                )
+                cost += price * co2
+            found.append((cost, co2))
+        if via:
+            co2 = np.zeros(()) if via.co2 is None else of_lots(via.co2[None], ends)
+            found.append((of_lots(via.cost, ends), np.nan_to_num(co2, posinf=0)))
+        return found
 
-    counts, items, costs, emitted = [np.zeros(1, np.intp)], [], [], [np.zeros(0)]
-    for usable, cost, co2 in blocks():
-        routed = np.isfinite(cost) & usable[:, None]
+    counts, items, costs, emitted = [np.zeros(1, np.intp)], [], [], []
+    step = max(_CELLS_AT_ONCE // max(len(lot), 1), 1)
+    for top in range(0, len(sites.ids), step):
+        if stop():
+            raise StoppedError
+        found = ways(ends := slice(top, top + step))
+        routed = np.any([np.isfinite(cost) for cost, _ in found], axis=0) & usable[ends, None]
         counts.append(routed.sum(axis=1))
-        items.append(np.broadcast_to(every[: cost.shape[1]].astype(np.int32), cost.shape)[routed])
-        costs.append(cost[routed])
+        items.append(np.broadcast_to(lot, routed.shape)[routed])
+        costs.append(np.array([cost[routed] for cost, _ in found]))
         if emits:
-            emitted.append(co2[routed])
-    return Routes(np.concatenate(counts).cumsum(), *map(np.concatenate, (items, costs, emitted)))
+            emitted.append(
+                np.array([np.broadcast_to(co2, routed.shape)[routed] for _, co2 in found])
+            )
+    co2 = np.hstack(emitted) if emits else np.zeros((0, 0))
+    return Routes(np.concatenate(counts).cumsum(), np.concatenate(items), np.hstack(costs), co2)
 
 
 def _lines(problem: Problem, outlets: Outlets, capped: bool) -> Routes:
@@ -203,12 +201,12 @@ def _lines(problem: Problem, outlets: Outlets, capped: bool) -> Routes:
     market = outlets.market[outlet]
     co2 = markets.km[site, market] * markets.co2_t_per_km[market] - markets.avoided_co2_t[market]
     cost = markets.cost[site, market] - markets.price[market] + problem.carbon.price_per_t * co2
-    rows = (len(problem.sites.ids) + len(problem.depots.ids)) * products
-    start = np.searchsorted(site * products + markets.product[market], np.arange(rows + 1))
-    return Routes(start, outlet.astype(np.int32), cost, co2 if capped else np.zeros(0))
+    rows = np.arange(len(problem.sites.ids) * products + 1)
+    start = np.searchsorted(site * products + markets.product[market], rows)
+    return Routes(start, outlet.astype(np.int32), cost[None], co2[None][: int(capped)])
 
 
 def some_arcs(arcs: Routes, kept: Flags) -> Routes:
     at = np.flatnonzero(kept)
-    co2 = arcs.co2[at] if len(arcs.co2) else arcs.co2
-    return Routes(np.searchsorted(at, arcs.start), arcs.item[at], arcs.cost[at], co2)
+    co2 = arcs.co2.take(at, axis=1) if len(arcs.co2) else arcs.co2
+    return Routes(np.searchsorted(at, arcs.start), arcs.item[at], arcs.cost.take(at, axis=1), co2)
