@@ -9,6 +9,8 @@ from gisdata.layers import read_layer
 @pytest.fixture(autouse=True)
 def _no_library_warnings():
     with warnings.catch_warnings(action="error"):
+        # pyproj draws this from NumPy before 2.4, for an array of one point.
+        warnings.filterwarnings("ignore", "Conversion of an array with ndim", DeprecationWarning)
         yield
 
 

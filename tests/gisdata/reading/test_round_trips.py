@@ -140,8 +140,12 @@ def test_distance_tables(folder, data, layout, marks, form, encoding):
         rows = [["origin", "destination", "km"], *data.draw(st.permutations(pairs))]
     save_text(folder / "km.csv", rows, form, encoding)
 
+    def warn(message):
+        """1.001 among large whole numbers is read as written, but is rightly doubted."""
+        assert "its point may separate thousands" in message
+
     def read(decimal):
-        options = {"key": "transport.matrix", "decimal": decimal, "warn": pytest.fail}
+        options = {"key": "transport.matrix", "decimal": decimal, "warn": warn}
         return read_matrix(folder / "km.csv", origins, sites, **options)[0]
 
     assert settled(read, marks[0]).tolist() == km
