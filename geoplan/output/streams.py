@@ -21,7 +21,8 @@ class _Tolerant(io.RawIOBase):
         return True
 
     def isatty(self) -> bool:
-        return self._target is not None and self._target.isatty()
+        # colorama, which Numba loads if it is there, asks as Python exits.
+        return self._target is not None and not self._target.closed and self._target.isatty()
 
     def fileno(self) -> int:
         return super().fileno() if self._target is None else self._target.fileno()
