@@ -1,6 +1,7 @@
-"""Draws docs/keys.md from the schemas: `python docs/make_keys.py`."""
+"""Draws the key reference, docs/keys*.md, from the schemas: `python docs/make_keys.py`."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -9,53 +10,106 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from geoplan.core.kinds import KINDS, model_for
-from geoplan.study.schema import LayerSection, Study
+from geoplan.domain.biomass import Feedstock, SupplySection
+from geoplan.domain.distances import MatrixSection
+from geoplan.domain.exclusions import Exclusion
+from geoplan.domain.finance import Finance
+from geoplan.domain.haulage import RoadSource, Transport
+from geoplan.study.schema import FileSection, LayerSection, SolverSection, Study
 
-PAGE = Path(__file__).with_name("keys.md")
+Schema = type[BaseModel]
+Links = dict[Schema, str]
+"""Where each schema that has been drawn stands."""
+
+_SHARED: dict[Schema, str] = {
+    FileSection: "Every file",
+    LayerSection: "Every layer",
+    Feedstock: "Feedstocks",
+    SupplySection: "Supply",
+    Exclusion: "Exclusions",
+    RoadSource: "Roads",
+    MatrixSection: "Distance tables",
+    Transport: "Haulage",
+    Finance: "Finance",
+    SolverSection: "Solver",
+    Study: "Every study",
+}
+"""Keys that several tables take, and their headings. Each comes after those that it uses."""
+
+_MARK = "<!-- `python docs/make_keys.py` draws this page from the schemas. -->\n"
 _OPENING = """\
 # Study keys
 
-Every key of every kind of study. `NAME` stands for a name of your own, and a unit ends a key's
-name. Tonnes are wet tonnes a year. Where a key describes the features of a layer, it is one number
-for all or a column's name in quotes. [The study file](study.md) gives the general rules.
-
-`python docs/make_keys.py` draws this page from the schemas.
+This page has the keys that several tables share, and each [kind of study](#by-kind-of-study) has a
+page for its own. `NAME` stands for a name of your own, and `TABLE` for the table that takes
+the keys. [The study file](study.md) gives the rules for units, paths and columns.
 """
 
 
-def page() -> str:
-    parts = [_OPENING, "## Every study\n", _table(Study.model_fields)]
-    parts += ["## Every layer\n", _table(LayerSection.model_fields)]
+def pages() -> dict[str, str]:
+    """The text of each page, by its file's name."""
+    shared, links, drawn = [_OPENING], Links(), {}
+    for schema, title in _SHARED.items():
+        path = "" if schema is Study else "TABLE"
+        at = 1 if schema is Study else len(shared)  # drawn last, but read first
+        shared[at:at] = _section(schema, path, title, _one_line(schema.__doc__), "keys.md", links)
+    shared.append("## By kind of study\n")
     for kind in KINDS:
-        parts += [f"## {kind}\n", *_sections(model_for(kind).study, "", {})]
-    return "\n".join(parts)
-
-
-def _sections(schema: type[BaseModel], name: str, seen: dict[type, str]) -> Iterator[str]:
-    if name:
-        yield f"### `[{name}]`\n"
-    if schema in seen:
-        yield f"As `[{seen[schema]}]`.\n"
-        return
-    seen[schema] = name
-    shared = LayerSection.model_fields if name else Study.model_fields
-    reads_a_file = {"path", "layer", "filter"} <= set(schema.model_fields)
-    also = " It takes the [keys of a layer](#every-layer)." if reads_a_file else ""
-    yield f"{_one_line(schema.__doc__)}{also}\n"
-    inner = {key: _inner(field.annotation) for key, field in schema.model_fields.items()}
-    own = {
-        field.alias or key: field
-        for key, field in schema.model_fields.items()
-        if not inner[key] and not (key in shared and (reads_a_file or not name))
+        name, study = f"keys-{kind}.md", model_for(kind).study
+        about = f"{_one_line(study.__doc__)} [Its page]({kind}.md) explains the model."
+        parts = list(_section(study, "", "Top level", about, name, dict(links)))
+        drawn[name] = [f"# Keys of `{kind}`\n", *parts]
+        tables = re.findall(r"^## (`.*`)$", "\n".join(parts), re.MULTILINE)
+        listed = ", ".join(_link(title, name) for title in ["Top level", *tables])
+        shared += [f"### {kind}\n", f"{listed}.\n"]
+    return {
+        name: "\n".join([*parts, _MARK]).replace(f"]({name}#", "](#")
+        for name, parts in {"keys.md": shared, **drawn}.items()
     }
-    if own:
-        yield _table(own)
-    for key, found in inner.items():
-        if found:
-            yield from _sections(found[0], f"{name}.{key}{found[1]}".lstrip("."), seen)
 
 
-def _inner(annotation: Any) -> tuple[type[BaseModel], str] | None:
+def _section(
+    schema: Schema, path: str, title: str, about: str, page: str, links: Links
+) -> Iterator[str]:
+    """A table's own keys, with links to those that stand elsewhere; then the tables within it."""
+    fields = _accepted(schema)
+    bases = [base for base in links if issubclass(schema, base) and _own(base, links) & {*fields}]
+    own = {key: field for key, field in fields.items() if key in _own(schema, links, new=True)}
+    inner = {key: found for key, field in own.items() if (found := _inner(field.annotation))}
+    rows = {field.alias or key: field for key, field in own.items() if key not in inner}
+
+    yield f"{'###' if '.' in path.replace('.NAME', '') else '##'} {title}\n"
+    taken = ", ".join(links[base] for base in reversed(bases))
+    yield f"{about}\n" + (f"\n{'Further keys' if own else 'Keys'}: {taken}.\n" if taken else "")
+    if rows:
+        yield _table(rows)
+    links.setdefault(schema, _link(title, page))
+    for key, (table, names) in inner.items():
+        name = f"{path}.{key}{names}".lstrip(".")
+        said = _one_line(own[key].description)
+        if table not in links or not said:  # else its docstring is about every use, not this one
+            said = max(said, _one_line(table.__doc__), key=len)
+        yield from _section(table, name, f"`[{name}]`", said, page, links)
+
+
+def _accepted(schema: Schema) -> dict[str, FieldInfo]:
+    """A model refuses an inherited key by allowing it no value but None."""
+    schema.model_rebuild()  # it resolves forward references
+    return {k: f for k, f in schema.model_fields.items() if f.annotation is not type(None)}
+
+
+def _own(schema: Schema, links: Links, *, new: bool = False) -> set[str]:
+    """Keys that no drawn base has in the same form. With `new`, the schema counts as its base."""
+    bases = [base for base in links if issubclass(schema, base) and (new or base is not schema)]
+    known = [(key, *_facts(field)) for base in bases for key, field in base.model_fields.items()]
+    return {key for key, field in _accepted(schema).items() if (key, *_facts(field)) not in known}
+
+
+def _facts(field: FieldInfo) -> tuple[object, ...]:
+    return _inner(field.annotation) or (_default(field), field.description)
+
+
+def _inner(annotation: Any) -> tuple[Schema, str] | None:
     """The table that a key holds, and the user's names that lead to it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation, ""
@@ -63,6 +117,11 @@ def _inner(annotation: Any) -> tuple[type[BaseModel], str] | None:
         if found := _inner(member):
             return found[0], (".NAME" if get_origin(annotation) is dict else "") + found[1]
     return None
+
+
+def _link(title: str, page: str) -> str:
+    anchor = re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+    return f"[{title}]({page}#{anchor})"
 
 
 def _table(fields: dict[str, FieldInfo]) -> str:
@@ -84,4 +143,5 @@ def _one_line(text: str | None) -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for file, text in pages().items():
+        Path(__file__).with_name(file).write_text(text, encoding="utf-8")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from geoplan.api import check, load, run
     from geoplan.core.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InfeasibleError", "InputError", "Result", "TimeLimitError", "check", "load", "run"]
 
 

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
@@ -21,8 +22,6 @@ def blocks(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
 def test_commands_and_scripts_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.name == "README.md":
-        cli("example", "johor")
     names = {}
     for language, file, text in blocks(page):
         if file:
@@ -49,9 +48,32 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_key_reference_is_current_and_explains_every_key():
-    drawn = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["page"]()
-    assert drawn == (ROOT / "docs" / "keys.md").read_text(encoding="utf-8")
-    assert re.findall(r".*\|  \|$", drawn, re.MULTILINE) == []
+    drawn = runpy.run_path(str(ROOT / "docs" / "make_keys.py"))["pages"]()
+    assert drawn == {page.name: page.read_text("utf-8") for page in ROOT.glob("docs/keys*.md")}
+    assert re.findall(r".*\|  \|$", "".join(drawn.values()), re.MULTILINE) == []
+
+
+def test_the_key_reference_offers_a_distance_table_only_where_one_is_read():
+    def transport(kind):
+        page = (ROOT / "docs" / f"keys-{kind}.md").read_text("utf-8")
+        return page.split("## `[transport]`")[1].split("\n#")[0]
+
+    assert "#distance-tables" in transport("network")
+    assert not re.search("#distance-tables|`matrix", transport("trigen"))
+
+
+@pytest.mark.slow
+def test_the_site_has_its_maths_and_linked_files_and_loads_nothing_from_elsewhere(tmp_path):
+    pytest.importorskip("mkdocs", reason="install the docs extra")
+    build = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", tmp_path]
+    subprocess.run([*build, "--no-strict"], cwd=ROOT, check=True)  # CI's docs stage is strict
+    site = {page.parent.name: page.read_text("utf-8") for page in tmp_path.rglob("index.html")}
+    assert "<mtable" in site["trigen"] and "<span>(21)</span>" in site["trigen"]
+    assert "../source/examples/compare_haulage_rates.py/" in site["python"]
+    assert "geoplan" in site["compare_haulage_rates.py"].split("<code>")[-1]
+    for name, page in site.items():
+        assert 'class="arithmatex"' not in page, name
+        assert not re.search(r'<(script|link|img)[^>]*="(https?:)?//', page), name
 
 
 def test_the_haulage_script(cli, tmp_path, monkeypatch, capsys):

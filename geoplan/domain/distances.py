@@ -35,7 +35,7 @@ class MatrixColumns(Section):
 
 
 class MatrixSection(Section):
-    """A section whose distances may come from a table."""
+    """Distances that come from a table of your own."""
 
     matrix: Source | None = None
     """A table of this leg's distances, long or wide, instead of measuring them."""

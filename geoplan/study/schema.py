@@ -183,7 +183,7 @@ class FileSection(Section):
 
 
 class LayerSection(FileSection):
-    """Features that have names."""
+    """Features with names, and a table to join to them."""
 
     id: str | None = None
     """Column of unique names. Without it, a feature's name is its number in the file."""
