@@ -3,7 +3,8 @@
 | Module | Job |
 |---|---|
 | `shortage` | The least by which a plan must miss a requirement, from an elastic model |
-| `cleanest` | The least emissions of a study that is too large for that |
+| `reduction` | A smaller problem that falls short by as much |
+| `cleanest` | The least emissions of a study that is too large for the elastic model |
 | `sums` | What totals alone prove, in one year of one future |
 | `limits` | Which limits cause a shortage, found by lifting each |
 | `facts`, `diagnosis` | Those limits and that shortage, in a planner's words |

@@ -1,13 +1,15 @@
 """Says why a study has no plan: what falls short, when, by how much, and for which limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from geoplan.core.solver import Solver
+from geoplan.network.formulation.algebra import Index
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
-from geoplan.network.infeasibility.facts import Facts, either, mw
+from geoplan.network.infeasibility.facts import Facts, either, mw, whole
 from geoplan.network.infeasibility.limits import LIFTS, causes
 from geoplan.network.infeasibility.shortage import (
     TRACE,
@@ -97,26 +99,29 @@ class Diagnosis:
         rows = (cell == number) & (found.weighted > TRACE / len(cell))
         text = getattr(self, f"_{requirement}")(facts, found, rows)
         if not found.is_least:
-            text += " That is the nearest plan found in the time; every plan falls short."
+            text = text.replace("At most", "In the best plan found,").replace("at most ", "")
+            text += " Time ran out to find the nearest plan, but every plan falls short."
         others = cells[:, (totals > TRACE) & (np.arange(len(totals)) != number)]
         text += self._also(dict(zip(axes, others, strict=True)), worst)
         opening = self._opening(year, worst.get("season"))
         if requirement == "capital":
             return f"{opening} {text}"
-        limits = causes(problem, kept, requirement, found.total, year.too_tight(), self.solver)
+        evident = year.too_tight() if year.tonnes.any() else ["fuel"]
+        limits = causes(problem, kept, requirement, found.bound, evident, self.solver)
         why = facts.describe(limits) or self._no_single_limit(facts, decided=found.is_least)
         return f"{opening} {text}\n{why}"
 
     def _no_single_limit(self, facts: Facts, *, decided: bool) -> str:
         limits = [name for name, lift in LIFTS.items() if lift(self.problem)]
         why = "No one limit is the cause" if decided else "The cause was not found in the time"
-        told = [name for name in limits if name in ("capacity", "reach", "storage", "acceptance")]
-        facts_told = facts.describe(told).replace("The limit is", "One limit is")
-        return f"{why}. Ease several together, of {listing(limits, len(limits))}.\n{facts_told}"
+        told = facts.describe([name for name in limits if name in ("capacity", "reach")])
+        return f"{why}. Ease several together, of {', '.join(limits)}.\n{told}".replace(
+            "The limit is", "One limit is"
+        )
 
-    def _also(self, others: dict[str, np.ndarray], worst: dict[str, int]) -> str:
+    def _also(self, others: Index, worst: dict[str, int]) -> str:
         periods = self.problem.periods
-        names = {
+        names: dict[str, Sequence[object]] = {
             "future": periods.futures,
             "phase": periods.phases,
             "season": periods.seasons,
@@ -144,10 +149,10 @@ class Diagnosis:
 
     def _collection(self, facts: Facts, found: Shortage, rows: Flags) -> str:
         asked_t = self.problem.collect_share * facts.year.tonnes.sum()
-        left_t = found.missing[rows].sum()
+        left_t = min(found.missing[rows].sum(), asked_t)
         return (
             f"supply.collect_share asks for {asked_t:,.0f} t a year, and at most "
-            f"{asked_t - left_t:,.0f} t can be collected, which is {_up(left_t):,} t short."
+            f"{asked_t - left_t:,.0f} t can be collected, which is {whole(left_t)} t short."
         )
 
     def _load(self, facts: Facts, found: Shortage, rows: Flags) -> str:
@@ -178,16 +183,16 @@ class Diagnosis:
 
     def _carbon(self) -> Finding | None:
         """A cap holds in every future, so the least that can be met is that of the whole study."""
-        problem, kept, whole = self.problem, self.failure.kept, self.inputs.problem
-        if is_large(whole):
+        problem, kept, entire = self.problem, self.failure.kept, self.inputs.problem
+        if is_large(entire):
             return self._carbon_by_search()
-        found = least_shortage(whole, kept, "carbon", self.solver)
-        if found is None and whole is not problem:
+        found = least_shortage(entire, kept, "carbon", self.solver)
+        if found is None and entire is not problem:
             found = least_shortage(problem, kept, "carbon", self.solver)
         if found is None or found.total <= TRACE:
             return None
         over = found.weighted > TRACE / len(found.weighted)
-        caps = whole.carbon.max_t[found.at["phase"][over]].tolist()
+        caps = entire.carbon.max_t[found.at["phase"][over]].tolist()
         excess = dict(zip(caps, found.missing[over].tolist(), strict=True))
         least = "the least that can be met" if found.is_least else "the least found in the time"
         told = [f"{self._cap(cap)}, and {least} is {_up(cap + t):,} t" for cap, t in excess.items()]

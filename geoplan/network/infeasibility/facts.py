@@ -87,7 +87,7 @@ class Facts:
         )
 
     def _acceptance(self) -> str:
-        refused = ~self.problem.plants.accepts.all(axis=0)
+        refused = ~self.problem.plants.accepts.all(axis=0) & self.year.tonnes.any(axis=1)
         names = listing(np.array(self.problem.feedstocks.names)[refused])
         return (
             f"not every plant accepts the {self.year.tonnes[refused].sum():,.0f} t of {names}. "
@@ -139,7 +139,8 @@ class Facts:
         )
 
     def _capacity(self) -> str:
-        problem, year, facts, remedies = self.problem, self.year, [], list[object]()
+        problem, year = self.problem, self.year
+        facts, keys, more = list[str](), list[str](), list[str]()
         for noun, places, usable, section in (
             ("site", problem.sites, year.scope.sites, self.study.sites),
             ("depot", problem.depots, year.scope.depots, self.study.depots),
@@ -154,10 +155,10 @@ class Facts:
                 fact += f", taking at most {room_t.sum():,.0f} t a year"
             facts.append(fact)
             for key in ("max_open", "max_intake_t", "force_shut", "exclude", "max_road_km"):
-                if section and key in section.changed_keys():
-                    remedies.append(f"loosen {noun}s.{key}")
-            remedies.append(len(room_t) >= usable.sum() and f"add {noun}s")
-        remedies.append(self.study.plants and "add larger plants")
+                keys += [f"{noun}s.{key}"] if section and key in section.changed_keys() else []
+            more += [f"{noun}s"] if len(room_t) >= usable.sum() else []
+        more += ["larger plants"] if self.study.plants else []
+        remedies = keys and f"loosen {' or '.join(keys)}", more and f"add {' or '.join(more)}"
         remedy = "Remove plan_from to plan anew" if year.kept else either(remedies)
         return f"{'; '.join(facts)}. {remedy}"
 

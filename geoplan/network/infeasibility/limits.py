@@ -113,7 +113,7 @@ def causes(
     evident: list[str],
     solver: Solver,
 ) -> list[str]:
-    """The limits behind a shortage of this `total`. Sums have shown the `evident` ones to bind."""
+    """The limits behind a shortage of at least `total`. Sums show the `evident` ones to bind."""
     names = [name for name in LIFTS if name not in _NO_CAUSE.get(requirement, ())]
     lifted = {name: changed for name in names if (changed := LIFTS[name](problem))}
     gains = dict.fromkeys(lifted, 0.0)

@@ -6,7 +6,7 @@ before it hold, and those after it are dropped. So the first that falls short is
 
 import copy
 import time
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -16,13 +16,12 @@ from geoplan.core.program import Program
 from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.algebra import Index
-from geoplan.network.formulation.cuts import SUPPORTED_RULES
 from geoplan.network.formulation.restrictions import Restrictions
-from geoplan.network.formulation.rules import rules_beyond
+from geoplan.network.infeasibility.reduction import Reduced, firm_rates
 from geoplan.network.plan import Design
-from geoplan.network.problem import Places, Problem, Storage
+from geoplan.network.problem import Problem
 from geoplan.network.solve.arcs import count_arcs, find_arcs
-from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.geodesy import Floats, Ints
 
 Requirement = Literal["capital", "load", "demand", "collection", "carbon"]
 _ROWS: dict[Requirement, tuple[str, ...]] = {
@@ -70,10 +69,6 @@ def within(solver: Solver, seconds: float) -> Solver:
     return clock
 
 
-def firm_rates(problem: Problem) -> Floats:  # future, phase, season, market
-    return np.where(np.isinf(problem.markets.shortfall_cost), problem.least, 0.0)
-
-
 def requirements(problem: Problem, kept: Design | None) -> list[Requirement]:
     """Those that the problem could miss, in order."""
     must_stand = bool((kept or Design.given(problem)).sites.any())
@@ -93,7 +88,13 @@ def least_shortage(
     """None if even the rules before the requirement cannot be kept."""
     if solver.stopped:
         raise UndecidedError
-    formulation = _formulate(problem, kept, by_reach=requirement != "carbon")
+    if problem.collect_share == 1:  # as one row a year, and not an equation for each lot
+        problem = replace(problem, collect_share=1 - 1e-12)
+    small = Reduced.of(problem, kept, by_reach=requirement != "carbon")
+    if count_arcs(small.problem, small.scope) > MOST_ARCS:
+        raise UndecidedError
+    arcs = find_arcs(small.problem, small.scope, small.scope, None, depth=1)
+    formulation = formulate(small.problem, small.scope, arcs, Restrictions(), tighten=False)
     program, rows, at = _elastic(formulation, kept, requirement)
     slack, weight = _slacks(formulation.problem, requirement, at)
     sign = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
@@ -114,6 +115,9 @@ def least_shortage(
     if found.values is None or found.bound <= TRACE / 2 < TRACE < found.objective:
         raise UndecidedError
     missing = found.values[formulation.model.columns :][slack]
+    if requirement == "demand":
+        at, missing, row = small.by_market(at, missing)
+        slack = slack[row]
     return Shortage(found.objective, found.bound, at, missing, missing * weight[slack])
 
 
@@ -152,65 +156,5 @@ def _slacks(problem: Problem, requirement: Requirement, at: Index) -> tuple[Ints
     else:
         markets = problem.markets
         peak = np.bincount(markets.product, firm_rates(problem).max(axis=(0, 1, 2)))
-        # Among equal totals, the markets that are dearest to reach go short.
-        nearness = 1 / (1 + np.argsort(np.argsort(markets.cost.min(axis=0, initial=np.inf))))
-        asked = (peak[markets.product] / (1 + 1e-4 * nearness))[at["market"]]
-        asked = asked / periods.season_share[at["season"]]
+        asked = peak[markets.product[at["market"]]] / periods.season_share[at["season"]]
     return slack, _WHOLE / np.where(asked > 0, asked, 1)
-
-
-def _formulate(problem: Problem, kept: Design | None, *, by_reach: bool) -> Formulation:
-    """With `by_reach`, only which routes exist matters, and so most places are alike."""
-    if problem.collect_share == 1:  # as one row a year, and not an equation for each lot
-        problem = replace(problem, collect_share=1 - 1e-12)
-    scope = kept or Design.everything(problem)
-    if by_reach and not rules_beyond(problem, SUPPORTED_RULES):
-        problem = _with_supply_merged(problem)
-        scope = kept or _enough_places(problem)
-    if count_arcs(problem, scope) > MOST_ARCS:
-        raise UndecidedError
-    arcs = find_arcs(problem, scope, scope, None, depth=1)
-    return formulate(problem, scope, arcs, Restrictions(), tighten=False)
-
-
-def _with_supply_merged(problem: Problem) -> Problem:
-    storage = problem.supply.storage
-    routes = np.isfinite(problem.direct.km), np.isfinite(problem.inbound.km)
-    limited = storage.allowed & np.isfinite(storage.max_t)
-    groups = _groups(np.hstack(routes), storage, apart=limited)
-    others = (np.arange(len(of.ids)) for of in (problem.depots, problem.sites, problem.markets))
-    merged = problem.part(np.array([group[0] for group in groups]), *others)
-    tonnes = np.column_stack([problem.supply.tonnes[:, group].sum(axis=1) for group in groups])
-    return replace(merged, supply=replace(merged.supply, tonnes=tonnes))
-
-
-def _groups(routes: Flags, storage: Storage, apart: Flags) -> list[list[int]]:
-    """The places with the same routes and the same store, but for those kept `apart`."""
-    terms = np.column_stack([getattr(storage, field.name) for field in fields(storage)])
-    groups: dict[object, list[int]] = {}
-    for number, row in enumerate(np.packbits(routes, axis=1)):
-        key = number if apart[number] else (row.tobytes(), terms[number].tobytes())
-        groups.setdefault(key, []).append(number)
-    return list(groups.values())
-
-
-def _enough_places(problem: Problem) -> Design:
-    legs = problem.direct.km, problem.inbound.km, problem.onward.km, problem.markets.cost
-    direct, inbound, onward, lines = map(np.isfinite, legs)
-    total_t, everything = float(problem.offered_t.max()), Design.everything(problem)
-    site_routes = np.hstack([direct.T, onward.T, lines])
-    sites = _largest(problem.sites, site_routes, np.inf if problem.plants else total_t)
-    depots = _largest(problem.depots, np.hstack([inbound.T, onward]), total_t)
-    return everything & Design(sites, sites[problem.plants.site], depots)
-
-
-def _largest(places: Places, routes: Flags, total_t: float) -> Flags:
-    """Of places that differ only in size, the largest that could all be of use."""
-    kept = places.forced | places.existing
-    unlimited = np.isinf(total_t) or places.storage.allowed.any()
-    for group in _groups(routes, places.storage, apart=places.existing):
-        usable = np.array(group)[places.allowed[group]]
-        usable = usable[np.argsort(-places.max_intake_t[usable], kind="stable")]
-        useful = int((places.max_intake_t[usable].cumsum() < total_t).sum()) + 1
-        kept[usable[: None if unlimited else useful][: places.max_open]] = True
-    return kept

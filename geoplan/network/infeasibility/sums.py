@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from geoplan.network.formulation import cuts
-from geoplan.network.infeasibility.shortage import firm_rates
+from geoplan.network.infeasibility.reduction import firm_rates
 from geoplan.network.plan import Design
 from geoplan.network.problem import POWER, Places, Problem
 from gisdata.geodesy import Flags, Floats
@@ -51,7 +51,7 @@ class Year:
     @cached_property
     def tonnes(self) -> Floats:  # feedstock, supply
         problem = self.problem
-        return problem.supply.tonnes * problem.periods.supply_scale[self.future, self.phase]
+        return problem.supply.tonnes * float(problem.periods.supply_scale[self.future, self.phase])
 
     @cached_property
     def needed_t(self) -> float:
@@ -60,7 +60,7 @@ class Year:
     @cached_property
     def demanded(self) -> Floats:  # season, product
         products = np.eye(len(self.problem.products))[self.problem.markets.product]
-        return firm_rates(self.problem)[self.future, self.phase] @ products
+        return np.asarray(firm_rates(self.problem)[self.future, self.phase] @ products)
 
     @cached_property
     def _yields(self) -> Floats:  # plant, fuel, product
@@ -116,7 +116,7 @@ class Year:
         stranded = ~(direct[:, outlets].any(axis=1) | inbound[:, through].any(axis=1))
         fed = scope.sites & (direct.any(axis=0) | onward[inbound.any(axis=0)].any(axis=0))
         firm = firm_rates(problem)[self.future, self.phase].any(axis=0)
-        return stranded & self.tonnes.any(axis=0), ~lines[fed].any(axis=0) & firm
+        return np.asarray(stranded & self.tonnes.any(axis=0)), ~lines[fed].any(axis=0) & firm
 
     def too_tight(self) -> list[str]:
         """The limits that leave no plan, whatever else is done."""
