@@ -317,7 +317,7 @@ def in_regions(study, count):
 
 @contextmanager
 def searching(way):
-    """`plain` is HiGHS alone on every arc. `forced` takes the accelerators however small the study."""
+    """`plain` is HiGHS alone on every arc. `forced` takes the accelerators at any size."""
     small = {"plain": math.inf, "forced": 0}[way]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "SMALL_ARCS", small)

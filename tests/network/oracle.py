@@ -179,7 +179,8 @@ class Year:
             for row, (s, share) in itertools.product(records(table), enumerate(shares)):
                 least, most = ("least", row["id"], s), ("most", row["id"], s)
                 self.limits[least] = given(table, row, f"min_{rate}") * share, INF
-                self.limits[most] = 0, given(table, row, f"max_{rate}", INF) * share
+                limit = given(table, row, f"max_{rate}", INF)
+                self.limits[most] = 0, limit if limit == INF else limit * share
                 if (penalty := table.get(f"shortfall_cost_per_{unit}")) is not None:
                     self.column(penalty, [(least, 1)])
                 for site, km in routes(way, row["id"], "destination", "origin"):
@@ -248,7 +249,7 @@ def _subsets(table):
 
 
 class Oracle:
-    """A design is a `Stage` for each phase. `costs` has a row for each, and a column for each future."""
+    """A design is a `Stage` for each phase. `costs` is by design and future."""
 
     def __init__(self, study):
         self.study, self.plants = study, all_plants(study)
@@ -314,7 +315,8 @@ class Oracle:
         """Each design's mean cost or greatest regret; infinite unless it is allowed and works."""
         costs = np.where([[allowed(design)] for design in self.designs], self.costs, INF)
         if self.study.get("decision") != "regret" or np.isinf(costs.min(axis=0)).any():
-            return costs @ self.probability
+            works = np.isfinite(costs).all(axis=1)
+            return np.where(works, np.nan_to_num(costs, posinf=0) @ self.probability, INF)
         return (costs - costs.min(axis=0)).max(axis=1)
 
     def least_where(self, values, holds):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -9,19 +10,21 @@ import pytest
 import geoplan
 from geoplan.core.monitor import Monitor
 from geoplan.core.solver import Solver
+from geoplan.network.formulation.cuts import needed_t
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.inputs import read_inputs
 from geoplan.network.plan import Design
 from geoplan.network.solve.incumbent import Incumbent
 from geoplan.network.solve.lagrangian.ascent import Ascent
+from geoplan.network.solve.lagrangian.depots import depot_echelon, ways_through
 from geoplan.network.solve.lagrangian.dual import Dual
 from geoplan.network.solve.lagrangian.relaxation import Relaxation
 from geoplan.network.solve.lagrangian.seasons import SeasonPrices, no_season_prices, season_prices
 from geoplan.network.solve.lagrangian.start import first_multipliers
 from geoplan.network.solve.milp import solve_whole
 from geoplan.network.solve.task import Task
-from tests.network.helpers import FEATURES, chain_study, seeds
+from tests.network.helpers import FEATURES, chain_study, searching, seeds
 from tests.network.oracle import Oracle
 
 
@@ -39,8 +42,8 @@ class Case:
         sites, plants = problem.sites.ids, problem.plants
         options = [*plants.options, ("old", "old")]
         units = [(sites[j], *options[o]) for j, o in zip(plants.site, plants.option, strict=True)]
-        self.has_unit = self._holds([*(units or sites), *problem.depots.ids])
-        self.has_place = self._holds([*sites, *problem.depots.ids])
+        self.has_unit = self._holds(units or sites)
+        self.has_place, self.has_depot = self._holds(sites), self._holds(problem.depots.ids)
         self.works = np.isfinite(self.oracle.costs).all(axis=1)
         self.costs = np.where(self.works[:, None], self.oracle.costs, 0)
         self.rounding = 1e-7 * max(np.abs(self.costs).max(), 1)
@@ -49,7 +52,7 @@ class Case:
 
     def _holds(self, things):  # design, phase, thing
         stands = [[frozenset().union(*stage) for stage in d] for d in self.oracle.designs]
-        return np.array([[[one in stage for one in things] for stage in d] for d in stands])
+        return np.array([[[one in stage for one in things] for stage in d] for d in stands], bool)
 
     def hold(self, kind, bounds, values, among):
         """Each bound is at most the least value of the designs that it speaks of."""
@@ -63,7 +66,10 @@ class Case:
         self.slack[kind] = (1 - bounds[known] / truth[known]).min(initial=self.slack[kind])
 
     def check(self, dual, multipliers, fixing=None):
-        values, among = self.costs @ dual.weights, np.ones(len(self.costs), bool)
+        values, among = (
+            self.costs @ dual.weights - self.of_depots(dual),
+            np.ones(len(self.costs), bool),
+        )
         if fixing is None:
             fixing = dual.fixing(Design.everything(self.problem))
         else:
@@ -71,17 +77,36 @@ class Case:
             among &= (self.has_place >= fixing.places).all(axis=(1, 2))
         point, among = dual.at(multipliers, fixing), among[:, None, None]
         self.hold("bound", point.bound, values, among)
+        if math.isinf(point.bound):
+            return
         self.hold("with", point.bound_with(), values, among & self.has_unit)
-        free = np.zeros(fixing.places.shape, bool)
-        free[:, : len(self.problem.sites.ids)] = self.problem.sites.existing
-        without = np.full(free.shape, -np.inf)
-        for phase, place in np.argwhere(~free & ~fixing.places).tolist():
+        without = np.full(fixing.places.shape, -np.inf)
+        for phase, place in np.argwhere(~self.problem.sites.existing & ~fixing.places).tolist():
             without[phase, place] = point.bound_without(phase, place)
         self.hold("without", without, values, among & ~self.has_place)
 
     def dual(self):
-        duty_t = self.problem.collect_share * self.problem.offered_t
-        return Dual(self.problem, Restrictions(), duty_t, self.solver, never)
+        problem = self.problem
+        via = ways_through(problem, None, self.solver, never) if problem.depots.ids else None
+        duty_t = problem.collect_share * problem.offered_t
+        return Dual(problem, Restrictions(), duty_t, self.solver, never, via)
+
+    @cached_property
+    def echelon(self):
+        problem = depot_echelon(self.problem)
+        dual = Dual(problem, Restrictions(), needed_t(self.problem), self.solver, never)
+        ascent = Ascent(dual, dual.fixing(Design.everything(problem)), never)
+        ascent.climb(60, never)
+        return ascent
+
+    def of_depots(self, dual):
+        """The bound on what the depots cost, which the sites' bounds leave out."""
+        if not self.problem.treatment.required:
+            return self.problem.depots.fixed_cost @ self.problem.depots.forced
+        self.echelon.dual.weights = dual.weights
+        bound = self.echelon.prove(never).bound
+        assert math.isfinite(bound) or not self.works.any()
+        return bound if math.isfinite(bound) else 0
 
     def best_plan(self):
         goal = Goal(self.problem.periods.probability)
@@ -100,6 +125,9 @@ class Case:
         self.check(dual, ascent.multipliers)
         for spread in (0.001, 0.03, 0.3, 3):
             dual.weights = rng.dirichlet(np.ones(len(dual.weights)))
+            if problem.depots.ids:
+                premium = rng.uniform(0, 30 * spread, problem.supply.tonnes.shape)
+                dual.take_ways(ways_through(problem, premium, self.solver, never), never)
             if seasonal:
                 dual.fold_seasons(shaken(good, spread, rng))
             for centre in (start.multipliers, ascent.multipliers):
@@ -120,11 +148,12 @@ class Case:
             if number == 1 and problem.periods.seasons and (plan := self.best_plan()):
                 relaxation.learn_from(plan)
             relaxation.climb(40)
+            if number == 0:
+                relaxation.renew_tolls()
         self.hold("bound", relaxation.bound, values, np.ones((len(values), 1), bool))
-        units = np.hstack([relaxation.units_with, relaxation.depots_with])
-        self.hold("with", units, values, self.has_unit)
-        sites = self.has_place[:, -1, : len(problem.sites.ids)]
-        self.hold("with", relaxation.site_bounds(), values, sites)
+        self.hold("with", relaxation.units_with, values, self.has_unit)
+        self.hold("with", relaxation.depots_with, values, self.has_depot)
+        self.hold("with", relaxation.site_bounds(), values, self.has_place[:, -1])
 
 
 def shaken(prices, spread, rng):
@@ -139,7 +168,10 @@ def shaken(prices, spread, rng):
 def check(study, seed):
     case = Case(study)
     case.check_at_random(np.random.default_rng(seed))
-    case.check_the_whole_relaxation()
+    # The steps look at every arc in a small study, and at a core of them in a large one.
+    case.check_the_whole_relaxation(2)
+    with searching("forced"):
+        case.check_the_whole_relaxation(2)
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -215,3 +247,34 @@ def test_the_sum_of_the_echelons_comes_as_near():
         study["depots"]["transport"]["cost_per_t_km"] = 0.002
     slack = tightest(studies, lambda case: case.check_the_whole_relaxation(8))
     assert slack["bound"] < 4e-4
+
+
+def one_way_study(store, *, required=True):
+    """One mill, one depot and one site, with a harvest that must wait: every bound can be tight."""
+    study = chain_study(0, ["depots"], supply=1, sites=1, depots=1)
+    for table, keys in (("sites", {"force_open": ["j0"]}), ("depots", {"required": required})):
+        for key in ("max_intake_t", "max_open", "force_shut"):
+            study[table].pop(key, None)
+        study[table] |= keys
+    for leg in (study["depots"], study["depots"]["transport"], study["transmission"]):
+        leg["matrix"]["km"] = 40.0
+    study["transport"]["matrix"]["km"] = 500.0
+    study["depots"]["transport"]["cost_per_t_km"] = 1
+    study["supply"]["path"][["straw", "chips"]], study["supply"]["collect_share"] = [1e5, 0], 0
+    study["plants"] = {
+        "boiler": {"one": {"capacity_mw": 9, "efficiency": 0.3, "capital_cost": 1e6}}
+    }
+    study["markets"] = {"path": study["markets"]["path"], "id": "id", "min_mw": 1}
+    study["seasons"] = {"harvest": [7], "rest": [8, 9, 10, 11, 12, 1, 2, 3, 4, 5, 6]}
+    study["feedstocks"]["straw"]["harvest_months"] = [7]
+    study[store]["storage"] = {"loss_per_month": 0.05, "cost_per_t_month": 0.2}
+    return study
+
+
+@pytest.mark.parametrize("required", [True, False])
+@pytest.mark.parametrize("store", ["supply", "depots", "sites"])
+def test_what_is_lost_in_store_is_not_charged_for_the_rest_of_its_way(store, required):
+    case = Case(one_way_study(store, required=required))
+    case.check_at_random(np.random.default_rng(0))
+    case.check_the_whole_relaxation(3)
+    assert case.works.any()

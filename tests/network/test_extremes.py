@@ -5,7 +5,7 @@ import pytest
 
 from geoplan.network.infeasibility import is_plainly_infeasible
 from tests.network import test_bounds, test_enumeration
-from tests.network.helpers import chain_study
+from tests.network.helpers import chain_study, seeds
 
 YEAR = list(range(1, 13))
 THREE_PHASES = {"2030": {"demand_scale": 0}, "2034": {"capital_scale": 0}, "2036": {"years": 3}}
@@ -89,7 +89,6 @@ def check(seed):
     return test_enumeration.check(study)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds([20, 48], [*range(20), *range(21, 48)]))
 def test_costs_bounds_and_proofs_of_no_plan(seed):
     check(seed)

@@ -22,11 +22,18 @@ from geoplan.network.solve import NoPlanError
 _QUICK_S, _LONGEST_S = 3.0, 45.0
 
 
+def is_short_in_total(problem: Problem) -> bool:
+    """Whether sums alone prove that no plan exists. It takes a few passes over the distances."""
+    from geoplan.network.infeasibility.sums import years
+
+    return any(year.too_tight() for year in years(problem, None))
+
+
 def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
     """A quick proof that no plan exists. False proves nothing."""
-    from geoplan.network.infeasibility import cleanest, shortage, sums
+    from geoplan.network.infeasibility import cleanest, shortage
 
-    if any(year.too_tight() for year in sums.years(problem, None)):
+    if is_short_in_total(problem):
         return True
     clock = shortage.within(solver, min(solver.seconds_left, _QUICK_S))
     with suppress(shortage.UndecidedError):
