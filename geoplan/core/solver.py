@@ -198,7 +198,8 @@ class Solver:
         for name, value in settings.items():
             highs.setOptionValue(name, value)
         if listening := not (integer or finish) and highs.getNumCol() > _LONG_SOLVE_COLUMNS:
-            highs.cbSimplexInterrupt.subscribe(lambda event: self.stopped and event.interrupt())
+            for signal in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+                signal.subscribe(lambda event: self.stopped and event.interrupt())
         highs.run()
         # Simplex can fail to decide a programme that is only just infeasible.
         for method in () if integer else ("simplex", "ipm"):
@@ -209,6 +210,7 @@ class Solver:
                 highs.run()
         if listening:
             highs.cbSimplexInterrupt.clear()
+            highs.cbIpmInterrupt.clear()
         return self._solution(highs, integer=integer)
 
     def _show_gap(self, objective: float, bound: float) -> bool:

@@ -4,7 +4,7 @@ from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.core.solver import Solver
-from geoplan.network.infeasibility import explain, is_plainly_infeasible
+from geoplan.network.infeasibility import explain, is_plainly_infeasible, is_short_in_total
 from geoplan.network.inputs import Inputs, read_inputs, totals
 from geoplan.network.results import make_result
 from geoplan.network.schema import NetworkStudy
@@ -19,6 +19,7 @@ def _solve(
         kept=inputs.kept,
         customise=customise,
         is_hopeless=is_plainly_infeasible,
+        is_short=is_short_in_total,
         front=(study.carbon and study.carbon.front) or 0,
         alternatives=study.alternatives.count if study.alternatives else 0,
         within=study.alternatives.within if study.alternatives else 0.0,

@@ -35,6 +35,8 @@ class Request:
     kept: Design | None = None
     customise: Customise | None = None
     is_hopeless: Callable[[Problem, Solver], bool] = lambda problem, solver: False
+    is_short: Callable[[Problem], bool] = lambda problem: False
+    """Whether sums alone show that there is no plan."""
     front: int = 0
     alternatives: int = 0
     within: float = 0.0
@@ -69,6 +71,9 @@ def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
     task = Task(
         problem, Goal(problem.periods.probability), Restrictions(), solver, request.is_hopeless
     )
+    for own in map(problem.future, range(len(problem.periods.probability))):
+        if request.kept is None and request.is_short(own):
+            raise NoPlanError(own, None, proven=True, scripted=False)
     alternatives = request.alternatives if request.kept is None else 0
     share = 0.5 if request.front or alternatives else 1.0
     decision, state = choose(task, restrict, regret=request.regret, kept=request.kept, share=share)

@@ -20,6 +20,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 # Below these a solver's value is rounding, not a flow.
 _TRACE_T, _TRACE_RATE = 1e-7, 1e-10
 _NO_GAIN = 1e-7
+_MANY_ROWS = 8_000
 
 
 @dataclass(frozen=True)
@@ -116,18 +117,22 @@ def sift(solver: Solver, program: Program, first: Flags, *, finish: bool) -> Sol
 
     The others must be free to be 0. It reads only the matrix, so it suits any rule.
     """
-    if program.integer.any() or first.all():
+    if program.integer.any() or (first.all() and len(program.row_lower) < _MANY_ROWS):
         options = {"mip_rel_gap": 0.0} if program.integer.any() else {"presolve": "off"}
         return solver.solve_program(program, finish=finish, options=options)
     columns, waiting = np.flatnonzero(first), ~first
     part = {name: getattr(program, name)[first] for name in ("cost", "lower", "upper", "integer")}
     highs = load(replace(program, matrix=program.matrix[:, first], **part))
+    new = columns
     while True:
-        found = solver.run(highs, finish=finish, options={"presolve": "off"})
+        # Simplex needs a pivot or more for each new column, and in a large programme they are slow.
+        anew = len(program.row_lower) >= _MANY_ROWS and len(new) > _MANY_ROWS / 4
+        options = {"presolve": "on", "solver": "ipm"} if anew else {"presolve": "off", "solver": "simplex"}
+        found = solver.run(highs, finish=finish, options=options)
         if found.duals is not None:
             gain = program.matrix.T @ found.duals - program.cost
         elif found.status == "infeasible" and waiting.any():
-            gain = _against_infeasibility(highs, program, waiting)
+            gain = _against_infeasibility(None if anew else highs, program, waiting)
         else:
             return found
         if not (new := np.flatnonzero(waiting & (gain > _NO_GAIN))).size:
@@ -147,7 +152,7 @@ def sift(solver: Solver, program: Program, first: Flags, *, finish: bool) -> Sol
 
 def _against_infeasibility(highs: Any, program: Program, waiting: Flags) -> Floats:
     """How far each column undoes HiGHS's proof. Where there is no sound proof, all count."""
-    _, has_ray, ray = highs.getDualRay()
+    _, has_ray, ray = highs.getDualRay() if highs else (None, False, None)
     if has_ray and (size := np.abs(ray).max()):
         ray = np.where(np.abs(ray) > 1e-10 * size, ray / size, 0)
         gain = program.matrix.T @ ray

@@ -90,7 +90,8 @@ def solve_regions(
         cost, revenue = (
             sum(weights @ getattr(one, name) for one in plans) for name in ("total_cost", "revenue")
         )
-        near = value - bound <= state.gap * max(abs(cost), revenue, 1)
+        state.size = max(abs(cost), revenue, 1)
+        near = value - bound <= state.gap * state.size
         return len(plans) == len(parts) and (
             near or state.seconds_left <= 0 or bool(state.enough())
         )
@@ -115,8 +116,8 @@ def solve_regions(
         own = np.maximum(region.state.site_bounds, region.state.bound)
         if math.isfinite(bound):
             state.site_bounds[region.at["site"]] = bound - region.state.bound + own
+    state.bound = max(state.bound, bound)
     state.adopt(merged(problem, [(part.at, part.state.best) for part in parts if part.state.best]))
-    state.raise_bound(bound)
 
 
 def part_of(problem: Problem, at: Positions) -> Problem:

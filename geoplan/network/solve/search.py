@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ SMALL_ARCS: float = 1_000
 """HiGHS solves a model of this size sooner than the relaxation would shrink it."""
 _FEW_CHOICES = {12: 30, 30: 5}
 """With at most so many things to choose, it is quick on so many times those arcs."""
+_FIRST_GAP = 0.2
 _SLOW_START_ARCS = 30_000_000
 
 
@@ -37,7 +39,7 @@ def search(state: Incumbent) -> None:
         state.steps += 1
 
 
-def _steps(state: Incumbent, *, split: bool = False) -> Iterator[bool]:
+def _steps(state: Incumbent, *, split: bool = False, in_turns: bool = False) -> Iterator[bool]:
     problem = state.problem
     if state.done():
         return
@@ -46,14 +48,20 @@ def _steps(state: Incumbent, *, split: bool = False) -> Iterator[bool]:
             state.raise_bound(state.value)
         return
     if is_small(problem):
-        solve_whole(state, Design.everything(problem))
+        if in_turns:  # the other regions may have no plan yet
+            gap, state.gap = state.gap, max(state.gap, _FIRST_GAP)
+            solve_whole(state, Design.everything(problem))
+            state.gap = gap
+            yield False
+        if not state.done():
+            solve_whole(state, Design.everything(problem))
         return
     # Numba is slow to load, and a small study has no need of it.
     from geoplan.network.solve.lagrangian.relaxation import supports
     from geoplan.network.solve.strategy import accelerated_steps
 
     if split and len(found := regions.find_regions(problem)) > 1:
-        yield from regions.solve_regions(state, found, _steps)
+        yield from regions.solve_regions(state, found, partial(_steps, in_turns=True))
     elif not supports(problem):
         solve_whole(state, Design.everything(problem))
     else:

@@ -33,7 +33,7 @@ Steps = Iterator[bool]
 
 # HiGHS notices the clock late in a model that it could not finish anyway.
 _ARCS_A_SECOND = 2_500
-_MOST_NODES = 5_000
+_MOST_NODES, _MANY_SITES = 5_000, 50
 
 
 def accelerated_steps(state: Incumbent) -> Steps:
@@ -65,11 +65,11 @@ class _Search:
             self._dive(8)
             yield False
         if state.best and branch_and_bound.supports(self.problem):
-            nodes = branch_and_bound.branch_on_sites(state, self.relaxation.main)
-            for breadth in (0, 1, 2):
-                for _ in islice(nodes, _MOST_NODES // 10 ** (2 - breadth)):
-                    yield False
-                yield from self._kernel(2**breadth)
+            # With many sites open the tree is deep, and each site has so few arcs that HiGHS is quick.
+            for breadth in (1, 2) if state.best.design.sites.sum() > _MANY_SITES else ():
+                yield from self._kernel(breadth)
+            for _ in islice(branch_and_bound.branch_on_sites(state, self.relaxation.main), _MOST_NODES):
+                yield False
         for breadth in (1, 2, 4, 8, 16, 32):
             if state.best is None:
                 yield from self._kernel(breadth)
@@ -93,6 +93,10 @@ class _Search:
         if self._fits(scope):
             yield True
             solve_whole(state, *self._hopeful())
+
+    def _is_large(self, design: Design) -> bool:
+        """Whether running it takes seconds."""
+        return count_arcs(self.problem, design) > 100_000
 
     def _fits(self, scope: Design, most: float = MOST_ARCS) -> bool:
         in_time = max(_ARCS_A_SECOND * self.state.seconds_left, 20_000)
@@ -130,7 +134,9 @@ class _Search:
         state, gap = self.state, self.state.proven_gap()
         # Spare capacity costs about its share, so it is tried only within the gap.
         for spare in [0, 0.1, 0.5] if state.best is None else [0, gap / 3][: 1 + (gap > 0.02)]:
-            design = self.relaxation.design(steps, rng, spare)
+            design, estimate = self.relaxation.design(steps, rng, spare)
+            if state.best and not spare and estimate >= state.value:
+                return
             first = state.best is None and not state.solver.monitor.interrupted
             if self._improve(state.offer(design, finish=first)) or state.done():
                 return
@@ -141,6 +147,8 @@ class _Search:
         while plan and not state.done():
             value = state.value_of(plan)
             if earlier - value <= (value - state.bound) / 8:
+                break
+            if self._is_large(plan.design) and value > state.bound + 0.02 * state.size:
                 break
             plan, earlier = state.offer(relocate(self.problem, plan)), value
         return works

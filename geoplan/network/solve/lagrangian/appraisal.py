@@ -60,10 +60,13 @@ def appraise(
                         offers,
                         sales,
                     )
-                    heap = count if ordered or mark or offered > largest else _TOP
-                    _heapify(offers.price, offers.order, _TOP, heap)
                     if mark:
-                        heap = _mark(count, largest, slack, offers, useful)
+                        _mark(count, _split(count, largest, offers), slack, offers, useful)
+                    if not ordered and (mark or offered > largest):
+                        count = _paying(count, cutoff, offers) if mark else count
+                        _split(count, largest, offers)
+                    heap = count if ordered else _TOP
+                    _heapify(offers.price, offers.order, _TOP, heap)
                 has_outlets = has_fuel = True
                 cost, heap = _run(
                     j, p, n, count, heap, arcs, lines, units, modes, prices, usage, offers, sales
@@ -129,6 +132,22 @@ def _list_fuel(
             if units.loose_yields[n, f, c] > 0:
                 offers.fuel_cost[f] += units.loose_yields[n, f, c] * sales.best_price[c]
     count, dumped, offered = 0, 0.0, 0.0
+    if modes.way.shape[1] == 1 and not modes.leaks[0]:  # the usual case, and several times quicker
+        shared = prices.way[p, 0] + prices.intake[p, j] * modes.arriving[0]
+        for a in range(arcs.start[j], arcs.start[j + 1]):
+            k = arcs.item[a]
+            g = modes.group[k]
+            f, cost = modes.fuel[g, 0], arcs.cost[0, a] + prices.hauled[p, k] + shared
+            if len(arcs.co2):
+                cost += prices.co2[p] * arcs.co2[0, a]
+            cost += prices.lot[p, k] + modes.cost[p, g, 0] + modes.usable[g, 0] * offers.fuel_cost[f]
+            rate = modes.usable[g, 0] * units.use[n, f]
+            if cost - cutoff * rate < slack and rate * prices.lot_t[p, k] > 0:
+                offers.price[count], offers.order[count], offers.arc[count] = cost / rate, count, a
+                offers.amount[count], offers.rate[count] = prices.lot_t[p, k] * rate, rate
+                offers.mode[count], offered = 0, offered + offers.amount[count]
+                count += 1
+        return count, dumped, offered
     for a in range(arcs.start[j], arcs.start[j + 1]):
         k = arcs.item[a]
         g, tonnes, origin, lost = modes.group[k], prices.lot_t[p, k], 0.0, -1
@@ -170,17 +189,49 @@ def _list_fuel(
 
 
 @inner
-def _mark(count: int, largest: float, slack: float, offers: Offers, useful: Flags) -> int:
-    """Flag the arcs that fill the unit, and those nearly as cheap. Gives the heap's new size."""
-    at, reached = count, 0.0
-    while at > 0 and reached < largest:
-        at = _sort_down_to(offers.price, offers.order, _TOP, at, at - 1)
-        reached += offers.amount[offers.order[at]]
-    for other in range(count):
-        offer = offers.order[other]
-        if other >= at or (offers.price[other] - offers.price[at]) * offers.rate[offer] < slack:
+def _split(count: int, wanted: float, offers: Offers) -> int:
+    """Quickselect: put the cheapest offers that make up an amount last. Gives the dearest's place."""
+    price, order, low, high = offers.price, offers.order, 0, count - 1
+    while low < high:
+        pivot, dearer, at, cheaper = price[(low + high) // 2], low, low, high
+        below = equal = 0.0
+        while at <= cheaper:
+            key, offer, other = price[at], order[at], at
+            if key > pivot:
+                other, dearer, at = dearer, dearer + 1, at + 1
+                price[at - 1], order[at - 1] = price[other], order[other]
+            elif key < pivot:
+                other, cheaper, below = cheaper, cheaper - 1, below + offers.amount[offer]
+                price[at], order[at] = price[other], order[other]
+            else:
+                at, equal = at + 1, equal + offers.amount[offer]
+            price[other], order[other] = key, offer
+        if below >= wanted and cheaper < high:
+            low = cheaper + 1
+        elif below + equal >= wanted or dearer == low:
+            return dearer
+        else:
+            high, wanted = dearer - 1, wanted - below - equal
+    return low
+
+
+@inner
+def _mark(count: int, last: int, slack: float, offers: Offers, useful: Flags) -> None:
+    """Flag the arcs that fill the unit, and those nearly as cheap."""
+    for at in range(count):
+        offer = offers.order[at]
+        if at >= last or (offers.price[at] - offers.price[last]) * offers.rate[offer] < slack:
             useful[offers.arc[offer]] = True
-    return at
+
+
+@inner
+def _paying(count: int, cutoff: float, offers: Offers) -> int:
+    """Keep the offers below the cutoff. Gives their number."""
+    kept = 0
+    for at in range(count):
+        offers.price[kept], offers.order[kept] = offers.price[at], offers.order[at]
+        kept += offers.price[at] < cutoff
+    return kept
 
 
 @inner

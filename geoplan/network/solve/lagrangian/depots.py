@@ -77,6 +77,10 @@ def _tolls(problem: Problem, premium: Floats | None) -> Floats:  # feedstock, su
 def depot_echelon(problem: Problem) -> Problem:
     """Supply to required depots in a year, at the share of that haul which the ways leave out."""
     cost = _scaled(_priced(problem, problem.inbound), _depots_share(problem))
+    if not cost.any():  # then one supply point can stand for all
+        tonnes, everywhere = problem.supply.tonnes, np.arange(len(problem.depots.ids))
+        problem = problem.part(np.zeros(1, np.intp), everywhere, everywhere[:0], everywhere[:0])
+        return _receiving(problem, problem.depots, cost[:, :1], tonnes.sum(axis=1, keepdims=True))
     return _receiving(problem, problem.depots, cost, problem.supply.tonnes)
 
 

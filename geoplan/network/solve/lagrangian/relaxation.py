@@ -45,7 +45,7 @@ class Relaxation:
         self.bound = -math.inf
         self.units_with = np.full(self._units(everything).shape, -math.inf)
         """Bounds on the plans that have each plant in each phase; with no plants, each site."""
-        self.depots_with = np.full(everything.depots.shape, -math.inf)
+        self.depots_with = np.where(everything.depots, -math.inf, math.inf)
         self._chosen_depots = np.zeros(everything.depots.shape)
         self._record()
 
@@ -105,12 +105,14 @@ class Relaxation:
                 yield
             ascent.prove(self._stop)
 
+    def _total(self, main: float) -> float:
+        """From the sites' bound to that on the goal."""
+        depots, best_costs = self.problem.depots, self._goal.best_costs
+        own = self._depots.best.bound if self._depots else float(depots.fixed_cost @ depots.forced)
+        return main + own - (0.0 if best_costs is None else float(self._weights @ best_costs))
+
     def _record(self) -> None:
-        best_costs = self._goal.best_costs
-        bound = sum(ascent.best.bound for ascent in self._ascents)
-        bound -= 0.0 if best_costs is None else float(self._weights @ best_costs)
-        if not self._depots:
-            bound += float(self.problem.depots.fixed_cost @ self.problem.depots.forced)
+        bound = self._total(self.main.best.bound)
         self.bound = max(self.bound, bound)
         if math.isinf(bound):
             return
@@ -153,19 +155,23 @@ class Relaxation:
 
     def design(
         self, steps: int, rng: np.random.Generator | None = None, spare: float = 0
-    ) -> Design:
-        """A whole design near the relaxation's. It may yet prove unable to keep the rules."""
+    ) -> tuple[Design, float]:
+        """A whole design near the relaxation's. It may yet prove unable to keep the rules.
+
+        Also an estimate of its value, which is seldom too high.
+        """
         diver = self.main.dive(steps, self._stop, rng, spare)
         design = diver.dual.design(_lasting(diver.best.chosen, self.problem))
+        estimate = self._total(diver.best.bound)
         if not (self.problem.depots.ids and design.sites.any()) or self._stop():
-            return design
+            return design, estimate
         choice = self._ascent(self._depot_choice(diver, design.sites.any(axis=0)))
-        for _ in range(2):
-            choice.climb(3 * steps, self._stop)
+        for _ in range(3):
+            choice.climb(20 + 2 * steps, self._stop)
             choice.prove(self._stop)
         self._chosen_depots = np.maximum(0.9 * self._chosen_depots, choice.wanted[:, :-1])
         depots = choice.dive(steps, self._stop, rng, spare).best.chosen[:, :-1]
-        return Design(design.sites, design.plants, design.depots | depots)
+        return Design(design.sites, design.plants, design.depots | depots), estimate
 
     def _depot_choice(self, diver: Ascent, sites: Flags) -> Problem:
         problem, lots, (lot, site, tonnes) = self.problem, diver.dual.sub.lots, diver.hauls()
@@ -179,7 +185,8 @@ class Relaxation:
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
         taken_t = np.minimum(taken_t, offered_t)
         if problem.treatment.required:  # the depots must have room for all that is needed
-            taken_t *= max(needed_t(problem).max() / max(taken_t.sum(), 1e-9), 1)
+            total_t = max(needed_t(problem).max(), tonnes.sum() if problem.plants else 0)
+            taken_t *= total_t / max(taken_t.sum(), 1e-9)
         return depot_choice(problem, sites, taken_t, shares)
 
     def scope(self, units: Flags, depots: Flags) -> Design:

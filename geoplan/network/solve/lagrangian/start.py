@@ -52,8 +52,8 @@ def first_multipliers(dual: Dual) -> Start:
 
     highest["intake"][:], size["intake"][:] = np.where(dual.priced_intake, np.inf, 0), dual.room_t
     if sub.capped:
-        by_haul = sub.arcs.co2.mean() / 4 if len(sub.arcs.co2) else 0
-        by_sale = np.ptp(sub.lines.co2) if len(sub.lines.co2) else 0
+        by_haul = sub.arcs.co2.mean() / 4 if sub.arcs.co2.size else 0
+        by_sale = np.ptp(sub.lines.co2) if sub.lines.co2.size else 0
         co2_per_t = max(
             np.ptp(lots.co2) if len(lots.co2) else 0, np.ptp(sub.co2_per_t), by_haul, by_sale, 1e-4
         )
