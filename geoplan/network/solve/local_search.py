@@ -17,7 +17,9 @@ from geoplan.network.solve.lagrangian.relaxation import Relaxation
 from geoplan.network.solve.milp import PROVING, near_model
 from gisdata.geodesy import Flags, Floats, Ints
 
-P = {"size": 5, "cands": 4, "nodes": 50, "ring": 3}
+# For each open place in a neighbourhood: the candidates that join it, and the places that are rerun.
+_CANDIDATES, _RERUN = 4, 3
+_MOST_NODES = 30
 
 
 def relocate(problem: Problem, plan: Plan) -> Design:
@@ -152,11 +154,11 @@ def neighbourhoods(
             * (1 - np.argsort(np.argsort(bounds)) / len(bounds)) ** 4
         )
         units = np.zeros(len(place), bool)
-        units[np.argsort(-liking * hopeful)[: P["cands"] * size]] = True
+        units[np.argsort(-liking * hopeful)[: _CANDIDATES * size]] = True
         units = (units | opened[place]) & hopeful
         by_phase = np.tile(units, (len(design.sites), 1))
         scope = relaxation.scope(*np.split(by_phase, [len(sub.place)], axis=1))
-        yield Neighbourhood(scope, inside, within(P["ring"] * size))
+        yield Neighbourhood(scope, inside, within(_RERUN * size))
 
 
 def _ranks(problem: Problem, centre: int) -> Ints:
@@ -204,25 +206,10 @@ def solve_neighbourhood(state: Incumbent, solved: Solved, around: Neighbourhood)
     part, _ = program.holding(free, values)
     before = float(program.cost @ values)
     worthwhile = state.gap * state.scale(state.value) / 200
-    options = {
-        **PROVING,
-        "mip_max_nodes": P["nodes"],
-        "mip_abs_gap": worthwhile,
-        **P.get("opt", {}),
-    }
+    options = {**PROVING, "mip_max_nodes": _MOST_NODES, "mip_abs_gap": worthwhile}
     found = state.solver.solve_program(
         part, start=values[free], watch=lambda *_: state.done(), options=options
     )
-    if P.get("log"):
-        print(
-            "   nb",
-            len(part.cost),
-            len(part.row_lower),
-            part.integer.sum(),
-            found.status,
-            round(before - found.objective),
-            round(before - found.bound),
-        )
     if found.values is None or found.objective > before - 1e-9 * abs(before):
         return None
     values[free] = found.values

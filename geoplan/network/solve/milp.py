@@ -1,7 +1,6 @@
 """Hands the integer programme of a scope to HiGHS."""
 
 import math
-import os, json
 from dataclasses import replace
 
 import numpy as np
@@ -66,7 +65,7 @@ def _flag_used(arcs: Arcs, plan: Plan) -> None:
 def solve_kernel(state: Incumbent, scope: Design, nodes: int = 200) -> None:
     """Look briefly for a better plan among some places."""
     _solve(
-        state, near_model(state, scope, state.best, depth=3), -math.inf, {"mip_max_nodes": nodes, **json.loads(os.environ.get('K','{}'))}
+        state, near_model(state, scope, state.best, depth=3), -math.inf, {"mip_max_nodes": nodes}
     )
 
 
@@ -96,7 +95,6 @@ def _solve(
 
     options = {**(PROVING if state.best else SEARCHING), **options}
     found = state.solver.solve_program(program, start=start, watch=watch, options=options)
-    if os.environ.get('LOG'): print('mip', len(program.cost), found.status, found.objective, found.bound, flush=True)
     if found.values is not None and found.objective < state.value:
         state.offer(formulation.design_in(found.values), finish=True)
     state.raise_bound(min(math.inf if found.status == "infeasible" else found.bound, ceiling))

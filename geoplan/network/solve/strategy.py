@@ -19,7 +19,6 @@ from geoplan.network.solve.incumbent import Incumbent
 from geoplan.network.solve.lagrangian.relaxation import Relaxation
 from geoplan.network.solve.lagrangian.subproblem import StoppedError
 from geoplan.network.solve.local_search import (
-    P,
     combined,
     neighbourhoods,
     relocate,
@@ -34,6 +33,8 @@ Steps = Iterator[bool]
 # HiGHS notices the clock late in a model that it could not finish anyway.
 _ARCS_A_SECOND = 2_500
 _MOST_NODES, _MANY_SITES = 5_000, 50
+_FIRST_SIZE, _LAST_SIZE = 3, 40
+_QUICK_ARCS = 3_000
 
 
 def accelerated_steps(state: Incumbent) -> Steps:
@@ -51,6 +52,7 @@ class _Search:
         self.state, self.relaxation, self.problem = state, relaxation, state.problem
         self.rng = np.random.default_rng(0)
         self._taught: Plan | None = None
+        self._tree: Iterator[None] | None = None
 
     def steps(self) -> Steps:
         state, task = self.state, self.state.task
@@ -64,35 +66,51 @@ class _Search:
             yield from self._climb(*rounds)
             self._dive(8)
             yield False
-        if state.best and branch_and_bound.supports(self.problem):
-            # With many sites open the tree is deep, and each site has so few arcs that HiGHS is quick.
+        branches = branch_and_bound.supports(self.problem)
+        if state.best and branches and not self.problem.plants:
+            # With many sites open the tree is deep, and each has so few arcs that HiGHS is quick.
             for breadth in (1, 2) if state.best.design.sites.sum() > _MANY_SITES else ():
                 yield from self._kernel(breadth)
-            for _ in islice(branch_and_bound.branch_on_sites(state, self.relaxation.main), _MOST_NODES):
-                yield False
+            yield from self._branch(_MOST_NODES)
         for breadth in (1, 2, 4, 8, 16, 32):
             if state.best is None:
                 yield from self._kernel(breadth)
-        size = P["size"]
-        while state.best is not None:
-            before = state.value - state.bound
-            yield from self._glide(400)
-            for number in range(6):
-                self._dive(8, self.rng if number else None)
-                yield False
-            yield from self._neighbourhoods(size)
-            if state.value - state.bound > 0.97 * before:
-                opened = state.best.design.sites[-1].sum() + state.best.design.depots[-1].sum()
-                if size >= min(opened, 40) or self._fits(self._hopeful()[0], 10_000):
-                    break
-                size = math.ceil(1.4 * size)
-        for breadth in (2, 4, 8, 16):
-            if state.best and not self._fits(self._hopeful()[0], 30_000):
-                yield from self._kernel(breadth)
-        scope, outside_bound = self._hopeful()
-        if self._fits(scope):
+        if state.best:
+            yield from self._improve_locally(branches and bool(self.problem.plants))
+        if self._fits(self._hopeful()[0]):
             yield True
             solve_whole(state, *self._hopeful())
+
+    def _improve_locally(self, branches: bool) -> Steps:
+        """Widen the neighbourhoods whenever a round gains little, until they hold all."""
+        state, size, renewing = self.state, _FIRST_SIZE, True
+        while True:
+            assert state.best is not None
+            value, bound = state.value, state.bound
+            if renewing:
+                yield from self._glide(400)
+                for number in range(6):
+                    self._dive(8, self.rng if number else None)
+                    yield False
+            if self._fits(self._hopeful()[0], _QUICK_ARCS):
+                return
+            yield from self._neighbourhoods(size)
+            gap = value - bound
+            renewing = state.bound - bound > 0.02 * gap and self._tree is None
+            if value - state.value < 0.05 * gap:
+                if branches:
+                    yield from self._branch(150 * size)
+                design = state.best.design
+                if size >= min(design.sites[-1].sum() + design.depots[-1].sum(), _LAST_SIZE):
+                    return
+                size = math.ceil(1.4 * size)
+
+    def _branch(self, nodes: int) -> Steps:
+        """Go on with the one tree of this search."""
+        root, offset = self.relaxation.main, self.relaxation.total(0)
+        self._tree = self._tree or branch_and_bound.branch_and_bound(self.state, root, offset)
+        for _ in islice(self._tree, nodes):
+            yield False
 
     def _is_large(self, design: Design) -> bool:
         """Whether running it takes seconds."""
@@ -187,7 +205,7 @@ class _Search:
         )
         kernel = relaxation.scope(*chosen) & self._hopeful()[0]
         kernel = kernel | state.best.design if state.best else kernel
-        if self._fits(kernel, 5 * MOST_ARCS) or state.best is None:
+        if state.best is None or count_arcs(self.problem, kernel) <= 5 * MOST_ARCS:
             solve_kernel(state, kernel)
             self._improve(state.best)
             yield False

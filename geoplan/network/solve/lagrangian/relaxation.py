@@ -105,14 +105,14 @@ class Relaxation:
                 yield
             ascent.prove(self._stop)
 
-    def _total(self, main: float) -> float:
+    def total(self, main: float) -> float:
         """From the sites' bound to that on the goal."""
         depots, best_costs = self.problem.depots, self._goal.best_costs
         own = self._depots.best.bound if self._depots else float(depots.fixed_cost @ depots.forced)
         return main + own - (0.0 if best_costs is None else float(self._weights @ best_costs))
 
     def _record(self) -> None:
-        bound = self._total(self.main.best.bound)
+        bound = self.total(self.main.best.bound)
         self.bound = max(self.bound, bound)
         if math.isinf(bound):
             return
@@ -162,7 +162,7 @@ class Relaxation:
         """
         diver = self.main.dive(steps, self._stop, rng, spare)
         design = diver.dual.design(_lasting(diver.best.chosen, self.problem))
-        estimate = self._total(diver.best.bound)
+        estimate = self.total(diver.best.bound)
         if not (self.problem.depots.ids and design.sites.any()) or self._stop():
             return design, estimate
         choice = self._ascent(self._depot_choice(diver, design.sites.any(axis=0)))
