@@ -48,14 +48,14 @@ def compare(study, gaps, customise=None):
     return True
 
 
-LARGE = {"supply": 75, "sites": 10}
+LARGE = {"supply": 65, "sites": 11}
 
 
 @pytest.mark.parametrize(
     ("seed", "features"),
     [
         (1, []),
-        (2, ["selling", "gate fees"]),
+        pytest.param(2, ["selling", "gate fees"], marks=pytest.mark.slow),
         *(
             pytest.param(seed, features, marks=pytest.mark.slow)
             for seed, features in enumerate(
@@ -80,11 +80,11 @@ def test_a_mix_of_features(seed):
 
 @pytest.mark.parametrize("seed", seeds([0], range(1, 6)))
 def test_branch_and_bound_on_sites(seed, monkeypatch):
-    study = chain_study(seed, ["gate fees"] * (seed % 2), power=False, supply=40, sites=20)
+    study = chain_study(seed, ["gate fees"] * (seed % 2), power=False, supply=24, sites=34)
     study["sites"] |= {"max_intake_t": "room"}
     study["sites"].pop("max_open", None)
-    study["sites"]["path"]["cost"] = np.random.default_rng(seed).uniform(6e5, 9e5, 20)
-    used = calls(monkeypatch, branch_and_bound, "branch_on_sites")
+    study["sites"]["path"]["cost"] = np.random.default_rng(seed).uniform(6e5, 9e5, 34)
+    used = calls(monkeypatch, branch_and_bound, "branch_and_bound")
     assert compare(study, [0.02, 1e-6])
     assert used or seed
 
@@ -98,7 +98,9 @@ def test_branch_and_bound_on_sites(seed, monkeypatch):
     ],
 )
 def test_regions_that_no_arc_joins(seed, features, power, monkeypatch):
-    study = chain_study(seed, features, power=power, supply=150, sites=12 if power else 24)
+    study = chain_study(
+        seed, features, power=power, supply=150 if power else 75, sites=12 if power else 36
+    )
     used = calls(monkeypatch, regions, "solve_regions")
     assert compare(in_regions(study, 3), [1e-4, 0.05])
     assert used

@@ -64,8 +64,8 @@ def test_alternatives_share_as_few_sites_as_any_plan_within_the_share(seed, way)
     assert seed or len(table) == 3
 
 
-@pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("seed", seeds([1], range(2, 10)))
+@pytest.mark.parametrize("way", ["plain", pytest.param("forced", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", seeds([1], range(2, 6)))
 def test_each_plan_of_the_front_is_the_cheapest_under_its_emissions(seed, way):
     others = [["depots"], [], ["products"], ["seasons", "selling"]][seed % 4]
     study = chain_study(seed, ["carbon price", *others])

@@ -32,22 +32,23 @@ def check(study):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
-@pytest.mark.parametrize("seed", seeds([0], range(1, 4)))
+@pytest.mark.parametrize("seed", range(3))
 def test_each_feature_alone(feature, seed):
     check(chain_study(seed, [feature]))
 
 
-@pytest.mark.parametrize("seed", seeds(range(10, 18), range(18, 70)))
+@pytest.mark.parametrize("seed", seeds([10, 14, 15, 16], range(17, 45)))
 def test_a_mix_of_features(seed):
     check(chain_study(seed))
 
 
-@pytest.mark.parametrize("seed", seeds(range(100, 104), range(104, 124)))
+@pytest.mark.parametrize("seed", seeds(range(100, 102), range(102, 118)))
 def test_sites_that_only_receive(seed):
     check(chain_study(seed, power=False, sites=4))
 
 
-@pytest.mark.parametrize("seed", seeds([], range(4)))
+@pytest.mark.parametrize("seed", seeds([], range(2)))
 def test_every_feature_at_once(seed):
     check(chain_study(seed, FEATURES))

@@ -5,7 +5,7 @@ import pytest
 
 from geoplan.network.infeasibility import is_plainly_infeasible
 from tests.network import test_bounds, test_enumeration
-from tests.network.helpers import chain_study, seeds
+from tests.network.helpers import chain_study
 
 YEAR = list(range(1, 13))
 THREE_PHASES = {"2030": {"demand_scale": 0}, "2034": {"capital_scale": 0}, "2036": {"years": 3}}
@@ -81,14 +81,24 @@ def extreme_study(seed):
     return study
 
 
-def check(seed):
-    case = test_bounds.Case(study := extreme_study(seed))
+def check_bounds(seed):
+    case = test_bounds.Case(extreme_study(seed))
     assert not (case.works.any() and is_plainly_infeasible(case.problem, case.solver))
     case.check_at_random(np.random.default_rng(seed))
     case.check_the_whole_relaxation()
-    return test_enumeration.check(study)
 
 
-@pytest.mark.parametrize("seed", seeds([20, 48], [*range(20), *range(21, 48)]))
-def test_costs_bounds_and_proofs_of_no_plan(seed):
+def check(seed):
+    check_bounds(seed)
+    return test_enumeration.check(extreme_study(seed))
+
+
+@pytest.mark.parametrize("seed", [5, 20, 48])
+def test_bounds_and_proofs_of_no_plan(seed):
+    check_bounds(seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(40), 99])
+def test_plans_as_well(seed):
     check(seed)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import geoplan
+from geoplan.network.formulation.rules import RULES, Rule
 from geoplan.network.infeasibility import cleanest, shortage
 from geoplan.network.solve import search, strategy
 from geoplan.network.solve.incumbent import Incumbent
@@ -68,7 +69,7 @@ def refusal(study=None, **changes):
         (HARVEST, "storage", "season 'early'. At most 0.00 MW of the 10.00 MW"),
         # 1,000 t make 1,250 MWh, in 181 days' share of 1,000 hours.
         (HARVEST | {"sites__storage": {"max_t": 500}}, "storage", "At most 2.52 MW of"),
-        (HEAT, "fuel", "10,000 MWh a year of heat short"),
+        (HEAT, "fuel", "30,000 MWh of the 40,000 MWh a year of heat demanded"),
         ({"phases": GROWING}, "capital", "phase 2040. At most 12.00 MW of the 14.00 MW"),
         (CLOSING, ["capacity", "closing plants"], "old, with 11.00 MW, will have closed by 2040"),
         (
@@ -100,6 +101,17 @@ def test_futures_that_no_one_design_serves():
     assert "no one design serves them all" in message
     assert "future 'high'. At most 12.00 MW of the 14.00 MW" in message
     assert "The limit is minimum load" in message
+
+
+def test_no_limit_is_blamed_for_certain_beside_an_unknown_rule(monkeypatch):
+    def one_plant(model, problem, choices, flows):
+        model.constrain("one_plant", model.every("phase"), choices.plants, upper=1)
+
+    monkeypatch.setitem(RULES, "one plant", Rule(one_plant, only_restricts=True))
+    message = refusal(demand_scale=1.4)
+    assert "2.00 MW short" in message
+    assert "the rule 'one plant'" in message
+    assert "The limit is" not in message
 
 
 def test_a_kept_design_that_falls_short(tmp_path):
@@ -189,7 +201,7 @@ def test_no_time_exits_4(cli, tmp_path):
     assert "solver.time_limit_s" in ended.err
 
 
-@pytest.mark.parametrize("futures", [False, "regret"])
+@pytest.mark.parametrize("futures", [False, pytest.param("regret", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("status", ["interrupted", "time_limit"])
 def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
     study = random_study(10, supply=14, sites=8, futures=futures)

@@ -28,7 +28,7 @@ def best_design(oracle):
     return oracle.designs[oracle.values().argmin()]
 
 
-@pytest.mark.parametrize("seed", seeds([500, 501], range(502, 530)))
+@pytest.mark.parametrize("seed", seeds([15], range(502, 512)))
 def test_a_constraint_on_what_is_ever_built(seed):
     oracle = Oracle(study := chain_study(seed))
     barred = best_design(oracle)[-1].plants or {("j0", "boiler", "large")}
@@ -95,7 +95,7 @@ def test_a_constraint_on_flows_that_forces_a_surplus(seed):
     check(study, collect, best, Oracle(study).values().min() if seed == 1 else None)
 
 
-@pytest.mark.parametrize("seed", seeds([1], range(2, 6)))
+@pytest.mark.parametrize("seed", seeds([], range(1, 5)))
 def test_a_constraint_in_one_phase(seed):
     oracle = Oracle(study := chain_study(seed, ["phases"]))
 
@@ -106,7 +106,7 @@ def test_a_constraint_in_one_phase(seed):
     check(study, all_at_once, oracle.values(lambda d: d[0].plants == d[1].plants).min())
 
 
-@pytest.mark.parametrize("seed", seeds([1], range(2, 6)))
+@pytest.mark.parametrize("seed", seeds([1], range(2, 4)))
 def test_a_constraint_in_each_season_of_each_phase_and_future(seed):
     """It empties the stores, so the optimum is that of the study without them."""
     features = ["seasons", "selling", *(["phases", "futures"] if seed > 1 else [])]

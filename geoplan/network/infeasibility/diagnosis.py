@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from geoplan.core.solver import Solver
 from geoplan.network.formulation.algebra import Index
+from geoplan.network.formulation.cuts import SUPPORTED_RULES
+from geoplan.network.formulation.rules import RULES, rules_beyond
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
 from geoplan.network.infeasibility.facts import Facts, either, mw, whole
 from geoplan.network.infeasibility.limits import LIFTS, causes
@@ -31,6 +34,7 @@ Finding = tuple[bool, str]
 """Whether it is proven that no plan exists, and the message."""
 
 _UNPROVEN = "The search found no plan, and could not prove that none exists."
+_BY_A_HAIR = "It misses by less than can be measured. Loosen the study's limits a little."
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,16 @@ class Diagnosis:
         return self.failure.problem
 
     def tell(self) -> Finding:
+        proven, message = self._find()
+        rules = rules_beyond(self.problem, SUPPORTED_RULES)
+        if unknown := [f"'{name}'" for name, rule in RULES.items() if rule in rules]:
+            message = message.replace("The limit is", "One limit may be").replace(_BY_A_HAIR, "")
+            message += (
+                f"\nThe cause may also be the rule {' or '.join(unknown)}, which was not eased."
+            )
+        return proven, message
+
+    def _find(self) -> Finding:
         problem, kept, decided = self.problem, self.failure.kept, True
         for requirement in requirements(problem, kept):
             try:
@@ -137,13 +151,14 @@ class Diagnosis:
     def _demand(self, facts: Facts, found: Shortage, rows: Flags) -> str:
         season, names = found.at["season"][rows][0], facts.names("markets")
         asked, short = facts.year.demanded[season, facts.product], found.missing[rows]
+        rate = partial(facts.rate, named=False)
         markets = [
-            f"{names[market]} is short by {facts.rate(amount)}"
+            f"{names[market]} is short by {rate(amount)}"
             for amount, market in sorted(zip(short, found.at["market"][rows], strict=True))[::-1]
         ]
         return (
-            f"At most {facts.rate(asked - short.sum())} of the {facts.rate(asked)} demanded can be "
-            f"delivered, which is {facts.rate(short.sum())} short. In a plan that delivers that "
+            f"At most {rate(asked - short.sum())} of the {facts.rate(asked)} demanded can be "
+            f"delivered, which is {rate(short.sum())} short. In a plan that delivers that "
             f"much, market {listing(markets, 10)}."
         )
 
@@ -239,7 +254,7 @@ class Diagnosis:
         elif self.failure.scripted:
             cause = "The study's own rules can be kept, so the script's constraints are the cause."
         else:
-            cause = "It misses by less than can be measured. Loosen the study's limits a little."
+            cause = _BY_A_HAIR
         return True, f"No plan is feasible. {cause}"
 
 

@@ -54,11 +54,11 @@ class Facts:
     def named(self, layer: str, flags: Flags) -> str:
         return listing(name for name, flag in zip(self.names(layer), flags, strict=True) if flag)
 
-    def rate(self, amount: float, product: int | None = None) -> str:
-        if (product := self.product if product is None else product) == POWER:
+    def rate(self, amount: float, *, named: bool = True) -> str:
+        if self.product == POWER:
             return mw(amount)
-        name = self.problem.products[product]
-        return f"{whole(amount)} {self.study.products[name].unit} a year of {name}"
+        name = self.problem.products[self.product]
+        return f"{whole(amount)} {self.study.products[name].unit}" + f" a year of {name}" * named
 
     def _fuel(self) -> str:
         year = self.year
@@ -154,8 +154,11 @@ class Facts:
             if len(room_t) and np.isfinite(room_t).all():
                 fact += f", taking at most {room_t.sum():,.0f} t a year"
             facts.append(fact)
-            for key in ("max_open", "max_intake_t", "force_shut", "exclude", "max_road_km"):
-                keys += [f"{noun}s.{key}"] if section and key in section.changed_keys() else []
+            limits = ["max_open"] * bool(len(room_t) < usable.sum())
+            limits += ["max_intake_t", "force_shut", "exclude", "max_road_km"]
+            keys += [
+                f"{noun}s.{key}" for key in limits if section and key in section.changed_keys()
+            ]
             more += [f"{noun}s"] if len(room_t) >= usable.sum() else []
         more += ["larger plants"] if self.study.plants else []
         remedies = keys and f"loosen {' or '.join(keys)}", more and f"add {' or '.join(more)}"

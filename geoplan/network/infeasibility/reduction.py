@@ -37,8 +37,8 @@ class Reduced:
         limited = supply.storage.allowed & np.isfinite(supply.storage.max_t)
         points = _groups(routes, _terms(supply.storage), apart=limited)
         outlets = _groups(np.isfinite(markets.cost).T, markets.product, markets.product < 0)
-        places = (np.arange(len(of.ids)) for of in (problem.depots, problem.sites))
-        small = problem.part(_firsts(points), *places, _firsts(outlets))
+        depots, sites = (np.arange(len(of.ids)) for of in (problem.depots, problem.sites))
+        small = problem.part(_firsts(points), depots, sites, _firsts(outlets))
         firm = np.where(np.isinf(markets.shortfall_cost), markets.least, 0)
         small = replace(
             small,
