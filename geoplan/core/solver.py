@@ -1,4 +1,4 @@
-"""Solves Pyomo models and programmes of arrays with HiGHS, within one time limit for the whole run."""
+"""Solves Pyomo models and arrays with HiGHS, within one time limit for the whole run."""
 
 import math
 import os

@@ -31,7 +31,7 @@ def length(index: Index) -> int:
     return len(next(iter(index.values()))) if index else 1
 
 
-def where(flags: ArrayLike, *axes: str) -> Index:
+def where(flags: Flags | np.bool_, *axes: str) -> Index:
     """The positions at which an array over these axes is true."""
     return dict(zip(axes, np.nonzero(flags), strict=True))
 
@@ -56,13 +56,13 @@ class Terms:
     def __getitem__(self, axis: str) -> Ints:
         return self.at[axis]
 
-    def __mul__(self, factor: ArrayLike) -> "Terms":
+    def __mul__(self, factor: Floats | float) -> "Terms":
         return Terms(self.at, self.column, self.coefficient * factor)
 
     def __neg__(self) -> "Terms":
         return self * -1.0
 
-    def times(self, table: Any, *axes: str) -> "Terms":
+    def times(self, table: Floats, *axes: str) -> "Terms":
         """Each term multiplied by its entry in an array over these axes."""
         return self * table[tuple(self.at[axis] for axis in axes)]
 
@@ -100,7 +100,7 @@ class Family:
 
 
 class Model:
-    """A model while it is written. Each variable has a cost, a revenue and emissions, kept apart."""
+    """A model while it is written. Costs, revenue and emissions are kept apart."""
 
     def __init__(self, sizes: Mapping[str, int]) -> None:
         self.sizes = dict(sizes)

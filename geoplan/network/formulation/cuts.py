@@ -77,7 +77,7 @@ def most_site_mw(problem: Problem) -> Floats:  # site
     gain = max(treatment.energy_share / treatment.mass_share, 1)
     mwh_per_t = problem.feedstocks.mwh_per_t.max() * gain * plants.efficiency.max(initial=0)
     hours = problem.hours * problem.periods.season_share.min()
-    return np.multiply(limit_t, mwh_per_t / hours, out=limit_t.copy(), where=np.isfinite(limit_t))
+    return limit_t * max(float(mwh_per_t / hours), 1e-300)
 
 
 def add_covers(model: Model, problem: Problem, choices: Choices) -> None:

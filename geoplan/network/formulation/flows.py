@@ -56,7 +56,7 @@ def add_flows(model: Model, problem: Problem, scope: Design, arcs: Arcs) -> Flow
     inbound = haul("to_depot_t", "supply", "depot", arcs.inbound)
     onward = haul("from_depot_t", "depot", "site", arcs.onward)
     accepts = problem.plants.accepts[:, problem.fuels.feedstock]
-    fuelled = in_scope(where(scope.plants.any(axis=0)[:, None] & accepts, "plant", "fuel"))
+    fuelled = in_scope(where(np.c_[scope.plants.any(axis=0)] & accepts, "plant", "fuel"))
     burnt = _add_fuel(model, problem, fuelled)
     short = where(np.isfinite(problem.markets.shortfall_cost), "market")
 

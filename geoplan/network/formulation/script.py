@@ -43,7 +43,7 @@ class PyomoView:
     def __init__(self, whole: Formulation, check_time: Callable[[], None]) -> None:
         self.whole, self.root = whole, pyo.ConcreteModel("network")
         problem, model, periods = whole.problem, whole.model, whole.problem.periods
-        self._times = {
+        self._times: dict[str, list[Any]] = {
             "future": periods.futures,
             "phase": periods.phases,
             "season": periods.seasons,
@@ -69,7 +69,7 @@ class PyomoView:
         self._add_expressions()
 
     def _blocks(self, axes: Axes, at: Index) -> Iterator[tuple[Any, Ints, list[Any] | None]]:
-        """Each block that holds the component, its members there, and their keys if they have any."""
+        """Each block that holds the component, with its members there and any keys."""
         times = [axis for axis in SEASON if axis in axes and self._times[axis]]
         for moment in product(*(range(len(self._times[axis])) for axis in times)):
             block, inside = self.root, np.ones(length(at), bool)

@@ -46,6 +46,7 @@ def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
     """Load the compiled loops before the solver's clock starts. The first run compiles them."""
     if (request.kept is None or problem.periods.futures) and not is_small(problem):
         with monitor.stage("preparing"):
+            monitor.progress("the first run compiles the search, which takes some seconds")
             from geoplan.network.solve.lagrangian.loading import load
 
             load()

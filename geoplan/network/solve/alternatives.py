@@ -27,7 +27,8 @@ def find_alternatives(best: Incumbent, count: int, within: float) -> list[Plan]:
         why = "No other exists" if certain else "The search found no other, though more may exist"
         best.solver.monitor.warn(
             f"alternatives.count asks for {count}, and there {'is' if len(plans) == 1 else 'are'} "
-            f"{counted(len(plans), 'plan')} with other sites within {within:.2%} of the best. {why}."
+            f"{counted(len(plans), 'plan')} with other sites within {within:.2%} of the best. "
+            f"{why}."
         )
     return plans
 
@@ -42,7 +43,7 @@ class _Finder:
         self._given = self._differing(best.task.given, self._used)
 
     def _sites(self, design: Design) -> Flags:
-        return design.sites[-1] & self._candidates
+        return np.asarray(design.sites[-1] & self._candidates)
 
     def _differing(self, given: Restrictions, sites: Flags) -> Restrictions:
         flipped = np.where(sites, -1.0, 1.0) * self._candidates
@@ -81,7 +82,10 @@ class _Finder:
 
     def _search(self, most: int, seconds: float) -> Incumbent:
         task, sites = self.best.task, self.best.problem.sites
-        given, problem = self._given.with_site_row(self._used * 1.0, -np.inf, most), task.problem
+        given, problem = (
+            self._given.with_site_row(self._used.astype(float), -np.inf, most),
+            task.problem,
+        )
         # Sites that are ruled out need not be looked at again.
         allowed = sites.allowed & (self.best.site_bounds <= self.limit) & (most > 0 or ~self._used)
         problem = replace(problem, sites=replace(sites, allowed=allowed | sites.forced))

@@ -16,14 +16,14 @@ _ALL_ARE_NEAR = 1_500
 
 def count_arcs(problem: Problem, scope: Design) -> int:
     """About how many variables of flow the scope has. It builds nothing as large as they are."""
-    sites, depots = scope.sites.any(axis=0), scope.depots.any(axis=0)
+    sites, depots = (np.asarray(part.any(axis=0)) for part in (scope.sites, scope.depots))
 
     def routes(km: Floats, ends: Flags) -> Ints:
         if km.strides == (0, 0):
             return np.zeros(len(km), np.intp)
         return np.asarray(np.isfinite(km if ends.all() else km[:, ends]).sum(axis=1))
 
-    first = routes(problem.direct.km, sites) + routes(problem.inbound.km, depots)
+    first = np.add(routes(problem.direct.km, sites), routes(problem.inbound.km, depots))
     onward = routes(problem.onward.km, sites)[depots].sum() * len(problem.feedstocks.names)
     lines = np.isfinite(problem.markets.cost[sites]).sum()
     arcs = (problem.supply.tonnes > 0).sum(axis=0) @ first + onward + lines
@@ -102,7 +102,7 @@ def _sizes(problem: Problem, scope: Design) -> Floats:  # site
     """About how many tonnes each site takes."""
     plants, sizes = problem.plants, np.zeros(len(problem.sites.ids))
     if not plants:
-        return np.minimum(problem.sites.max_intake_t, problem.supply.tonnes.sum())
+        return np.minimum(problem.sites.max_intake_t, float(problem.supply.tonnes.sum()))
     mw_per_t = plants.efficiency * problem.feedstocks.mwh_per_t.mean() / problem.hours
     tonnes = plants.capacity / np.where(plants.counts_tonnes, 1, np.maximum(mw_per_t, 1e-12))
     np.maximum.at(sizes, plants.site, tonnes * scope.plants.any(axis=0))

@@ -15,20 +15,25 @@ import numpy as np
 from geoplan.network.problem import Problem
 from geoplan.network.solve.incumbent import Incumbent
 from geoplan.network.solve.lagrangian.ascent import Ascent
-from geoplan.network.solve.lagrangian.dual import Fixing
-from gisdata.geodesy import Flags
+from geoplan.network.solve.lagrangian.dual import MOST_COUNTS, Fixing
+from geoplan.network.solve.lagrangian.relaxation import Relaxation
+from gisdata.geodesy import Flags, Floats
 
 _ROUNDS, _STEPS = 5, 8
+_GLIDE_STEPS, _GLIDE_REACH = 150, 0.1
 
 
 def supports(problem: Problem) -> bool:
-    """A node with nothing left to choose is closed by running its design, so any rule is kept."""
-    return not problem.depots.ids and len(problem.periods.phase_weight) == 1
+    """A node with nothing left to choose is closed by running its design, so any rule is kept.
+
+    It does not branch on depots, so with them such a node only keeps its bound.
+    """
+    return not problem.treatment.required and len(problem.periods.phase_weight) == 1
 
 
-def branch_and_bound(state: Incumbent, root: Ascent, offset: float) -> Iterator[None]:
-    """Search best first, and pause after each node. `offset` takes the ascent's bounds to the goal."""
-    tree, order = _Tree(state, offset), itertools.count()
+def branch_and_bound(state: Incumbent, relaxation: Relaxation) -> Iterator[None]:
+    """Search best first, and pause after each node."""
+    tree, order, root = _Tree(state, relaxation), itertools.count(), relaxation.main
     waiting = [(state.bound, next(order), root.fork(root.fixing))]
     while waiting and not state.done():
         bound, _, node = heapq.heappop(waiting)
@@ -47,10 +52,15 @@ def branch_and_bound(state: Incumbent, root: Ascent, offset: float) -> Iterator[
 
 
 class _Tree:
-    def __init__(self, state: Incumbent, offset: float) -> None:
-        self.state, self.offset = state, offset
+    def __init__(self, state: Incumbent, relaxation: Relaxation) -> None:
+        self.state, self._relaxation = state, relaxation
         self.closed_bound = math.inf
         """The least bound of all that has been set aside."""
+
+    @property
+    def offset(self) -> float:
+        """From a node's bound to that on the goal. It moves with the futures' weights."""
+        return self._relaxation.total(0)
 
     def branch(self, node: Ascent, bound: float) -> tuple[float, list[Ascent]]:
         """A node's bound, and its two halves, the likelier first; none if it is settled."""
@@ -59,17 +69,54 @@ class _Tree:
         fixing, dual = self._fix(node), node.dual
         if not (free := np.flatnonzero(fixing.allowed & ~fixing.units)).size:
             design = dual.design(fixing.units)
-            if (design.sites >= fixing.places).all():
+            if dual.problem.depots.ids:
+                self.closed_bound = min(self.closed_bound, bound)
+            elif (design.sites >= fixing.places).all():
                 self.state.offer(design, finish=True)
                 self.closed_bound = min(self.closed_bound, self.state.value_tried(design))
             return bound, []
         wanted = node.wanted[0, free]
-        if (np.minimum(wanted, 1 - wanted) < 0.15).all():
+        if (np.minimum(wanted, 1 - wanted) < 0.15).all() and not dual.problem.depots.ids:
             self._try(node, fixing.units | (fixing.allowed & (node.wanted > 0.5)))
+        if region := self._region(node, fixing):
+            inside, count = region
+            limits = (inside, math.floor(count)), (-inside, -math.ceil(count))
+            return bound, [
+                node.fork(replace(fixing, counts=(*fixing.counts, one))) for one in limits
+            ]
         unit = int(free[np.abs(wanted - 0.55).argmin()])
         without = replace(fixing, allowed=fixing.allowed & (np.arange(len(dual.kind)) != unit))
         halves = [node.fork(dual.pinned(fixing, 0, unit)), node.fork(without)]
         return bound, halves if node.wanted[0, unit] > 0.3 else halves[::-1]
+
+    def _region(self, node: Ascent, fixing: Fixing) -> tuple[Floats, float] | None:
+        """Units of one kind around a site, of which the relaxation wants no whole number.
+
+        Forbidding one plant only moves it next door. Of all the circles around the sites in doubt,
+        this is the one whose count stays fractional over the widest ring.
+        """
+        dual, wanted, km = (
+            node.dual,
+            node.wanted[0] * fixing.allowed[0],
+            node.dual.problem.direct.km,
+        )
+        if not dual.problem.plants or len(fixing.counts) == MOST_COUNTS:
+            return None
+        best, found, place = 0.0, None, dual.sub.place
+        for centre in np.flatnonzero((wanted > 0.1) & (wanted < 0.9)).tolist():
+            alike = dual.kind == dual.kind[centre]
+            away = np.minimum(km[km[:, place[centre]].argmin(), place], 1e4)
+            some = np.flatnonzero(alike & (wanted > 0.01))
+            some = some[np.argsort(away[some])]
+            count, ring = wanted[some].cumsum()[:-1], np.diff(away[some])
+            score = np.maximum(0.35 - np.abs(count % 1 - 0.5), 0) * ring
+            if len(score) and score.max() > best:
+                last = int(score.argmax())
+                inside = 1.0 * (alike & (away < away[some[last]] + ring[last] / 2))
+                limits = [(w, most) for w, most in fixing.counts if (np.abs(w) == inside).all()]
+                if all(w.sum() * (most - np.sign(w.sum()) * count[last]) > 0 for w, most in limits):
+                    best, found = float(score[last]), (inside, float(count[last]))
+        return found
 
     def _closes(self, bound: float) -> bool:
         if closes := bound >= self.state.cutoff(self.state.value):
@@ -78,7 +125,11 @@ class _Tree:
 
     def _climb(self, node: Ascent) -> float:
         cutoff = self.state.cutoff(self.state.value) - self.offset
-        for left in reversed(range(_ROUNDS)):
+        if node.fixing.counts:  # a limit on a region moves all its multipliers together
+            for _ in node.glide(_GLIDE_STEPS, _GLIDE_REACH, self.state.done):
+                if node.prove(lambda: False, renew=False).bound >= cutoff:
+                    return node.best.bound + self.offset
+        for left in reversed(range(0 if node.fixing.counts else _ROUNDS)):
             before = node.best.bound
             node.climb(_STEPS, lambda: node.best.bound >= cutoff)
             slow = (node.best.bound - before) * 3 * left < cutoff - node.best.bound
@@ -97,7 +148,7 @@ class _Tree:
         alone = np.bincount(place, allowed)[place] == 1
         for unit in np.flatnonzero(chosen & alone & ~units & (node.wanted[0] > 0.8)).tolist():
             units[unit] = self._closes(node.best.bound_without(0, place[unit]) + self.offset)
-        return Fixing(allowed[None], units[None], fixing.places)
+        return replace(fixing, allowed=allowed[None], units=units[None])
 
     def _try(self, node: Ascent, units: Flags) -> None:
         """Offer these units, unless a quick estimate shows that they are no better."""

@@ -127,7 +127,11 @@ def sift(solver: Solver, program: Program, first: Flags, *, finish: bool) -> Sol
     while True:
         # Simplex needs a pivot or more for each new column, and in a large programme they are slow.
         anew = len(program.row_lower) >= _MANY_ROWS and len(new) > _MANY_ROWS / 4
-        options = {"presolve": "on", "solver": "ipm"} if anew else {"presolve": "off", "solver": "simplex"}
+        options = (
+            {"presolve": "on", "solver": "ipm"}
+            if anew
+            else {"presolve": "off", "solver": "simplex"}
+        )
         found = solver.run(highs, finish=finish, options=options)
         if found.duals is not None:
             gain = program.matrix.T @ found.duals - program.cost
@@ -152,7 +156,7 @@ def sift(solver: Solver, program: Program, first: Flags, *, finish: bool) -> Sol
 
 def _against_infeasibility(highs: Any, program: Program, waiting: Flags) -> Floats:
     """How far each column undoes HiGHS's proof. Where there is no sound proof, all count."""
-    _, has_ray, ray = highs.getDualRay() if highs else (None, False, None)
+    _, has_ray, ray = highs.getDualRay() if highs else (None, False, np.zeros(0))
     if has_ray and (size := np.abs(ray).max()):
         ray = np.where(np.abs(ray) > 1e-10 * size, ray / size, 0)
         gain = program.matrix.T @ ray
@@ -162,7 +166,7 @@ def _against_infeasibility(highs: Any, program: Program, waiting: Flags) -> Floa
         possible = gain[held] @ np.where(gain > 0, program.upper, program.lower)[held]
         if needed > possible:
             return np.where(gain > 0, 2 * _NO_GAIN + gain / (1 + np.abs(program.cost)), 0)
-    return 1 / (1 + np.abs(program.cost)) + _NO_GAIN
+    return np.asarray(1 / (1 + np.abs(program.cost)) + _NO_GAIN)
 
 
 def _trim_field_stock(formulation: Formulation, values: Floats) -> None:

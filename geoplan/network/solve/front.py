@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def mean_co2_t(problem: Problem, plan: Plan) -> float:
 
 
 def solve_at(
-    task: Task, carbon: dict[str, float], starts: list[Design], kept: Design | None, seconds: float
+    task: Task, carbon: dict[str, Any], starts: list[Design], kept: Design | None, seconds: float
 ) -> Incumbent:
     """The least mean net cost with some of the carbon keys changed."""
     problem = replace(task.problem, carbon=replace(task.problem.carbon, **carbon))

@@ -17,7 +17,7 @@ from geoplan.network.solve.lagrangian.relaxation import Relaxation
 from geoplan.network.solve.milp import PROVING, near_model
 from gisdata.geodesy import Flags, Floats, Ints
 
-# For each open place in a neighbourhood: the candidates that join it, and the places that are rerun.
+# For each open place in a neighbourhood: its candidates, and the places whose flows may change.
 _CANDIDATES, _RERUN = 4, 3
 _MOST_NODES = 30
 
@@ -185,11 +185,8 @@ def solve_neighbourhood(state: Incumbent, solved: Solved, around: Neighbourhood)
     program = to_program(formulation.model, state.problem, state.task.goal)
     values, free = np.zeros(len(program.cost)), np.ones(len(program.cost), bool)
     values[: formulation.model.columns] = solved.in_model(formulation)
-    values[formulation.model.columns :] = (
-        state.value_of(solved.plan) / program.cost[-1]
-        if len(values) > formulation.model.columns
-        else 0
-    )
+    if state.task.goal.best_costs is not None:  # the last column is the regret
+        values[-1] = state.value_of(solved.plan) / program.cost[-1]
     flows = [getattr(formulation.flows, part.name) for part in fields(formulation.flows)]
     for parts, flags in (
         ([terms for terms, _ in formulation.choices.parts], around.redesigned),

@@ -125,8 +125,8 @@ def typical_design(problem: Problem, scope: Design) -> Design:
 
     def some(opened: Flags, needed: Floats, capacity: Floats) -> Flags:
         least = needed.max() / max(float(capacity.max(initial=0)), 1e-9)
-        return opened & (
-            opened.cumsum(axis=1) <= math.ceil(max(least, opened[-1].sum() ** 0.5 / 2))
+        return np.asarray(
+            opened & (opened.cumsum(axis=1) <= math.ceil(max(least, opened[-1].sum() ** 0.5 / 2)))
         )
 
     capacity = problem.plants.capacity_mw if problem.plants else problem.sites.max_intake_t

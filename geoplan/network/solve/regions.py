@@ -21,7 +21,7 @@ Positions = dict[str, Ints]
 
 
 def supports(task: Task) -> bool:
-    """It stands aside for any rule that counts across regions, and for any that it does not know."""
+    """It stands aside for a rule that counts across regions, or that it does not know."""
     problem = task.problem
     limits = problem.sites.max_open, problem.depots.max_open
     return not (

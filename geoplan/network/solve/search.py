@@ -78,10 +78,9 @@ def _plan_on_a_sample(state: Incumbent) -> None:
     problem, sites = state.problem, state.problem.sites
     kept = sites.forced | sites.existing
     kept[np.flatnonzero(sites.allowed)[:: max(int(sites.allowed.sum()) // 60, 2)]] = True
-    others = {"supply": problem.supply, "depot": problem.depots, "market": problem.markets}
-    at = {axis: np.arange(len(of.ids)) for axis, of in others.items()} | {
-        "site": np.flatnonzero(kept)
-    }
+    sizes = (len(of.ids) for of in (problem.supply, problem.depots, problem.markets))
+    at = dict(zip(("supply", "depot", "market"), map(np.arange, sizes), strict=True))
+    at["site"] = np.flatnonzero(kept)
     task = replace(state.task, problem=regions.part_of(problem, at), given=Restrictions())
     sample = Incumbent(task, state.gap)
     sample.enough, sample.report = lambda: sample.best is not None, lambda *_: None

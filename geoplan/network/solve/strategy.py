@@ -67,7 +67,8 @@ class _Search:
             self._dive(8)
             yield False
         branches = branch_and_bound.supports(self.problem)
-        if state.best and branches and not self.problem.plants:
+        only_sites = branches and not (self.problem.plants or self.problem.depots.ids)
+        if state.best and only_sites:
             # With many sites open the tree is deep, and each has so few arcs that HiGHS is quick.
             for breadth in (1, 2) if state.best.design.sites.sum() > _MANY_SITES else ():
                 yield from self._kernel(breadth)
@@ -76,7 +77,7 @@ class _Search:
             if state.best is None:
                 yield from self._kernel(breadth)
         if state.best:
-            yield from self._improve_locally(branches and bool(self.problem.plants))
+            yield from self._improve_locally(branches and not only_sites)
         if self._fits(self._hopeful()[0]):
             yield True
             solve_whole(state, *self._hopeful())
@@ -97,9 +98,14 @@ class _Search:
             yield from self._neighbourhoods(size)
             gap = value - bound
             renewing = state.bound - bound > 0.02 * gap and self._tree is None
-            if value - state.value < 0.05 * gap:
-                if branches:
-                    yield from self._branch(150 * size)
+            stalled = value - state.value < 0.05 * gap
+            # The tree takes over where plans stop improving, or the gap is nearly closed.
+            while branches and (stalled or state.proven_gap() < 2 * state.gap):
+                bound, short = state.bound, state.cutoff(state.value) - state.bound
+                yield from self._branch(10 * size)
+                if state.bound - bound <= 0.1 * short:
+                    break
+            if stalled:
                 design = state.best.design
                 if size >= min(design.sites[-1].sum() + design.depots[-1].sum(), _LAST_SIZE):
                     return
@@ -107,8 +113,7 @@ class _Search:
 
     def _branch(self, nodes: int) -> Steps:
         """Go on with the one tree of this search."""
-        root, offset = self.relaxation.main, self.relaxation.total(0)
-        self._tree = self._tree or branch_and_bound.branch_and_bound(self.state, root, offset)
+        self._tree = self._tree or branch_and_bound.branch_and_bound(self.state, self.relaxation)
         for _ in islice(self._tree, nodes):
             yield False
 

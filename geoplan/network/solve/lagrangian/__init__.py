@@ -6,12 +6,13 @@ can then be appraised by itself, and a knapsack picks plants with enough capacit
 
 | Module | Job |
 |---|---|
-| `subproblem` | The problem as lots, outlets and units |
-| `seasons` | Seasons folded into a year, at given prices for stock |
+| `subproblem`, `arrays` | The problem as lots, outlets and units |
+| `seasons`, `depots` | Seasons folded into a year, and depots into the arcs |
 | `design_rows` | The cost of a design, and its constraints, read from the formulation |
-| `knapsack`, `kernels` | Choosing the units, and the compiled loops |
+| `appraisal` | What each unit is worth alone |
+| `cover`, `knapsack`, `dynamic_programme` | Choosing units with enough capacity |
 | `dual` | The bound and its subgradient at given multipliers |
-| `start`, `ascent` | The first multipliers, the volume algorithm, and rounding by diving |
-| `echelons` | Required depots, bounded apart from the sites |
+| `start`, `ascent` | The first multipliers, the steps that improve them, and rounding by diving |
 | `relaxation` | All of that, in terms of the study's own designs |
+| `compiling`, `loading` | Numba |
 """

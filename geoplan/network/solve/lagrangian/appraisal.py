@@ -3,6 +3,8 @@
 A unit takes fuel in order of cost and sells in order of gain, for as long as the two together pay.
 """
 
+from typing import cast
+
 import numpy as np
 
 from geoplan.network.solve.lagrangian.arrays import (
@@ -17,7 +19,8 @@ from geoplan.network.solve.lagrangian.arrays import (
 from geoplan.network.solve.lagrangian.compiling import entry, inner
 from gisdata.geodesy import Flags, Floats, Ints
 
-_TOP = np.int64(0)  # typed, or Numba would compile each function again for a literal zero
+# Typed, or Numba would compile each function again for a literal zero.
+_TOP = cast(int, np.int64(0))
 
 
 @entry
@@ -89,7 +92,7 @@ def _list_outlets(j: int, p: int, lines: Routes, prices: Prices, sales: Sales) -
         if prices.unsold[p, c] < np.inf:
             sales.price[filled], sales.line[filled] = prices.unsold[p, c], -1
             filled += 1
-        sales.count[c] = sales.unsorted[c] = filled - first
+        sales.number[c] = sales.unsorted[c] = filled - first
         _heapify(sales.price, sales.line, first, filled - first)
         sales.best_price[c] = sales.price[first] if filled > first else np.inf
         sales.best_line[c] = sales.line[first] if filled > first else -1
@@ -140,7 +143,9 @@ def _list_fuel(
             f, cost = modes.fuel[g, 0], arcs.cost[0, a] + prices.hauled[p, k] + shared
             if len(arcs.co2):
                 cost += prices.co2[p] * arcs.co2[0, a]
-            cost += prices.lot[p, k] + modes.cost[p, g, 0] + modes.usable[g, 0] * offers.fuel_cost[f]
+            cost += (
+                prices.lot[p, k] + modes.cost[p, g, 0] + modes.usable[g, 0] * offers.fuel_cost[f]
+            )
             rate = modes.usable[g, 0] * units.use[n, f]
             if cost - cutoff * rate < slack and rate * prices.lot_t[p, k] > 0:
                 offers.price[count], offers.order[count], offers.arc[count] = cost / rate, count, a
@@ -166,9 +171,9 @@ def _list_fuel(
             if len(usage.co2):
                 _take(j, p, a, lost, tonnes, 1.0, arcs, modes, usage)
         rate, paid, mode = 0.0, origin, -1
-        for step in range(min(modes.count[g], 2) if tonnes > 0 else 0):
+        for step in range(min(modes.number[g], 2) if tonnes > 0 else 0):
             before, paid_before, price = rate, paid, np.inf
-            for r in range(modes.count[g]):
+            for r in range(modes.number[g]):
                 f, haul = modes.fuel[g, r], offers.haul[modes.way[g, r]]
                 more = modes.usable[g, r] * units.use[n, f] - before
                 if more > 1e-12 * before and haul < np.inf:
@@ -190,7 +195,7 @@ def _list_fuel(
 
 @inner
 def _split(count: int, wanted: float, offers: Offers) -> int:
-    """Quickselect: put the cheapest offers that make up an amount last. Gives the dearest's place."""
+    """Quickselect: put last the cheapest offers that make up an amount. Gives where they start."""
     price, order, low, high = offers.price, offers.order, 0, count - 1
     while low < high:
         pivot, dearer, at, cheaper = price[(low + high) // 2], low, low, high
@@ -239,10 +244,10 @@ def _run(
     j: int, p: int, n: int, count: int, heap: int, arcs: Routes, lines: Routes, units: Units,
     modes: Modes, prices: Prices, usage: Usage, offers: Offers, sales: Sales,
 ) -> tuple[float, int]:  # fmt: skip
-    """The unit's least net cost, infinite if it cannot reach its least load; and the heap's size."""
+    """The unit's least net cost, or inf short of its least load; and the heap's size."""
     done, total, at, fuel_left, products = 0.0, 0.0, count, 0.0, len(sales.base)
     for c in range(products):
-        sales.at[c], sales.left[c] = sales.count[c], 0.0
+        sales.at[c], sales.left[c] = sales.number[c], 0.0
     while done < units.capacity[n] and (fuel_left > 0 or at > 0):
         if fuel_left <= 0:
             at -= 1

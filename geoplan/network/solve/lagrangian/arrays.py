@@ -34,7 +34,7 @@ class Modes(NamedTuple):
     """The ways in which a tonne of a lot can reach a unit. With seasons there are several."""
 
     group: Ints  # lot
-    count: Ints  # group
+    number: Ints  # group
     leaks: Flags  # way: a tonne may also be hauled only to be lost in store
     way: Ints  # group, mode
     fuel: Ints  # group, mode
@@ -89,7 +89,7 @@ class Sales(NamedTuple):
     price: Floats  # heap: the cost of sending a unit, less what it earns
     line: Ints  # heap: -1 for leaving it unsold
     base: Ints  # product: where its heap starts
-    count: Ints  # product
+    number: Ints  # product
     unsorted: Ints  # product
     at: Ints  # product: the outlet that is being filled
     left: Floats  # product: the throughput that it can still take

@@ -101,11 +101,11 @@ class Ascent:
     def glide(self, steps: int, reach: float, stop: Stop) -> Iterator[None]:
         """Steps with momentum, which need not each gain. It pauses where the core needs renewing.
 
-        The volume algorithm stalls on ridges, where a whole region's multipliers must move together.
+        The volume algorithm stalls on ridges, where a region's multipliers must move together.
         These follow them, as Kingma and Ba's Adam does, and end at their recent mean.
         """
         start, before = self._start, (self.multipliers, self.best.bound)
-        now, speed, spread = self.multipliers, np.zeros_like(start.sizes), 0.25
+        now, speed, spread = self.multipliers, np.zeros_like(start.sizes), np.full(1, 0.25)
         mean, units = now, start.scales * start.sizes
         for number in range(steps):
             if stop():
@@ -148,7 +148,7 @@ class Ascent:
         total_t = float(dual.sub.lots.tonnes.sum()) / dual.periods or 1
         weight = np.ones_like(start.scales)
         for name, part in dual.split(weight).items():
-            if name not in ("mean_cap", "design"):
+            if name not in ("mean_cap", "design", "count"):
                 part.T[:] = np.outer(dual.weights, dual.problem.periods.phase_weight).ravel()
         metric = weight * start.scales
         for _ in range(steps):

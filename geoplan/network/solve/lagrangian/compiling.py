@@ -6,7 +6,7 @@ beside it.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.extending import register_jitable
@@ -18,12 +18,12 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 def entry(function: Function) -> Function:
     """A loop that Python calls. It lets other threads run."""
     try:
-        compiled: Any = njit(cache=True, nogil=True, **_OPTIONS)(function)
+        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder can hold the cache
         compiled = njit(nogil=True, **_OPTIONS)(function)
-    return compiled  # type: ignore[no-any-return]
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """A helper that only compiled code calls."""
-    return register_jitable(**_OPTIONS)(function)  # type: ignore[no-any-return,no-untyped-call]
+    return register_jitable(**_OPTIONS)(function)

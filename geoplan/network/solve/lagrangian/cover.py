@@ -45,7 +45,7 @@ class Cover:
     def lacking(
         self, phase: int, capacity: Floats, price: Floats, weight: Floats, spare: float
     ) -> Floats:
-        """For each capacity, the cost of the power that it cannot deliver at the outlets' prices."""
+        """For each capacity, the cost of the power that it cannot deliver, at these prices."""
         needed = self._needed[phase]
         needed = min(needed * (1 + spare), max(capacity[-1], needed)) if needed > 0 else needed
         rounding = 1e-7 * (capacity[1] if len(capacity) > 1 else 1)

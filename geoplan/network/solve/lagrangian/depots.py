@@ -60,7 +60,7 @@ def _tolls(problem: Problem, premium: Floats | None) -> Floats:  # feedstock, su
     def filling(order: np.ndarray) -> Floats:
         """The tonnes of each lot, in this order, that each depot has room for."""
         reached = np.minimum(tonnes[order].cumsum(axis=0), depots.max_intake_t)
-        return np.diff(reached, axis=0, prepend=0)
+        return np.asarray(np.diff(reached, axis=0, prepend=0))
 
     order = np.argsort(cost / worth, axis=0)
     taken, fixed = np.maximum(filling(order), 1e-12), depots.fixed_cost * ~depots.forced

@@ -21,6 +21,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 
 _ARCS_WORTH_A_THREAD, _ARCS_AT_ONCE = 40_000, 8_000_000
 _NO_MARKS = 0.0, np.zeros(0, bool)
+MOST_COUNTS = 40
 Parts = dict[str, Floats]
 
 
@@ -31,6 +32,8 @@ class Fixing:
     allowed: Flags  # phase, unit
     units: Flags  # phase, unit
     places: Flags  # phase, site
+    counts: tuple[tuple[Floats, float], ...] = ()
+    """Up to `MOST_COUNTS` limits on weighted sums of the last phase's units, from branching."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Dual:
             "cap": (self.periods,),
             "mean_cap": (1,),
             "design": self.rows.limit.shape,
+            "count": (MOST_COUNTS,),
         }
         self._ends = np.cumsum([0, *map(math.prod, self._shapes.values())]).tolist()
         self.priced_intake = np.isfinite(problem.sites.max_intake_t) & bool(plants)
@@ -148,7 +152,7 @@ class Dual:
         marks: tuple[float, Flags] = _NO_MARKS,
         stop: Stop = lambda: False,
     ) -> Point:
-        """The relaxation's answer. It is a bound only on all the arcs, and with no `spare` capacity.
+        """The relaxation's answer: a bound only on all the arcs, and with no `spare` capacity.
 
         `marks` are a slack, and flags that are set for the arcs within it of being used.
         """
@@ -168,13 +172,15 @@ class Dual:
         places = fixing.places.size
         place_value = design_cost[:places].reshape(self.phases, -1) - (weight * rebate).sum(axis=0)
         unit_value = design_cost[places:].reshape(self.phases, -1) + (weight * value).sum(axis=0)
+        for (weights, _), multiplier in zip(fixing.counts, price["count"], strict=False):
+            unit_value[-1] += multiplier * weights
         unit_value[~possible] = np.inf
 
         chosen, new = fixing.units & (self.kind == 0), self._new
         bound = float(unit_value[chosen].sum() + place_value[self.opened(chosen)].sum())
         selections: list[Selection] = []
         for phase, knapsack in enumerate(self._knapsacks):
-            sizes = np.arange(knapsack.need + 1) * knapsack.step
+            sizes = np.arange(knapsack.need + 1, dtype=float) * knapsack.step
             lacking = self._cover.lacking(phase, sizes, price["outlet"], weight.ravel(), spare)
             values = place_value[phase, knapsack.places], unit_value[phase, new]
             forced = fixing.places[phase, knapsack.places], fixing.units[phase, new]
@@ -186,6 +192,9 @@ class Dual:
             price, prices, self.usage(chosen, arcs, prices), chosen, opened
         )
         bound += float(weight.ravel() @ constant - price["design"] @ rows.limit)
+        for number, (weights, most) in enumerate(fixing.counts):
+            self.split(subgradient)["count"][number] = weights @ chosen[-1] - most
+            bound -= price["count"][number] * most
         if price["mean_cap"][0]:
             bound -= price["mean_cap"][0] * self.problem.carbon.max_mean_t
         own = (value * chosen).sum(axis=2) - (rebate * opened).sum(axis=2)
@@ -232,7 +241,7 @@ class Dual:
         def work(job: tuple[Ints, int]) -> None:
             appraise(job[0], *given, value, unrecorded, *marks, *self._scratch[job[1]])
 
-        size = int(np.diff(arcs.start)[places].sum() * modes.count.max()) * self.periods
+        size = int(np.diff(arcs.start)[places].sum() * modes.number.max()) * self.periods
         threads = len(self._scratch) if size > _ARCS_WORTH_A_THREAD else 1
         for number in range(batches := 1 + size // _ARCS_AT_ONCE):
             if number and stop():
@@ -244,8 +253,8 @@ class Dual:
     def _no_usage(self, periods: int, arcs: int) -> Usage:
         sub, lots = self.sub, self.sub.lots.origin.shape
         sizes = lots, lots, sub.outlets.market.shape, sub.units.use.shape, self.room_t.shape
-        parts = (np.zeros((periods, *size)) for size in (*sizes, sub.treated.shape, ()))
-        return Usage(*parts, np.zeros(arcs))
+        parts = [np.zeros((periods, *size)) for size in (*sizes, sub.treated.shape, ())]
+        return Usage._make([*parts, np.zeros(arcs)])
 
     def usage(self, chosen: Flags, arcs: Routes, prices: Prices, *, by_arc: bool = False) -> Usage:
         usage, sub = self._no_usage(self.periods, len(arcs.item) * by_arc), self.sub

@@ -57,7 +57,7 @@ class Selection:
 
 
 class Knapsack:
-    """Of some units, in order of their places and technologies. `wanted` is the most that counts."""
+    """Of units in order of place and technology. `wanted` is the most capacity that counts."""
 
     def __init__(
         self, place: Ints, technology: Ints, capacity: Floats, wanted: float, max_open: int | None

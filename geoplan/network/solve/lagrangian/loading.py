@@ -19,9 +19,10 @@ def load() -> None:
     """Calls each with nothing to do, on arrays of the types that the search gives it."""
     ints, flags, floats = np.zeros(0, np.intp), np.zeros(0, bool), np.zeros(0)
     table, cube = np.zeros((1, 1)), np.zeros((0, 0, 0))
+    whole = table.astype(np.intp)
     routes = Routes(ints, ints.astype(np.int32), table, table)
     units = Units(ints, floats, floats, floats, table, table, cube, flags)
-    modes = Modes(ints, ints, flags, *[table.astype(np.intp)] * 2, table, table, floats, cube)
+    modes = Modes(ints, ints, flags, whole, whole, table, table, floats, cube)
     prices = Prices(table, table, table, table, table, table, table, cube, table, floats)
     usage = Usage(table, table, table, cube, table, table, floats, floats)
     given = ints, table > 0, routes, routes, units, modes, prices

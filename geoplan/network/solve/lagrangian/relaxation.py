@@ -24,7 +24,7 @@ _LEAST_WEIGHT = 2e-4
 
 
 def supports(problem: Problem) -> bool:
-    """It ignores a rule that only restricts, and stands aside for any other that it does not know."""
+    """It ignores an unknown rule that only restricts, and stands aside for any other."""
     return all(rule.only_restricts for rule in rules_beyond(problem, SUPPORTED_RULES))
 
 
@@ -165,7 +165,7 @@ class Relaxation:
         estimate = self.total(diver.best.bound)
         if not (self.problem.depots.ids and design.sites.any()) or self._stop():
             return design, estimate
-        choice = self._ascent(self._depot_choice(diver, design.sites.any(axis=0)))
+        choice = self._ascent(self._depot_choice(diver, np.asarray(design.sites.any(axis=0))))
         for _ in range(3):
             choice.climb(20 + 2 * steps, self._stop)
             choice.prove(self._stop)

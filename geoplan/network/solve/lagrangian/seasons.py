@@ -67,7 +67,7 @@ def season_prices(problem: Problem, operation: Operation) -> SeasonPrices:
     fuel = mean(table(operation.prices["fuel"], **by_fuel), table(burnt, **by_fuel))
     product = mean(table(operation.prices["product"], **by_product), table(sent, **by_product))
 
-    # Where stock is held, next season's price exceeds this one's by the loss, the cost and the rent.
+    # Where stock is held, next season's price is higher by the loss, the cost and the rent.
     holding, loss, rent = _kindest(problem.sites.storage)
     months = np.roll(periods.season_months, -1)[:, None]
     rise = np.roll(fuel, -1, axis=1) * (1 - loss) ** months - fuel - holding * months

@@ -63,12 +63,13 @@ def first_multipliers(dual: Dual) -> Start:
             size[name][:], weight[name][:] = co2_per_t * unit_t * opened / 10, 1 / co2_per_t
     highest["design"][:], weight["design"][:] = np.inf, unit_t / dual.phases
     size["design"][:] = np.sqrt(np.minimum(np.diff(dual.rows.matrix.indptr), opened))
+    highest["count"][:], weight["count"][:] = np.inf, 6 * unit_t
     sizes = np.where(vectors[3] > 0, vectors[3], 1)
     return Start(np.clip(*vectors[:3]), vectors[1], vectors[2], vectors[4] / sizes, sizes, step)
 
 
 def _likely_hauls(dual: Dual) -> tuple[Floats, float, float]:
-    """Each lot's haul to the nearest place that is likely to open; a step to match; their number."""
+    """Each lot's haul to the nearest site that is likely to open, a step, and how many open."""
     problem, lots = dual.problem, dual.sub.lots
     places = problem.sites
     usable = np.flatnonzero(places.allowed | places.existing)
@@ -150,4 +151,4 @@ def _price_outlets(dual: Dual, margin: Floats, *parts: dict[str, Floats]) -> Flo
             )
             least_size = 0.1 * (wanted.mean() or typical * tonnes[period].mean() or 1)
             sizes[period, own], weight[period, own] = np.maximum(wanted, least_size), 1 / typical
-    return np.minimum(used_t, tonnes.sum(axis=1))
+    return np.asarray(np.minimum(used_t, tonnes.sum(axis=1)))
