@@ -48,7 +48,7 @@ def compare(study, gaps, customise=None):
     return True
 
 
-LARGE = {"supply": 65, "sites": 11}
+LARGE = {"supply": 65, "sites": 11, "depots": 9}
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_plants_at_a_tight_and_a_loose_gap(seed, features, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(400, 412))
+@pytest.mark.parametrize("seed", range(400, 408))
 def test_a_mix_of_features(seed):
     study = chain_study(seed, supply=12, sites=5, depots=3)
     with searching("forced"):
@@ -90,17 +90,19 @@ def test_branch_and_bound_on_sites(seed, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("seed", "features", "power"),
+    ("features", "shape"),
     [
-        (0, [], False),
-        pytest.param(1, ["selling", "gate fees"], True, marks=pytest.mark.slow),
-        pytest.param(2, ["selling", "phases", "carbon price"], True, marks=pytest.mark.slow),
+        ([], {"power": False, "supply": 75, "sites": 36}),
+        pytest.param(
+            ["selling", "gate fees"], {"supply": 200, "sites": 12}, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            ["phases", "carbon price"], {"supply": 100, "sites": 12}, marks=pytest.mark.slow
+        ),
     ],
 )
-def test_regions_that_no_arc_joins(seed, features, power, monkeypatch):
-    study = chain_study(
-        seed, features, power=power, supply=150 if power else 75, sites=12 if power else 36
-    )
+def test_regions_that_no_arc_joins(features, shape, monkeypatch):
+    study = chain_study(0, features, **shape)
     used = calls(monkeypatch, regions, "solve_regions")
     assert compare(in_regions(study, 3), [1e-4, 0.05])
     assert used

@@ -51,7 +51,9 @@ def test_alternatives_share_as_few_sites_as_any_plan_within_the_share(seed, way)
             set().union(*plans),
         )
         assert own in near - set(plans)
-        assert row.net_cost == pytest.approx(cheapest[own], abs=1e-6 * size)
+        # In a large study the search for each is cut short once it is within the share.
+        dearest = cheapest[own] if way == "plain" else value + within * size
+        assert cheapest[own] - 1e-6 * size <= row.net_cost <= dearest + 1e-6 * size
         assert row.extra_cost == pytest.approx(row.net_cost - value, abs=1e-6 * size)
         assert row.shared_sites == len(own & plans[0])
         # A plan that only adds an idle site to another is no alternative.
