@@ -7,8 +7,9 @@ import pytest
 
 from geoplan.network.formulation.algebra import YEAR
 from geoplan.network.formulation.rules import RULES, Rule
-from geoplan.network.solve import branch_and_bound, regions
+from geoplan.network.solve import branch_and_bound, regions, strategy
 from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.solve.lagrangian.ascent import Ascent
 from geoplan.network.solve.lagrangian.dual import Dual
 from geoplan.network.solve.lagrangian.relaxation import Relaxation
 from tests.network.helpers import (
@@ -87,6 +88,28 @@ def test_branch_and_bound_on_sites(seed, monkeypatch):
     used = calls(monkeypatch, branch_and_bound, "branch_and_bound")
     assert compare(study, [0.02, 1e-6])
     assert used or seed
+
+
+@pytest.mark.parametrize("seed", seeds([0], range(1, 12)))
+def test_branching_on_the_plants_of_a_region(seed, monkeypatch):
+    """The tree alone, on its way to the optimum that HiGHS proves. Every third seed has regret."""
+    study = chain_study(seed, ["futures"] * (seed % 3 == 2), supply=14, sites=9)
+    study["sites"].pop("max_open", None)
+    study |= {"decision": "regret"} if "futures" in study else {}
+    limits, fork = [], Ascent.fork
+
+    def only_the_tree(search, branches):
+        yield from search._branch(20)
+
+    def counting(ascent, fixing, spare=None):
+        limits.append(len(fixing.counts))
+        return fork(ascent, fixing, spare)
+
+    monkeypatch.setattr(strategy._Search, "_improve_locally", only_the_tree)
+    monkeypatch.setattr(Ascent, "fork", counting)
+    with searching("forced"):
+        compare(study, [1e-6])
+    assert seed or max(limits) > 1
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,7 @@ def test_file_by_file_a_failure_is_undone(tmp_path, file_by_file):
         assert contents(folder) in (EARLIER | USERS, LATER | USERS)
 
 
+@pytest.mark.slow
 def test_file_by_file_a_kill_mixes_nothing_and_the_next_run_undoes_it(tmp_path, file_by_file):
     wholes = (EARLIER | USERS, LATER | USERS)
     for folder in each_cut(tmp_path, kill):

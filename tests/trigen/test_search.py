@@ -42,6 +42,7 @@ def test_the_example_is_as_good_as_the_exhaustive_grid(thessaly):
     assert grid_npv * (1 - 1e-6) <= thessaly.summary["npv"] <= grid_npv * 1.001
 
 
+@pytest.mark.slow
 def test_a_rugged_landscape_is_as_good_as_the_exhaustive_grid():
     keys, table = rugged(2)
     summary = run(overrides_for(keys, table) | {"search.surface_cells": 5}).summary
@@ -50,6 +51,7 @@ def test_a_rugged_landscape_is_as_good_as_the_exhaustive_grid():
     assert grid_npv <= summary["npv"] <= grid_npv * 1.02
 
 
+@pytest.mark.slow
 def test_ten_seeds_agree(thessaly):
     npvs = [run({"search": {"seed": n, "surface_cells": 1}}).summary["npv"] for n in range(2, 11)]
     assert npvs == approx([thessaly.summary["npv"]] * 9, rel=0.001)

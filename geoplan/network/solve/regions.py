@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -70,8 +71,8 @@ class _Region:
     next_is_long: bool = False
 
     def urgency(self) -> tuple[bool, bool, float]:
-        gap = self.state.value - self.state.bound
-        return not self.next_is_long, self.state.best is None, gap / (1 + self.taken) ** 0.5
+        gap, work = self.state.value - self.state.bound, (1 + self.taken) * len(self.at["site"])
+        return not self.next_is_long, self.state.best is None, gap / work**0.5
 
 
 def solve_regions(
@@ -79,26 +80,29 @@ def solve_regions(
 ) -> Iterator[bool]:
     """Give each next step to the region that leaves most open, until the whole is near enough."""
     task, problem, parts = state.task, state.problem, list[_Region]()
+    heard, planned, near = dict[int, tuple[float, float]](), False, False
 
     def totals() -> tuple[float, float]:
         return sum(part.state.value for part in parts), sum(part.state.bound for part in parts)
 
+    def hear(part: Incumbent, value: float, bound: float) -> None:
+        nonlocal planned, near
+        if (part.value, part.bound) != heard.get(id(part)):  # HiGHS reports far more often
+            heard[id(part)], (value, bound) = (part.value, part.bound), totals()
+            runs = [one.state.best.operation for one in parts if one.state.best]
+            cost = sum(float(task.goal.weights @ run.total_cost) for run in runs)
+            state.size = max(
+                abs(cost), sum(float(task.goal.weights @ run.revenue) for run in runs), 1
+            )
+            planned, near = len(runs) == len(parts), value - bound <= state.gap * state.size
+            state.report(value, bound)
+
     def enough() -> bool:
-        value, bound = totals()
-        plans = [part.state.best.operation for part in parts if part.state.best]
-        weights = task.goal.weights
-        cost, revenue = (
-            sum(weights @ getattr(one, name) for one in plans) for name in ("total_cost", "revenue")
-        )
-        state.size = max(abs(cost), revenue, 1)
-        near = value - bound <= state.gap * state.size
-        return len(plans) == len(parts) and (
-            near or state.seconds_left <= 0 or bool(state.enough())
-        )
+        return planned and (near or state.seconds_left <= 0 or bool(state.enough()))
 
     for at in regions:
         part = Incumbent(replace(task, problem=part_of(problem, at)), state.gap / 2)
-        part.enough, part.report = enough, lambda *_: state.report(*totals())
+        part.enough, part.report = enough, partial(hear, part)
         parts.append(_Region(at, part, search(part)))
     while (busy := [part for part in parts if part.steps]) and not enough():
         region = max(busy, key=_Region.urgency)
@@ -116,8 +120,8 @@ def solve_regions(
         own = np.maximum(region.state.site_bounds, region.state.bound)
         if math.isfinite(bound):
             state.site_bounds[region.at["site"]] = bound - region.state.bound + own
-    state.bound = max(state.bound, bound)
     state.adopt(merged(problem, [(part.at, part.state.best) for part in parts if part.state.best]))
+    state.raise_bound(bound)
 
 
 def part_of(problem: Problem, at: Positions) -> Problem:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -44,75 +45,82 @@ def choose(
     gap, futures = solver.settings.gap, problem.periods.futures
     end = time.monotonic() + solver.seconds_left * share
     own = _own_plans(task, restrict, gap / 3, end) if futures else []
-    known, own_bounds = (
-        np.array([getattr(one, name) for one in own]) for name in ("value", "bound")
-    )
+    known = np.array([one.value for one in own])
     # A future cut short has no best cost to measure regret from, and no time is left to search.
     by_regret = regret and bool(own) and bool(np.isfinite(known).all())
     goal = Goal(problem.periods.probability, known if by_regret else None)
     about = ("least regret" if by_regret else "least mean cost") if futures else "best"
     state = Incumbent(replace(task, goal=goal, given=restrict(problem)), gap, about=about)
     state.patience = end
-    if kept is not None:
-        if (solved := state.run(kept, finish=True)) is None:
-            raise NoPlanError(problem, kept, True, bool(state.task.given))
+    if kept is None:
+        _start_from(state, own)
+        search(state)
+    elif solved := state.run(kept, finish=True):
         state.adopt(solved.plan)
         state.raise_bound(state.value)
     else:
-        for one in sorted(own, key=lambda one: -needed_capacity(one.problem).max()):
-            if one.best and not (state.best and solver.stopped):
-                state.offer(one.best.design, finish=state.best is None)
-        if by_regret:  # what is unsure in the best costs takes its share of the gap
-            state.gap = max(gap - float((known - own_bounds).max()) / state.scale(0), gap / 3)
-        if own:
-            state.raise_bound(goal.of(own_bounds))
-        search(state)
+        raise NoPlanError(problem, kept, proven=True, scripted=bool(state.task.given))
     if state.best is None:
-        fail(state)
-    assert state.best is not None
+        _fail(state)
     if kept is None and is_small(problem):
         bound_shut_sites(state)
+    return _decision(state, own, regret=regret and bool(own)), state
 
-    costs, value, bound = state.best.operation.net_cost, state.value, state.bound
-    best_costs = np.minimum(known, costs) if own else known
-    for number, one in enumerate(own):
-        own_bounds[number] = checked_lower_bound(
-            one.bound, best_costs[number], max(one.size, state.size, 1)
-        )
-    extra = np.maximum(state.site_bounds - value, 0) * (by_regret == (regret and bool(own)))
-    if regret and own:
-        # The true best costs lie between what is known and its bounds.
-        value, bound = float((costs - own_bounds).max()), max(bound, 0.0) if by_regret else 0.0
-    proven = max(value - bound, 0) / state.scale(state.value)
-    cut_short = solver.stopped or (
-        "time_limit" if solver.settings.time_limit_s and state.seconds_left <= 0 else None
+
+def _start_from(state: Incumbent, own: list[Incumbent]) -> None:
+    """The futures' own plans are first plans, and their bounds give a first bound."""
+    goal, bounds = state.task.goal, np.array([one.bound for one in own])
+    for one in sorted(own, key=lambda one: -needed_capacity(one.problem).max()):
+        if one.best and not (state.best and state.solver.stopped):
+            state.offer(one.best.design, finish=state.best is None)
+    if goal.best_costs is not None:  # what is unsure in the best costs takes its share of the gap
+        unsure = float((goal.best_costs - bounds).max()) / state.scale(0)
+        state.gap = max(state.gap - unsure, state.gap / 3)
+    if own:
+        state.raise_bound(goal.of(bounds))
+
+
+def _decision(state: Incumbent, own: list[Incumbent], *, regret: bool) -> Decision:
+    plan, solver, gap = state.best, state.solver, state.solver.settings.gap
+    assert plan is not None
+    costs, value, bound = plan.operation.net_cost, state.value, state.bound
+    pairs = list(zip(own, costs.tolist(), strict=False))
+    best_costs = np.array([min(one.value, cost) for one, cost in pairs])
+    best_bounds = np.array(
+        [
+            checked_lower_bound(one.bound, min(one.value, cost), max(one.size, state.size, 1))
+            for one, cost in pairs
+        ]
     )
-    status: Status = "optimal" if proven <= gap + ROUNDING else cut_short or "feasible"
-    if status == "optimal" and any(one.proven_gap() > gap + ROUNDING for one in own):
-        status = solver.stopped or ("time_limit" if solver.settings.time_limit_s else "feasible")
-    designs = [
-        one.best.design
-        if one.best and one.value <= cost + ROUNDING * abs(cost)
-        else state.best.design
-        for one, cost in zip(own, costs, strict=False)
-    ]
-    everything = Design.everything(problem)
-    decision = Decision(
-        plan=state.best,
+    extra = np.maximum(state.site_bounds - value, 0)
+    if regret:  # the true best costs lie between what is known and its bounds
+        value, bound = float((costs - best_bounds).max()), max(bound, 0.0)
+        if state.task.goal.best_costs is None:  # the search was on the mean
+            bound, extra = 0.0, np.zeros_like(extra)
+    extra[~Design.everything(state.problem).sites[-1]] = np.inf
+    extra[plan.design.sites.any(axis=0)] = 0
+
+    proven, limited = max(value - bound, 0) / state.scale(state.value), solver.settings.time_limit_s
+    status: Status = "optimal"
+    if max([proven, *(one.proven_gap() for one in own)]) > gap + ROUNDING:
+        late = limited and any(one.seconds_left <= 0 for one in (state, *own))
+        status = solver.stopped or ("time_limit" if late else "feasible")
+    return Decision(
+        plan=plan,
         status=status,
         bound=bound,
         gap=proven,
         headroom=np.full(len(costs), np.nan),
-        least_extra_cost=np.where(
-            state.best.design.sites.any(axis=0),
-            0,
-            np.where(everything.sites[-1], np.nan_to_num(extra, posinf=np.inf), np.inf),
-        ),
-        own_designs=designs,
+        least_extra_cost=extra,
+        own_designs=[
+            one.best.design
+            if one.best and one.value <= cost + ROUNDING * abs(cost)
+            else plan.design
+            for one, cost in pairs
+        ],
         best_costs=best_costs,
-        best_bounds=own_bounds,
+        best_bounds=best_bounds,
     )
-    return decision, state
 
 
 def _own_plans(
@@ -128,11 +136,13 @@ def _own_plans(
         state.patience = now + (end - now) / (len(names) - number + 1)
         search(state)
         if state.best is None and not task.solver.stopped:
-            fail(state)
+            _fail(state)
     return states
 
 
-def fail(state: Incumbent) -> None:
+def _fail(state: Incumbent) -> NoReturn:
     if state.bound < math.inf and state.solver.stopped:
         state.solver.give_up()
-    raise NoPlanError(state.problem, None, state.bound == math.inf, bool(state.task.given))
+    raise NoPlanError(
+        state.problem, None, proven=state.bound == math.inf, scripted=bool(state.task.given)
+    )

@@ -18,8 +18,8 @@ SMALL_ARCS: float = 1_000
 """HiGHS solves a model of this size sooner than the relaxation would shrink it."""
 _FEW_CHOICES = {12: 30, 30: 5}
 """With at most so many things to choose, it is quick on so many times those arcs."""
-_FIRST_GAP = 0.2
-_SLOW_START_ARCS = 30_000_000
+_FIRST_GAP, _CHOICES_IN_A_TURN = 0.2, 50
+_SLOW_START_ARCS, _SAMPLE_SITES = 30_000_000, 60
 
 
 def _count_choices(problem: Problem) -> int:
@@ -43,11 +43,11 @@ def _steps(state: Incumbent, *, split: bool = False, in_turns: bool = False) -> 
     problem = state.problem
     if state.done():
         return
-    if not _count_choices(problem):
+    if not (choices := _count_choices(problem)):
         if state.offer(Design.given(problem)) or not state.solver.stopped:
             state.raise_bound(state.value)
         return
-    if is_small(problem):
+    if is_small(problem) and not (in_turns and choices > _CHOICES_IN_A_TURN):
         if in_turns:  # the other regions may have no plan yet
             gap, state.gap = state.gap, max(state.gap, _FIRST_GAP)
             solve_whole(state, Design.everything(problem))
@@ -62,31 +62,30 @@ def _steps(state: Incumbent, *, split: bool = False, in_turns: bool = False) -> 
 
     if split and len(found := regions.find_regions(problem)) > 1:
         yield from regions.solve_regions(state, found, partial(_steps, in_turns=True))
-    elif not supports(problem):
+    # Each region may be within the gap and the whole not, where their costs cancel.
+    if state.done():
+        return
+    if not supports(problem):
         solve_whole(state, Design.everything(problem))
-    else:
-        if (
-            state.best is None
-            and count_arcs(problem, Design.everything(problem)) > _SLOW_START_ARCS
-        ):
-            _plan_on_a_sample(state)
-        yield from accelerated_steps(state)
+        return
+    if state.best is None and count_arcs(problem, Design.everything(problem)) > _SLOW_START_ARCS:
+        _plan_on_a_sample(state)
+    yield from accelerated_steps(state)
 
 
 def _plan_on_a_sample(state: Incumbent) -> None:
     """A first plan from a few of the sites, where one pass over all the arcs takes seconds."""
     problem, sites = state.problem, state.problem.sites
+    if sites.allowed.sum() < 2 * _SAMPLE_SITES:
+        return
     kept = sites.forced | sites.existing
-    kept[np.flatnonzero(sites.allowed)[:: max(int(sites.allowed.sum()) // 60, 2)]] = True
+    kept[np.flatnonzero(sites.allowed)[:: int(sites.allowed.sum()) // _SAMPLE_SITES]] = True
     sizes = (len(of.ids) for of in (problem.supply, problem.depots, problem.markets))
     at = dict(zip(("supply", "depot", "market"), map(np.arange, sizes), strict=True))
     at["site"] = np.flatnonzero(kept)
     task = replace(state.task, problem=regions.part_of(problem, at), given=Restrictions())
     sample = Incumbent(task, state.gap)
     sample.enough, sample.report = lambda: sample.best is not None, lambda *_: None
-    from geoplan.network.solve.strategy import accelerated_steps
-
-    for _ in zip(range(6), accelerated_steps(sample), strict=False):
-        pass
+    next(_steps(sample), None)
     if sample.best:
         state.offer(regions.merged(problem, [(at, sample.best)]).design, finish=True)

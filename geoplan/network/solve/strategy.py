@@ -6,6 +6,7 @@ fixed keeps its bound, so the bound that is reported holds for the whole study.
 """
 
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -34,14 +35,17 @@ Steps = Iterator[bool]
 _ARCS_A_SECOND = 2_500
 _MOST_NODES, _MANY_SITES = 5_000, 50
 _FIRST_SIZE, _LAST_SIZE = 3, 40
-_QUICK_ARCS = 3_000
+_QUICK_ARCS, _SLOW_ARCS = 3_000, 10_000
+# With less time left than so many passes over the arcs take, a plan comes before the bound.
+_HURRY = 20
 
 
 def accelerated_steps(state: Incumbent) -> Steps:
     with suppress(StoppedError):
-        task = state.task
+        task, start = state.task, time.monotonic()
         relaxation = Relaxation(task.problem, task.goal, task.given, task.solver, state.done)
-        for long in _Search(state, relaxation).steps():
+        hurried = state.seconds_left < _HURRY * (time.monotonic() - start)
+        for long in _Search(state, relaxation).steps(hurried=hurried):
             if state.done():
                 return
             yield long
@@ -54,10 +58,14 @@ class _Search:
         self._taught: Plan | None = None
         self._tree: Iterator[None] | None = None
 
-    def steps(self) -> Steps:
+    def steps(self, *, hurried: bool = False) -> Steps:
         state, task = self.state, self.state.task
-        yield from self._climb(10, 20)
-        self._dive(2)
+        self._take_bounds()
+        for _ in self._climb(*() if hurried else (10, 20)):
+            if state.done():  # no pause: the search must not end between a bound and a plan
+                break
+        if state.bound < math.inf:
+            self._dive(2)
         yield False
         if state.best is None and task.is_hopeless(self.problem, task.solver):
             state.raise_bound(math.inf)
@@ -78,6 +86,8 @@ class _Search:
                 yield from self._kernel(breadth)
         if state.best:
             yield from self._improve_locally(branches and not only_sites)
+        if self._tree and not self._fits(self._hopeful()[0], _SLOW_ARCS):
+            yield from self._branch(_MOST_NODES)
         if self._fits(self._hopeful()[0]):
             yield True
             solve_whole(state, *self._hopeful())
@@ -140,7 +150,7 @@ class _Search:
         yield from self._climb(30, 30)
 
     def _learn(self) -> None:
-        if self.state.premium is not None:
+        if self.state.best is not None:
             self.relaxation.renew_tolls()
         if (best := self.state.best) is not None and best is not self._taught:
             self._taught = best
