@@ -88,4 +88,8 @@ def _plan_on_a_sample(state: Incumbent) -> None:
     sample.enough, sample.report = lambda: sample.best is not None, lambda *_: None
     next(_steps(sample), None)
     if sample.best:
-        state.offer(regions.merged(problem, [(at, sample.best)]).design, finish=True)
+        plan = regions.merged(problem, [(at, sample.best)])
+        if state.task.given:
+            state.offer(plan.design, finish=True)
+        else:
+            state.adopt(plan)

@@ -188,6 +188,8 @@ class _Search:
 
     def _neighbourhoods(self, size: int) -> Steps:
         state = self.state
+        if state.best and not state.solved:  # it came from another search
+            state.solved = state.run(state.best.design)
         around = neighbourhoods(state, self.relaxation, size, self.rng)
         while (solved := state.solved) and (pair := list(islice(around, 2))):
             found = state.solver.each(lambda one: solve_neighbourhood(state, solved, one), pair)
