@@ -228,6 +228,7 @@ def test_a_slip_in_a_whole_chain(name, changes, meant):
 
 @pytest.mark.parametrize("name", SLIPS)
 @pytest.mark.parametrize("rate", [0.002, 17_000])
+@pytest.mark.slow
 def test_no_check_depends_on_the_currency(name, rate):
     def doubted(keys):
         return [warning.split()[0] for warning in doubts(keys)]

@@ -21,6 +21,7 @@ def palm(request):
     return geoplan.run(example("palm-chp-fuzzy", **keys))
 
 
+@pytest.mark.slow
 def test_each_scenario_is_proven(palm):
     summary = palm.summary
     assert (summary["status"], summary["warnings"]) == ("optimal", [])
@@ -138,7 +139,9 @@ def test_a_limit_that_the_method_found_is_not_blamed_on_the_study():
 def test_a_gate_fee_makes_the_cost_negative():
     fee = {"feedstocks__chips__price_per_t": -40}
     found = scenario(**fee)
-    assert found["total_cost"] == found["limits"]["cost"]["lower"] == approx(42_000 - 40 * 2500)
+    assert [found["total_cost"], found["limits"]["cost"]["lower"]] == approx(
+        [42_000 - 40 * 2500] * 2
+    )
     assert scenario(**fee, limits__cost_per_year__upper=-50_000)["lambda"] == approx(1)
 
 

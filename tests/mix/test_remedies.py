@@ -17,6 +17,7 @@ def no_plan(overrides, **options):
     return str(raised.value), {key: tomllib.loads(f"v = {value}")["v"] for key, value in settings}
 
 
+@pytest.mark.slow
 def test_every_key_that_reaches_the_target_is_named_with_a_value_that_does():
     # 20 MW of wood take a premium of 0.01 a kWh, which is 2% of the bills.
     short = {"policy.co2_reduction": 0.2, "policy.fund_levy": 0.01}

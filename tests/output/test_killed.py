@@ -93,6 +93,7 @@ def test_a_killed_first_run_leaves_all_or_nothing(tmp_path):
 
 
 @pytest.mark.parametrize(("mishap", "stride"), [(kill, 1), (interrupt, 4)])
+@pytest.mark.slow
 def test_a_rerun_leaves_the_old_results_or_the_new(tmp_path, exchanging, mishap, stride):
     for folder in each_cut(tmp_path, mishap, stride=stride):
         assert contents(folder) in (EARLIER | USERS, LATER | USERS)

@@ -74,6 +74,7 @@ def test_styles_come_out_as_described(tmp_path):
 
 
 @pytest.mark.parametrize("example", ["johor", "thessaly", "palm-chp", "iskandar-mix"])
+@pytest.mark.slow
 def test_every_kind_of_plan_is_a_finished_map(example, tmp_path):
     any_plan = {"solver.gap": 0.2} if example == "johor" else {}
     result = geoplan.run(geoplan.load(HERE.parents[1] / "examples" / example, any_plan))

@@ -45,6 +45,7 @@ def drawn(browser):
     return browser.evaluate(DRAWN)
 
 
+@pytest.mark.slow
 def test_a_served_folder_is_drawn_with_points_on_top(browser, site):
     browser.open(f"{site}/webmap.html?results=results")
     assert drawn(browser) == [

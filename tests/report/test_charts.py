@@ -33,6 +33,7 @@ def test_many_series_have_colours_of_their_own():
     assert len({key.colour for key in keys}) == 20
 
 
+@pytest.mark.slow
 def test_a_step_holds_up_to_its_x_and_a_curve_is_read_in_order(show):
     exhibits = [
         Curves("", [0, 100, 400], {"Cost": [5, 5, 9]}, "Tonnes", "EUR", "steps"),

@@ -33,6 +33,7 @@ def map_layers(**sections):
         ([(-60, -5), (20, 5), (114, 1), (143, -6)], [(-30, 0), (80, -10)]),  # round the world
     ],
 )
+@pytest.mark.slow
 def test_land_and_sea_are_where_they_are(on_land, on_water):
     places = np.array(on_land + on_water, dtype=float)
     ground = Ground(places)

@@ -108,6 +108,7 @@ def test_users_text_stays_text(show):
         ("iskandar-mix", ["Generation mix", "against target"]),
     ],
 )
+@pytest.mark.slow
 def test_each_kind_on_a_phone_and_on_paper(example, expected, cli, show, tmp_path):
     assert cli("example", example, tmp_path / "study").code == 0
     quicker = {

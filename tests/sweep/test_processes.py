@@ -87,6 +87,7 @@ def local(tmp_path_factory):
     return SimpleNamespace(swept=swept, spy=spy, cache=folder / "cache")
 
 
+@pytest.mark.slow
 def test_distances_are_computed_once_and_by_no_worker(local):
     assert local.swept.table.status.tolist() == ["optimal", "optimal", "infeasible"] * 2
     shapes = [np.load(path)["km"].shape for path in local.cache.rglob("*.npz")]
@@ -104,6 +105,7 @@ def test_a_worker_that_dies_does_not_end_the_sweep(tmp_path, monkeypatch):
     assert "died 2 times, last with code 9" in swept.table.message[0]
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_keeps_its_finished_runs(tmp_path):
     study = write_valley(tmp_path)
     killed = subprocess.run([sys.executable, "-c", KILLED, study], cwd=Path(__file__).parents[2])
@@ -141,6 +143,7 @@ def test_an_unreachable_scheduler_is_an_error(tmp_path, monkeypatch):
 
 
 @needs_dask
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_table(local, tmp_path):
     study, spy = write_valley(tmp_path / "study"), spy_in(tmp_path / "spy")
     environment = {

@@ -128,6 +128,7 @@ def test_a_cluster_needs_dask(study, monkeypatch):
         run_sweep(study, "demand_scale=1", scheduler="127.0.0.1:1")
 
 
+@pytest.mark.slow
 def test_only_runs_whose_inputs_changed_are_redone(study, performed, monkeypatch):
     towns, other = study.parent / "towns.csv", study.parent / "other.csv"
     shutil.copy(towns, other)
@@ -158,6 +159,7 @@ def test_a_run_that_runs_out_of_memory_is_no_bug(study, monkeypatch):
     assert swept.exit_code == 2 and "memory" in swept.table.message[0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_shows_nothing_stale_and_resumes(study, performed):
     def interrupt():
         raise KeyboardInterrupt
@@ -182,6 +184,7 @@ def test_a_file_that_changes_under_a_run_is_not_trusted(study, performed):
     assert len(performed) == 2
 
 
+@pytest.mark.slow
 def test_a_changed_sweep_removes_its_old_runs_and_nothing_of_the_users(study):
     out = run_sweep(study, "demand_scale=1,2").folder
     shutil.copytree(out / "demand_scale=1", out / "keep")

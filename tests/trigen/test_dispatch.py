@@ -115,6 +115,7 @@ DAILY = pd.DataFrame(
 )
 
 
+@pytest.mark.slow
 def test_daily_weather_says_why_it_differs_and_agrees_once_its_range_is_given():
     forms = by_hours(CELSIUS), by_weather(DAILY), by_weather(DAILY, daily_range_k="range")
     hourly, daily, restored = (run(NEAR | form | design()).summary for form in forms)

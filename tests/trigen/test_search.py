@@ -37,6 +37,7 @@ from tests.trigen.test_appraisal import check_balances
 SMALL = parcels((4, 0, 20_000)) | QUICK
 
 
+@pytest.mark.slow
 def test_the_example_is_as_good_as_the_exhaustive_grid(thessaly):
     grid_npv = reference_for().optimum(across=3, bearings=8, sizes=11, finer=8)
     assert grid_npv * (1 - 1e-6) <= thessaly.summary["npv"] <= grid_npv * 1.001
@@ -261,6 +262,7 @@ def test_rings_that_leave_the_data_get_a_warning():
     assert any("run off the edge of the data" in warning for warning in warnings)
 
 
+@pytest.mark.slow
 def test_real_municipalities_roads_and_weather(reference):
     result = run(municipalities(reference) | QUICK)
     summary, parcels_ = result.summary, result.layers["parcels"]

@@ -107,6 +107,7 @@ def folder(tmp_path_factory):
 
 @settings(max_examples=250)
 @given(mills, st.sampled_from(list(COORDINATES)), marks, extras, forms, encodings)
+@pytest.mark.slow
 def test_text_tables(folder, mills, header, marks, extras, form, encoding):
     marks = marks_for(form, marks)
     save_text(folder / "mills.csv", lay_out(mills, header, marks, extras), form, encoding)
