@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from geoplan.core.solver import Solver
+from geoplan.network.formulation.carbon import is_capped
 from geoplan.network.problem import (
     Carbon,
     Leg,
@@ -35,8 +36,7 @@ def ways_through(problem: Problem, premium: Floats | None, solver: Solver, stop:
         for f in range(max(len(first), len(second)))
     ]
     co2, legs = None, (problem.inbound, problem.onward)
-    capped = np.isfinite([*problem.carbon.max_t, problem.carbon.max_mean_t]).any()
-    if capped and any(leg.co2_t_per_t_km for leg in legs):  # the cleanest way, whichever it is
+    if is_capped(problem) and any(leg.co2_t_per_t_km for leg in legs):  # by the cleanest way
         there, onward = (_scaled(leg.km, leg.co2_t_per_t_km) for leg in legs)
         co2 = _cheapest_via(there[:, usable], mass * onward[usable], solver, stop)
     return Via(np.array(cost), co2, first.min(axis=2, initial=np.inf))
