@@ -66,6 +66,17 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def either(remedies: Iterable[object]) -> str:
+    """A sentence that offers those of the remedies that are not empty."""
+    *others, last = dict.fromkeys(str(remedy) for remedy in remedies if remedy)
+    text = f"{', '.join(others)}, or {last}" if others else last
+    return text[0].upper() + text[1:]
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A remedy for an unknown name: the nearest known one, or else the choices."""
     by_folded = {choice.casefold(): choice for choice in known}

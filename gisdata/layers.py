@@ -10,14 +10,14 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from gisdata.errors import InputError, Problem, Problems, Warn, listing
+from gisdata.errors import InputError, Problem, Problems, Warn, counted, listing
 from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km
 from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.filters import matching_rows
 from gisdata.reading.joins import warn_of_rowless
 from gisdata.reading.locating import place_records
 from gisdata.reading.months import month_number
-from gisdata.reading.names import NO, YES, as_texts, counted, distinct, fold, quoted
+from gisdata.reading.names import NO, YES, as_texts, distinct, fold, quoted
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.placing import Placement, place_table
 from gisdata.reading.quantities import read_quantities

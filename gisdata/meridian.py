@@ -10,7 +10,8 @@ from gisdata.geodesy import WGS84, Floats
 
 Shapes = NDArray[np.object_]
 
-_MULTI = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
+MULTI = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
+"""What makes one shape of several, by their dimension."""
 
 
 def mappable_shapes(layer: gpd.GeoDataFrame) -> Shapes:
@@ -33,7 +34,7 @@ def _cut(shape: shapely.Geometry) -> shapely.Geometry:
     pieces = [piece for part in parts for piece in _pieces(part)] or parts
     if len(pieces) == 1 and not shape.geom_type.startswith("Multi"):
         return pieces[0]
-    return _MULTI[shapely.get_dimensions(shape)](pieces)
+    return MULTI[shapely.get_dimensions(shape)](pieces)
 
 
 def _pieces(part: shapely.Geometry) -> list[shapely.Geometry]:

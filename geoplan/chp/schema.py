@@ -2,13 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from geoplan.domain.biomass import Feedstock, SupplySection
 from geoplan.domain.finance import Finance
 from geoplan.study.schema import (
     Efficiency,
     NonNegative,
+    OneOrEach,
     Positive,
     Section,
     Share,
@@ -31,10 +32,6 @@ def _as_text(value: object) -> object:
 
 FlowUnit = Literal["kg/h", "t/h", "t/day", "m3/h", "m3/day", "kW"]
 Id = Annotated[str, BeforeValidator(_as_text)]
-Rate = Annotated[
-    Annotated[dict[str, NonNegative], Tag("<each>")] | Annotated[NonNegative, Tag("<one>")],
-    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
-]
 
 
 class Fuel(Feedstock):
@@ -86,11 +83,11 @@ class Unit(Section):
 
     inputs: Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)]
     """What it can be fed, in any mix."""
-    outputs: Annotated[dict[str, Rate], Field(min_length=1)]
+    outputs: Annotated[dict[str, OneOrEach[NonNegative]], Field(min_length=1)]
     """What a flow of 1 makes: `{ output = number }` or `{ output = { input = number } }`."""
     part_load: dict[str, float] = {}
     """A constant, mostly negative, that is added to an output while the unit runs."""
-    uses: dict[str, Rate] = {}
+    uses: dict[str, OneOrEach[NonNegative]] = {}
     """What else a flow of 1 needs, such as power for its motors. Shaped like `outputs`."""
     min_flow: NonNegative = 0.0
     """Least flow while it runs."""

@@ -1,1 +1,1 @@
-"""What the models share: biomass, haulage, finance and exclusions."""
+"""What the models share: supply, haulage, finance, periods, exclusions and plausibility."""

@@ -230,7 +230,7 @@ def measure(
 
     `names` are the layers' sections. A point beyond `max_access_km` of the lines has no route.
     """
-    (starts, ends), places = (_points(origins), _points(destinations)), {}
+    (starts, ends), places = (points_of(origins), points_of(destinations)), {}
     routes = route(transport, roads, starts, ends, tariff)
     offsets = routes.origin_offset_km, routes.destination_offset_km
     served = [km <= (math.inf if max_access_km is None else max_access_km) for km in offsets]
@@ -239,15 +239,17 @@ def measure(
     for name, layer, km, near in zip(names, (origins, destinations), offsets, served, strict=True):
         if max_access_km is None:
             warn_far_from_roads(name, layer.names, km, transport, monitor)
-        places[name] = [layer.names[i] for i in np.flatnonzero(near)], _points(layer)[near]
+        places[name] = [layer.names[i] for i in np.flatnonzero(near)], points_of(layer)[near]
     if sentence := separate_networks(roads, places):
         monitor.warn(sentence)
     return routes
 
 
-def _points(layer: Layer) -> Floats:
+def points_of(layer: Layer, key: str | None = None) -> Floats:
+    """`key` is the study's table that could give a matrix instead."""
     if layer.points is None:
         remedy = "Add latitude and longitude columns, or name them with x and y"
+        remedy += f", or give {key}.matrix" if key else ""
         raise InputError(Problem(layer.source, "there are no coordinates to measure from", remedy))
     return layer.points
 

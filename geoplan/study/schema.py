@@ -9,16 +9,18 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
     PlainSerializer,
     PlainValidator,
     PrivateAttr,
+    Tag,
     ValidationInfo,
     field_validator,
 )
@@ -154,6 +156,13 @@ SignedQuantity = Annotated[float | str, PlainValidator(_signed_quantity)]
 """A quantity that may be negative, as the price of a waste is."""
 Filter = dict[str, Annotated[Any, PlainValidator(_filter)]]
 """A condition for each of some columns."""
+_Value = TypeVar("_Value")
+OneOrEach = Annotated[
+    Annotated[dict[str, _Value], Tag("<each>")] | Annotated[_Value, Tag("<one>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
+"""One value for all, or a table of them by name."""
+
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
 Efficiency = Annotated[float, Field(gt=0, le=1), BeforeValidator(_share)]
 Positive = Annotated[float, Field(gt=0)]

@@ -17,11 +17,12 @@ from typing import Any
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
 from geoplan.sweep.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
-from geoplan.sweep.processes import CACHE_VARIABLE, Ended, perform_in
+from geoplan.sweep.processes import Ended, perform_in
 from geoplan.sweep.sources import Source, survey
 from gisdata.errors import InputError, Problem, listing
 from gisdata.processes import Pool
 from gisdata.reading.files import file_faults
+from gisdata.roads.cache import CACHE_VARIABLE
 
 _CONNECT_S = 5
 _NO_WORKERS_S = 60

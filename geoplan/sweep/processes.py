@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from geoplan.sweep.job import BUG, UNFINISHED, Job, Outcome, failure, perform
 from gisdata.processes import Pool, WorkerDiedError
+from gisdata.roads.cache import CACHE_VARIABLE
 
 Ended = Generator[tuple[int, Outcome], None, None]
 """The position and the outcome of each job, as it ends."""
 
-CACHE_VARIABLE = "GEOPLAN_CACHE_DIR"
 _ATTEMPTS = 2
 # On Windows before Python 3.14, Ctrl-C does not end a wait that has no timeout.
 _WAIT_S = 0.2

@@ -9,6 +9,7 @@ from geoplan.trigen.formulation.case import TINY
 from geoplan.trigen.formulation.land import Land, broken_site_rules
 from geoplan.trigen.formulation.operation import Designs, operate
 from geoplan.trigen.inputs.reading import Inputs
+from gisdata.errors import either
 from gisdata.geodesy import Floats
 
 
@@ -24,7 +25,7 @@ def check_land(land: Land, held: Floats | None) -> None:
             remedies.append("lower site.safety_km")
         raise InfeasibleError(
             f"No land is left for the plant. Of the search box's {box.area:,.1f} km², "
-            f"{' and '.join(causes)}. {_either(remedies)}."
+            f"{' and '.join(causes)}. {either(remedies)}."
         )
     if held is not None and (broken := broken_site_rules(land, held)):
         raise InfeasibleError(f"The plant cannot stand where [design] puts it. {' '.join(broken)}")
@@ -45,11 +46,6 @@ def diagnose(
         return InfeasibleError(_wasted_heat(inputs, used.max(), km[used.argmax()]))
     best = np.lexsort((-needed_mwh, offered_t @ case.mwh_per_t / needed_mwh, uses_heat))[-1]
     return InfeasibleError(_short_supply(inputs, places[best], needed_mwh[best], offered_t[best]))
-
-
-def _either(remedies: list[str]) -> str:
-    text = ", or ".join(filter(None, [", ".join(remedies[:-1]), remedies[-1]]))
-    return text[0].upper() + text[1:]
 
 
 def _small_boiler(inputs: Inputs, least_kw: float) -> str:
@@ -80,7 +76,7 @@ def _wasted_heat(inputs: Inputs, used: float, km: float) -> str:
         remedies.append("lower site.safety_km")
     return (
         f"At most {used:.1%} of the heat made is used, {km:.1f} km from the customers, and "
-        f"chp.min_heat_use_share asks for {study.chp.min_heat_use_share:.1%}. {_either(remedies)}."
+        f"chp.min_heat_use_share asks for {study.chp.min_heat_use_share:.1%}. {either(remedies)}."
     )
 
 
@@ -117,7 +113,7 @@ def _short_supply(inputs: Inputs, place: Floats, needed_mwh: float, offered_t: F
         f"year, and the {'site' if study.design.is_placed else 'best site'} has {offered_mwh:,.0f} "
         f"MWh ({offered_t.sum():,.0f} t) within {transport.radius_km:g} km{limit}.",
         *notes,
-        f"{_either([*remedies, 'add supply', 'serve less demand'])}.",
+        f"{either([*remedies, 'add supply', 'serve less demand'])}.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gisdata import limits
-from gisdata.errors import InputError, Problem, listing
+from gisdata.errors import InputError, Problem, counted, listing
 from gisdata.geodesy import Flags, Ints
-from gisdata.reading.names import counted, fold, nearest, quoted
+from gisdata.reading.names import fold, nearest, quoted
 from gisdata.reading.records import Records
 
 _NAMED = 20

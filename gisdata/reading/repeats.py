@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gisdata.errors import Problem, Problems, listing
+from gisdata.errors import Problem, Problems, counted, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
-from gisdata.reading.names import counted, fold, quoted
+from gisdata.reading.names import fold, quoted
 from gisdata.reading.records import Records
 from gisdata.reading.regions import position
 from gisdata.reading.selection import LayerSpec

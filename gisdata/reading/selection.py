@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gisdata.errors import InputError, Problems, Warn
+from gisdata.errors import InputError, Problems, Warn, counted
 from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.filters import matching_rows
 from gisdata.reading.joins import join_rows
-from gisdata.reading.names import counted
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.records import Records, Step
 from gisdata.reading.sources import Source, open_rows

@@ -6,9 +6,8 @@ from shapely import GeometryType
 from shapely.affinity import translate
 
 from gisdata.geodesy import GEOD, Flags, Floats
+from gisdata.meridian import MULTI
 from gisdata.reading.numbers import Cells
-
-_COLLECTORS = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)
 
 
 def is_absent(shapes: Cells) -> Flags:
@@ -66,7 +65,7 @@ def _main_parts(collection: shapely.Geometry) -> shapely.Geometry | None:
         return None
     dimensions = shapely.get_dimensions(parts)
     main = parts[dimensions == dimensions.max()]
-    return main[0] if len(main) == 1 else _COLLECTORS[dimensions.max()](main)
+    return main[0] if len(main) == 1 else MULTI[dimensions.max()](main)
 
 
 def _cut_at_antimeridian(polygon: shapely.Geometry) -> shapely.Geometry:

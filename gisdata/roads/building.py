@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gisdata.errors import InputError, Problem, Warn, listing, suggest
+from gisdata.errors import InputError, Problem, Warn, counted, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads.cache import Arrays
 from gisdata.roads.joining import join_lines
@@ -16,7 +16,7 @@ from gisdata.roads.pieces import Link, find_links, main_pieces, through_networks
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH, RAIL_AND_WATER, RoadRules
 from gisdata.roads.segments import Segments
 from gisdata.roads.tags import Access, Driver, Passage, Verdict, mode
-from gisdata.roads.ways import Ways, counted, spot
+from gisdata.roads.ways import Ways, spot
 
 # Fragments beyond this share of all the road suggest lines that were meant to join.
 _MOST_DROPPED = 0.2

@@ -19,6 +19,7 @@ from platformdirs import user_cache_path
 
 Arrays = dict[str, NDArray[Any]]
 
+CACHE_VARIABLE = "GEOPLAN_CACHE_DIR"
 MAX_BYTES = 2_000_000_000
 # How long to wait for another process, which may have been suspended, before doing its work too.
 _PATIENCE_S = 300
@@ -70,7 +71,7 @@ def exclusive(name: str) -> Iterator[None]:
 
 
 def _folder() -> Path:
-    root = os.environ.get("GEOPLAN_CACHE_DIR") or user_cache_path("geoplan", appauthor=False)
+    root = os.environ.get(CACHE_VARIABLE) or user_cache_path("geoplan", appauthor=False)
     return Path(root, "roads")
 
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gisdata.geodesy import Flags, Floats, Ints, centre
-from gisdata.roads.arrays import distinct, place_keys, wrapped
+from gisdata.roads.arrays import components, distinct, place_keys, wrapped
 from gisdata.roads.segments import Segments
 
 # A line that was snapped to another misses it slightly once it is rounded: allow about 10 cm.
@@ -58,8 +56,7 @@ def join(segments: Segments, crossings: Crossings) -> Segments:
     segments = segments.cut(crossings.pairs.ravel(), crossings.shares.ravel(), vertex)
     # A crossing at a line's own vertex leaves a stub of no length, which may be one-way: fuse it.
     stubs = segments.ends[segments.km < 1e-6]
-    size = len(segments.points)
-    fused = connected_components(coo_array((np.ones(len(stubs)), tuple(stubs.T)), (size, size)))[1]
+    fused = components(stubs, len(segments.points))
     kept = distinct(fused)[0][fused]
     return replace(segments, ends=kept[segments.ends]).without_repeats()
 

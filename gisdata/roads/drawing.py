@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from gisdata.geodesy import Floats, Ints, geodesic_km
-from gisdata.roads.arrays import distinct, place_keys, run_starts, wrapped
+from gisdata.roads.arrays import components, distinct, place_keys, run_starts, wrapped
 from gisdata.roads.segments import Segments
 
 Lines = NDArray[Any]
@@ -52,8 +50,7 @@ def road_stretches(segments: Segments, amounts: Floats) -> Stretches:
     passing = np.flatnonzero(np.bincount(vertex)[vertex] == 2)
     one, other = (passing[np.argsort(vertex[passing], kind="stable")] // 2).reshape(-1, 2).T
     same = np.isclose(amounts[one], amounts[other], rtol=1e-12, atol=0)
-    links = coo_array((np.ones(same.sum()), (one[same], other[same])), (len(amounts),) * 2)
-    stretch = connected_components(links, directed=False)[1]
+    stretch = components(np.column_stack([one, other])[same], len(amounts))
     first = distinct(stretch)[0]
 
     order = np.argsort(stretch, kind="stable")

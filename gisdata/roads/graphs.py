@@ -13,12 +13,12 @@ import shapely
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
-from gisdata.errors import InputError, Problem, listing
+from gisdata.errors import InputError, Problem, counted, listing
 from gisdata.geodesy import WGS84, Floats, Ints
 from gisdata.roads.arrays import distinct, place_keys, run_starts
 from gisdata.roads.tags import NODE_KEYS, way_tags
 from gisdata.roads.values import Tags, tidy
-from gisdata.roads.ways import Ways, counted, number_tags
+from gisdata.roads.ways import Ways, number_tags
 
 _OSM_ID = re.compile(r"-?\d{1,18}")  # The first, where an edge was merged from several ways.
 _REMEDY = "Give a graph as OSMnx makes it, or as osmnx.save_graphml saves it"

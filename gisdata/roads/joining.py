@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gisdata.errors import Warn
+from gisdata.errors import Warn, counted
 from gisdata.geodesy import Flags, Ints
 from gisdata.roads.arrays import distinct, run_starts
 from gisdata.roads.crossings import find_crossings, join
@@ -10,7 +10,7 @@ from gisdata.roads.gaps import Gaps, close_gaps, find_gaps, to_line_ends
 from gisdata.roads.rules import RoadRules
 from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import SegmentIndex
-from gisdata.roads.ways import Ways, counted, spot
+from gisdata.roads.ways import Ways, spot
 
 # Gaps of up to this many times `join_within_m` are told of.
 _MISS_FACTOR = 10

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gisdata.errors import InputError, Problem, Warn, listing
+from gisdata.errors import InputError, Problem, Warn, counted, listing
 from gisdata.geodesy import Ints
 from gisdata.layers import read_features
 from gisdata.reading.frames import table_from_frame
@@ -16,7 +16,7 @@ from gisdata.roads.filtering import matching
 from gisdata.roads.rules import FERRY_ROUTES, RoadRules
 from gisdata.roads.tags import FERRY_KEYS, STATED_SPEED, WAY_KEYS, way_tags
 from gisdata.roads.values import DIRECTIONS, Tags, tidy
-from gisdata.roads.ways import Ways, counted, number_tags
+from gisdata.roads.ways import Ways, number_tags
 
 # Geofabrik's name for the class, and names as a Shapefile cuts them.
 _ALIASES = {"fclass": "highway", "motor_vehi": "motor_vehicle"}

@@ -16,12 +16,12 @@ import numpy as np
 import osmium
 from osmium.filter import KeyFilter, TagFilter
 
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, counted
 from gisdata.geodesy import Floats, Ints
 from gisdata.roads.arrays import distinct, spread
 from gisdata.roads.tags import LIMIT_KEYS, NODE_KEYS, way_tags
 from gisdata.roads.values import Tags, tidy
-from gisdata.roads.ways import Ways, counted, number_tags
+from gisdata.roads.ways import Ways, number_tags
 
 # The endings of a file's name, and libosmium's name for each format.
 FORMATS = {

@@ -63,10 +63,6 @@ def number_tags(tags: Iterable[Tags]) -> tuple[Ints, list[Tags]]:
     return np.array(kind, dtype=np.intp), list(numbers)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def spot(point: Floats) -> str:
     """A place to within a metre, as a web map's search box takes it."""
     longitude, latitude = point.tolist()

@@ -11,12 +11,11 @@ from pyproj import Transformer
 from geoplan.domain.supply.amounts import Amount, Entry, Supply
 from geoplan.domain.supply.schema import Feedstock
 from geoplan.study.layers import Log
-from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.errors import InputError, Problem, Problems, counted, listing
 from gisdata.geodesy import WGS84, Floats, local_crs
 from gisdata.layers import read_layer
 from gisdata.rasters.cells import cell_table, gather_cells, grid_table, merge_cells
 from gisdata.rasters.raster import Block, Raster
-from gisdata.reading.names import counted
 from gisdata.reading.selection import LayerSpec
 
 _KEY = "supply.cell_km"

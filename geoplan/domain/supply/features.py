@@ -8,10 +8,10 @@ import shapely
 from geoplan.domain.supply.amounts import Amount, Entry, Supply
 from geoplan.domain.supply.schema import Feedstock
 from geoplan.study.layers import Log, quantity
-from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.errors import InputError, Problem, Problems, counted, listing
 from gisdata.geodesy import Flags, Floats
 from gisdata.layers import Layer, read_spec
-from gisdata.reading.names import counted, fold, nearest, quoted
+from gisdata.reading.names import fold, nearest, quoted
 from gisdata.reading.repeats import first_alike
 from gisdata.reading.selection import LayerSpec
 

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from geoplan.study.schema import (
     LayerSection,
     NonNegative,
+    OneOrEach,
     Positive,
     Quantity,
     Section,
@@ -21,14 +22,6 @@ _WATER_FORMED_KG_PER_KG = 0.06 * 8.94
 
 # No fuel holds more; a figure above it is in kJ/kg or kcal/kg.
 HeatingValue = Annotated[float, Field(gt=0, le=60)]
-ByFeedstock = Annotated[
-    Annotated[dict[str, Quantity], Tag("<each>")] | Annotated[Quantity, Tag("<one>")],
-    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
-]
-SignedByFeedstock = Annotated[
-    Annotated[dict[str, SignedQuantity], Tag("<each>")] | Annotated[SignedQuantity, Tag("<one>")],
-    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
-]
 Classes = Annotated[
     list[int],
     Field(min_length=1),
@@ -85,14 +78,14 @@ class Feedstock(Section):
 class SupplySection(LayerSection):
     """Where the biomass is. A feedstock has `tonnes`, `hectares`, `area_share` or `classes`."""
 
-    tonnes: ByFeedstock | None = None
+    tonnes: OneOrEach[Quantity] | None = None
     """Wet tonnes a year, unless `unit` or `dry` says otherwise: `{ feedstock = number or
     "column" }`. One feedstock, or a long table, needs only the number or the column."""
-    hectares: ByFeedstock | None = None
+    hectares: OneOrEach[Quantity] | None = None
     """Area that yields the feedstock, shaped like `tonnes`."""
-    area_share: ByFeedstock | None = None
+    area_share: OneOrEach[Quantity] | None = None
     """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
-    price_per_t: SignedByFeedstock | None = None
+    price_per_t: OneOrEach[SignedQuantity] | None = None
     """Price at each point, shaped like `tonnes`. It overrides the feedstock's price."""
     feedstock: str | None = None
     """In a long table, the column that names each row's feedstock. Rows of one id are one point."""

@@ -12,7 +12,7 @@ from geoplan.network.formulation.algebra import Index
 from geoplan.network.formulation.cuts import SUPPORTED_RULES
 from geoplan.network.formulation.rules import RULES, rules_beyond
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
-from geoplan.network.infeasibility.facts import Facts, either, mw, whole
+from geoplan.network.infeasibility.facts import Facts, mw, whole
 from geoplan.network.infeasibility.limits import LIFTS, causes
 from geoplan.network.infeasibility.shortage import (
     TRACE,
@@ -27,7 +27,7 @@ from geoplan.network.inputs import Inputs
 from geoplan.network.problem import POWER, Problem
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.solve import NoPlanError
-from gisdata.errors import listing
+from gisdata.errors import either, listing
 from gisdata.geodesy import Flags
 
 Finding = tuple[bool, str]

@@ -11,7 +11,7 @@ from geoplan.network.infeasibility.sums import Year, room
 from geoplan.network.inputs import Inputs
 from geoplan.network.problem import POWER, Problem
 from geoplan.network.schema import NetworkStudy
-from gisdata.errors import listing
+from gisdata.errors import either, listing
 from gisdata.geodesy import Flags
 
 
@@ -21,13 +21,6 @@ def mw(amount: float) -> str:
 
 def whole(amount: float) -> str:
     return f"{amount:.2g}" if 1e-6 < amount < 10 else f"{max(amount, 0):,.0f}"
-
-
-def either(remedies: Iterable[object]) -> str:
-    """A sentence that offers those of the remedies that are not empty."""
-    *others, last = dict.fromkeys(str(remedy) for remedy in remedies if remedy)
-    text = f"{', '.join(others)}, or {last}" if others else last
-    return text[0].upper() + text[1:]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from geoplan.network.problem import Leg
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.markets import ProductTransport
 from geoplan.network.schema.places import NetworkTransport, Onward
-from gisdata.errors import InputError, Problem, listing
+from gisdata.errors import listing
 from gisdata.geodesy import Floats, geodesic_matrix_km
 from gisdata.layers import Layer
 from gisdata.reading.names import fold
@@ -121,7 +121,7 @@ class Surveyor:
         if own.matrix is not None:
             trips = self._from_matrix(own, origins, destinations, key)
             return self._limited(replace(trips, tariff=tariff), tariff.max_km, start, end)
-        ends = _points(origins, key), _points(destinations, key)
+        ends = haulage.points_of(origins, key), haulage.points_of(destinations, key)
         roads, access_km = self.roads, None
         if isinstance(own, Onward) and self.onward_roads is not None:
             roads, access_km = self.onward_roads, own.max_access_km
@@ -223,15 +223,8 @@ def _flat(origins: Layer, destinations: Layer, km: float) -> Trips:
 
 
 def _geodesics(origins: Layer, destinations: Layer, key: str) -> Trips:
-    km = geodesic_matrix_km(_points(origins, key), _points(destinations, key))
+    km = geodesic_matrix_km(haulage.points_of(origins, key), haulage.points_of(destinations, key))
     return Trips(origins, destinations, km)
-
-
-def _points(layer: Layer, key: str) -> Floats:
-    if layer.points is None:
-        remedy = f"Add latitude and longitude columns, name them with x and y, or give {key}.matrix"
-        raise InputError(Problem(layer.source, "there are no coordinates to measure from", remedy))
-    return layer.points
 
 
 def _describe(km: Floats) -> str:

@@ -2,24 +2,20 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from geoplan.network.schema.places import Storage, at_most_one
 from geoplan.study.schema import (
     Efficiency,
     LayerSection,
     NonNegative,
+    OneOrEach,
     Positive,
     Quantity,
     Section,
     Share,
     SignedQuantity,
 )
-
-Yield = Annotated[
-    Annotated[dict[str, NonNegative], Tag("<each>")] | Annotated[NonNegative, Tag("<one>")],
-    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
-]
 
 
 class Conversion(Section):
@@ -29,7 +25,7 @@ class Conversion(Section):
     """The feedstocks that it accepts. Without this, all."""
     makes_per_mwh: dict[str, NonNegative] = {}
     """Units of each product from a MWh of fuel: `{ heat = 0.5 }`."""
-    makes_per_t: dict[str, Yield] = {}
+    makes_per_t: dict[str, OneOrEach[NonNegative]] = {}
     """Units of each product from a tonne: `{ pellets = 0.85 }`, or by feedstock,
     `{ pellets = { straw = 0.85, chips = 0.5 } }`."""
 

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geoplan.trigen.formulation.demand import DAYS, MWH_PER_KW, Demand
+from geoplan.domain.periods import DAYS
+from geoplan.trigen.formulation.demand import MWH_PER_KW, Demand
 from geoplan.trigen.formulation.dispatch import (
     DispatchTable,
     outage_shares,

@@ -1,18 +1,14 @@
-"""The calendar, and what the customers take through it."""
+"""The readings of a year, and what the customers take at each."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from geoplan.domain.periods import DAYS
 from gisdata.geodesy import Floats, Ints
 
-MONTHS = [
-    "January", "February", "March", "April", "May", "June",
-    "July", "August", "September", "October", "November", "December",
-]  # fmt: skip
-DAYS: Floats = np.array([31.0, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-HOURS = 24 * DAYS
+HOURS: Floats = 24.0 * DAYS
 MWH_PER_KW = HOURS / 1000
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geoplan.domain.periods import DAYS
 from geoplan.trigen.formulation.case import TINY, Case
-from geoplan.trigen.formulation.demand import DAYS, Demand
+from geoplan.trigen.formulation.demand import Demand
 from geoplan.trigen.formulation.stock import Ledger, energy_ledger, ledger_in
 from geoplan.trigen.schema.equipment import Pipeline
 from gisdata.geodesy import Floats

@@ -3,14 +3,8 @@
 import numpy as np
 
 from geoplan.core.monitor import Monitor
-from geoplan.trigen.formulation.demand import (
-    BY_MONTH,
-    DAYS,
-    MONTHS,
-    MWH_PER_KW,
-    Demand,
-    Timeline,
-)
+from geoplan.domain.periods import DAYS, MONTH_NAMES
+from geoplan.trigen.formulation.demand import BY_MONTH, MWH_PER_KW, Demand, Timeline
 from geoplan.trigen.inputs.demand_table import SERVICES, read_demand_table
 from geoplan.trigen.inputs.timeline import month_names
 from geoplan.trigen.inputs.weather import read_weather
@@ -117,7 +111,7 @@ def _peak_kw(
     if given_kw and not mean_kw:
         raise InputError(Problem(f"demand.{key}", f"there is no {service} demand", "Remove it"))
     if given_kw and given_kw < round(mean_kw) - 1:
-        fault = f"{given_kw:g} is below the mean load of {MONTHS[(mwh / DAYS).argmax()]}"
+        fault = f"{given_kw:g} is below the mean load of {MONTH_NAMES[(mwh / DAYS).argmax()]}"
         raise InputError(Problem(f"demand.{key}", fault, f"Give at least {mean_kw:,.0f} kW"))
     if mean_kw and given_kw is None and found_kw is None:
         monitor.warn(

@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from geoplan.trigen.formulation.demand import BY_MONTH, DAYS, HOURS, MONTHS, Timeline
+from geoplan.domain.periods import DAYS, MONTH_NAMES
+from geoplan.trigen.formulation.demand import BY_MONTH, HOURS, Timeline
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.layers import Layer
@@ -49,7 +50,7 @@ def read_timeline(
 
 
 def month_names(months: Flags) -> str:
-    return listing((MONTHS[month] for month in np.flatnonzero(months)), 12)
+    return listing((MONTH_NAMES[month] for month in np.flatnonzero(months)), 12)
 
 
 def check_whole_year(months: Ints, source: str) -> None:

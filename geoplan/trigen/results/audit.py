@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from geoplan.domain.periods import MONTH_NAMES
 from geoplan.trigen.formulation.appraisal import Appraisal
-from geoplan.trigen.formulation.demand import MONTHS
 from geoplan.trigen.formulation.land import TOLERANCE, Land, broken_site_rules
 from gisdata.errors import listing
 
@@ -44,8 +44,9 @@ def _capacity_faults(appraisal: Appraisal) -> list[str]:
     dispatch = appraisal.operation.dispatch
     if len(short := np.flatnonzero(dispatch.unmet[0] > TOLERANCE * dispatch.load[0])):
         load = "mean load" if case.demand.timeline.resolution == "monthly" else "load"
+        months = listing((MONTH_NAMES[i] for i in short), 12)
         faults.append(
-            f"It cannot meet the {load} in {listing((MONTHS[i] for i in short), 12)}, and sells "
+            f"It cannot meet the {load} in {months}, and sells "
             f"less then: {dispatch.unmet.sum():,.0f} MWh of heat a year are not made."
         )
     return faults
@@ -58,7 +59,7 @@ def _stock_faults(appraisal: Appraisal) -> list[str]:
     if stock[1:].min() < safety_mwh - TOLERANCE * burnt_mwh:
         faults.append(
             f"Its stock falls to {stock[1:].min():,.0f} MWh at the end of "
-            f"{MONTHS[stock[1:].argmin()]}, and the safety stock is {safety_mwh:,.0f} MWh."
+            f"{MONTH_NAMES[stock[1:].argmin()]}, and the safety stock is {safety_mwh:,.0f} MWh."
         )
     if stock[-1] < stock[0] - TOLERANCE * burnt_mwh:
         lost = f", loses {loss_share * stock[:-1].sum():,.0f} in store," if loss_share else ""

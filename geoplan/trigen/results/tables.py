@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoplan.domain.periods import MONTH_NAMES
 from geoplan.trigen.formulation.appraisal import Appraisal
 from geoplan.trigen.formulation.catchment import ring_edges_km, ring_hauls_km
-from geoplan.trigen.formulation.demand import HOURS, MONTHS
+from geoplan.trigen.formulation.demand import HOURS
 from geoplan.trigen.formulation.economics import cash_flows
 from geoplan.trigen.formulation.operation import loader_hours
 from geoplan.trigen.formulation.stock import ledger_in
@@ -90,7 +91,7 @@ def _biomass_by_ring(appraisal: Appraisal) -> pd.DataFrame:
 def _stock(appraisal: Appraisal) -> pd.DataFrame:
     case, operation = appraisal.case, appraisal.operation
     mass = ledger_in(appraisal.design.tonnes, case, operation.energy)
-    columns: dict[str, Any] = {"month": MONTHS}
+    columns: dict[str, Any] = {"month": MONTH_NAMES}
     for unit, ledger in (("t", mass), ("m3", operation.volume), ("mwh", operation.energy)):
         columns[f"opening_{unit}"] = ledger.stock[0, :-1]
         columns[f"delivered_{unit}"] = ledger.delivered[0]
@@ -129,7 +130,7 @@ def _dispatch(appraisal: Appraisal) -> pd.DataFrame:
     if case.study.heat_store:
         flows["net_to_store"] = run.chp_heat + run.boiler_heat - sent
     columns = {f"{name}_mwh": mwh[0] for name, mwh in flows.items()}
-    return pd.DataFrame({"month": MONTHS, "hours": HOURS, **columns})
+    return pd.DataFrame({"month": MONTH_NAMES, "hours": HOURS, **columns})
 
 
 def _load_duration(appraisal: Appraisal) -> pd.DataFrame:

@@ -1,11 +1,10 @@
 """The keys that describe a tri-generation plant's equipment."""
 
-from calendar import monthrange
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from geoplan.domain.periods import Months
+from geoplan.domain.periods import DAYS, Months
 from geoplan.study.schema import Efficiency, NonNegative, Positive, Section, Share
 
 Loss = Annotated[Share, Field(lt=1)]
@@ -53,7 +52,7 @@ class Chp(Unit):
     @model_validator(mode="after")
     def _has_room_for_outages(self) -> Self:
         if self.outage_months:
-            hours = sum(24 * monthrange(2023, month)[1] for month in self.outage_months)
+            hours = sum(24 * int(DAYS[month - 1]) for month in self.outage_months)
             if self.outage_hours_per_year > hours:
                 raise ValueError(
                     f"outage_months have only {hours:,} hours. "
