@@ -26,11 +26,13 @@ def read_supply(
     with problems.gather(), open_rasters(spec.sources, spec.request) as rasters:
         area = _read_area(section, monitor)
         if not rasters:
+            if section.overlap:
+                problems.add("supply.overlap", "this key is only for rasters", "Remove it")
             supply = read_features(spec, area, feedstocks, amounts, prices, monitor)
         elif not problems.found:
             refuse_table_keys("supply", section)
             rasters = [raster.within(area) for raster in rasters]
-            supply = read_rasters(rasters, section.cell_km, feedstocks, amounts, prices, monitor)
+            supply = read_rasters(rasters, section, feedstocks, amounts, prices, monitor)
     problems.raise_any()
     if section.cell_km and not rasters:
         supply = merge_parcels(supply, spec, section.cell_km, monitor)

@@ -51,6 +51,10 @@ class Grid:
         """In the raster's CRS, with x and y along a new last axis."""
         return _affine(self.transform, np.asarray(columns), np.asarray(rows))
 
+    def positions(self, x: Floats, y: Floats) -> Floats:
+        """The inverse of `coordinates`."""
+        return _affine(~self.transform, x, y)
+
     def lonlat(self, columns: ArrayLike, rows: ArrayLike) -> Floats:
         xy = self.coordinates(columns, rows)
         if self.crs.is_geographic:
@@ -114,7 +118,7 @@ class Grid:
 
         def positions(lonlat: Floats, turn: int) -> Floats:
             x, y = self._to_wgs84.transform(lonlat[:, 0], lonlat[:, 1], direction="INVERSE")
-            return _affine(~self.transform, x + 360 * turn, y)
+            return self.positions(x + 360 * turn, y)
 
         # A long edge is straight in degrees, and must bend with the projection.
         parts = shapely.get_parts(shapely.segmentize(area, 0.02))

@@ -82,11 +82,15 @@ class Raster:
             f"{width * 1000:,.0f} by {height * 1000:,.0f} m, with {listing(self.bands, 3)}"
         )
 
+    @property
+    def conditions(self) -> list[tuple[int, Condition]]:
+        """Those of the filter, each with its band."""
+        key, given = self.request.key("filter"), read_conditions(self.request.filter, self.request)
+        return [(self.band(name, key), _numeric(c, key)) for name, c in given.items()]
+
     def blocks(self) -> Iterator["Block"]:
         """The cells that have data, lie within the area and pass the filter."""
-        key, wanted = self.request.key("filter"), self.request.filter
-        conditions = read_conditions(wanted, self.request)
-        tests = [(self.band(name, key), _numeric(c, key)) for name, c in conditions.items()]
+        tests = self.conditions
         steps = ["read", "with data", *(["after the filter"] if tests else [])]
         self.counts = dict.fromkeys(steps, 0)
         for window in self._windows():

@@ -1,7 +1,6 @@
 """Supply and exclusions from rasters."""
 
 import re
-import shutil
 import sys
 import zipfile
 
@@ -198,11 +197,43 @@ def test_formats_and_tiles(supply, refusal, raster, write, tmp_path, log):
         path=["a.tif", raster(values, "b.tif", corner=(4e6 + 200, 3e6))], tonnes="band_1"
     )
     assert (len(set(tiles.layer.ids)), tiles.tonnes.sum(), log.warnings) == (8, 20, [])
-    shutil.copy(tmp_path / "a.tif", tmp_path / "c.tif")
-    supply(path=["a.tif", "c.tif"], tonnes="band_1")
-    assert "overlap by 100.0%" in log.warnings[0]
     (tmp_path / "c.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:-9])
     assert "cannot be read as a raster" in refusal(path="c.tif", tonnes="band_1")
+
+
+@pytest.mark.parametrize("keys", [{}, {"cell_km": 0.5}], ids=["cells", "merged"])
+def test_tiles_that_overlap(supply, raster, log, keys):
+    # The tiles share one column, in which the first has no data (9), a code (-1), 0 and 1.
+    west = np.ones((4, 200), int)
+    west[:3, -1] = 9, -1, 0
+    tiles = [
+        raster(west, "west.tif", nodata=9),
+        raster(np.full((4, 200), 5), "east.tif", corner=(4e6 + 19_900, 3e6)),
+    ]
+    keys = keys | {"path": tiles, "tonnes": "band_1", "filter": {"band_1": {"min": 0}}}
+    keys["area"] = land(190, 0, 210, 4)
+    both = 10 * 4 - 3 + 11 * 4 * 5
+    assert supply(**keys, overlap="add").tonnes.sum() == both
+    assert supply(**keys, overlap="first").tonnes.sum() == both - 2 * 5
+    assert log.warnings == []
+    assert supply(**keys).tonnes.sum() == both
+    (warning,) = log.warnings
+    assert "overlap by 2 cells" in warning and "10 t" in warning and "supply.overlap" in warning
+
+
+def test_tiles_overlap_across_projections(supply, raster, refusal, write, tmp_path):
+    # A map of the world, whose corners are not on it, and 16 ha of Germany.
+    world = raster(np.ones((9, 18)), "world.tif", crs=None, corner=(-18.1e6, 9.05e6), size=2.01e6)
+    with pytest.importorskip("rasterio").open(tmp_path / world, "r+") as file:
+        file.crs = "ESRI:54009"
+    local = raster(np.ones((4, 4)), "local.tif")
+    around = {"path": gpd.GeoDataFrame(geometry=[shapely.box(0, 45, 20, 60)], crs=4326)}
+    keys = {"tonnes": "band_1", "area": around, "cell_km": 3000}
+    alone = supply(path=world, **keys).tonnes.sum()
+    assert supply(path=[world, local], overlap="first", **keys).tonnes.sum() == alone
+    assert supply(path=[world, local], overlap="add", **keys).tonnes.sum() == alone + 16
+    table = write("a.csv", "lat,lon\n50,5\n")
+    assert "supply.overlap" in refusal(path=table, tonnes=1, overlap="first")
 
 
 def test_a_virtual_raster_needs_its_files(supply, refusal, raster, write):

@@ -1,20 +1,21 @@
 """Supply on a grid: the cells of a raster, and small cells or parcels merged into larger."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import numpy as np
 import shapely
 from pyproj import Transformer
 
 from geoplan.domain.supply.amounts import Amount, Entry, Supply
-from geoplan.domain.supply.schema import Feedstock
+from geoplan.domain.supply.schema import Feedstock, SupplySection
 from geoplan.study.layers import Log
 from gisdata.errors import InputError, Problem, Problems, counted, listing
-from gisdata.geodesy import WGS84, Floats, local_crs
+from gisdata.geodesy import WGS84, Flags, Floats, local_crs
 from gisdata.layers import read_layer
 from gisdata.rasters.cells import cell_table, gather_cells, grid_table, merge_cells
+from gisdata.rasters.overlaps import held_by, may_meet
 from gisdata.rasters.raster import Block, Raster
 from gisdata.reading.selection import LayerSpec
 
@@ -25,7 +26,7 @@ _CELLS_SEARCHED = 1_000_000_000
 
 def read_rasters(
     rasters: Sequence[Raster],
-    cell_km: float | None,
+    section: SupplySection,
     feedstocks: Mapping[str, Feedstock],
     amounts: Sequence[Amount],
     prices: Sequence[Entry],
@@ -34,12 +35,17 @@ def read_rasters(
     _check_bands(rasters, [*amounts, *prices])
     priced = [price for price in prices if isinstance(price.value, str)]
     measure, tables, parts = _Measure(amounts, priced, monitor), [], []
-    for raster in (raster for raster in rasters if raster.window.size):
-        if cell_km is None:
-            cells = gather_cells(raster, lambda block: measure(block)[0] > 0, _KEY)
+    tiles = [raster for raster in rasters if raster.window.size]
+    for number, raster in enumerate(tiles):
+        earlier = [] if section.overlap == "add" else tiles[:number]
+        earlier = [other for other in earlier if may_meet(raster.grid, raster.window, other.grid)]
+        overlaps = _Overlaps(measure, earlier, drops=section.overlap == "first")
+        if section.cell_km is None:
+            cells = gather_cells(raster, overlaps.has_supply, _KEY)
             table, sums = cell_table(cells), np.column_stack(measure(cells)[1])
         else:
-            table, sums = merge_cells(raster, measure, cell_km, _KEY)
+            table, sums = merge_cells(raster, overlaps, section.cell_km, _KEY)
+        overlaps.report(raster, monitor)
         steps = ", ".join(f"{count:,} {step}" for step, count in raster.counts.items())
         where = "" if raster.area is None else " within supply.area"
         monitor.note(f"supply, cells of {raster.source}{where}: {steps}")
@@ -60,7 +66,7 @@ def read_rasters(
             np.divide(paid, tonnes[:, i], out=price_per_t[:, i], where=tonnes[:, i] > 0)
         else:
             price_per_t[:, i] = price.value
-    return Supply(layer, names, tonnes, price_per_t, _outline(rasters, monitor))
+    return Supply(layer, names, tonnes, price_per_t, _outline(tiles))
 
 
 @dataclass(eq=False)
@@ -119,6 +125,46 @@ class _Measure:
                     f"that is counted as supply. {remedy.format(name, f'not = {code:.12g}')}."
                 )
         return values
+
+
+@dataclass(eq=False)
+class _Overlaps:
+    """A `_Measure` that counts the supply where an earlier file has data too, and may drop it."""
+
+    measure: _Measure
+    earlier: Sequence[Raster]
+    drops: bool
+    cells: Counter[str] = field(default_factory=Counter)
+    tonnes: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+
+    def __call__(self, block: Block) -> tuple[Floats, list[Floats]]:
+        mass, amounts = self.measure(block)
+        if not self.earlier:
+            return mass, amounts
+        alone = mass > 0
+        for other in self.earlier:
+            if alone.any() and (shared := alone & held_by(other, block)).any():
+                self.cells[other.source] += int(shared.sum())
+                self.tonnes[other.source] += float(mass[shared].sum())
+                alone &= ~shared
+        return (mass * alone, [one * alone for one in amounts]) if self.drops else (mass, amounts)
+
+    def has_supply(self, block: Block) -> Flags:
+        return self(block)[0] > 0
+
+    def report(self, raster: Raster, monitor: Log) -> None:
+        for source, cells in self.cells.items():
+            found = (
+                f"{source} and {raster.source} overlap by {counted(cells, 'cell')}, in which the "
+                f"second holds {self.tonnes[source]:,.0f} t"
+            )
+            if self.drops:
+                monitor.note(f"supply: {found}, which are left out")
+            else:
+                monitor.warn(
+                    f"{found}. Both are counted. If they are tiles of one map, set "
+                    'supply.overlap = "first"; if they hold different supply, "add".'
+                )
 
 
 def _paid(block: Block, price: Entry, tonnes: Floats) -> Floats:
@@ -180,19 +226,12 @@ def _classes(rasters: Sequence[Raster]) -> list[float]:
     return sorted({value for raster in searched for value in raster.distinct_values(0)})
 
 
-def _outline(rasters: Sequence[Raster], monitor: Log) -> shapely.Geometry | None:
-    """The land that the rasters cover. Tiles that overlap count it twice."""
-    outlines = {raster.source: raster.outline for raster in rasters if raster.window.size}
-    if not all(np.isfinite(shapely.get_coordinates(shape)).all() for shape in outlines.values()):
+def _outline(rasters: Sequence[Raster]) -> shapely.Geometry | None:
+    """The land that the rasters cover."""
+    outlines = [raster.outline for raster in rasters]
+    if not np.isfinite(shapely.get_coordinates(outlines)).all():
         return None  # A map of the world has corners that are not on it.
-    outlines = {source: shapely.make_valid(shape) for source, shape in outlines.items()}
-    for (first, one), (second, other) in combinations(outlines.items(), 2):
-        if (share := (one & other).area / (min(one.area, other.area) or 1)) > 0.001:
-            monitor.warn(
-                f"{first} and {second} overlap by {share:.1%}, and supply that both hold there is "
-                "counted twice. Merge them in a GIS, or list them in a .vrt."
-            )
-    return shapely.union_all(list(outlines.values()))
+    return shapely.union_all(shapely.make_valid(outlines))
 
 
 def merge_parcels(supply: Supply, spec: LayerSpec, cell_km: float, monitor: Log) -> Supply:

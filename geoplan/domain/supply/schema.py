@@ -101,6 +101,9 @@ class SupplySection(LayerSection):
     cell_km: Positive | None = None
     """Merges a raster's cells, or small parcels, into cells of this size, each at its centre of
     mass."""
+    overlap: Literal["first", "add"] | None = None
+    """Where listed rasters overlap: take the `first` that has data there, or `add` them. Without
+    it they are added, with a warning."""
     area: LayerSection | None = None
     """Polygons. Only the cells and features whose point lies within them are read."""
 
