@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.geodesy import GEOD, Flags, Floats, Ints, centre, wrapped
 from gisdata.meridian import Shapes
 
 CREDIT = "Approximate shoreline: GSHHG 2.3.6, Wessel and Smith (LGPL)"
@@ -48,6 +48,26 @@ def shores(bounds: Floats, tolerance_km: float) -> tuple[Shapes, Flags]:
     clipped = shapely.clip_by_rect(np.array(whole, dtype=object), *bounds)
     parts, owners = shapely.get_parts(clipped, return_index=True)
     return parts, rings.is_land[[row for row, _ in found]][owners]
+
+
+def in_water(points: Floats) -> Flags:
+    """Which points lie in the sea or a lake, with no land within the shoreline's own error."""
+    is_wet = ~_on_land(points)
+    if is_wet.any():
+        starts, bearings = points[is_wet].repeat(8, axis=0), np.arange(8 * is_wet.sum()) * 45.0
+        metres = np.full(len(starts), 1000 * RESOLUTIONS_KM["i"])
+        around = GEOD.fwd(starts[:, 0], starts[:, 1], bearings, metres)
+        is_wet[is_wet] = ~_on_land(np.column_stack(around[:2])).reshape(-1, 8).any(axis=1)
+    return is_wet
+
+
+def _on_land(points: Floats) -> Flags:
+    places = np.column_stack([wrapped(points[:, 0], near=centre(points)[0]), points[:, 1]])
+    polygons, is_land = shores(np.append(places.min(axis=0) - 0.1, places.max(axis=0) + 0.1), 0)
+    polygon, point = shapely.STRtree(shapely.points(places)).query(polygons, "intersects")
+    topmost = np.full(len(points), -1)
+    np.maximum.at(topmost, point, polygon)
+    return np.asarray(np.append(is_land, False)[topmost])
 
 
 @cache

@@ -37,6 +37,11 @@ def centre(points: Floats) -> tuple[float, float]:
     return float(longitude), float(points[:, 1].mean())
 
 
+def wrapped(longitudes: Floats, near: Floats | float = 0.0) -> Floats:
+    """The same meridians, numbered within 180 degrees of `near`."""
+    return np.asarray(longitudes - 360 * np.rint((longitudes - near) / 360))
+
+
 def local_crs(points: Floats) -> CRS:
     """An equal-area CRS in metres, centred on the points, for buffers, grids and areas."""
     longitude, latitude = centre(points)

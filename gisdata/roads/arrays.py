@@ -37,11 +37,6 @@ def place_keys(points: Floats) -> Ints:
     return steps[:, 0] % 3_600_000_000 * 1_800_000_001 + steps[:, 1] + 900_000_000
 
 
-def wrapped(longitudes: Floats, near: Floats | float = 0.0) -> Floats:
-    """The same meridians, numbered within 180 degrees of `near`."""
-    return np.asarray(longitudes - 360 * np.rint((longitudes - near) / 360))
-
-
 def components(links: Ints, size: int, connection: str = "weak") -> Ints:
     """The connected component of each of `size` vertices, given rows of two linked vertices."""
     graph = coo_array((np.ones(len(links), dtype=bool), tuple(links.T)), (size, size))

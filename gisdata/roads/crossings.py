@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from gisdata.geodesy import Flags, Floats, Ints, centre
-from gisdata.roads.arrays import components, distinct, place_keys, wrapped
+from gisdata.geodesy import Flags, Floats, Ints, centre, wrapped
+from gisdata.roads.arrays import components, distinct, place_keys
 from gisdata.roads.segments import Segments
 
 # A line that was snapped to another misses it slightly once it is rounded: allow about 10 cm.

@@ -14,9 +14,8 @@ from pyproj import Transformer
 from shapely.affinity import translate
 
 from gisdata.errors import InputError, Problem
-from gisdata.geodesy import WGS84, Floats, centre, local_crs
+from gisdata.geodesy import WGS84, Floats, centre, local_crs, wrapped
 from gisdata.roads import cache
-from gisdata.roads.arrays import wrapped
 from gisdata.roads.osm import chosen_tags, mapped_ways
 from gisdata.roads.overpass import Overpass, OverpassError
 from gisdata.roads.rules import RoadRules

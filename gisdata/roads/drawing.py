@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gisdata.geodesy import Floats, Ints, geodesic_km
-from gisdata.roads.arrays import components, distinct, place_keys, run_starts, wrapped
+from gisdata.geodesy import Floats, Ints, geodesic_km, wrapped
+from gisdata.roads.arrays import components, distinct, place_keys, run_starts
 from gisdata.roads.segments import Segments
 
 Lines = NDArray[Any]

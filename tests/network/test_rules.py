@@ -118,6 +118,27 @@ def test_a_grid_keeps_out_of_exclusions_and_near_the_road():
     assert sites.distance(ROAD.to_crs(sites.crs).geometry[0]).max() < 4010
 
 
+@pytest.mark.parametrize(
+    ("sea", "land"),
+    [((8.5, 0), (10, 0)), ((33, -1), (35.5, -1)), ((-179.7, -17.2), (179.3, -16.6))],
+    ids=["Atlantic", "Lake Victoria", "180th meridian"],
+)
+def test_a_grid_names_its_points_in_water_or_drops_them(sea, land):
+    # Two small squares, far from any shore, of which only the one on land may be built on.
+    squares = [shapely.Point(place).buffer(0.03, cap_style="square") for place in (sea, land)]
+    grid = {"grid_km": 4, "area": {"path": gpd.GeoDataFrame(geometry=squares, crs=4326)}}
+    mill = pd.DataFrame([land], columns=["lon", "lat"])
+    study = {"kind": "network", "supply": {"path": mill, "tonnes": 1, "collect_share": 1}}
+    study["transport"] = {"cost_per_t_km": 1}
+    every, dry = (geoplan.run(study | {"sites": grid | {"on_land": on}}) for on in (False, True))
+    sites = every.layers["sites"]
+    is_wet = sites.intersects(squares[0].buffer(0.01))
+    (warning,) = every.summary["warnings"]
+    assert f"{is_wet.sum()} of {len(sites)} points" in warning and "sites.on_land" in warning
+    assert list(dry.layers["sites"]["id"]) == list(sites["id"][~is_wet]) != []
+    assert dry.summary["warnings"] == []
+
+
 def test_depot_layers():
     depots = {
         "path": pd.DataFrame({"lon": [10.5], "lat": [0.0]}),

@@ -76,3 +76,9 @@ def test_a_raster_with_bare_land_is_not_taken_for_the_edge_of_the_data(
     result = run(parcels() | {"supply": supply} | design())
     assert result.tables["biomass"]["available_t"][0] == approx(20_000)
     assert any("edge of the data" in w for w in result.summary["warnings"]) == is_short
+
+
+def test_a_site_in_the_sea_is_named():
+    # 130 km east of the town is the open Aegean.
+    said = [" ".join(run(design(km, 0)).summary["warnings"]) for km in (3, 130)]
+    assert ["in the sea" in text for text in said] == [False, True]

@@ -10,6 +10,7 @@ from geoplan.network.inputs.periods import read_storage
 from geoplan.network.problem import Places
 from geoplan.network.schema.places import Candidates
 from geoplan.study.layers import limit, open_layer, quantity
+from gisdata.coast import in_water
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
 from gisdata.layers import Layer, read_layer
@@ -52,13 +53,33 @@ def grid_layer(
     if len(grid):
         kept = _permitted(name, section, shapely.get_coordinates(grid), roads, monitor)
         grid, ids = grid[kept], ids[kept]
+    if len(grid):
+        kept = _apart_from_water(name, section, shapely.get_coordinates(grid), ids, monitor)
+        grid, ids = grid[kept], ids[kept]
     if not len(grid):
         fault = f"none of the grid's {len(row):,} points is left"
-        remedy = "Narrow grid_km, or loosen exclude and max_road_km"
+        remedy = "Narrow grid_km, or loosen exclude, max_road_km and on_land"
         raise InputError(Problem(f"{name}.grid_km", fault, remedy))
     monitor.note(f"{name}: a grid of {len(grid):,} points, {section.grid_km:g} km apart")
     frame = gpd.GeoDataFrame({"id": ids}, geometry=grid.to_numpy(), crs=WGS84)
     return read_layer(frame, name=name, id="id", warn=monitor.warn)
+
+
+def _apart_from_water(
+    name: str, section: Candidates, points: Floats, ids: np.ndarray, monitor: Monitor
+) -> Flags:
+    """The points to keep. The shoreline is rough, so none is dropped unasked."""
+    is_wet = in_water(points)
+    found = f"{is_wet.sum():,} of {len(points):,} points lie in the sea or a lake"
+    if section.on_land:
+        monitor.note(f"{name}: {found}, and are left out")
+        return ~is_wet
+    if is_wet.any():
+        monitor.warn(
+            f"{name}.grid_km: {found}, and may be chosen: {listing(ids[is_wet])}. "
+            f"Set {name}.on_land = true to leave them out."
+        )
+    return np.ones(len(points), bool)
 
 
 def _centred(low: float, high: float, spacing: float) -> Floats:

@@ -26,6 +26,7 @@ MATRIX_KEYS = set(MatrixSection.model_fields) - {"matrix"}
 """Keys that say how to read a table of distances."""
 NETWORK_KEYS = {*RoadSource.model_fields, "max_access_km"} - {"roads"}
 """Keys that say how to use a leg's own network."""
+_GRID_KEYS = {"area", "on_land"}
 
 
 def _chosen(value: object) -> list[str] | str:
@@ -105,6 +106,9 @@ class Candidates(LayerSection):
     """Instead of `path`, the spacing of a grid over the study area."""
     area: GridArea | None = None
     """Polygons that the grid covers. Without them, the hull of the supply and the markets."""
+    on_land: bool = False
+    """Leaves out the grid's points that lie in the sea or a lake, over 1 km from the shore.
+    Otherwise a warning names them."""
     exclude: dict[str, Exclusion] = {}
     """Named layers of land where nothing opens."""
     max_road_km: Positive | None = None
@@ -125,14 +129,14 @@ class Candidates(LayerSection):
     def _has_one_source(self) -> Self:
         if (self.path is None) == (self.grid_km is None):
             raise ValueError("the places need one source. Give either path or grid_km")
-        unused = set(LayerSection.model_fields) - {"path"} if self.path is None else {"area"}
+        unused = set(LayerSection.model_fields) - {"path"} if self.path is None else _GRID_KEYS
         if unused := {key for key in unused if getattr(self, key)}:
             source = "grid_km" if self.path is None else "path"
             raise ValueError(f"{', '.join(sorted(unused))} cannot go with {source}. Remove it")
         return self
 
     def idle_keys(self) -> set[str]:
-        return {"area"} if self.grid_km is None else set()
+        return _GRID_KEYS if self.grid_km is None else set()
 
 
 class Onward(MatrixSection, RoadSource):

@@ -13,6 +13,7 @@ from geoplan.trigen.results.warnings import (
     warn_of_no_boiler,
     warn_of_roads,
     warn_of_surplus,
+    warn_of_water,
 )
 from geoplan.trigen.solve.strategy import Solution
 
@@ -24,6 +25,7 @@ def make_result(inputs: Inputs, solution: Solution, monitor: Monitor) -> Result:
         monitor.warn(f"The design breaks a constraint. {fault}")
     routes = inputs.routes(appraisal.place[None]) if appraisal.catchment.by_road else None
     warn_of_data_edge(inputs, appraisal.place, monitor)
+    warn_of_water(inputs, appraisal.place, monitor)
     warn_of_surplus(appraisal, monitor)
     warn_of_no_boiler(appraisal, monitor)
     if routes is not None:

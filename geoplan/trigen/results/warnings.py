@@ -9,6 +9,7 @@ from geoplan.core.monitor import Monitor
 from geoplan.domain.haulage import warn_far_from_roads
 from geoplan.trigen.formulation.appraisal import Appraisal
 from geoplan.trigen.inputs.reading import Inputs
+from gisdata.coast import in_water
 from gisdata.errors import listing
 from gisdata.geodesy import Flags, Floats
 from gisdata.roads import Routes
@@ -48,6 +49,14 @@ def _has_data(inputs: Inputs, samples: Floats) -> Flags:
     nearest = shapes[shapely.STRtree(shapes).nearest(points)]
     is_inside = shapely.dwithin(hull, points, spacing_km / 2)
     return np.asarray(is_inside & shapely.dwithin(nearest, points, gap_km))
+
+
+def warn_of_water(inputs: Inputs, place: Floats, monitor: Monitor) -> None:
+    if in_water(inputs.plane.to_degrees(place[None]))[0]:
+        monitor.warn(
+            "The site lies in the sea or a lake. Rule the water out with [site.exclude.NAME], "
+            "or give a place on land in [design]."
+        )
 
 
 def warn_of_roads(inputs: Inputs, appraisal: Appraisal, routes: Routes, monitor: Monitor) -> None:
