@@ -2,6 +2,7 @@
 
 import re
 import signal
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -9,6 +10,8 @@ import pytest
 import geoplan
 from geoplan.network.formulation.rules import RULES, Rule
 from geoplan.network.infeasibility import cleanest, shortage
+from geoplan.network.infeasibility.facts import Facts
+from geoplan.network.infeasibility.limits import LIFTS
 from geoplan.network.solve import search, strategy
 from geoplan.network.solve.incumbent import Incumbent
 from geoplan.study.examples import examples
@@ -112,6 +115,22 @@ def test_no_limit_is_blamed_for_certain_beside_an_unknown_rule(monkeypatch):
     assert "2.00 MW short" in message
     assert "the rule 'one plant'" in message
     assert "The limit is" not in message
+
+
+def test_a_new_rule_with_a_way_to_lift_it_is_blamed(monkeypatch):
+    def one_plant(model, problem, choices, flows):
+        if problem.sites.max_open is None:
+            model.constrain("one_plant", model.every("phase"), choices.plants, upper=1)
+
+    def lifted(problem):
+        return replace(problem, sites=replace(problem.sites, max_open=2))
+
+    monkeypatch.setitem(RULES, "one plant", Rule(one_plant, only_restricts=True))
+    monkeypatch.setitem(LIFTS, "one plant", lifted)
+    monkeypatch.setattr(Facts, "_one_plant", lambda _: "allow two", raising=False)
+    message = refusal(demand_scale=1.4)
+    assert "The limit is one plant: allow two." in message
+    assert "not eased" not in message
 
 
 def test_a_kept_design_that_falls_short(tmp_path):

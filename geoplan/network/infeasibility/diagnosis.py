@@ -50,7 +50,7 @@ class Diagnosis:
 
     def tell(self) -> Finding:
         proven, message = self._find()
-        rules = rules_beyond(self.problem, SUPPORTED_RULES)
+        rules = rules_beyond(self.problem, {*SUPPORTED_RULES, *LIFTS})
         if unknown := [f"'{name}'" for name, rule in RULES.items() if rule in rules]:
             message = message.replace("The limit is", "One limit may be").replace(_BY_A_HAIR, "")
             message += (
