@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from geoplan.network.formulation.algebra import Index, where
 from geoplan.network.problem import POWER
-from geoplan.network.results.rows import YEAR, Index, frame, pick, text, where
+from geoplan.network.results.rows import YEAR, frame, pick, text
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoplan.network.formulation.algebra import Index, select, where
 from geoplan.network.problem import POWER
 from geoplan.network.results.emissions import emissions_table
 from geoplan.network.results.places import place_tables
-from geoplan.network.results.rows import WHEN, Index, Tables, frame, pick, select, text, where
+from geoplan.network.results.rows import WHEN, Tables, frame, pick, text
 from geoplan.network.results.run import Run
 from geoplan.network.results.stock import stock_table
 from gisdata.geodesy import Floats, Ints

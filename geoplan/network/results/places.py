@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoplan.network.formulation.algebra import Index, where
 from geoplan.network.problem import POWER
-from geoplan.network.results.rows import WHEN, YEAR, Index, Tables, frame, pick, text, where
+from geoplan.network.results.rows import WHEN, YEAR, Tables, frame, pick, text
 from geoplan.network.results.run import Run
 from geoplan.network.results.stock import storage_figures
 from gisdata.geodesy import Floats

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoplan.network.formulation.algebra import Index
 from geoplan.network.plan import Values
 from geoplan.network.problem import Periods
-from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.geodesy import Floats, Ints
 
 Tables = dict[str, pd.DataFrame]
-Index = dict[str, Ints]
 
 YEAR = ("future", "phase")
 WHEN = (*YEAR, "season")
@@ -29,14 +29,6 @@ def listed(values: Values, *axes: str) -> tuple[Index, Floats]:
     order = np.lexsort([values.at[axis] for axis in (*axes, *WHEN)][::-1])
     order = order[values.values[order] != 0]
     return {axis: values.at[axis][order] for axis in (*WHEN, *axes)}, values.values[order]
-
-
-def where(flags: Flags, *axes: str) -> Index:
-    return dict(zip(axes, np.nonzero(flags), strict=True))
-
-
-def select(at: Index, rows: Flags | Ints) -> Index:
-    return {axis: positions[rows] for axis, positions in at.items()}
 
 
 def pick(array: Any, at: Mapping[str, Ints], *axes: str) -> Any:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoplan.network.formulation import new_model
+from geoplan.network.formulation.algebra import Index, select
 from geoplan.network.inputs import Inputs
 from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
-from geoplan.network.results.rows import WHEN, Index, listed, pick, select
+from geoplan.network.results.rows import WHEN, listed, pick
 from geoplan.network.schema import NetworkStudy
 from gisdata.geodesy import Flags, Floats
 
@@ -31,20 +33,7 @@ class Run:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        problem, periods = self.problem, self.problem.periods
-        return {
-            "future": len(periods.probability),
-            "phase": len(periods.phase_weight),
-            "season": len(periods.season_share),
-            "supply": len(problem.supply.ids),
-            "depot": len(problem.depots.ids),
-            "site": len(problem.sites.ids),
-            "market": len(problem.markets.ids),
-            "plant": len(problem.plants),
-            "feedstock": len(problem.feedstocks.names),
-            "fuel": len(problem.fuels.names),
-            "product": len(problem.products),
-        }
+        return new_model(self.problem).sizes
 
     @property
     def trades(self) -> bool:
