@@ -48,7 +48,7 @@ class Monitor:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Time a stage: `reading`, `distances`, `solving` or `results`. Stages do not nest."""
+        """Time one of the stages that docs/study.md lists. Stages do not nest."""
         start = time.perf_counter()
         try:
             yield

@@ -13,6 +13,7 @@ def require(package: str, source: str, kind: str) -> ModuleType:
     except ImportError as error:
         fault = f"reading {kind} needs {package}, which is not installed"
         remedy = (
-            'Run `pip install ".[data]"` in a copy of geoplan, or `pip install rasterio pyarrow`'
+            'In a copy of geoplan, run `uv tool install --reinstall ".[data]"` '
+            'or `pip install ".[data]"`, as you first installed it'
         )
         raise InputError(Problem(source, fault, remedy)) from error
