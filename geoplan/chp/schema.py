@@ -188,7 +188,7 @@ class Range(Section):
 
 
 class CostRange(Range):
-    """The same for a cost, which gate fees can make negative."""
+    """The costs between which satisfaction falls from 1 to 0. Gate fees can make them negative."""
 
     lower: float | None = None
     """Without it, the cost of the least-cost design."""
