@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gisdata.classes import Class, widening_classes
-from gisdata.labels import label_column, readable, words
+from gisdata.labels import label_column, readable
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
     LEAST_WIDTH_SHARE,
     Style,
+    Threshold,
     category_colours,
     ramp,
     rgb,
@@ -28,6 +29,7 @@ _WIDTH_CLASSES = 5
 _IDLE_MARKER_MM = 0.6
 """A point with none of the amount, such as a shut site, must not pass for a small one."""
 
+_CLOSE_UP_SCALE = 200_000
 _MULTIPLY = "6"
 _AROUND_POINT, _ALONG_LINE = "0", "2"
 
@@ -36,15 +38,15 @@ def qml(style: Style, attributes: pd.DataFrame, geometry_type: str | None) -> st
     """The style for a layer with these plain attributes. A table gets only readable names."""
     root = Element("qgis", version=QGIS_VERSION)
     if geometry_type:
-        style = _drawable(style, attributes)
         kind = _SYMBOL_KINDS.get(geometry_type.removeprefix("Multi"))
+        style = _drawable(style.on_areas() if kind == "fill" else style, attributes)
         root.append(_renderer(style, attributes, kind) if kind else _by_geometry(style, attributes))
         if kind == "fill":
             # A file cannot tell QGIS how to stack its layers, so an area must never hide anything.
             SubElement(root, "blendMode").text = _MULTIPLY
-        if style.label_by:
+        if column := label_column(style.label_by, attributes):
             root.set("labelsEnabled", "1")
-            root.append(_labelling(style.label_by, style, kind))
+            root.append(_labelling(column, style, attributes, kind))
     aliases = SubElement(root, "aliases")
     for column in attributes.columns:
         SubElement(aliases, "alias", field=column, name=readable(column))
@@ -66,13 +68,22 @@ def _drawable(style: Style, attributes: pd.DataFrame) -> Style:
         style,
         colour_by=style.colour_by if style.colour_by in filled else None,
         ramp_by=style.ramp_by if style.ramp_by in numbers else None,
-        label_by=label_column(style.label_by, attributes),
     )
+
+
+def _site_mates(style: Style, attributes: pd.DataFrame) -> str:
+    """An expression for the features on this one's site, if any site has several."""
+    site = style.label_by or ""
+    if site.endswith("_id") and site in attributes and attributes[site].duplicated().any():
+        return f"array_sort(array_agg($id, group_by:={_quoted(site)}))"
+    return ""
 
 
 def _renderer(style: Style, attributes: pd.DataFrame, kind: str) -> Element:
     if style.ramp_by:
         renderer, styles = _by_ramp(style, attributes[style.ramp_by])
+    elif style.threshold:
+        renderer, styles = _by_threshold(style, style.threshold)
     elif style.colour_by:
         renderer, styles = _by_category(style, attributes[style.colour_by])
     elif style.size_by and kind == "line":
@@ -102,10 +113,19 @@ def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]
         colours.setdefault("", GREY)  # to QGIS, an empty value stands for all others
     for number, text in enumerate(colours):
         # A legend runs whatever stands between [% and %].
-        label = words(text, capital=True).replace("[%", "[ %") or "Other"
+        label = style.name_of(text).replace("[%", "[ %") or "Other"
         value = text.lower() if values.dtype == "boolean" else text
         SubElement(categories, "category", value=value, label=label, symbol=str(number))
     return renderer, [replace(style, colour=colour) for colour in colours.values()]
+
+
+def _by_threshold(style: Style, threshold: Threshold) -> tuple[Element, list[Style]]:
+    test = f"if({_quoted(threshold.column)} <= {float(threshold.limit)}, 0, 1)"
+    renderer = Element("renderer-v2", type="categorizedSymbol", attr=test)
+    categories = SubElement(renderer, "categories")
+    for number, label in enumerate((threshold.within, threshold.beyond)):
+        SubElement(categories, "category", value=str(number), label=label, symbol=str(number))
+    return renderer, [style, replace(style, colour=GREY)]
 
 
 def _by_ramp(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
@@ -156,6 +176,11 @@ def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> E
     symbol = Element("symbol", name=str(number), type=kind, alpha=str(alpha), clip_to_extent="1")
     layer = SubElement(symbol, "layer", {"class": f"Simple{kind.title()}", "enabled": "1"})
     layer.append(_options(_paint(style, kind)))
+    properties: dict[str, object] = {}
+    if kind == "marker" and (mates := _site_mates(style, attributes)):
+        # They stand in a row, so that none hides another.
+        place = f"array_find({mates}, $id) - (array_length({mates}) - 1) / 2"
+        properties["offset"] = _expression(f"array(({place}) * {style.size_mm / 2}, 0)")
     if style.size_by:
         least = LEAST_MARKER_SHARE if kind == "marker" else LEAST_WIDTH_SHARE
         scale = {
@@ -167,18 +192,21 @@ def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> E
             "scaleType": 1,  # by area
             "exponent": 0.5,
         }
-        # Type 3 is an expression, and transformer 1 is the one that QGIS's size assistant edits.
-        size = {
-            "active": True,
-            "type": 3,
-            "expression": f"nullif({_quoted(style.size_by)}, 0)",
-            "transformer": {"t": 1, "d": scale},
-        }
-        properties = {"size" if kind == "marker" else "outlineWidth": size}
-        SubElement(layer, "data_defined_properties").append(
-            _options({"type": "collection", "properties": properties})
-        )
+        size = _expression(f"nullif({_quoted(style.size_by)}, 0)")
+        size["transformer"] = {"t": 1, "d": scale}  # the one that QGIS's size assistant edits
+        properties["size" if kind == "marker" else "outlineWidth"] = size
+    _define(layer, "data_defined_properties", properties)
     return symbol
+
+
+def _expression(text: str) -> dict[str, object]:
+    return {"active": True, "type": 3, "expression": text}
+
+
+def _define(parent: Element, tag: str, properties: Mapping[str, object]) -> None:
+    """Add the properties that QGIS works out for each feature."""
+    if properties:
+        SubElement(parent, tag).append(_options({"type": "collection", "properties": properties}))
 
 
 def _paint(style: Style, kind: str) -> dict[str, object]:
@@ -211,7 +239,7 @@ def _paint(style: Style, kind: str) -> dict[str, object]:
     }
 
 
-def _labelling(column: str, style: Style, kind: str | None) -> Element:
+def _labelling(column: str, style: Style, attributes: pd.DataFrame, kind: str | None) -> Element:
     labelling = Element("labeling", type="simple")
     settings = SubElement(labelling, "settings")
     text = SubElement(
@@ -240,6 +268,18 @@ def _labelling(column: str, style: Style, kind: str | None) -> Element:
         priority=str(min(10, round(style.size_mm))),
     )
     SubElement(settings, "rendering", drawLabels="1", obstacle="1", obstacleFactor="1")
+    properties = {}
+    if mates := _site_mates(style, attributes):
+        properties["Show"] = _expression(f"$id = array_first({mates})")
+        reach = f"{0.5 + style.size_mm / 4} + array_length({mates}) * {style.size_mm / 4}"
+        properties["LabelDistance"] = _expression(reach)
+    elif style.size_by and not style.labels_idle:
+        properties["Show"] = _expression(f"{_quoted(style.size_by)} > 0")
+    elif style.named_above:
+        names = ", ".join(map(_literal, style.named_above))
+        is_own = f"to_string({_quoted(column)}) NOT IN ({names})"
+        properties["Show"] = _expression(f"if(@map_scale < {_CLOSE_UP_SCALE}, true, {is_own})")
+    _define(settings, "dd_properties", properties)
     return labelling
 
 
@@ -256,6 +296,10 @@ def _options(value: object) -> Element:
 
 def _quoted(column: str) -> str:
     return '"' + column.replace('"', '""') + '"'
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
 
 
 def _rgba(colour: str, opacity: float = 1) -> str:

@@ -1,7 +1,7 @@
 """How a layer is drawn, said once for every kind of map."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from gisdata.classes import Class, equal_count_classes
 from gisdata.geodesy import Floats
+from gisdata.labels import words
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -24,6 +25,15 @@ LEAST_MARKER_SHARE, LEAST_WIDTH_SHARE = 0.3, 0.15
 """Of the greatest size, so that the least value can still be seen."""
 
 
+class Threshold(NamedTuple):
+    """Two named classes of a column: up to the limit, and above it or with no value."""
+
+    column: str
+    limit: float
+    within: str
+    beyond: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Style:
     """A layer's look. The `_by` fields name columns."""
@@ -32,6 +42,10 @@ class Style:
     colour: str = GREY
     colour_by: str | None = None
     """One colour of the palette for each value."""
+    names: Mapping[str, str] = field(default_factory=dict)
+    """What the legend calls those values, where their own words will not do."""
+    threshold: Threshold | None = None
+    """Features within it take the `colour`, and those beyond it are grey."""
     ramp_by: str | None = None
     """A continuous colour ramp over the values."""
     size_mm: float = 2.0
@@ -39,6 +53,10 @@ class Style:
     size_by: str | None = None
     label_by: str | None = None
     """Where it names `id` or `site_id`, the column `label` or `site_label` is used if it exists."""
+    labels_idle: bool = True
+    """Whether a point with none of `size_by`, such as a depot that stays shut, is labelled."""
+    named_above: Sequence[str] = ()
+    """Labels that a layer above has at much the same place. QGIS repeats them only close up."""
     marker: str = "circle"
     """`circle`, `square`, `triangle` or `diamond`."""
     dashed: bool = False
@@ -50,6 +68,15 @@ class Style:
     """The heading that a QGIS project lists the layer under, with its neighbours of that group."""
     visible: bool = True
     """Whether the layer is ticked when a map opens."""
+
+    def name_of(self, value: str) -> str:
+        return self.names.get(value) or words(value, capital=True)
+
+    def on_areas(self) -> "Style":
+        """For polygons. A marker's look would hide the plan, so they become a faint wash."""
+        if self.geometry != "Point" or self.ramp_by:
+            return self
+        return replace(self, size_by=None, size_mm=0.2, opacity=min(self.opacity, 0.2))
 
 
 class StyledLayer(NamedTuple):

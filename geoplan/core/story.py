@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context
 from typing import TYPE_CHECKING, Literal
 
+from gisdata.errors import listing
 from gisdata.labels import words
 from gisdata.styles import Style, StyledLayer
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Bars", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel", "Story", "Tornado",
-    "count", "headline", "money", "status_in_words", "words",
+    "count", "headline", "joined", "money", "status_in_words", "words",
 ]  # fmt: skip
 
 _ROUNDINGS = {"nearest": ROUND_HALF_UP, "up": ROUND_CEILING, "down": ROUND_FLOOR}
@@ -80,6 +81,8 @@ class Listing:
     title: str
     name: str
     columns: Sequence[str] = ()
+    rows: "pd.DataFrame | None" = None
+    """Shown in its place, where readers need a selection or other words."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +93,7 @@ class Panel:
     layers: Mapping[str, "pd.DataFrame"]
     """By the names of the series' styles. A frame with no coordinates is not drawn."""
     note: str = ""
-    """A line beneath the caption, such as the plan's cost."""
+    """Lines beneath the caption, such as the plan's cost."""
 
 
 @dataclass(frozen=True)
@@ -184,6 +187,13 @@ def money(amount: float, currency: str) -> str:
     """A sum in full, for a message. Sentences and key figures take `headline`."""
     digits = 2 if abs(amount) < 1000 else 0
     return f"{amount:,.{digits}f} {currency}".strip()
+
+
+def joined(parts: Sequence[str], most: int = 5) -> str:
+    """A list for a sentence: `a, b and c`, or `a, b and 7 more`."""
+    if 1 < len(parts) <= most:
+        return f"{', '.join(parts[:-1])} and {parts[-1]}"
+    return listing(parts, most)
 
 
 def count(number: int, noun: str) -> str:

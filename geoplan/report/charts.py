@@ -111,9 +111,9 @@ def _curves(curves: Curves) -> Chart:
         across["names"] = [_wrapped(label, 14) for label in curves.x]
     layer.draw("line", x=[across["start"], across["end"]], y=[0, 0], color=GREY)
     margin = 0.1 if curves.marks else 0.05
-    up = _axis(
-        _wrapped(curves.y_label, 38), [*heights, marked_y], from_zero=not is_line, margin=margin
-    )
+    up = _axis(_wrapped(curves.y_label, 38), [*heights, marked_y], margin=margin)
+    if not is_line or 0 < up["start"] < up["end"] / 2:  # a floor near zero would be taken for it
+        up = _axis(up["label"], [*heights, marked_y], from_zero=True, margin=margin)
     frame = {"x": across, "y": up}
     keys = keys if keys[1:] else []
     return Chart(title=curves.title, height_px=300, frame=frame, layers=[layer], keys=keys)

@@ -28,6 +28,7 @@ def map_layer(
     """The shapes and the corners of the `view` are on the ground. `most_cells` limits details."""
     placed = np.flatnonzero(~shapely.is_missing(shapes))
     least = shapely.get_dimensions(shapes[placed]).min()
+    style = style.on_areas() if least == POLYGON else style
     look = symbols(style, attributes, (style.marker, "line", "area")[least])
     rows = placed[np.argsort(-look.sizes_px[placed], kind="stable")][:_MOST_FEATURES]
     layer = Layer(style.title, _details(style, attributes.iloc[rows], most_cells))
@@ -48,7 +49,8 @@ def map_layer(
         x, y = _whole_metres(shapely.point_on_surface(shapes[large]))
         layer.landmarks = {"x": x, "y": y, "size": reach_px[large].round()}
     if name := label_column(style.label_by, attributes):
-        layer.labels = _labels(attributes[name].iloc[rows], shapes, reach_px, view)
+        named = rows[style.labels_idle | ~look.is_idle[rows]]
+        layer.labels = _labels(attributes[name].iloc[named], shapes, reach_px, view)
     note = f"Only {len(rows):,} of {len(placed):,} are drawn. QGIS shows them all."
     return layer, LegendEntry(look, note if len(rows) < len(placed) else "", style.visible)
 
@@ -158,5 +160,6 @@ def _details(style: Style, attributes: pd.DataFrame, most_cells: int) -> list[Co
     filled = with_labels(attributes.dropna(axis="columns", how="all"), keep_id=True)
     most = min(_MOST_DETAILS, most_cells // len(filled))
     styled = {label_column(style.label_by, filled), style.colour_by, style.ramp_by, style.size_by}
+    styled |= {style.threshold and style.threshold.column}
     shown = [column(filled[n]) for place, n in enumerate(filled) if place < most or n in styled]
     return [replace(one, texts=[shortened(text, 120) for text in one.texts]) for one in shown]

@@ -63,5 +63,5 @@ def _drawn(exhibit: Exhibit, result: Result) -> Chart | Diagram | SmallMaps | Ta
         return small_maps(exhibit, result.story, result.mapped)
     if not isinstance(exhibit, Listing):
         return chart(exhibit)
-    frame = (result.mapped | result.tables)[exhibit.name]
+    frame = (result.mapped | result.tables)[exhibit.name] if exhibit.rows is None else exhibit.rows
     return table(exhibit.title, frame, f"tables/{exhibit.name}.csv", exhibit.columns)

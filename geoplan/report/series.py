@@ -1,5 +1,6 @@
 """A series of small maps, as SVG: they are for comparing at a glance, on screen or on paper."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -23,8 +24,8 @@ from gisdata.styles import Style, category_colours
 
 # A map is drawn in whole units, three to a pixel at the size that it usually has.
 _WIDTH, _UNITS_PER_PX, _MARGIN = 900, 3, 60
-_MOST_VERTICES, _MOST_CONTEXT_VERTICES, _MOST_LABELS = 48_000, 8_000, 12
-_LETTER, _LINE_HEIGHT = 19, 34
+_MOST_VERTICES, _MOST_CONTEXT_VERTICES, _MOST_LABELS = 48_000, 8_000, 20
+_SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
 _SMALLER = 0.7
 _MARKERS = {
     "circle": "m-{r} 0a{r} {r} 0 1 1 {d} 0a{r} {r} 0 1 1 -{d} 0z",
@@ -42,7 +43,8 @@ class SmallMap:
     caption: str
     note: str
     paths: list[Path] = field(default_factory=list)
-    labels: list[tuple[int, int, str]] = field(default_factory=list)
+    labels: list[tuple[int, int, str, str]] = field(default_factory=list)
+    """Each as x, y, the end of the text that lies there, and the text."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class SmallMaps:
     @property
     def columns(self) -> int:
         return 2 if len(self.maps) in (1, 2, 4) else 3
+
+    @property
+    def letter_size(self) -> int:
+        """In the map's units, so that it is much the same on the page."""
+        return 12 * self.columns
 
 
 class _Sheet:
@@ -103,6 +110,7 @@ def small_maps(
     most = _MOST_VERTICES // (len(maps) * len(layers))
     for name, (attributes, shapes, panels) in layers.items():
         style = uncrowded(series.styles[name], attributes, len(maps))
+        style = style.on_areas() if _key_shape(style, shapes) == "area" else style
         style = replace(style, size_mm=_SMALLER * style.size_mm)
         shapes = sheet.placed(ground.flattened(shapes))
         # One scale for all the maps, so that a colour or a size means the same in each.
@@ -116,12 +124,14 @@ def small_maps(
             fits[:1] = True
             rows, is_partial = rows[fits], is_partial or not fits.all()
             small.paths.extend(_paths(style, look, shapes, rows))
-            if labels:
+            # Of many marks that look alike, a few names would seem to single those out.
+            if labels and (style.size_by or len(rows) <= _MOST_LABELS):
                 spots[number][:0] = _spots(attributes[labels].iloc[rows], shapes, look)
         legend.append(LegendEntry(look, "Only the largest are drawn." if is_partial else ""))
+    drawn = SmallMaps(series.title, sheet.height, context, maps, legend, notes)
     for small, wanted in zip(maps, spots, strict=True):
-        small.labels.extend(_placed_labels(wanted[:_MOST_LABELS], sheet.height))
-    return SmallMaps(series.title, sheet.height, context, maps, legend, notes)
+        small.labels.extend(_placed_labels(wanted, sheet.height, drawn.letter_size))
+    return drawn
 
 
 def _stacked(series: MapSeries, name: str) -> tuple[pd.DataFrame, Shapes, Ints] | None:
@@ -215,7 +225,8 @@ def _path(style: Style, parts: Shapes, dimension: int, colour: str, size: int) -
         "fill": colour,
         "opacity": style.opacity,
         "stroke": "white",
-        "stroke-width": 2,
+        "stroke-width": 4,
+        "paint-order": "stroke",  # or the outlines of a crowd would paint it white
     }
 
 
@@ -238,19 +249,19 @@ def _spots(
     values = values.dropna().head(_MOST_LABELS)
     x, y = shapely.get_coordinates(shapely.point_on_surface(shapes[values.index])).T
     radii = look.sizes_px[values.index] * _UNITS_PER_PX / 2
-    texts = [shortened(" ".join(text.split()), 20) for text in column(values).texts]
+    texts = [shortened(" ".join(text.split()), 24) for text in column(values).texts]
     return list(zip(x, y, radii, texts, strict=True))
 
 
 def _placed_labels(
-    spots: Sequence[tuple[float, float, float, str]], height: int
-) -> Iterator[tuple[int, int, str]]:
-    """Each label's middle, on the first side of its marker that is free and within the map."""
+    spots: Sequence[tuple[float, float, float, str]], height: int, size: int
+) -> Iterator[tuple[int, int, str, str]]:
+    """Each label on the first side of its marker that is free and within the map."""
     sheet, done = shapely.box(0, 0, _WIDTH, height), set()
     taken = [shapely.box(x - r, y - r, x + r, y + r) for x, y, r, _ in spots]
     for x, y, radius, text in spots:
-        across, up = _LETTER * len(text) / 2, _LINE_HEIGHT / 2
-        for right, down in ((1, 0), (-1, 0), (0, -1), (0, 1)):
+        across, up = size * sum(map(_ems, text)) / 2, 0.57 * size
+        for right, down in _SIDES:
             at = x + right * (radius + across + 6), y + down * (radius + up + 3)
             box = shapely.box(at[0] - across, at[1] - up, at[0] + across, at[1] + up)
             if (
@@ -260,4 +271,12 @@ def _placed_labels(
             ):
                 done.add((x, y, text))
                 taken.append(box)
-                yield round(at[0]), round(at[1]), text
+                anchor = ("end", "middle", "start")[right + 1]
+                yield round(at[0] - right * across), round(at[1]), anchor, text
+
+
+def _ems(letter: str) -> float:
+    """A letter's width, on the generous side, since the reader's font is not known."""
+    if letter in "MWmw…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1
+    return 0.74 if letter.isupper() else 0.62

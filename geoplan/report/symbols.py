@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geoplan.core.story import headline
 from geoplan.report.plotting import Key
-from geoplan.report.tables import numbers
 from gisdata.geodesy import Flags, Floats
-from gisdata.labels import readable, words
+from gisdata.labels import readable
 from gisdata.styles import (
     GREY,
     LEAST_MARKER_SHARE,
     LEAST_WIDTH_SHARE,
     Style,
+    Threshold,
     category_colours,
     ramp,
 )
@@ -80,8 +81,11 @@ def symbols(
     if style.ramp_by in amounts:
         colours, keys = _by_ramp(amounts[style.ramp_by].to_numpy(), swatch)
         scales.append((readable(style.ramp_by), keys))
+    elif style.threshold:
+        colours, keys = _by_threshold(style.threshold, attributes, swatch)
+        scales.append(("", keys))
     elif style.colour_by in filled:
-        colours, keys = _by_category(filled[style.colour_by], swatch, categories)
+        colours, keys = _by_category(style, filled[style.colour_by], swatch, categories)
         scales.append((readable(style.colour_by), keys))
     if scales:
         swatch = replace(swatch, colour=GREY)
@@ -107,10 +111,22 @@ def _by_ramp(values: Floats, swatch: Key) -> tuple[Colours, list[Key]]:
     return np.array([*colours, GREY])[places], keys
 
 
-def _by_category(values: pd.Series, swatch: Key, first: Sequence[str]) -> tuple[Colours, list[Key]]:
+def _by_threshold(
+    threshold: Threshold, attributes: pd.DataFrame, swatch: Key
+) -> tuple[Colours, list[Key]]:
+    is_within = attributes[threshold.column].to_numpy(float, na_value=np.nan) <= threshold.limit
+    keys = [replace(swatch, label=threshold.within)]
+    if not is_within.all():
+        keys.append(replace(swatch, label=threshold.beyond, colour=GREY))
+    return np.where(is_within, swatch.colour, GREY), keys
+
+
+def _by_category(
+    style: Style, values: pd.Series, swatch: Key, first: Sequence[str]
+) -> tuple[Colours, list[Key]]:
     palette = category_colours(values.dropna(), first)
     keys = [
-        replace(swatch, label=words(text, capital=True), colour=colour)
+        replace(swatch, label=style.name_of(text), colour=colour)
         for text, colour in palette.items()
     ]
     if len(keys) > _MOST_CATEGORIES:
@@ -127,5 +143,6 @@ def _by_size(values: Floats, size_mm: float, swatch: Key) -> tuple[Floats, list[
     shares = np.sqrt(np.nan_to_num(values).clip(0) / np.nanmax(values))
     sizes_px = size_mm * _PX_PER_MM * (least + (1 - least) * shares)
     ends = list(dict.fromkeys([np.nanargmin(values), np.nanargmax(values)]))
-    samples = {numbers(values[[end]])[0]: sizes_px[end] for end in ends}
+    is_speck = (values > 0) & (values < 1) & (np.nanmax(values) >= 100)
+    samples = {"under 1" if is_speck[end] else headline(values[end]): sizes_px[end] for end in ends}
     return sizes_px, [replace(swatch, label=text, size_px=px) for text, px in samples.items()]

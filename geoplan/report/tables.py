@@ -4,7 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from gisdata.plain import cells, plain_attributes
 MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
-_SHARE = re.compile(r"^(gap|irr)$|_share$")
+_SHARE = re.compile(r"^(gap|irr|probability|target|least_levy)$|_share$|co2_reduction$")
 _YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|closes|phase)$")
 
 
@@ -41,8 +41,12 @@ def table(title: str, frame: pd.DataFrame, where: str, wanted: Sequence[str] = (
         labels = [label_column(name, frame) or name for name in wanted]
         frame = frame[list(dict.fromkeys([*wanted, *labels]))]
     shown = with_labels(plain_attributes(frame.head(_MOST_ROWS)))
+    shown = shown.dropna(axis="columns", how="all")
     note = f"The first {len(shown):,} of {len(frame):,} rows. All are in {where}."
     columns = [column(shown[name], in_words=True) for name in shown] if len(shown) else []
+    # With no label, an id is the only name that a place has.
+    names = ("Name" if one.heading == "ID" else one.heading.removesuffix(" ID") for one in columns)
+    columns = [replace(one, heading=name) for one, name in zip(columns, names, strict=True)]
     return Table(title, columns, note if len(shown) < len(frame) else "")
 
 

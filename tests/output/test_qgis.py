@@ -7,11 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
+from shapely import Point
 
 import geoplan
 from geoplan.output.results import write_results
-from gisdata.styles import BLUE, GREY, PALETTE, RAMP
+from gisdata.geopackage import write_geopackage
+from gisdata.styles import BLUE, GREY, PALETTE, RAMP, Style, rgb
+from tests.network.helpers import equator_study, solve
 from tests.output.helpers import HOSTILE, made_up_result
+from tests.output.helpers import layer as features
+from tests.report.test_wording import three_sites
 
 SYSTEM_PYTHON = os.environ.get("GEOPLAN_QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
@@ -40,8 +46,8 @@ def open_cleanly(path):
     system_python("osgeo_utils", *validator, path)
     seen = json.loads(system_python("qgis", HERE / "open_in_qgis.py", path))
     assert seen["warnings"] == []
-    for layer in seen["layers"]:
-        assert (layer["valid"], layer["styled"]) == (True, True), layer["name"]
+    for one in seen["layers"]:
+        assert (one["valid"], one["styled"]) == (True, True), one["name"]
     return seen
 
 
@@ -71,6 +77,44 @@ def test_styles_come_out_as_described(tmp_path):
     }
     assert both.keys() == {"Point", "Polygon"}
     assert all(symbol for symbols in both.values() for symbol in symbols)
+
+
+@pytest.mark.slow
+def test_a_site_is_named_once_and_all_its_plants_show(tmp_path):
+    places = [Point(22, 39), Point(22, 39), Point(23, 40)]
+    ids = {"site_id": ["O'Neil", "O'Neil", "2"], "site_label": "Kulai"}
+    frames = {
+        "plants": features(places, **ids, technology=["a", "b", "c"]),
+        "depots": features([Point(22, 40), Point(23, 39)], id=["open", "shut"], intake_t=[5, 0]),
+    }
+    styles = {
+        "plants": Style(title="", colour_by="technology", label_by="site_id", size_mm=6),
+        "depots": Style(title="", size_by="intake_t", label_by="id", labels_idle=False),
+    }
+    write_geopackage(frames, tmp_path / "plan.gpkg", styles=styles)
+    assert sorted(open_cleanly(tmp_path / "plan.gpkg")["labels"]) == ["Kulai", "Kulai", "open"]
+    pixels = np.asarray(Image.open(tmp_path / "plan.png").convert("RGB"))
+    assert all((pixels == list(rgb(colour))).all(axis=2).sum() > 100 for colour in PALETTE[:3])
+
+
+@pytest.mark.slow
+def test_sites_that_are_ruled_out_are_grey(tmp_path):
+    three_sites().write(tmp_path)
+    layers = open_cleanly(tmp_path / "plan.gpkg")["layers"]
+    (sites,) = (one for one in layers if one["name"] == "sites")
+    assert sites["legend"] == ["In play", "Ruled out"]
+    assert [colour for colour, _ in sites["symbols"]] == [BLUE, BLUE, GREY]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("longitude", "times"), [(9.99, 1), (9.7, 2)])
+def test_a_market_beside_a_plant_of_its_name_is_not_named_again(longitude, times, tmp_path):
+    study, name = equator_study(), "O'Neil \\"
+    study["sites"]["path"]["id"] = [name, "east"]
+    study["markets"]["path"] = study["markets"]["path"].assign(id=name, lon=longitude)
+    study["supply"]["path"]["lon"] = [10, 11]
+    solve(study).write(tmp_path)
+    assert open_cleanly(tmp_path / "plan.gpkg")["labels"] == [name] * times
 
 
 @pytest.mark.parametrize("example", ["johor", "thessaly", "palm-chp", "iskandar-mix"])

@@ -111,7 +111,7 @@ def test_tables_show_labels_and_words_and_leave_ids_as_they_are():
         shown = {one.heading: one.texts for one in table("", hauls, "", wanted).columns}
         assert list(shown.items()) == [
             ("Site", ["Kulai (1)", "Kulai (2)", "sg_tiram", "sg_tiram"]),
-            ("Supply ID", ["mill_a"] * 4),
+            ("Supply", ["mill_a"] * 4),
             ("Unit", ["HP steam turbine"] * 4),
         ]
 
@@ -120,3 +120,22 @@ def test_shares_read_as_percentages_unless_they_cannot_be_fractions():
     assert column(pd.Series([0.2612, 1, None], name="used_share")).texts == ["26.12%", "100%", "–"]
     assert column(pd.Series([0, 3e-7], name="gap")).texts == ["0%", "under 0.0001%"]
     assert column(pd.Series([35, 0.5], name="market_share")).texts == ["35.0", "0.5"]
+
+
+@pytest.mark.parametrize(("values", "is_from_zero"), [([300, 1000], True), ([220, 228], False)])
+def test_a_line_that_comes_near_zero_is_drawn_from_it(values, is_from_zero):
+    axis = chart(Curves("", [1, 2], {"a": values}, "", "")).frame["y"]
+    assert (axis["start"] == 0) == is_from_zero
+
+
+def test_a_table_leaves_out_a_column_with_nothing_in_it():
+    frame = pd.DataFrame({"id": ["Muar"], "size": [None], "mw": [0]})
+    assert [one.heading for one in table("", frame, "").columns] == ["Name", "Power (MW)"]
+
+
+def test_the_totals_of_bars_line_up_and_long_ticks_are_short(show):
+    browser = show(report(exhibits=[Bars("", ["a", "b"], {"": [120_000, 950]}, "")]))
+    model = "plots[0].view.model"
+    totals = browser.evaluate(f"{model}.right[0].formatter.doFormat([0, 1])")
+    assert totals == ["120,000", "\u2007\u2007\u2007\u2008950"]
+    assert browser.evaluate(f"{model}.below[0].formatter.doFormat([5e4, 1e5])") == ["50K", "100K"]

@@ -184,3 +184,38 @@ def test_awkward_layers_draw(show):
     browser = show(page)
     methods = browser.evaluate("plots[0].layers.map(one => one.glyphs.map(glyph => glyph.method))")
     assert methods == [["multi_polygons", "multi_line", "scatter"], ["multi_line"], ["scatter"]]
+
+
+def test_areas_in_a_layer_of_markers_do_not_hide_the_plan():
+    counties = layer([box(22, 39, 23, 40), box(23, 39, 24, 40)], tonnes=[1, 9])
+    style = Style(title="Supply", size_by="tonnes", size_mm=3, opacity=0.8)
+    (drawn,) = plan_maps({"supply": counties}, story(styles={"supply": style}))
+    paint = drawn.layers[0].glyphs[0]["properties"]
+    assert paint["fill_alpha"] <= 0.2
+    assert paint["line_width"] < 1
+    in_qgis = fromstring(qml(style, counties[["tonnes"]], "Polygon"))
+    assert in_qgis.find(".//Option[@name='color']").get("value").endswith(",51")
+
+
+def test_the_legend_of_sizes_is_rounded():
+    style, amounts = Style(title="", size_by="t"), pd.DataFrame({"t": [0.0001907, 1_367_055]})
+    ((_, keys),) = symbols(style, amounts, "circle").scales
+    assert [key.label for key in keys] == ["under 1", "1.37 million"]
+
+
+def test_a_market_beside_a_plant_of_its_name_is_named_once_and_no_resizing_loses_them(show):
+    frames = {
+        "markets": layer([Point(22.01, 39), Point(22, 40)], id=["Kluang", "Muar"]),
+        "plants": layer([Point(22, 39), Point(23, 39)], id=["Kluang", "Muar"]),
+    }
+    styles = {name: Style(title=name, label_by="id") for name in frames}
+    browser = show(report(frames, styles=styles))
+    shown = "plots[0].drawn.flatMap(one => one.lettering.data_source.data.shown)"
+    browser.wait_for(f"{shown}.some(Boolean)")
+    assert browser.evaluate(shown) == [0, 1, 1, 1]
+    browser.resize(1, 1)  # as a browser does when it pictures the whole page
+    browser.wait_for("plots[0].view.model.inner_width <= 0")
+    browser.evaluate(
+        "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    )
+    assert browser.evaluate(shown) == [0, 1, 1, 1]

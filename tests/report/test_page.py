@@ -1,5 +1,7 @@
 import base64
 import re
+import shutil
+import subprocess
 
 import pandas as pd
 import pytest
@@ -142,3 +144,19 @@ def test_a_rounded_figure_is_given_in_full_too():
 def test_hidden_warnings_are_owned_up_to():
     text = text_of(report(study=Study(kind="test", accept_warnings=["supply.tonnes"])))
     assert "hidden any that match supply.tonnes . The run gave no other warnings." in text
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="install poppler-utils to read PDFs")
+@pytest.mark.parametrize(("sentences", "map_page"), [(14, 0), (70, 1)])
+def test_a_tall_map_prints_beside_the_decision_or_whole_on_the_next_page(sentences, map_page, show):
+    frames = {f"layer_{n}": layer([Point(22, 39), Point(22.1, 41)], t=[1, 2]) for n in range(11)}
+    page = report(
+        frames,
+        styles={name: Style(title=name, size_by="t") for name in frames},
+        decision=["Build a plant here. " * 7, "Haul straw to it from there. " * sentences],
+        figures={f"Figure {n}": "258 million USD a year" for n in range(10)},
+    )
+    pdf = base64.b64decode(show(page).driver.print_page())  # on Letter, which is shorter than A4
+    text = subprocess.check_output(["pdftotext", "-layout", "-", "-"], input=pdf).decode()
+    assert re.search("Map.*layer_10.*layer_0.*shoreline", text.split("\f")[map_page], re.DOTALL)
+    assert text.index("shoreline") < text.index("Warnings")

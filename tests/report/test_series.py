@@ -73,3 +73,20 @@ def test_text_stays_text_and_an_empty_map_keeps_its_place(show):
     assert browser.evaluate(texts) == [odd, odd, "Nothing built"]
     assert browser.evaluate("document.querySelector('.panels use').getBBox().width") > 900
     assert browser.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_names_in_capitals_are_not_cut_at_the_edge(show):
+    places = [Point(22 + step / 19, 39 + step / 19) for step in range(20)]
+    plants = layer(places, id=["WAWASAN MAMPONG OMNW"] * 20)
+    browser = show(report(exhibits=[MapSeries("", [Panel("", {"plants": plants})], STYLES)]))
+    boxes = browser.evaluate("[...document.querySelectorAll('.panels text')].map(t => t.getBBox())")
+    assert len(boxes) > 10
+    assert all(0 <= one["x"] <= 900 - one["width"] for one in boxes)
+
+
+def test_a_crowd_of_like_marks_has_no_names_and_keeps_its_colour():
+    sites = layer([Point(22 + step / 50, 39) for step in range(50)], id=range(50))
+    styles = {"sites": Style(title="Sites", label_by="id")}
+    (small,) = small_maps(MapSeries("", [Panel("", {"sites": sites})], styles), story(), {}).maps
+    assert small.labels == []
+    assert small.paths[-1]["paint-order"] == "stroke"

@@ -23,6 +23,7 @@ from geoplan.core.story import (
     Story,
     count,
     headline,
+    joined,
     status_in_words,
     words,
 )
@@ -54,8 +55,9 @@ def build_story(
     classes = summary["unit_classes"]
     shown = {"Site": origin.name} if origin else {}
     shown |= story.figures
-    shown["In every design"] = _names(classes["must_have"], 4) or "no unit"
-    shown["In no design"] = _names(classes["must_avoid"], 4) or "no unit"
+    for label, kind in (("In every design", "must_have"), ("In no design", "must_avoid")):
+        if classes[kind]:
+            shown[label] = _names(classes[kind], 4)
     exhibits = [
         *_diagram(catalogue, choice.recommended),
         *story.exhibits,
@@ -94,7 +96,7 @@ def _profit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Story:
     ]
     losing = [_kw(design.demand_kw) for design in designs if design.profit < 0]
     if losing and len(designs) > 1:
-        decision.append(f"Even the best design makes a loss at {listing(losing)}.")
+        decision.append(f"Even the best design makes a loss at {joined(losing, 8)}.")
     curve = Curves(
         "Profit of the best design for each demand",
         [design.demand_kw for design in designs],
@@ -105,7 +107,7 @@ def _profit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Story:
     return Story(
         decision=decision,
         figures={
-            "Capacity": _kw(choice.capacity_kw),
+            "Capacity": _about(choice.capacity_kw, study),
             "Revenue a year": headline(best.revenue, currency),
             "Cost a year": headline(best.total_cost, currency),
             "Profit a year": headline(best.profit, currency),
@@ -121,7 +123,7 @@ def _regret(study: ChpStudy, catalogue: Catalogue, choice: RegretChoice) -> Stor
         f"{headline(round(one.max_regret, 2), currency, rounding='up')} a year"
         for one in (listed, overall)
     )
-    bought = f"{_equipment(catalogue, overall.runs[0])}, for {_kw(overall.capacity_kw)}"
+    bought = f"{_equipment(catalogue, overall.runs[0])}, for {_about(overall.capacity_kw, study)}"
     if published:
         runs = listed.runs[listed.choice]
         decision = [
@@ -145,7 +147,7 @@ def _regret(study: ChpStudy, catalogue: Catalogue, choice: RegretChoice) -> Stor
     return Story(
         decision=decision,
         figures={
-            "Capacity": _kw(choice.capacity_kw),
+            "Capacity": _about(choice.capacity_kw, study),
             "Profit a year, at worst": headline(min(profits), currency),
             "Profit a year, at best": headline(max(profits), currency),
             "Greatest regret": listed_regret if published else least,
@@ -210,20 +212,20 @@ def _fuzzy(
     bought = count(len(design.units), "unit") if design.units else "nothing"
     decision = [
         f"For a demand of {_kw(design.demand_kw)}, buy {bought}, and deliver "
-        f"{_kw(design.power_kw)} for {cost} a year.",
+        f"{_about(design.power_kw, study)} for {cost} a year.",
         *_other_energies(catalogue, [design]),
         f"The chance that it can make some power is {_probability(best['system_reliability'])}.",
         f"Of cost, flexibility and reliability, the least satisfied scores {best['lambda']:.2f} "
         "on a scale from 0 to 1",
     ]
     if others := [one for one in scenarios if one is not best]:
-        scores = listing((f"{one['lambda']:.2f} at {_kw(one['demand_kw'])}" for one in others), 5)
+        scores = joined([f"{one['lambda']:.2f} at {_kw(one['demand_kw'])}" for one in others])
         decision[-1] += f"; the designs for the other demands score {scores}"
     decision[-1] += "."
     reach = {one["demand_kw"]: one["limits"]["flexibility"]["upper"] for one in scenarios}
     short = [_kw(demand_kw) for demand_kw, most in reach.items() if most < 1 - 1e-6]
     if short and study.limits.flexibility.upper is None:
-        decision.append(f"No design can meet the demand in full at {listing(short)}.")
+        decision.append(f"No design can meet the demand in full at {joined(short, 8)}.")
     satisfaction = Curves(
         "Satisfaction with each objective",
         [_kw(one["demand_kw"]) for one in scenarios],
@@ -238,7 +240,7 @@ def _fuzzy(
     return Story(
         decision=decision,
         figures={
-            "Power delivered": f"{_kw(design.power_kw)} of {_kw(design.demand_kw)}",
+            "Power delivered": f"{_about(design.power_kw, study)} of {_kw(design.demand_kw)}",
             "Least satisfaction": f"{best['lambda']:.2f} of 1",
             "Cost a year": cost,
             "Flexibility": f"{best['flexibility']:.2f} of 1",
@@ -330,7 +332,7 @@ def _costs(study: ChpStudy, choice: Choice) -> Bars:
 def _equipment(catalogue: Catalogue, design: Design) -> str:
     sizes = design.capacity.items()
     units = [f"{words(name)} ({_amount(size, catalogue.flow_unit(name))})" for name, size in sizes]
-    return " and ".join(units) if len(units) == 2 else listing(units, 12) or "nothing"
+    return joined(units, 12) or "nothing"
 
 
 def _names(names: Iterable[str], most: int) -> str:
@@ -349,6 +351,12 @@ def _probability(chance: float) -> str:
 
 def _kw(power_kw: float) -> str:
     return _amount(power_kw, "kW")
+
+
+def _about(power_kw: float, study: ChpStudy) -> str:
+    """Rounded, unless it is one of the study's own demands."""
+    is_given = _kw(power_kw) in map(_kw, study.demands_kw)
+    return _kw(power_kw) if is_given else headline(power_kw, "kW")
 
 
 def _yearly(study: ChpStudy) -> str:

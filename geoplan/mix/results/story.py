@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -15,13 +15,13 @@ from geoplan.core.story import (
     Story,
     count,
     headline,
+    joined,
     status_in_words,
     words,
 )
 from geoplan.mix.inputs.region import COSTS
-from geoplan.mix.percentages import percent, round_down_percent
+from geoplan.mix.percentages import percent
 from geoplan.mix.schema import MixStudy
-from gisdata.errors import listing
 from gisdata.labels import readable
 from gisdata.styles import GREEN, Style
 
@@ -51,6 +51,7 @@ _ASSUMPTIONS = [
     "electricity counts the capital of the standing capacity that generates.",
     "The marginal cost of abatement is that of the last tonnes cut, and not of the next.",
 ]
+_OUTCOMES = {"optimal": "Reached", "infeasible": "Out of reach"}
 _PLANT_COLUMNS = [
     "technology", "state", "band", "count", "size_mw", "generation_mw", "reserve_mw", "total_cost",
 ]  # fmt: skip
@@ -65,7 +66,10 @@ def build_story(
 ) -> Story:
     hauled = ["Biomass is bought cheapest first, and its haulage is not costed."]
     plants, styles = frames["plants"], dict(_STYLES)
-    styles["plant_sites"] = replace(styles["plant_sites"], label_by=_name_column(plants))
+    names = dict(zip(options := plants.option.unique(), _labels(study, options), strict=True))
+    styles["plant_sites"] = replace(
+        styles["plant_sites"], label_by=_name_column(plants), names=names
+    )
     return Story(
         decision=[
             _what_to_build(study, plants),
@@ -94,7 +98,7 @@ def _what_to_build(study: MixStudy, plants: pd.DataFrame) -> str:
         return "Build nothing: the standing plants meet the demand."
     built = new.groupby("technology").capacity_mw.sum().sort_values(ascending=False)
     parts = [f"{headline(mw, 'MW')} of {_technology(study, name)}" for name, mw in built.items()]
-    return f"Build {count(int(new['count'].sum()), 'plant')}: {listing(parts, 5)}."
+    return f"Build {count(int(new['count'].sum()), 'plant')}: {joined(parts)}."
 
 
 def _what_to_switch(study: MixStudy, plants: pd.DataFrame) -> Iterator[str]:
@@ -104,7 +108,7 @@ def _what_to_switch(study: MixStudy, plants: pd.DataFrame) -> Iterator[str]:
         f"to {_technology(study, row.technology)}"
         for row in plants[plants.state == "switched"].itertuples()
     ]:
-        yield f"Switch {listing(parts, 3)}."
+        yield f"Switch {joined(parts, 3)}."
 
 
 def _what_it_means(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[str]:
@@ -124,7 +128,11 @@ def _what_it_means(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[str]
     if (deepest := summary["max_co2_reduction"]) is not None and deepest > 0:
         levy = policy.fund_levy
         payer = "an unlimited fund" if levy is None else f"a levy of {percent(levy)}"
-        yield f"The deepest cut with {payer} is {round_down_percent(deepest)}."
+        yield f"The deepest cut with {payer} is {_share(deepest, 'down')}."
+
+
+def _share(share: float, rounding: Literal["up", "down"]) -> str:
+    return f"{headline(100 * share, rounding=rounding)}%"
 
 
 def _per_kwh(cost: float, currency: str) -> str:
@@ -146,9 +154,9 @@ def _key_figures(study: MixStudy, summary: Mapping[str, Any]) -> Iterator[tuple[
     if study.policy.co2_reduction is not None and pd.notna(summary["marginal_cost_per_t"]):
         yield "Cost of the last tonne cut", headline(summary["marginal_cost_per_t"], currency)
     if summary["max_co2_reduction"] is not None:
-        yield "Deepest cut", round_down_percent(summary["max_co2_reduction"])
+        yield "Deepest cut", _share(summary["max_co2_reduction"], "down")
     if summary["least_levy"] is not None:
-        yield "Least levy needed", percent(summary["least_levy"])
+        yield "Least levy needed", _share(summary["least_levy"], "up")
     if study.firm_capacity:
         firm, peak = (
             headline(mw, "MW") for mw in (summary["firm_mw"], study.firm_capacity.peak_mw)
@@ -169,15 +177,19 @@ def _exhibits(study: MixStudy, summary: Mapping[str, Any], frames: Frames) -> It
         unit = f"{currency} a year".strip()
         yield Bars("Cost before the premium", _labels(study, costs.index), series, unit)
     columns = [c for c in (_name_column(plants), *_PLANT_COLUMNS) if c in plants]
-    yield Listing("Plants", "plants", columns)
+    rows = plants.assign(technology=[_capital(_technology(study, n)) for n in plants.technology])
+    rows.loc[rows.state == "new", columns[0]] = None  # it would only repeat the technology
+    yield Listing("Plants", "plants", columns, rows)
     if "resources" in frames:
-        yield Listing("Resources", "resources", _filled(frames["resources"]))
+        yield Listing("Resources", "resources")
     if "curve" in frames:
-        yield Listing("Cost curve", "curve", _filled(frames["curve"][_CURVE_COLUMNS]))
+        curve = frames["curve"]
+        status = curve.status.replace(_OUTCOMES) if (curve.status != "optimal").any() else None
+        yield Listing("Cost curve", "curve", _CURVE_COLUMNS, curve.assign(status=status))
 
 
-def _filled(table: pd.DataFrame) -> list[str]:
-    return list(table.dropna(axis="columns", how="all"))
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _technology(study: MixStudy, name: str) -> str:
@@ -192,7 +204,7 @@ def _labels(study: MixStudy, options: Iterable[str]) -> list[str]:
         texts |= {name: own, f"standing_{name}": f"standing {own}"}
         texts |= {f"{name}_to_{to}": f"{own} to {_technology(study, to)}" for to in kind.switch_to}
     names = list(options)
-    labels = [texts[name][:1].upper() + texts[name][1:] for name in names]
+    labels = [_capital(texts[name]) for name in names]
     return labels if len(set(labels)) == len(labels) else names
 
 

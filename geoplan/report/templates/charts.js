@@ -19,9 +19,12 @@ function chartFigure({ frame: { x, y, totals }, layers }) {
   figure.xaxes[0].major_label_policy = new Bokeh.NoOverlap();
   if (y.names) figure.xaxes[0].ticker.desired_num_ticks = 4;
   if (totals) {
-    const beside = new Bokeh.LinearAxis({ major_label_text_align: "right" });
+    const beside = new Bokeh.LinearAxis();
     figure.add_layout(beside, "right");
-    dressAxis(beside, {}, { names: totals });
+    // Bokeh sets these flush left, so spaces as wide as digits and commas line them up.
+    const longest = totals.reduce((a, b) => (b.length > a.length ? b : a), "");
+    const blank = longest.replace(/[,.]/g, "\u2008").replace(/[^\u2008]/g, "\u2007");
+    dressAxis(beside, {}, { names: totals.map((text) => blank.slice(0, -text.length) + text) });
   }
   const drawn = layers.map((layer) => drawLayer(figure, layer));
   addLabels(figure, drawn);
@@ -54,7 +57,7 @@ function dressAxis(axis, grid, { label, names }) {
 
 function tickText(tick, ticks) {
   const format = {
-    notation: ticks.some((one) => Math.abs(one) >= 1e6) ? "compact" : "standard",
+    notation: ticks.some((one) => Math.abs(one) >= 1e5) ? "compact" : "standard",
     useGrouping: !ticks.every((one) => one >= 1900 && one <= 2200), // years
     maximumSignificantDigits: 10,
   };

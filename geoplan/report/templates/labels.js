@@ -1,6 +1,6 @@
 // Labels beside their marks, on maps and charts. Where they fit depends on the size and the zoom.
 
-const LABEL_HEIGHT_PX = 14;
+const [LABEL_HEIGHT_PX, NAMESAKE_PX] = [14, 30];
 const LABEL_SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -1], [1, 1], [-1, -1], [-1, 1]];
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `12px ${FONT}` });
 
@@ -36,7 +36,8 @@ function onEveryMove(figure, arrange) {
   for (const source of [inner_width, inner_height, figure.x_range, figure.y_range]) {
     source.change.connect(() => {
       cancelAnimationFrame(pending);
-      pending = requestAnimationFrame(arrange);
+      // A frame has no width for a moment while a browser pictures the whole page.
+      pending = requestAnimationFrame(() => figure.inner_width > 0 && arrange());
     });
   }
 }
@@ -59,7 +60,7 @@ function placeLabels({ x_range, y_range, inner_width, inner_height }, all, reser
     Math.abs(2 * box.x - inner_width) + box.w < inner_width &&
     Math.abs(2 * box.y - inner_height) + box.h < inner_height &&
     taken.every((o) => 2 * Math.abs(o.x - box.x) >= o.w + box.w || 2 * Math.abs(o.y - box.y) >= o.h + box.h);
-  const written = new Set();
+  const written = new Map();
   for (const { labels, lettering, is_context } of layers) {
     const [x_offset, y_offset, shown] = [[], [], []];
     spots(labels).forEach((spot, i) => {
@@ -67,10 +68,12 @@ function placeLabels({ x_range, y_range, inner_width, inner_height }, all, reser
       const [across, up] = [(spot.w + w) / 2 + 1, (spot.h + h) / 2 + 1];
       const sides = spot.w ? [...(labels.sides ?? []), ...LABEL_SIDES] : [[0, 0], [0, -2], [0, 2]];
       const boxes = sides.map(([a, b]) => ({ x: spot.x + a * across, y: spot.y + b * up, w, h }));
-      // A district needs no name of its own where its market bears it.
-      const box = is_context && written.has(labels.text[i]) ? null : boxes.find(isFree);
+      // A district needs no name of its own where its market bears it, nor a market beside its plant.
+      const other = written.get(labels.text[i]);
+      const isNamed = other && (is_context || Math.hypot(other.x - spot.x, other.y - spot.y) < NAMESAKE_PX);
+      const box = isNamed ? null : boxes.find(isFree);
       if (box) taken.push(box);
-      if (box && !is_context) written.add(labels.text[i]);
+      if (box && !is_context) written.set(labels.text[i], spot);
       x_offset.push(box ? box.x - spot.x : 0);
       y_offset.push(box ? box.y - spot.y : 0);
       shown.push(box ? 1 : 0);

@@ -31,6 +31,7 @@ function prepareForPrint() {
     if (copy instanceof SVGElement) copy.setAttribute("viewBox", `0 0 ${width} ${height}`);
     copy.style.cssText = `width: ${width}px`;
     element.nextElementSibling.replaceChildren(copy);
+    element.closest(".map")?.style.setProperty("--aspect", height / width);
   }
   for (const table of document.querySelectorAll(".listing table")) {
     table.style.width = "min-content";

@@ -7,35 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.core.story import Exhibit, Listing, MapSeries, Panel, count, headline
+from geoplan.core.story import Exhibit, Listing, MapSeries, Panel, count, headline, joined
 from geoplan.network.results.layers import at_sites
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.phrases import a_year, balance, joined, percent
+from geoplan.network.results.story.phrases import a_year, balance, percent
 from geoplan.network.results.story.styles import STYLES, plant_size
 from geoplan.network.schema.study import Alternatives
 from gisdata.geodesy import Flags
-from gisdata.styles import BLUE, GREY, VERMILION, Style
+from gisdata.styles import BLUE, VERMILION, Style, Threshold
 
-MOST_PANELS = 12
-
-
-def _within(run: Run) -> float:
-    return (run.study.alternatives or Alternatives(count=1)).within
+MOST_PANELS, _MOST_LISTED = 12, 30
 
 
-def _size(figures: Mapping[str, Any]) -> float:
-    return float(max(abs(figures["total_cost"]), figures["revenue"], 1))
-
-
-def _has_a_choice(run: Run, figures: Mapping[str, Any]) -> bool:
+def in_play(run: Run, figures: Mapping[str, Any]) -> Threshold | None:
+    """What parts the sites in play from those ruled out. None if the plan chose among none."""
     candidates = (~run.problem.sites.existing).sum()
-    return run.study.plan_from is None and bool(0 < figures["open_sites"] < candidates)
+    if run.study.plan_from is not None or not 0 < figures["open_sites"] < candidates:
+        return None
+    within = (run.study.alternatives or Alternatives(count=1)).within
+    limit = within * max(abs(figures["total_cost"]), figures["revenue"], 1)
+    return Threshold("least_extra_cost", limit, "In play", "Ruled out")
 
 
-def _ruled_out(run: Run, figures: Mapping[str, Any], frames: Tables) -> Flags:
-    extra = frames["sites"]["least_extra_cost"].to_numpy()
-    return np.asarray((extra > _within(run) * _size(figures)) | ~run.problem.sites.allowed)
+def _ruled_out(threshold: Threshold, frames: Tables) -> Flags:
+    return np.asarray(frames["sites"][threshold.column] > threshold.limit)
 
 
 def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
@@ -52,10 +48,10 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
         extra, unit = others["extra_cost"].max(), f"{run.study.currency} a year".strip()
         more = f"at most {headline(extra, unit, rounding='up')} more" if extra > 0 else "no more"
         return f"{sentence}, and {count(len(others), 'plan')} at other sites would cost {more}."
-    if not _has_a_choice(run, figures):
+    if not (threshold := in_play(run, figures)):
         return f"{sentence}."
     shut = ~frames["sites"]["open"].to_numpy() & ~run.problem.sites.existing
-    out = (shut & _ruled_out(run, figures, frames)).sum()
+    out = (shut & _ruled_out(threshold, frames)).sum()
     if out in (0, shut.sum()):
         return f"{sentence}, and {'every' if out else 'no'} other site is ruled out."
     are = "is" if out == 1 else "are"
@@ -63,38 +59,57 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
 
 
 def choice_exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
-    shown: list[Exhibit] = (
-        [_sites_in_play(run, figures, frames)] if _has_a_choice(run, figures) else []
-    )
+    shown: list[Exhibit] = []
+    if threshold := in_play(run, figures):
+        shown += [_sites_in_play(run, threshold, frames), *_other_sites(run, threshold, frames)]
     if len(frames.get("alternatives", ())):
         shown += [_alternatives(run, figures, frames), Listing("Alternatives", "alternatives")]
     return shown
 
 
-def _sites_in_play(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSeries:
-    sites = _sites(run, frames)
-    chosen, out = sites["open"].to_numpy(), _ruled_out(run, figures, frames)
-    new, within = ~run.problem.sites.existing, percent(_within(run))
+def _sites_in_play(run: Run, threshold: Threshold, frames: Tables) -> MapSeries:
+    sites, out, new = (
+        _sites(run, frames),
+        _ruled_out(threshold, frames),
+        ~run.problem.sites.existing,
+    )
+    chosen = sites["open"].to_numpy()
     layers = {
         "out": sites[out & new],
         "play": sites[~out & ~chosen & new],
         "chosen": sites[chosen & new],
     }
-    note = ", ".join(
-        f"{len(layers[name]):,} {word}"
-        for name, word in (("chosen", "chosen"), ("play", "in play"), ("out", "ruled out"))
-    )
-    note += "." if run.study.alternatives else ". [alternatives] looks for plans at other sites."
-    out_title = f"Ruled out: cannot open, or proven to add over {within} to the cost"
-    square = Style(title=out_title, marker="square", colour=GREY, size_mm=1.6)
+    notes = [
+        f"{len(layers['chosen']):,} chosen, {len(layers['play']):,} in play, "
+        f"{len(layers['out']):,} ruled out.",
+        "A site is ruled out if it cannot open, or if every plan with it is proven to be worse by "
+        f"over {headline(threshold.limit, run.study.currency, rounding='down')} a year.",
+        "The rest are in play, which is no promise that they would do as well.",
+    ]
+    if not run.study.alternatives:
+        notes.append("To find plans at other sites, add [alternatives] to the study.")
+    square = Style(title=threshold.beyond, marker="square", size_mm=2, label_by="site_id")
     styles = {
         "out": square,
-        "play": replace(
-            square, title="In play: not ruled out", colour=BLUE, size_mm=2.4, label_by="site_id"
-        ),
+        "play": replace(square, title=threshold.within, colour=BLUE, size_mm=2.4),
         "chosen": Style(title="Chosen", colour=VERMILION, size_mm=4, label_by="site_id"),
     }
-    return MapSeries("Where else would do", [Panel("Candidate sites", layers, note)], styles)
+    panel = Panel("Candidate sites", layers, "\n".join(notes))
+    return MapSeries("Where else would do", [panel], styles)
+
+
+def _other_sites(run: Run, threshold: Threshold, frames: Tables) -> list[Exhibit]:
+    """By name, for readers on paper and for studies with no map."""
+    sites = frames["sites"]
+    rows = sites[["id", *(["label"] if run.inputs.layers["sites"].labels else [])]].assign(
+        verdict=np.where(_ruled_out(threshold, frames), threshold.beyond, threshold.within),
+        least_extra_cost=sites[threshold.column],
+    )
+    rows = rows[~sites["open"] & ~run.problem.sites.existing]
+    rows = rows.sort_values("least_extra_cost", kind="stable")
+    title = "Sites not chosen, and how much worse a year each is proven to be"
+    is_telling = len(rows) <= _MOST_LISTED and rows["least_extra_cost"].any()
+    return [Listing(title, "sites", rows=rows)] if is_telling else []
 
 
 def _sites(run: Run, frames: Tables) -> pd.DataFrame:
@@ -120,7 +135,7 @@ def _alternatives(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSe
         own = plants[plants["alternative"] == row["alternative"]]
         extra, shared = row["extra_cost"], row["shared_sites"]
         note = f"Costs {a_year(run, abs(extra))} {'less' if extra < 0 else 'more'}"
-        note += f"; {count(shared, 'site') if shared else 'no site'} in common"
+        note += f"\n{count(shared, 'site') if shared else 'No site'} in common with this plan"
         panels.append(
             Panel(f"Alternative {row['alternative']}", {"sites": sites, "plants": own}, note)
         )

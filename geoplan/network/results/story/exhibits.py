@@ -18,6 +18,11 @@ from gisdata.labels import label_column
 
 _MOST_BARS = 30
 _STORES = {"supply": "At supply points", "depot": "At depots", "site": "At sites"}
+_COSTS = {
+    "capital": "Building plants", "operating": "Running plants", "site": "Sites",
+    "purchase": "Buying biomass", "transport": "Haulage", "transmission": "Power lines",
+    "depot": "Depots", "shortfall": "Unmet demand",
+}  # fmt: skip
 
 
 def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
@@ -35,7 +40,7 @@ def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhib
 
 
 def _costs(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
-    costs = {item.capitalize(): cost for item, cost in figures["costs"].items() if cost}
+    costs = {_COSTS.get(n, n.capitalize()): cost for n, cost in figures["costs"].items() if cost}
     shown: list[Exhibit] = []
     if costs:
         shown.append(
@@ -117,9 +122,9 @@ def _phases(run: Run, frames: Tables) -> list[Exhibit]:
         notes = [balance(run, net)]
         notes += [headline(row["capacity_mw"], "MW")] if row["capacity_mw"] else []
         notes += [headline(row["co2_t"], "t CO₂")] if "co2_t" in row else []
-        panels.append(Panel(f"{year} to {year + row['years'] - 1}", layers, "; ".join(notes)))
+        panels.append(Panel(f"{year} to {year + row['years'] - 1}", layers, "\n".join(notes)))
     styles = {name: STYLES[name] for name in ("flows", "depot_flows")}
-    styles["depots"] = replace(STYLES["depots"], size_by=None, size_mm=3)
+    styles["depots"] = replace(STYLES["depots"], size_by=None, size_mm=3, label_by=None)
     styles["plants"] = replace(STYLES["plants"], size_by=plant_style(run).size_by)
     columns = ["phase", "net_cost", "capital_spent", "plants", "capacity_mw", "tonnes"]
     columns += [name for name in ("co2_t", "max_co2_t") if name in frames["phases"]]
@@ -158,7 +163,7 @@ def _carbon(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibi
         Panel(
             f"Plan {row['plan']}",
             {"plants": plants[plants["plan"] == row["plan"]]},
-            f"{balance(run, row['net_cost'])}; {headline(row['co2_t'], 't CO₂')}",
+            f"{balance(run, row['net_cost'])}\n{headline(row['co2_t'], 't CO₂')}",
         )
         for row in front.iloc[spread].to_dict("records")
     ]
@@ -173,20 +178,17 @@ def _listings(run: Run, frames: Tables) -> list[Exhibit]:
         columns += ["capacity_mw", "output_mw"] if study.makes_power else []
         columns += ["capacity_t", "used_t"] if run.problem.plants.counts_tonnes.any() else []
         columns += ["capital_cost", "operating_cost"]
-        shown.append(Listing("Plants, with their costs a year", "plants", columns))
+        mean = ", as means over the phases" if len(study.phases) > 1 else ""
+        shown.append(Listing(f"Plants, with their costs a year{mean}", "plants", columns))
     if study.markets:
-        columns = ["id", "demand_mw", "received_mw", "marginal_price_per_mwh"]
+        # Where markets only buy, a demand of 0 would seem to say that they want nothing.
+        demand = ["demand_mw"] if frames["markets"]["demand_mw"].any() else []
+        columns = ["id", *demand, "received_mw", "marginal_price_per_mwh"]
         shown.append(Listing("Markets", "markets", columns + ["revenue"] * run.trades))
     if len(frames.get("product_markets", ())):
-        columns = [
-            "id",
-            "product",
-            "unit",
-            "demand",
-            "received",
-            "marginal_price_per_unit",
-            "revenue",
-        ]
+        demand = ["demand"] if frames["product_markets"]["demand"].any() else []
+        columns = ["id", "product", "unit", *demand, "received"]
+        columns += ["marginal_price_per_unit", "revenue"]
         shown.append(Listing("Markets for products", "product_markets", columns))
     shown.append(Listing("What feeds each site", "catchments"))
     if study.depots:
@@ -200,7 +202,7 @@ def _futures(run: Run, frames: Tables) -> list[Exhibit]:
     return [
         Bars(
             f"{cost.capitalize()} in each future",
-            list(futures["future"]),
+            [words(name, capital=True) for name in futures["future"]],
             series,
             axis(run, "Cost"),
         ),

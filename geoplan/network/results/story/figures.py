@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geoplan.core.result import Status
@@ -46,9 +47,20 @@ def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[st
             frames[n][["tonnes", "km"]] for n in ("flows", "depot_flows") if n in frames
         )
         shown["Mean haul"] = headline((hauls["tonnes"] * hauls["km"]).sum() / tonnes, "km")
-    if (headroom := figures["demand_headroom"]) is not None:
-        shown["Demand headroom"] = f"up to {headroom:.0%} of the given demand"
-    return dict(list(shown.items())[:_MOST_FIGURES])
+    return dict(list((shown | _room_to_grow(run, figures)).items())[:_MOST_FIGURES])
+
+
+def _room_to_grow(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
+    """Against the demand that was planned for, in the tightest future. Headroom is unscaled."""
+    periods, futures = run.problem.periods, figures.get("futures", {"": figures})
+    headroom = np.array([one["demand_headroom"] for one in futures.values()], dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        planned = np.fmax.reduce(periods.demand_scale / periods.phase_demand_scale, axis=1)
+        spare = round(np.fmin.reduce(headroom / planned) - 1, 6)
+    if not 0 <= spare < np.inf:  # the decision tells of demand that is not met
+        return {}
+    more = f"{headline(100 * spare, rounding='down')}%" if spare >= 0.01 else "under 1%"
+    return {"Room to grow": f"{more} more demand"}
 
 
 def _money(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:

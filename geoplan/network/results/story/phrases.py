@@ -2,13 +2,6 @@
 
 from geoplan.core.story import headline
 from geoplan.network.results.run import Run
-from gisdata.errors import listing
-
-
-def joined(parts: list[str], most: int = 5) -> str:
-    if 1 < len(parts) <= most:
-        return f"{', '.join(parts[:-1])} and {parts[-1]}"
-    return listing(parts, most)
 
 
 def percent(share: float) -> str:

@@ -5,14 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.core.story import count, headline, words
+from geoplan.core.story import count, headline, joined, words
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.choice import how_place_matters
 from geoplan.network.results.story.nothing import why_nothing_is_built
-from geoplan.network.results.story.phrases import joined
-from gisdata.errors import listing
 from gisdata.labels import label_column
+
+_MOST_NAMES = 6
+"""More places than this are left to the map and the tables."""
 
 
 def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
@@ -73,7 +74,8 @@ def _kinds(run: Run, plants: pd.DataFrame) -> list[str]:
 
 def _open_places(layer: pd.DataFrame, noun: str) -> str:
     names = layer.loc[layer["open"], str(label_column("id", layer))]
-    return count(len(names), noun) + (f" ({listing(names, 6)})" if len(names) else "")
+    is_short = 0 < len(names) <= _MOST_NAMES
+    return count(len(names), noun) + (f" ({', '.join(map(str, names))})" if is_short else "")
 
 
 def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
@@ -86,6 +88,7 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
         if sources == points > 2
         else f"{sources:,} of the {count(points, 'supply point')}"
     )
+    some = "both supply points" if sources == points == 2 else some
     sentence = f"Haul {headline(figures['tonnes'], 't a year')} from {some}"
     if study.depots:
         sentence += f", with {_open_places(frames['depots'], 'depot')}"
@@ -101,10 +104,18 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
         frames["deliveries"]["market_id"].nunique(),
     )
     if sent:
-        return f"{sentence}, and supply {joined([f'{power} of power'] * (served > 0) + sent)}."
-    return (
-        f"{sentence}, and send {power} to {count(served, 'market')}." if served else f"{sentence}."
-    )
+        sentence += f", and supply {joined([f'{power} of power'] * (served > 0) + sent)}"
+    elif served:
+        sentence += f", and send {power} to {count(served, 'market')}"
+    unmet = _unmet(run, figures, frames)
+    return f"{sentence}, leaving demand for {joined(unmet)} unmet." if unmet else f"{sentence}."
+
+
+def _unmet(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
+    short = [(frames["markets"]["shortfall_mw"].sum(), "MW", "power")] if run.study.markets else []
+    for name, sums in figures.get("products", {}).items():
+        short.append((sums["shortfall"], run.study.products[name].unit, words(name)))
+    return [f"{headline(amount, unit)} of {what}" for amount, unit, what in short if amount > 1e-6]
 
 
 def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
+import pandas as pd
+import shapely
 
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Style
+from gisdata.labels import label_column
+from gisdata.styles import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, Style, Threshold
 
 _LINE = Style(title="", geometry="LineString", group="Transport")
 _PLANTS = Style(
@@ -72,21 +74,22 @@ STYLES = {
         size_by="intake_t",
         size_mm=4.5,
         marker="triangle",
+        label_by="id",
+        labels_idle=False,
         group="Plan",
     ),
     "plants": _PLANTS,
 }
-RECEIVING = Style(
-    title="Sites", colour=VERMILION, size_by="intake_t", size_mm=5.5, marker="square", group="Plan"
-)
+RECEIVING = replace(STYLES["depots"], title="Sites", colour=VERMILION, size_mm=5.5, marker="square")
 
 
-def styles(run: Run, frames: Tables) -> dict[str, Style]:
+def styles(run: Run, frames: Tables, in_play: Threshold | None) -> dict[str, Style]:
     chosen = {name: style for name, style in STYLES.items() if name in frames}
     for name in ("plants", "front_plants", "alternative_plants"):
         if name in chosen:
             chosen[name] = replace(chosen[name], size_by=plant_size(run))
-    extra = frames["sites"]["least_extra_cost"]
+    for name in chosen.keys() & {"markets", "product_markets"}:
+        chosen[name] = replace(chosen[name], named_above=_namesakes(frames[name], frames["plants"]))
     if not run.study.plant_sections:
         del chosen["sites"]
         chosen["sites"] = RECEIVING
@@ -94,12 +97,24 @@ def styles(run: Run, frames: Tables) -> dict[str, Style]:
     elif run.study.futures:
         title = "Sites in the futures' own plans"
         chosen["sites"] = replace(chosen["sites"], title=title, colour_by="chosen_in", size_mm=2)
-    elif (extra[np.isfinite(extra)] > 0).any():
-        title = "Candidate sites, by their least extra cost"
-        chosen["sites"] = replace(
-            chosen["sites"], title=title, ramp_by="least_extra_cost", size_mm=2.4
-        )
+    elif run.study.sites is None:
+        chosen["sites"] = replace(chosen["sites"], title="Sites", visible=False)
+    elif in_play:
+        size_mm = 2 if len(frames["sites"]) <= 100 else 1.2
+        chosen["sites"] = replace(chosen["sites"], colour=BLUE, threshold=in_play, size_mm=size_mm)
+        if (frames["sites"][in_play.column] > in_play.limit).any():
+            # Sites are often mills, whose marks would hide which of them are ruled out.
+            names = [name for name in chosen if name != "sites"]
+            names.insert(names.index("supply") + 1, "sites")
+            chosen = {name: chosen[name] for name in names}
     return chosen
+
+
+def _namesakes(markets: pd.DataFrame, plants: pd.DataFrame) -> list[str]:
+    """The markets with a plant of their own name within about 5 km."""
+    sites = dict(zip(plants[label_column("site_id", plants)], plants["geometry"], strict=True))
+    places = zip(markets[label_column("id", markets)], markets["geometry"], strict=True)
+    return [str(name) for name, at in places if shapely.distance(at, sites.get(name)) < 0.05]
 
 
 def plant_size(run: Run) -> str:
