@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context
 from typing import TYPE_CHECKING, Literal
 
+from gisdata.errors import counted as count
 from gisdata.errors import listing
 from gisdata.labels import words
 from gisdata.styles import Style, StyledLayer
@@ -194,7 +195,3 @@ def joined(parts: Sequence[str], most: int = 5) -> str:
     if 1 < len(parts) <= most:
         return f"{', '.join(parts[:-1])} and {parts[-1]}"
     return listing(parts, most)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -95,7 +95,7 @@ def _copy_edited(folder: Path, new: Path, record: dict[str, str]) -> Iterator[tu
     """A result that the user has changed holds their work, and stays under another name."""
     for name, mark in record.items():
         if fingerprint(folder / name) != mark:
-            copy = _unused(folder / name, "edited").relative_to(folder)
+            copy = unused_path(folder / name, "edited").relative_to(folder)
             (new / copy).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(folder / name, new / copy)
             yield name, copy.as_posix()
@@ -140,7 +140,9 @@ def _kept_on_failure(new: Path, work: Path, target: Path) -> Iterator[None]:
             raise
         problems = error.problems if isinstance(error, InputError) else [_problem(error, target)]
         with suppress(OSError):
-            kept = new.rename(_unused(work.with_name(target.name), "new", is_folder=new.is_dir()))
+            kept = new.rename(
+                unused_path(work.with_name(target.name), "new", is_folder=new.is_dir())
+            )
             told = Problem(str(target), "was left as it was", f"The new results are kept in {kept}")
             problems = [*problems, told]
         raise InputError(*problems) from error
@@ -177,7 +179,7 @@ def _resolved(path: Path) -> Path:
     return Path(os.path.realpath(path.expanduser()))
 
 
-def _unused(path: Path, tag: str, *, is_folder: bool = False) -> Path:
+def unused_path(path: Path, tag: str, *, is_folder: bool = False) -> Path:
     """`plants-new.csv` for `plants.csv`, or else `plants-new-2.csv` and so on."""
     stem, suffix = (path.name, "") if is_folder else (path.stem, path.suffix)
     names = (f"{stem}-{tag}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))

@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from geoplan.core.result import Result
+from geoplan.core.stored import GEOPACKAGE, SUMMARY
 from geoplan.output.publish import check_folder, free_name, publish
 from geoplan.output.record import read_record
 from gisdata.csvout import write_csv
@@ -17,7 +18,7 @@ from gisdata.geojson import write_geojson
 from gisdata.geopackage import write_geopackage
 from gisdata.plain import unused_name
 
-GEOPACKAGE, REPORT, SUMMARY = "plan.gpkg", "report.html", "summary.json"
+REPORT = "report.html"
 PROJECT, CONTEXT = "plan.qgz", "context.gpkg"
 
 

@@ -4,7 +4,6 @@ A run's folder holds a mark with the digest of its inputs. The two are put in pl
 so that a folder with the right mark is whole and current, wherever the sweep was killed.
 """
 
-import itertools
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,10 +14,10 @@ from filelock import FileLock, Timeout
 
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
+from geoplan.core.stored import SUMMARY
 from geoplan.core.story import count
-from geoplan.output.publish import publish, publish_file
+from geoplan.output.publish import publish, publish_file, unused_path
 from geoplan.output.record import RECORD, fingerprint, read_record
-from geoplan.output.results import SUMMARY
 from geoplan.sweep.job import Outcome, write_files
 from geoplan.sweep.runs import Run
 from gisdata.errors import InputError, Problem, listing
@@ -103,7 +102,7 @@ def clear_stale(out: Path, current: set[str], monitor: Monitor) -> None:
             if fingerprint(path) == ledger.get(path.name):
                 path.unlink()
             else:
-                kept = path.rename(_edited_name(path))
+                kept = path.rename(unused_path(path, "edited"))
                 monitor.warn(f"{path} is not as a sweep wrote it, so it is kept as {kept.name}.")
         except OSError as error:
             fault = f"cannot be replaced ({error.strerror})"
@@ -131,12 +130,6 @@ def _is_run(folder: Path) -> bool:
     """A run's folder that the user has copied or renamed is theirs."""
     mark = _read_json(folder / _MARK)
     return not folder.is_symlink() and mark.get("folder") == folder.name
-
-
-def _edited_name(path: Path) -> Path:
-    endings = (f"-{n}" if n > 1 else "" for n in itertools.count(1))
-    names = (path.with_stem(f"{path.stem}-edited{ending}") for ending in endings)
-    return next(name for name in names if not name.exists())
 
 
 def _read_json(path: Path) -> dict[str, Any]:

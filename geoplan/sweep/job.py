@@ -10,9 +10,10 @@ from typing import Any
 from geoplan.api import solve
 from geoplan.core.mishaps import explain
 from geoplan.core.monitor import Monitor
+from geoplan.core.stored import SUMMARY
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 from geoplan.output.record import read_record
-from geoplan.output.results import SUMMARY, write_results
+from geoplan.output.results import write_results
 from geoplan.study.schema import Study
 from geoplan.sweep.sources import replaced
 
