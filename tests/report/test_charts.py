@@ -78,6 +78,7 @@ def test_numbers_of_a_column_share_their_decimals(values, texts):
 
 def test_years_and_coordinates_are_not_rounded_like_amounts():
     assert column(pd.Series([2030], name="commissioning_year")).texts == ["2030"]
+    assert column(pd.Series([2035], name="opened_in")).texts == ["2035"]
     assert column(pd.Series([2030], name="cost_per_year")).texts == ["2,030"]
     assert column(pd.Series([103.76543], name="Longitude")).texts == ["103.7654"]
 
