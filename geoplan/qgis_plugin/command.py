@@ -21,7 +21,7 @@ SETTING = "GEOPLAN_COMMAND"
 _WHERE_TO_SET = "Settings > Options > Processing > Providers > geoplan"
 _REMEDY = (
     f"If it is installed, give its path in {_WHERE_TO_SET}. If not, install it apart from QGIS: "
-    "in a terminal, run `uv tool install FOLDER`, where FOLDER is your copy of geoplan. "
+    'in a terminal, run `uv tool install "FOLDER[data]"`, where FOLDER is your copy of geoplan. '
     "docs/qgis.md in that copy shows each step."
 )
 # These point at QGIS's own Python, PROJ and GDAL, which do not fit those of the command.

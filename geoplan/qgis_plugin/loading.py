@@ -96,11 +96,10 @@ class Loader:
         """Move a layer to its line of the panel. Layers may come in any order."""
         entry, parent = self._entries[rank], self._project.layerTreeRoot()
         earlier = parent.findLayer(layer.id())
-        for depth, (name, expanded) in enumerate(entry.groups, 1):
+        for depth, (name, _) in enumerate(entry.groups, 1):
             path = entry.groups[:depth]
             if path not in self._groups:
                 group = parent.insertGroup(_position(parent, rank) if depth > 1 else 0, name)
-                group.setExpanded(expanded)
                 group.setCustomProperty(_RANK, rank)
                 group.setCustomProperty(_ORIGIN, self._origin)
                 self._groups[path] = group
@@ -111,6 +110,10 @@ class Loader:
         node.setExpanded(entry.expanded)
         if earlier is not None:
             earlier.parent().removeChildNode(earlier)
+        for path, group in self._groups.items():
+            # The desktop's panel may show a new group folded, until it is told of a change.
+            group.setExpanded(False)
+            group.setExpanded(path[-1][1])
 
 
 def _position(group: Any, rank: int) -> int:

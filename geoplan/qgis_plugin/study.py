@@ -50,6 +50,7 @@ def network_study(inputs: Inputs, layers: Path) -> dict[str, Any]:
         "sites": {
             **(_layer(inputs, "SITES", layers) if inputs.has("SITES") else {}),
             "grid_km": number("GRID_KM"),
+            "on_land": True if number("GRID_KM") else None,
             "fixed_cost_per_year": inputs.text("SITES_COST") or number("SITE_COST"),
             "max_open": number("MAX_OPEN"),
             "max_intake_t": number("MAX_INTAKE"),

@@ -142,6 +142,14 @@ def plan():
     return [run("plan_network", **given), run("plan_network", **collection, LOAD=False)]
 
 
+def grid():
+    """Mills on both sides of the Strait of Malacca."""
+    shores = [("POINT (100.5 1.5)", 9), ("POINT (102.5 3)", 9), ("POINT (101.5 3.5)", 9)]
+    mills = scratch("mills", "Point?crs=EPSG:4326&field=t:double", shores)
+    given = {"SUPPLY": mills.id(), "SUPPLY_TONNES": ["t"], "GRID_KM": 25, "COST_PER_T_KM": 1}
+    return run("plan_network", **given, MAX_OPEN=1, OUTPUT=str(FOLDER / "grid"))
+
+
 def slips():
     given = power_study()
     nowhere = scratch("nowhere", "Point?crs=", [("POINT (1 1)",)])

@@ -117,6 +117,7 @@ def test_commands_that_fail(scene, tmp_path):
     seen = scene("stand_ins")
     assert "was not found at" in seen["missing"]["errors"][0]
     assert "Settings > Options > Processing" in seen["missing"]["errors"][0]
+    assert 'uv tool install "FOLDER[data]"' in seen["missing"]["errors"][0]
     assert seen["faults"]["warnings"] == ["Warning: <b>warning"]
     assert [text.strip() for text in seen["faults"]["errors"]] == ["<b>error"]
     assert "=/qgis\n" not in (tmp_path / "env").read_text()
@@ -150,6 +151,14 @@ def test_a_plan_from_selected_and_unsaved_features(scene, tmp_path):
     assert pd.read_csv(folder / "results-2/tables/flows.csv")["tonnes"].sum() == 50_000
     assert any("Haulage is free" in text for text in collection["warnings"])
     assert collection["panel"] == power["panel"]
+
+
+@pytest.mark.slow
+def test_a_grid_keeps_to_the_land(scene, tmp_path):
+    assert scene("grid")["errors"] == []
+    study = tmp_path / "grid/study.toml"
+    with_sea = geoplan.run(geoplan.load(study, {"sites.on_land": False})).layers["sites"]
+    assert 0 < len(pd.read_csv(tmp_path / "grid/results/tables/sites.csv")) < len(with_sea)
 
 
 @pytest.mark.slow
