@@ -184,6 +184,12 @@ def test_a_key_that_can_have_no_effect_is_warned_of(changes, says):
     assert [warning for warning in checked(changes)["warnings"] if says in warning]
 
 
+def test_routing_keys_without_roads_are_warned_of():
+    keys = {"transport.route": "fastest", "transport.ferries": True, "transport.decimal": ","}
+    said = "Without transport.roads, these keys have no effect: ferries, route."
+    assert said in checked(keys)["warnings"]
+
+
 def test_a_study_too_large_for_memory_is_refused_before_it_is_measured(monkeypatch):
     points = pd.DataFrame({"lon": np.linspace(10, 20, 1500), "lat": 0.0})
     large = {"supply": {"path": points, "tonnes": 1}, "sites": {"path": points}}

@@ -177,6 +177,15 @@ def test_missing_rows_are_named_and_stood_in_for():
     assert demand.heat_mwh.sum() == approx(8760)
 
 
+def test_a_typical_day_of_each_month_is_warned_of_until_it_has_times():
+    table = pd.DataFrame({"month": np.arange(1, 13).repeat(24), "heat_mwh": 1.0, "cooling_mwh": 0})
+    _, warnings = demand_of({"demand": {"table": {"path": table}}, "chillers": None})
+    assert "read as 24 days" in warnings[0]
+    timed = table.drop(columns="month").assign(date=TIMES[TIMES.day == 15])
+    demand, _ = demand_of({"demand": {"table": {"path": timed}}, "chillers": None})
+    assert demand.heat_mwh.sum() == approx(8760)
+
+
 def test_on_four_pipes_loads_that_coincide_add_up_in_the_peak():
     days = pd.DataFrame({"date": TIMES[::24], "heat_kw": 100, "cooling_kw": 70})
     days.loc[::10, ["heat_kw", "cooling_kw"]] = 1000, 700

@@ -2,7 +2,7 @@
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
-from geoplan.domain.haulage import PRICE_KEYS
+from geoplan.domain.haulage import PRICE_KEYS, ROUTING_KEYS, RoadSource
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.plants import Existing, Plant
 from gisdata.errors import Problems, listing, suggest
@@ -165,6 +165,14 @@ def _warn_of_idle_keys(study: NetworkStudy, monitor: Monitor) -> None:
     if "transmission" in changed and not study.markets:
         lack = "[markets]" if study.plant_sections else "plants"
         monitor.warn(f"[transmission] has no effect, since the study has no {lack}.")
+    # A matrix is read with these two, and a depot's own roads are driven by the same truck.
+    idle = ROUTING_KEYS - {*MatrixSection.model_fields, "decimal", "encoding"}
+    if study.depots and study.depots.transport.roads is not None:
+        idle &= set(RoadSource.model_fields)
+    if study.transport.roads is None and (idle := idle & study.transport.changed_keys()):
+        monitor.warn(
+            f"Without transport.roads, these keys have no effect: {listing(sorted(idle))}."
+        )
     if study.depots and study.depots.required and study.transport.matrix is not None:
         monitor.warn("transport.matrix is not used, since depots.required sends nothing direct.")
     if study.counts_carbon and not study.has_emission_factors:

@@ -29,6 +29,13 @@ def read_demand_table(table: DemandTable, monitor: Monitor) -> tuple[Timeline, F
             _check_months(layer, timeline)
         else:
             _check_steps(layer, timeline, rows, times)
+            if times is None and (np.bincount(timeline.month) == 24).all():
+                monitor.warn(
+                    f"{layer.source} has 24 rows a month and no times, so they are read as 24 "
+                    "days. If they are the hours of a typical day, its swings are misread, and "
+                    "a column in MWh gives 24 times too little. Name a column of times, written as "
+                    "2024-01-15 13:00, in demand.table.date."
+                )
             _warn_of_gaps(layer, timeline, monitor)
     values, is_mwh = np.zeros((2, len(layer))), [True, True]
     for i, service in enumerate(SERVICES):
