@@ -1,7 +1,6 @@
 """Solves Pyomo models and arrays with HiGHS, within one time limit for the whole run."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from geoplan.core.program import Program, load
 from geoplan.errors import TimeLimitError
 from geoplan.study.schema import SolverSection
 from gisdata.geodesy import Floats
+from gisdata.processes import core_count
 
 Stop = Literal["time_limit", "interrupted"]
 Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
@@ -91,7 +91,7 @@ class Solver:
 
     @property
     def cores(self) -> int:
-        return self.settings.threads or os.cpu_count() or 1
+        return self.settings.threads or core_count()
 
     def each(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
         """Do jobs side by side, for work that lets go of Python's lock. They may not call this."""

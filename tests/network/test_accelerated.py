@@ -30,6 +30,10 @@ def calls(monkeypatch, owner, name):
     return seen
 
 
+def sites_of(result):
+    return {**result.tables, **result.layers}["sites"]
+
+
 def compare(study, gaps, customise=None):
     """Each gap's bound is below the plain model's plan, and its plan is within that gap of it."""
     with searching("plain"):
@@ -44,7 +48,7 @@ def compare(study, gaps, customise=None):
         assert fast.summary["status"] == "optimal"
         assert fast.summary["bound"] <= best + 1e-6 * size
         assert plain.summary["bound"] - 1e-6 * size <= value <= best + (gap + 1e-6) * size
-        opened, extra = plain.tables["sites"]["open"], fast.tables["sites"]["least_extra_cost"]
+        opened, extra = sites_of(plain)["open"], sites_of(fast)["least_extra_cost"]
         assert (extra[opened] <= max(best - value, 0) + 1e-6 * size).all()
     return True
 

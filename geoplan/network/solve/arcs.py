@@ -72,14 +72,14 @@ def find_arcs(
         f, i, place = index["feedstock"], index["supply"], index[axis]
         haul, near = leg.cost_per_t[f, i, place], np.zeros(len(f), bool)
         if problem.collect_share:
-            near = _before(f * len(supply.ids) + i, haul) < count
+            near = before(f * len(supply.ids) + i, haul) < count
         if problem.plants or not problem.collect_share:
             offered = supply.tonnes[f, i] * worth[f] * least_scale
-            near |= _before(place, (haul + price[f, i]) / worth[f], offered) < depth * size[place]
+            near |= before(place, (haul + price[f, i]) / worth[f], offered) < depth * size[place]
         index["near"] = near.astype(np.intp)
     haul = problem.onward.cost_per_t[onward["feedstock"], onward["depot"], onward["site"]]
     source = onward["depot"] * len(heat) + onward["feedstock"]
-    onward["near"] = (_before(source, haul) < per_site).astype(np.intp)
+    onward["near"] = (before(source, haul) < per_site).astype(np.intp)
     lines["near"] = _near_lines(problem, lines, per_site, depth).astype(np.intp)
     return arcs
 
@@ -116,12 +116,12 @@ def _near_lines(problem: Problem, lines: Index, per_market: float, depth: float)
     wanted = np.minimum(wanted, 1e12) * problem.periods.demand_scale.min()
     largest_mw = problem.plants.capacity_mw.max(initial=0)
     outlet = site * len(problem.products) + markets.product[market]
-    sold_first = _before(outlet, cost, np.minimum(wanted, largest_mw)) < depth * largest_mw
+    sold_first = before(outlet, cost, np.minimum(wanted, largest_mw)) < depth * largest_mw
     plants_needed = np.maximum(np.minimum(wanted, 1e6) / max(largest_mw, 1e-9), 1)
-    return np.asarray(sold_first | (_before(market, cost) < per_market * plants_needed))
+    return np.asarray(sold_first | (before(market, cost) < per_market * plants_needed))
 
 
-def _before(group: Ints, cost: Floats, amount: Floats | None = None) -> Floats:
+def before(group: Ints, cost: Floats, amount: Floats | None = None) -> Floats:
     """For each member, the amount, or else the number, of the cheaper ones in its group."""
     if not len(group):
         return np.zeros(0)

@@ -9,10 +9,11 @@ from geoplan.core.program import Program, load
 from geoplan.core.solver import Solution, Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.algebra import SEASON, YEAR, Terms, find_keys, select, where
+from geoplan.network.formulation.duals import MARKET_LIMITS, Duals
 from geoplan.network.formulation.objective import Goal, level, to_program, total_cost
 from geoplan.network.formulation.restrictions import Name, Restrictions, name_of
 from geoplan.network.plan import Design, Operation, Plan, Values
-from geoplan.network.problem import POWER, Problem
+from geoplan.network.problem import Problem
 from geoplan.network.solve.arcs import find_arcs
 from geoplan.network.solve.task import Task
 from gisdata.geodesy import Flags, Floats, Ints
@@ -37,7 +38,8 @@ class Solved:
             keys, known = self.values.get(name_of(model, family), (np.zeros(0, np.intp), values))
             found = find_keys(keys, model.keys(family.at, family.axes))
             values[family.first + found[found >= 0]] = known[: len(keys)][found >= 0]
-        return values
+        design = formulation.values_of(self.plan.design)
+        return np.where(np.isnan(design), values, design)
 
 
 def operate(task: Task, design: Design, premium: Floats | None, *, finish: bool) -> Solved | None:
@@ -66,8 +68,8 @@ def operate(task: Task, design: Design, premium: Floats | None, *, finish: bool)
         total_cost(model, problem) @ values,
         level(model, problem, "revenue") @ values,
         _emissions(formulation, values),
-        {part.name: _amounts(part.name, formulation, values) for part in fields(formulation.flows)},
-        _prices(formulation, found.duals, weights),
+        amounts_in(formulation, values),
+        _prices(Duals(formulation, found.duals, weights)),
     )
     kept = {}
     for family in model.variables:
@@ -202,6 +204,12 @@ def _emissions(formulation: Formulation, values: Floats) -> Floats:
     return emitted
 
 
+def amounts_in(formulation: Formulation, values: Floats) -> dict[str, Values]:
+    return {
+        part.name: _amounts(part.name, formulation, values) for part in fields(formulation.flows)
+    }
+
+
 def _amounts(name: str, formulation: Formulation, values: Floats) -> Values:
     terms: Terms = getattr(formulation.flows, name)
     amounts = terms.coefficient * values[terms.column]
@@ -211,24 +219,11 @@ def _amounts(name: str, formulation: Formulation, values: Floats) -> Values:
     return Values(at, amounts[used])
 
 
-def _prices(formulation: Formulation, duals: Floats | None, weights: Floats) -> dict[str, Values]:
-    model, problem = formulation.model, formulation.problem
+def _prices(duals: Duals) -> dict[str, Values]:
+    problem, dual = duals.formulation.problem, duals.of
     periods, markets = problem.periods, problem.markets
-    weight = np.outer(weights, periods.phase_weight)
-
-    def dual(axes: tuple[str, ...], *names: str) -> Floats:
-        """The sum of these constraints' duals, in the money of each future and phase."""
-        table = np.zeros([model.sizes[axis] for axis in axes])
-        for family in model.constraints:
-            if family.name in names:
-                found = np.nan if duals is None else duals[family.numbers]
-                at = {"product": POWER} | family.at
-                table[tuple(at[axis] for axis in axes)] += found / weight[at["future"], at["phase"]]
-        return table
-
     units = np.outer(periods.season_share, problem.units_per_rate)
     duty = problem.collect_share * dual(YEAR, "least_collection")[:, :, None, None, None]
-    limits = [f"{of}_{side}" for of in ("market", "product") for side in ("minimum", "maximum")]
     credit = markets.price + problem.carbon.price_per_t * markets.avoided_co2_t
     capped = -dual(YEAR, "carbon_cap")
     tables = {
@@ -239,7 +234,7 @@ def _prices(formulation: Formulation, duals: Floats | None, weights: Floats) -> 
         ("product", "site", "product"): (
             dual((*SEASON, "site", "product"), "power_balance", "product_balance") / units[:, None]
         ),
-        ("market", "market"): dual((*SEASON, "market"), *limits) / units[:, markets.product]
+        ("market", "market"): dual((*SEASON, "market"), *MARKET_LIMITS) / units[:, markets.product]
         + credit
         + capped[:, :, None, None] * markets.avoided_co2_t,
         ("intake", "site"): 0.0 - dual((*YEAR, "site"), "site_intake"),

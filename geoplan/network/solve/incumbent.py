@@ -1,12 +1,15 @@
 """The best plan so far, the best bound so far, and whether they are near enough."""
 
+import copy
 import math
 import time
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from geoplan.core.bounds import checked_lower_bound
+from geoplan.network.formulation.cutsets import CutSets
 from geoplan.network.plan import Design, Operation, Plan
 from geoplan.network.problem import Problem
 from geoplan.network.solve.fixed_design import Solved, operate
@@ -30,6 +33,10 @@ class Incumbent:
         """For each site, a bound on the plans that open it."""
         self.premium: Floats | None = None
         """What each lot is worth beyond its price, as far as is known."""
+        self.lines: Flags | None = None
+        """By site and market, those that are likely to be used, as far as is known."""
+        self.cuts = CutSets.none(self.problem)
+        """The valid inequalities that have proved useful."""
         self.size = 0.0
         """The greater of the best plan's cost and revenue."""
         self.steps = 0
@@ -39,6 +46,13 @@ class Incumbent:
         """Says that whoever asked for this search needs no more of it."""
         self.report: Callable[[float, float], None] = self._report
         self._tried: dict[bytes, float] = {}
+
+    def rival(self) -> Self:
+        """A search with what this one knows, but not its plan. It ends when this one does."""
+        other = copy.copy(self)
+        other.best, other.solved, other.value, other._tried = None, None, math.inf, {}
+        other.enough, other.report = self.done, lambda *_: None
+        return other
 
     def scale(self, value: float) -> float:
         """What a gap is a share of. A net cost or a regret may be near zero."""

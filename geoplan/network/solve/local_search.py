@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from geoplan.network.formulation.counts import add_regional_counts
 from geoplan.network.formulation.objective import to_program
 from geoplan.network.plan import Design, Plan, Values
 from geoplan.network.problem import Places, Problem
@@ -133,10 +134,13 @@ def neighbourhoods(
         opened = np.append(design.sites.any(axis=0), design.depots[-1])
         wanted = np.hstack(relaxation.wanted).max(axis=0)
         bounds = np.hstack([relaxation.units_with, relaxation.depots_with])[-1]
-        waiting = np.flatnonzero((opened | (np.bincount(place, wanted, len(opened)) > 0.3)) & ~seen)
+        liked = np.bincount(place, wanted, len(opened))
+        waiting = np.flatnonzero((opened | (liked > 0.3)) & ~seen)
         if not len(waiting):
             return
-        centre = int(rng.choice(waiting))
+        # Where the plan and the relaxation disagree, it is likeliest to improve.
+        doubt = np.abs(opened - liked)[waiting] ** 2 + 0.01
+        centre = int(rng.choice(waiting, p=doubt / doubt.sum()))
         rank = _ranks(problem, centre)
         nearest = np.sort(rank[opened])
 
@@ -181,8 +185,12 @@ def _ranks(problem: Problem, centre: int) -> Ints:
 def solve_neighbourhood(state: Incumbent, solved: Solved, around: Neighbourhood) -> Design | None:
     """A better design that differs only there, if a short search finds one. Threads may call it."""
     design, sites = solved.plan.design, len(state.problem.sites.ids)
-    formulation = near_model(state, around.scope | design, solved.plan, depth=2.5)
+    formulation = near_model(
+        state, around.scope | design, [solved.plan.operation.amounts], depth=2.5
+    )
+    add_regional_counts(formulation, around.redesigned[:sites])
     program = to_program(formulation.model, state.problem, state.task.goal)
+    program = state.cuts.added_to(program, formulation)
     values, free = np.zeros(len(program.cost)), np.ones(len(program.cost), bool)
     values[: formulation.model.columns] = solved.in_model(formulation)
     if state.task.goal.best_costs is not None:  # the last column is the regret

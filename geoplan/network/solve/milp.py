@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from geoplan.core.solver import Options, Solution
-from geoplan.network.formulation import Formulation, formulate
-from geoplan.network.formulation.algebra import Index
+from geoplan.network.formulation import Formulation, formulate, new_model
+from geoplan.network.formulation.counts import add_regional_counts
 from geoplan.network.formulation.cuts import needed_capacity, needed_t
 from geoplan.network.formulation.flows import Arcs
 from geoplan.network.formulation.objective import to_program
-from geoplan.network.plan import Design, Plan
+from geoplan.network.plan import Design, Values
 from geoplan.network.problem import Problem
 from geoplan.network.solve.arcs import find_arcs, near_only
 from geoplan.network.solve.incumbent import Incumbent
@@ -36,45 +36,48 @@ PROVING: Options = {
 
 
 def whole_model(state: Incumbent, scope: Design) -> Formulation:
-    typical = state.best.design if state.best else typical_design(state.problem, scope)
-    arcs = find_arcs(state.problem, scope, typical, state.premium, depth=2)
+    arcs = _arcs(state, scope, depth=2)
     return formulate(state.problem, scope, arcs, state.task.given, tighten=True)
 
 
-def near_model(state: Incumbent, scope: Design, best: Plan | None, depth: float) -> Formulation:
-    """The model on the near arcs and those of the best plan. Its bound proves nothing."""
+def near_model(
+    state: Incumbent, scope: Design, flows: list[dict[str, Values]], depth: float
+) -> Formulation:
+    """The model on the near arcs and those of some flows. Its bound proves nothing."""
     problem = state.problem
-    typical = best.design if best else typical_design(problem, scope)
-    arcs = find_arcs(problem, scope, typical, state.premium, depth)
-    if best:
-        _flag_used(arcs, best)
+    arcs = _arcs(state, scope, depth)
+    legs = arcs.direct, arcs.inbound, arcs.onward, arcs.lines
+    for index, name in zip(legs, ("direct", "inbound", "onward", "delivered"), strict=True):
+        axes, keys = [axis for axis in index if axis != "near"], new_model(problem).keys
+        for amounts in flows:
+            index["near"] |= np.isin(keys(index, axes), keys(amounts[name].at, axes))
     return formulate(problem, scope, near_only(arcs), state.task.given, tighten=True)
 
 
-def _flag_used(arcs: Arcs, plan: Plan) -> None:
-    legs = arcs.direct, arcs.inbound, arcs.onward, arcs.lines
-    for index, name in zip(legs, ("direct", "inbound", "onward", "delivered"), strict=True):
-        axes = [axis for axis in index if axis != "near"]
-
-        def keys(at: Index, axes: list[str] = axes) -> np.ndarray:
-            return np.ravel_multi_index([at[axis] for axis in axes], [1 << 20] * len(axes))
-
-        index["near"] |= np.isin(keys(index), keys(plan.operation.amounts[name].at))
+def _arcs(state: Incumbent, scope: Design, depth: float) -> Arcs:
+    typical = state.best.design if state.best else typical_design(state.problem, scope)
+    arcs = find_arcs(state.problem, scope, typical, state.premium, depth)
+    if state.lines is not None:
+        arcs.lines["near"] |= state.lines[arcs.lines["site"], arcs.lines["market"]]
+    return arcs
 
 
-def solve_kernel(state: Incumbent, scope: Design, nodes: int = 200) -> None:
+def solve_kernel(state: Incumbent, scope: Design) -> None:
     """Look briefly for a better plan among some places."""
-    _solve(
-        state, near_model(state, scope, state.best, depth=3), -math.inf, {"mip_max_nodes": nodes}
-    )
+    flows = [state.best.operation.amounts] if state.best else []
+    _solve(state, near_model(state, scope, flows, depth=3), -math.inf, {"mip_max_nodes": 200})
 
 
-def solve_whole(state: Incumbent, scope: Design, outside_bound: float = math.inf) -> None:
+def solve_whole(
+    state: Incumbent, scope: Design, outside_bound: float = math.inf, nodes: int = 2**31 - 1
+) -> None:
     """Search every arc of the scope, which holds the best plan. None outside beats the bound."""
     formulation = whole_model(state, scope)
+    if state.best:
+        add_regional_counts(formulation, scope.sites[-1])
     # HiGHS takes 0.000001 of a site for none, which can carry tonnes that no whole plan can.
     for tolerance in (1e-6, 1e-6, 1e-9):
-        options = {"mip_feasibility_tolerance": tolerance}
+        options = {"mip_feasibility_tolerance": tolerance, "mip_max_nodes": nodes}
         if _solve(state, formulation, outside_bound, options).status != "optimal" or state.done():
             return
 
@@ -84,6 +87,7 @@ def _solve(
 ) -> Solution:
     """HiGHS's bound counts for the whole task up to `ceiling`."""
     program = to_program(formulation.model, state.problem, state.task.goal)
+    program = state.cuts.added_to(program, formulation)
     start = np.full(len(program.cost), np.nan)
     if state.best:
         start[: formulation.model.columns] = formulation.values_of(state.best.design)

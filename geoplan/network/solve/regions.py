@@ -120,8 +120,8 @@ def solve_regions(
         own = np.maximum(region.state.site_bounds, region.state.bound)
         if math.isfinite(bound):
             state.site_bounds[region.at["site"]] = bound - region.state.bound + own
+    state.bound = max(state.bound, bound)
     state.adopt(merged(problem, [(part.at, part.state.best) for part in parts if part.state.best]))
-    state.raise_bound(bound)
 
 
 def part_of(problem: Problem, at: Positions) -> Problem:

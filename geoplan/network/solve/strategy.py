@@ -9,12 +9,12 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 from geoplan.network.plan import Design, Plan
-from geoplan.network.solve import branch_and_bound
+from geoplan.network.solve import branch_and_bound, cutting_planes
 from geoplan.network.solve.arcs import count_arcs
 from geoplan.network.solve.incumbent import Incumbent
 from geoplan.network.solve.lagrangian.relaxation import Relaxation
@@ -33,8 +33,8 @@ Steps = Iterator[bool]
 
 # HiGHS notices the clock late in a model that it could not finish anyway.
 _ARCS_A_SECOND = 2_500
-_MOST_NODES, _MANY_SITES = 5_000, 50
-_FIRST_SIZE, _LAST_SIZE = 3, 40
+_FEW_NODES, _MOST_NODES, _MANY_SITES = 100, 5_000, 50
+_FIRST_SIZE, _LAST_SIZE, _MOST_KERNELS = 3, 40, 8
 _QUICK_ARCS, _SLOW_ARCS = 3_000, 10_000
 # With less time left than so many passes over the arcs take, a plan comes before the bound.
 _HURRY = 20
@@ -95,6 +95,7 @@ class _Search:
     def _improve_locally(self, branches: bool) -> Steps:
         """Widen the neighbourhoods whenever a round gains little, until they hold all."""
         state, size, renewing = self.state, _FIRST_SIZE, True
+        cuts = cutting_planes.supports(self.problem)
         while True:
             assert state.best is not None
             value, bound = state.value, state.bound
@@ -103,11 +104,19 @@ class _Search:
                 for number in range(6):
                     self._dive(8, self.rng if number else None)
                     yield False
-            if self._fits(self._hopeful()[0], _QUICK_ARCS):
-                return
-            yield from self._neighbourhoods(size)
+            if not self._fits(self._hopeful()[0], _QUICK_ARCS):
+                yield from self._neighbourhoods(state, size)
             gap = value - bound
             renewing = state.bound - bound > 0.02 * gap and self._tree is None
+            if cuts:
+                bound, cuts = state.bound, False
+                yield from self._cut()
+                renewing &= state.bound == bound
+                if self._fits(self._hopeful()[0], _SLOW_ARCS * 2):
+                    solve_whole(state, *self._hopeful(), nodes=_FEW_NODES)
+                    yield False
+            if self._fits(self._hopeful()[0], _QUICK_ARCS):
+                return
             stalled = value - state.value < 0.05 * gap
             # The tree takes over where plans stop improving, or the gap is nearly closed.
             while branches and (stalled or state.proven_gap() < 2 * state.gap):
@@ -120,6 +129,33 @@ class _Search:
                 if size >= min(design.sites[-1].sum() + design.depots[-1].sum(), _LAST_SIZE):
                     return
                 size = math.ceil(1.4 * size)
+
+    def _cut(self) -> Steps:
+        """Price and cut until the kernel's value settles, and then dive in it."""
+        state, relaxation = self.state, self.relaxation
+        wanted = np.where(relaxation.wanted[0] > 0.01, relaxation.wanted[0], 0)
+        first = _most_promising(wanted, relaxation.units_with, 1)[-1]
+        planes, bound = cutting_planes.CuttingPlanes(state, relaxation, first), state.bound
+        for _ in range(_MOST_KERNELS):
+            moved = planes.tighten()
+            yield self._take_bounds()
+            if moved is None or moved < 0.03 * (state.value - bound) or planes.value <= bound:
+                break
+        if planes.value > bound:
+            for _ in relaxation.glide(400, 0.03):
+                yield self._take_bounds()
+        relaxation.keep_best_duals()
+        if planes.value > bound and (design := planes.dive()):
+            yield from self._repair(design)
+
+    def _repair(self, design: Design) -> Steps:
+        """A dive's last few choices are poor, so its plan is improved before it is judged."""
+        rival = self.state.rival()
+        rival.offer(design)
+        for _ in chain([False], self._neighbourhoods(rival, _FIRST_SIZE)):
+            if rival.solved and rival.value < self.state.value:
+                self.state.take(rival.solved.plan.design, rival.solved)
+            yield False
 
     def _branch(self, nodes: int) -> Steps:
         """Go on with the one tree of this search."""
@@ -186,8 +222,7 @@ class _Search:
             plan, earlier = state.offer(relocate(self.problem, plan)), value
         return works
 
-    def _neighbourhoods(self, size: int) -> Steps:
-        state = self.state
+    def _neighbourhoods(self, state: Incumbent, size: int) -> Steps:
         if state.best and not state.solved:  # it came from another search
             state.solved = state.run(state.best.design)
         around = neighbourhoods(state, self.relaxation, size, self.rng)

@@ -9,6 +9,7 @@ can then be appraised by itself, and a knapsack picks plants with enough capacit
 | `subproblem`, `arrays` | The problem as lots, outlets and units |
 | `seasons`, `depots` | Seasons folded into a year, and depots into the arcs |
 | `design_rows` | The cost of a design, and its constraints, read from the formulation |
+| `cut_prices` | Cut-set inequalities, at multipliers from a linear relaxation |
 | `appraisal` | What each unit is worth alone |
 | `cover`, `knapsack`, `dynamic_programme` | Choosing units with enough capacity |
 | `dual` | The bound and its subgradient at given multipliers |

@@ -85,6 +85,8 @@ def _list_outlets(j: int, p: int, lines: Routes, prices: Prices, sales: Sales) -
         for line in range(lines.start[j * products + c], lines.start[j * products + c + 1]):
             if prices.outlet_room[p, lines.item[line]] > 0:
                 price = lines.cost[0, line] + prices.outlet[p, lines.item[line]]
+                if len(prices.line):
+                    price += prices.line[p, line]
                 if len(lines.co2):
                     price += prices.co2[p] * lines.co2[0, line]
                 sales.price[filled], sales.line[filled] = price, line

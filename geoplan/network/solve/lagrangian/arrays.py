@@ -50,6 +50,7 @@ class Prices(NamedTuple):
     hauled: Floats  # period, lot: of each tonne hauled
     way: Floats  # period, way: likewise
     outlet: Floats  # period, outlet: added to the cost of a unit sent there
+    line: Floats  # period, line: likewise, on one line; may be empty
     outlet_room: Floats  # period, outlet
     unsold: Floats  # period, product: infinite where all must be sent
     fuel: Floats  # period, unit, fuel: of using a tonne

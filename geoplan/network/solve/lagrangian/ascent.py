@@ -98,6 +98,10 @@ class Ascent:
         self._step = max(self._step, least_step * self._start.step)
         self.best = self._estimate(self.multipliers)
 
+    def jump(self, multipliers: Floats, stop: Stop) -> None:
+        self.multipliers = self._within_limits(multipliers)
+        self.prove(stop)
+
     def glide(self, steps: int, reach: float, stop: Stop) -> Iterator[None]:
         """Steps with momentum, which need not each gain. It pauses where the core needs renewing.
 

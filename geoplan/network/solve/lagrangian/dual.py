@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geoplan.core.solver import Solver
+from geoplan.network.formulation.cutsets import CutSets
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Design
 from geoplan.network.problem import Problem
 from geoplan.network.solve.lagrangian.appraisal import appraise
 from geoplan.network.solve.lagrangian.arrays import Prices, Routes, Usage, scratch
 from geoplan.network.solve.lagrangian.cover import Cover
+from geoplan.network.solve.lagrangian.cut_prices import cut_prices
 from geoplan.network.solve.lagrangian.design_rows import design_rows
 from geoplan.network.solve.lagrangian.knapsack import Knapsack, Selection
 from geoplan.network.solve.lagrangian.seasons import SeasonPrices, fold, no_season_prices
@@ -44,6 +46,8 @@ class Point:
     chosen: Flags  # phase, unit
     by_future: Floats
     """The relaxed cost in each future, less what all share."""
+    alone: Floats  # phase, unit
+    """The relaxed cost of each unit, with that of its site."""
     bound_with: Callable[[], Floats]  # phase, unit
     """Gives bounds on the plans that have each unit."""
     bound_without: Callable[[int, int], float]
@@ -72,6 +76,7 @@ class Dual:
         self.weights = problem.periods.probability
         """Of the futures. Any that add up to 1 bound the greatest regret."""
         self.fold_seasons(no_season_prices(problem))
+        self.cuts = cut_prices(sub, CutSets.none(problem), np.zeros(0))
         self.phases, self.periods = duty_t.shape[1], duty_t.size
         self._shapes = {
             "lot": sub.lots.tonnes.shape,
@@ -179,9 +184,10 @@ class Dual:
         chosen, new = fixing.units & (self.kind == 0), self._new
         bound = float(unit_value[chosen].sum() + place_value[self.opened(chosen)].sum())
         selections: list[Selection] = []
+        saved = price["outlet"] - self.cuts.shortfall
         for phase, knapsack in enumerate(self._knapsacks):
             sizes = np.arange(knapsack.need + 1, dtype=float) * knapsack.step
-            lacking = self._cover.lacking(phase, sizes, price["outlet"], weight.ravel(), spare)
+            lacking = self._cover.lacking(phase, sizes, saved, weight.ravel(), spare)
             values = place_value[phase, knapsack.places], unit_value[phase, new]
             forced = fixing.places[phase, knapsack.places], fixing.units[phase, new]
             selections.append(selection := knapsack.select(*values, *forced, lacking))
@@ -215,7 +221,8 @@ class Dual:
             selection = selections[phase]
             return bound - selection.cost + self._knapsacks[phase].cost_without(selection, site)
 
-        return Point(bound, subgradient, chosen, by_future, bound_with, bound_without)
+        alone = unit_value + place_value[:, self.sub.place]
+        return Point(bound, subgradient, chosen, by_future, alone, bound_with, bound_without)
 
     def _prices(self, price: Parts) -> Prices:
         sub, lots, year, problem = self.sub, self.sub.lots, self._year, self.problem
@@ -224,7 +231,12 @@ class Dual:
         hauled = lots.price + full * lots.co2 - price["duty"][:, None]
         way = full * problem.treatment.co2_t_per_t * sub.treated
         fuel = year.fuel_cost + (sub.cost_per_t + full * sub.co2_per_t)[:, :, None]
-        outlets = year.outlet_cost - price["outlet"], sub.outlets.useful, year.unsold
+        outlets = (
+            year.outlet_cost - price["outlet"],
+            self.cuts.line,
+            sub.outlets.useful,
+            year.unsold,
+        )
         parts = price["lot"], lots.tonnes, hauled, way, *outlets, fuel, price["intake"], on_co2
         return Prices(*map(np.ascontiguousarray, parts))
 
@@ -248,7 +260,7 @@ class Dual:
                 raise StoppedError
             jobs = [(places[number::batches][n::threads].copy(), n) for n in range(threads)]
             self._solver.each(work, jobs)
-        return value + self._year.unit_cost
+        return value + self._year.unit_cost + self.cuts.unit
 
     def _no_usage(self, periods: int, arcs: int) -> Usage:
         sub, lots = self.sub, self.sub.lots.origin.shape
@@ -287,6 +299,10 @@ class Dual:
         # At a multiplier of 0, any amount between the two limits will do.
         within = np.minimum(np.maximum(usage.sent, outlets.least), outlets.useful)
         slope["outlet"][:] = np.where(price["outlet"] == 0, within, wanted) - usage.sent
+        if len(self.cuts.line):  # their credit can make a shortfall pay
+            gain = np.minimum(outlets.shortfall_cost + self.cuts.shortfall - price["outlet"], 0)
+            slope["outlet"] -= outlets.least * (gain < 0)
+            constant = constant + (gain * outlets.least).sum(axis=1) + self.cuts.constant
         if self.priced_intake.any():
             room_t = np.tile(opened, (len(self.weights), 1)) * self.room_t
             slope["intake"][:] = usage.intake * self.priced_intake - room_t

@@ -23,7 +23,7 @@ def load() -> None:
     routes = Routes(ints, ints.astype(np.int32), table, table)
     units = Units(ints, floats, floats, floats, table, table, cube, flags)
     modes = Modes(ints, ints, flags, whole, whole, table, table, floats, cube)
-    prices = Prices(table, table, table, table, table, table, table, cube, table, floats)
+    prices = Prices(table, table, table, table, table, table, table, table, cube, table, floats)
     usage = Usage(table, table, table, cube, table, table, floats, floats)
     given = ints, table > 0, routes, routes, units, modes, prices
     appraise(*given, table, usage, 0.0, flags, *scratch(0, 0, 0, 0))

@@ -6,13 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from geoplan.core.solver import Solver
+from geoplan.network.formulation.algebra import YEAR
 from geoplan.network.formulation.cuts import needed_t
+from geoplan.network.formulation.cutsets import CutSets
+from geoplan.network.formulation.duals import MARKET_LIMITS, Duals
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
 from geoplan.network.solve.lagrangian.ascent import Ascent
+from geoplan.network.solve.lagrangian.cut_prices import CutPrices, cut_prices
 from geoplan.network.solve.lagrangian.depots import depot_choice, depot_echelon, ways_through
 from geoplan.network.solve.lagrangian.dual import Dual
 from geoplan.network.solve.lagrangian.seasons import season_prices
@@ -47,6 +51,7 @@ class Relaxation:
         """Bounds on the plans that have each plant in each phase; with no plants, each site."""
         self.depots_with = np.where(everything.depots, -math.inf, math.inf)
         self._chosen_depots = np.zeros(everything.depots.shape)
+        self._tried: list[tuple[float, Floats, CutPrices]] = []
         self._record()
 
     def _ascent(
@@ -144,6 +149,32 @@ class Relaxation:
         if problem.periods.seasons and plan.operation.amounts["burnt"].values.size:
             dual.fold_seasons(season_prices(problem, plan.operation))
             self.main.restart(least_step=0.3)
+
+    def take_duals(self, duals: Duals, cuts: CutSets, cut_duals: Floats) -> None:
+        """Try the multipliers of a linear relaxation with cuts. The bound so far stays."""
+        dual, problem = self.main.dual, self.problem
+        self._tried.append((self.main.best.bound, self.main.multipliers, dual.cuts))
+        price, lots = dual.split(multipliers := self.main.multipliers.copy()), dual.sub.lots
+        supply = duals.of((*YEAR, "feedstock", "supply"), "supply_limit")
+        for name, table in {
+            "lot": -supply[:, :, lots.feedstock, lots.origin],
+            "duty": duals.of(YEAR, "least_collection"),
+            "outlet": duals.of((*YEAR, "market"), *MARKET_LIMITS)
+            / problem.units_per_rate[problem.markets.product],
+            "intake": -duals.of((*YEAR, "site"), "site_intake"),
+            "cap": -duals.of(YEAR, "carbon_cap"),
+        }.items():
+            price[name][:] = table.reshape(price[name].shape)
+        dual.cuts = cut_prices(dual.sub, cuts.only(cut_duals > 0), cut_duals[cut_duals > 0])
+        self.main.jump(multipliers, self._stop)
+        self._record()
+
+    def keep_best_duals(self) -> None:
+        """Go back to multipliers from before `take_duals`, if they gave more."""
+        tried, self._tried = self._tried, []
+        if tried and (best := max(tried, key=lambda one: one[0]))[0] > self.main.best.bound:
+            self.main.dual.cuts = best[2]
+            self.main.jump(best[1], self._stop)
 
     def renew_tolls(self) -> None:
         """Fit the optional depots' tolls to the present multipliers."""

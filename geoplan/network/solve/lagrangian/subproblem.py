@@ -70,6 +70,11 @@ class Subproblem:
     dumping: Floats  # lot
     """The cost of hauling a tonne to a depot only to lose it in store; infinite if none can be."""
 
+    @property
+    def line_sites(self) -> Ints:  # line
+        rows = np.repeat(np.arange(len(self.lines.start) - 1), np.diff(self.lines.start))
+        return rows // len(self.problem.products)
+
 
 def make_subproblem(
     problem: Problem, via: Via | None, *, restricted: bool, stop: Stop
