@@ -156,3 +156,12 @@ def test_a_script_that_leaves_no_plan_is_named_as_the_cause(way):
 
     with searching(way), pytest.raises(geoplan.InfeasibleError, match="script's constraints"):
         geoplan.run(geoplan.load(equator_study()), customise=customise)
+
+
+def test_switching_off_a_rule_of_the_study_is_not_ignored_in_silence():
+    study = chain_study(0, [])
+    plain = outcome(study, lambda model: None)
+    eased = outcome(study, lambda model: model.market_minimum.deactivate())
+    (warning,) = set(eased.summary["warnings"]) - set(plain.summary["warnings"])
+    assert "deactivated or deleted 3 constraints" in warning
+    assert eased.summary["total_cost"] == pytest.approx(plain.summary["total_cost"])

@@ -17,16 +17,20 @@ from geoplan.network.formulation.algebra import SEASON, Axes, Index, length
 from geoplan.network.formulation.objective import level, total_cost
 from geoplan.network.formulation.restrictions import OWN, Entries, Restrictions, name_of
 from gisdata.errors import Problem as Fault
+from gisdata.errors import counted
 from gisdata.geodesy import Floats, Ints
 
 
 def run_script(
-    whole: Formulation, customise: Customise, check_time: Callable[[], None]
+    whole: Formulation,
+    customise: Customise,
+    check_time: Callable[[], None],
+    warn: Callable[[str], None],
 ) -> Restrictions:
     """Call `customise` with the whole model. Gives its constraints, and its limits on variables."""
     with PauseGC():  # collecting garbage would take a third of the time, and find none
         view = PyomoView(whole, check_time)
-        own = {id(row) for row in view.root.component_data_objects(pyo.Constraint)}
+        own = {id(row): row for row in view.root.component_data_objects(pyo.Constraint)}
         objective = view.root.objective.expr
         customise(view.root)
         active = list(view.root.component_data_objects(pyo.Objective, active=True))
@@ -34,7 +38,13 @@ def run_script(
             fault = "the script changed the objective, so no bound would hold"
             raise InputError(Fault("customise", fault, "Add only variables and constraints"))
         rows = view.root.component_data_objects(pyo.Constraint, active=True)
-        return _restrictions(view, [row for row in rows if id(row) not in own])
+        added = [row for row in rows if own.pop(id(row), None) is None]
+        if own:
+            warn(
+                f"customise deactivated or deleted {counted(len(own), 'constraint')} of the "
+                "study's own. The plan still keeps every one. To ease a rule, change the study."
+            )
+        return _restrictions(view, added)
 
 
 class PyomoView:

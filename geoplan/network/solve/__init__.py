@@ -67,7 +67,7 @@ def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
         scope = Design.everything(own)
         arcs = find_arcs(own, scope, typical_design(own, scope), None, depth=2)
         whole = formulate(own, scope, arcs, Restrictions(), tighten=True)
-        return run_script(whole, request.customise, check_time)
+        return run_script(whole, request.customise, check_time, solver.monitor.warn)
 
     task = Task(
         problem, Goal(problem.periods.probability), Restrictions(), solver, request.is_hopeless
