@@ -96,7 +96,7 @@ def headroom(problem: Problem, design: Design, solver: Solver) -> float:
     program.lower[factor], program.upper[factor] = 0, np.inf
     program.cost[factor] = -max(float(firm.least.sum()), 1) * firm.hours
     found = sift(solver, program, _likely(formulation, program), finish=True)
-    return np.nan if found.values is None else float(found.values[factor])
+    return np.nan if found.values is None else 0.0 + float(found.values[factor])
 
 
 def _fixed(program: Program, formulation: Formulation, design: Design) -> Program:

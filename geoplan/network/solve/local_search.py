@@ -20,7 +20,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 
 # For each open place in a neighbourhood: its candidates, and the places whose flows may change.
 _CANDIDATES, _RERUN = 4, 3
-_MOST_NODES = 30
+_MOST_NODES, _MANY_PLACES = 30, 20
 
 
 def relocate(problem: Problem, plan: Plan) -> Design:
@@ -184,11 +184,10 @@ def _ranks(problem: Problem, centre: int) -> Ints:
 
 def solve_neighbourhood(state: Incumbent, solved: Solved, around: Neighbourhood) -> Design | None:
     """A better design that differs only there, if a short search finds one. Threads may call it."""
-    design, sites = solved.plan.design, len(state.problem.sites.ids)
-    formulation = near_model(
-        state, around.scope | design, [solved.plan.operation.amounts], depth=2.5
-    )
-    add_regional_counts(formulation, around.redesigned[:sites])
+    scope, sites = around.scope | solved.plan.design, len(state.problem.sites.ids)
+    formulation = near_model(state, scope, [solved.plan.operation.amounts], depth=2.5)
+    if (around.redesigned & np.append(scope.sites[-1], scope.depots[-1])).sum() > _MANY_PLACES:
+        add_regional_counts(formulation, around.redesigned[:sites])
     program = to_program(formulation.model, state.problem, state.task.goal)
     program = state.cuts.added_to(program, formulation)
     values, free = np.zeros(len(program.cost)), np.ones(len(program.cost), bool)

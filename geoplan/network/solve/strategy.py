@@ -108,11 +108,13 @@ class _Search:
                 yield from self._neighbourhoods(state, size)
             gap = value - bound
             renewing = state.bound - bound > 0.02 * gap and self._tree is None
-            if cuts:
+            # Where the gap is nearly closed, the tree has the first try.
+            if cuts and (self._tree or not branches or state.proven_gap() >= 2 * state.gap):
                 bound, cuts = state.bound, False
                 yield from self._cut()
-                renewing &= state.bound == bound
-                if self._fits(self._hopeful()[0], _SLOW_ARCS * 2):
+                if state.bound > bound:  # the tree's multipliers would not suit the cuts
+                    renewing, self._tree = False, None
+                if self._fits(self._hopeful()[0], 2 * _SLOW_ARCS):
                     solve_whole(state, *self._hopeful(), nodes=_FEW_NODES)
                     yield False
             if self._fits(self._hopeful()[0], _QUICK_ARCS):
