@@ -15,7 +15,7 @@ from shapely import Point, box
 from geoplan.output.results import write_results
 from gisdata.styles import Style, StyledLayer
 from tests.output.helpers import HOSTILE, STYLES, layer, made_up_frames, made_up_result
-from tests.output.test_qgis import HERE, system_python
+from tests.output.test_qgis import HERE, qgis_python
 
 
 def names(tree):
@@ -45,7 +45,7 @@ def test_a_project_that_was_moved_opens_whole_in_qgis(tmp_path):
     write_results(result, tmp_path / "first")
     moved = shutil.move(tmp_path / "first", tmp_path / "Λάρισα & co")
 
-    seen = json.loads(system_python("qgis", HERE / "open_project.py", moved / "plan.qgz"))
+    seen = json.loads(qgis_python(HERE / "open_project.py", moved / "plan.qgz"))
     assert seen["warnings"] == []
     assert (seen["title"], seen["crs"], seen["ellipsoid"]) == ("Λάρισα", "EPSG:3857", "EPSG:7030")
     assert names(seen["tree"]) == [

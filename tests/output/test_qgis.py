@@ -1,9 +1,8 @@
-"""plan.gpkg in real QGIS and GDAL's validator, which run under the system's own Python."""
+"""plan.gpkg in real QGIS and GDAL's validator, which run under QGIS's own Python."""
 
 import json
-import os
-import subprocess
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -14,37 +13,25 @@ import geoplan
 from geoplan.output.results import write_results
 from gisdata.geopackage import write_geopackage
 from gisdata.styles import BLUE, GREY, PALETTE, RAMP, Style, rgb
+from tests import real_qgis
 from tests.network.helpers import equator_study, solve
 from tests.output.helpers import HOSTILE, made_up_result
 from tests.output.helpers import layer as features
 from tests.report.test_wording import three_sites
 
-SYSTEM_PYTHON = os.environ.get("GEOPLAN_QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
 
 
-def system_python(needed, *arguments):
-    """Runs a script with the Python that has the module, and gives what it printed."""
-    probe = f"import importlib.util as u, sys; sys.exit(not u.find_spec({needed!r}))"
-    if not Path(SYSTEM_PYTHON).exists() or subprocess.call([SYSTEM_PYTHON, "-I", "-c", probe]):
-        stop = pytest.fail if os.environ.get("GEOPLAN_REQUIRE_TOOLS") == "1" else pytest.skip
-        stop(f"install python3-qgis and python3-gdal: {SYSTEM_PYTHON} has no {needed}")
-    # The wheels in this process point these at their own copies of GDAL's and PROJ's data.
-    settings = {k: v for k, v in os.environ.items() if not k.startswith(("GDAL_", "PROJ_"))}
-    settings["QT_QPA_PLATFORM"] = "offscreen"
-    done = subprocess.run(
-        [SYSTEM_PYTHON, "-I", *arguments], capture_output=True, text=True, env=settings, timeout=300
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Warning 1" not in done.stderr, done.stderr
-    return done.stdout
+def qgis_python(*arguments):
+    with TemporaryDirectory() as home:
+        return real_qgis.run(Path(home), "python3", *arguments)
 
 
 def open_cleanly(path):
     """What QGIS makes of a file, which must be valid and load with its styles and no warning."""
     validator = ("-m", "osgeo_utils.samples.validate_gpkg", "--extra", "--warning-as-error")
-    system_python("osgeo_utils", *validator, path)
-    seen = json.loads(system_python("qgis", HERE / "open_in_qgis.py", path))
+    qgis_python(*validator, path)
+    seen = json.loads(qgis_python(HERE / "open_in_qgis.py", path))
     assert seen["warnings"] == []
     for one in seen["layers"]:
         assert (one["valid"], one["styled"]) == (True, True), one["name"]

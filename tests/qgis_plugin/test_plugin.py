@@ -3,12 +3,12 @@
 import ast
 import configparser
 import json
-import os
 import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import ZipFile
@@ -17,9 +17,9 @@ import pandas as pd
 import pytest
 
 import geoplan
+from tests import real_qgis
 from tests.test_cli import write_hard_study, write_small_study
 
-SYSTEM_PYTHON = os.environ.get("GEOPLAN_QGIS_PYTHON", "/usr/bin/python3")
 HERE = Path(__file__).parent
 TENTH_OF_A_DEGREE_KM = 11.131949
 
@@ -32,9 +32,6 @@ def write_script(path, text):
 @pytest.fixture
 def qgis(cli, tmp_path, monkeypatch):
     """Installs the plugin. Gives a function that runs one of QGIS's programs with it."""
-    if not shutil.which("qgis_process"):
-        stop = pytest.fail if os.environ.get("GEOPLAN_REQUIRE_TOOLS") == "1" else pytest.skip
-        stop("install qgis and python3-qgis")
     # The plugin remembers the command that wrote it, which must be this checkout's.
     root, python = shlex.quote(str(HERE.parents[1])), shlex.quote(sys.executable)
     write_script(tmp_path / "geoplan", f'PYTHONPATH={root} exec {python} -m geoplan "$@"')
@@ -42,28 +39,12 @@ def qgis(cli, tmp_path, monkeypatch):
     assert cli("qgis-plugin", tmp_path / "plugin.zip").code == 0
     with ZipFile(tmp_path / "plugin.zip") as archive:
         archive.extractall(tmp_path / "qgis/profiles/default/python/plugins")
-    settings = {
-        "PATH": "/usr/bin:/bin",
-        "HOME": str(tmp_path),
-        "LANG": "C.UTF-8",
-        "QT_QPA_PLATFORM": "offscreen",
-        "QGIS_DISABLE_MESSAGE_HOOKS": "1",  # else QGIS keeps tracebacks to itself
-        "QGIS_CUSTOM_CONFIG_PATH": str(tmp_path / "qgis"),
-    }
-
-    def run(*line):
-        done = subprocess.run(
-            line, capture_output=True, text=True, env=settings, cwd=tmp_path, timeout=600
-        )
-        assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
-        return done.stdout
-
-    return run
+    return partial(real_qgis.run, tmp_path)
 
 
 @pytest.fixture
 def scene(qgis, tmp_path):
-    return lambda name: json.loads(qgis(SYSTEM_PYTHON, "-I", HERE / "in_qgis.py", name, tmp_path))
+    return lambda name: json.loads(qgis("python3", HERE / "in_qgis.py", name, tmp_path))
 
 
 def summary_of(folder):
@@ -219,10 +200,12 @@ def test_scripts_and_models(scene, tmp_path):
 
 @pytest.mark.slow
 def test_qgis_process(qgis, tmp_path):
-    settings = {"PATH": "/usr/bin:/bin", "HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"}
-    probe = subprocess.run(["qgis_process", "list"], capture_output=True, text=True, env=settings)
-    if probe.returncode:  # Debian 12's launcher passes it a flag that only the desktop knows
-        pytest.skip(f"qgis_process does not start, without the plugin: {probe.stderr.strip()}")
+    line, settings = [real_qgis.PREFIX / "bin/qgis_process", "list"], real_qgis.settings(tmp_path)
+    if (
+        "--noversioncheck"
+        in subprocess.run(line, capture_output=True, text=True, env=settings).stderr
+    ):
+        pytest.skip("Debian 12's launcher of qgis_process fails on every call")
     write_small_study(tmp_path)
     qgis("qgis_process", "plugins", "enable", "geoplan_qgis")
     ran = qgis(*shlex.split("qgis_process run geoplan:run_study -- STUDY=study.toml OUTPUT=out"))
