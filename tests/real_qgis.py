@@ -28,12 +28,12 @@ def settings(home):
     }
 
 
-def run(home, program, *arguments):
-    """Gives what it printed. It must end well, with no traceback and no warning from GDAL."""
+def run(home, program, *arguments, code=0):
+    """Gives what it printed, or its errors if it should fail. No traceback, no GDAL warning."""
     line = [PREFIX / "bin" / program, *arguments]
     done = subprocess.run(
         line, capture_output=True, text=True, env=settings(home), cwd=home, timeout=600
     )
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Warning 1" not in done.stderr, done.stderr
-    return done.stdout
+    return done.stderr if code else done.stdout

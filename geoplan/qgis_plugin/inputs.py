@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import re
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsFeatureRequest,
     QgsProcessingException,
+    QgsProperty,
     QgsVectorFileWriter,
     QgsWkbTypes,
 )
 
 from . import enums
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 
 
 class Inputs:
@@ -43,13 +48,32 @@ class Inputs:
         return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self._context)
 
     def text(self, name: str) -> str | None:
-        return self._as("String", name) or None
+        return self._single(name) or None
 
     def number(self, name: str) -> float | None:
-        if not self.has(name) and self.default(name) is None:
-            return None
-        number = float(self._as("Double", name))
+        if not self.has(name):
+            default: float | None = self.default(name)
+            return default
+        return self.as_number(name, self._single(name), "it")
+
+    def as_number(self, name: str, text: str, place: str) -> float:
+        """QGIS would take what it cannot read as 0, and a comma may mark decimals or thousands."""
+        if not _NUMBER.fullmatch(text.strip()):
+            remedy = "Write it as 1234.5, with no commas, spaces or units."
+            raise self.fault(name, f"{place} is '{text}'. {remedy}")
+        number = float(text)
         return int(number) if number.is_integer() else number
+
+    def _single(self, name: str) -> str:
+        """Scripts, models and qgis_process may also give a list, a field or an expression."""
+        value = self._parameters[name] if self.has(name) else ""
+        if isinstance(value, QgsProperty):
+            value, _ = value.value(self._context.expressionContext())
+        if isinstance(value, list) and len(value) == 1:
+            (value,) = value
+        if not isinstance(value, (str, Real)):
+            raise self.fault(name, "it has several values, or none. Give one value.")
+        return str(value)
 
     def fields(self, name: str) -> list[str]:
         # parameterAsFields is deprecated from 3.32.

@@ -22,7 +22,6 @@ FEEDSTOCK_COLUMNS = {
     "lhv_mj_per_kg": "Heating value (MJ/kg)",
     "price_per_t": "Price of a tonne",
 }
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 _ASSUMED = {
     "HOURS": "hours_per_year",
     "DISCOUNT_RATE": "finance.discount_rate",
@@ -151,11 +150,8 @@ def _table(
             raise inputs.fault(name, f"row {number} needs a {wanted} that no other row has.")
         table[called] = figures = {}
         for (key, title), cell in list(zip(columns.items(), row))[names:]:
-            if cell and not _NUMBER.fullmatch(cell):  # a comma may mark decimals or thousands
-                remedy = "Write it as 1234.5, with no commas, spaces or units."
-                raise inputs.fault(name, f"{title} in row {number} is '{cell}'. {remedy}")
             if cell:
-                figures[key] = int(float(cell)) if float(cell).is_integer() else float(cell)
+                figures[key] = inputs.as_number(name, cell, f"{title} in row {number}")
     return table
 
 

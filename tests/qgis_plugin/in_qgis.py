@@ -21,6 +21,7 @@ from qgis.core import (
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProject,
+    QgsProperty,
     QgsSettings,
     QgsVectorLayer,
 )
@@ -155,6 +156,9 @@ def slips():
     nowhere = scratch("nowhere", "Point?crs=", [("POINT (1 1)",)])
     changes = {
         "comma": {"PLANTS": ["boiler", "small", "6", "0,25", "", ""]},
+        "comma in a script": {"PRICE": "1,5"},
+        "field": {"PRICE": QgsProperty.fromField("straw_t")},
+        "list": {"COST_PER_T": [2, 3]},
         "twice": {"PLANTS": given["PLANTS"] * 2},
         "no plants": {"PLANTS": [None] * 6},
         "no heat": {"LHV": None},

@@ -74,6 +74,9 @@ def test_the_zip_needs_only_what_qgis_ships(cli, tmp_path):
 def test_slips_in_the_dialogue_are_named_in_its_words(scene, tmp_path):
     errors = {name: "".join(seen["errors"]) for name, seen in scene("slips").items()}
     assert "Efficiency (0 to 1) in row 1 is '0,25'" in errors["comma"]
+    assert "Price of a tonne: it is '1,5'" in errors["comma in a script"]
+    assert "Price of a tonne: it has several values, or none" in errors["field"]
+    assert "loading a tonne: it has several values" in errors["list"]
     assert "row 2 needs a Technology and Size" in errors["twice"]
     assert "Plants that may be built: markets need them" in errors["no plants"]
     assert "Heating value as received (MJ/kg): plants need it" in errors["no heat"]
@@ -201,16 +204,26 @@ def test_scripts_and_models(scene, tmp_path):
 @pytest.mark.slow
 def test_qgis_process(qgis, tmp_path):
     line, settings = [real_qgis.PREFIX / "bin/qgis_process", "list"], real_qgis.settings(tmp_path)
-    if (
-        "--noversioncheck"
-        in subprocess.run(line, capture_output=True, text=True, env=settings).stderr
-    ):
+    probe = subprocess.run(line, capture_output=True, text=True, env=settings)
+    if "--noversioncheck" in probe.stderr:
         pytest.skip("Debian 12's launcher of qgis_process fails on every call")
+
+    def run(tool, values, code=0):
+        return qgis("qgis_process", "run", f"geoplan:{tool}", "--", *values.split(), code=code)
+
     write_small_study(tmp_path)
     qgis("qgis_process", "plugins", "enable", "geoplan_qgis")
-    ran = qgis(*shlex.split("qgis_process run geoplan:run_study -- STUDY=study.toml OUTPUT=out"))
+    ran = run("run_study", "STUDY=study.toml OUTPUT=out")
     assert "Solving" in ran and "STATUS:\toptimal" in ran
-    given = "SUPPLY=mills.csv SUPPLY_TONNES=t SITES=sites.csv COST_PER_T_KM=0.15 OUTPUT=made"
-    qgis(*shlex.split(f"qgis_process run geoplan:plan_network -- {given}"))
+    given = "SUPPLY=mills.csv SUPPLY_TONNES=t SITES=sites.csv OUTPUT=made COST_PER_T_KM="
+    assert "it is '0,15'" in run("plan_network", given + "0,15", code=1)
+    run("plan_network", given + "expression:0.3/2")
     costs = [summary_of(tmp_path / name)["total_cost"] for name in ("out", "made/results")]
     assert costs == pytest.approx([0.15 * 1000 * 2**0.5 * TENTH_OF_A_DEGREE_KM] * 2)
+
+    road = {"type": "LineString", "coordinates": [[10, 0], [10.1, 0], [10.4, 0]]}
+    (tmp_path / "road.geojson").write_text(json.dumps(road))
+    ends = "ORIGINS=mills.csv DESTINATIONS=sites.csv"
+    run("distance_matrix", f"{ends} ROADS=road.geojson OUTPUT=km.csv")
+    tenths = pd.read_csv(tmp_path / "km.csv")["km"] / TENTH_OF_A_DEGREE_KM
+    assert tenths.tolist() == pytest.approx([1, 3], abs=1e-3)
