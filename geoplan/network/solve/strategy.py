@@ -112,11 +112,11 @@ class _Search:
             if cuts and (self._tree or not branches or state.proven_gap() >= 2 * state.gap):
                 bound, cuts = state.bound, False
                 yield from self._cut()
-                if state.bound > bound:  # the tree's multipliers would not suit the cuts
-                    renewing, self._tree = False, None
-                if self._fits(self._hopeful()[0], 2 * _SLOW_ARCS):
-                    solve_whole(state, *self._hopeful(), nodes=_FEW_NODES)
-                    yield False
+                if state.bound > bound:
+                    renewing, self._tree = False, None  # its multipliers would not suit the cuts
+                    if self._fits(self._hopeful()[0], 2 * _SLOW_ARCS):
+                        solve_whole(state, *self._hopeful(), nodes=_FEW_NODES)
+                        yield False
             if self._fits(self._hopeful()[0], _QUICK_ARCS):
                 return
             stalled = value - state.value < 0.05 * gap
