@@ -18,8 +18,13 @@ from geoplan.network.plan import Design
 from geoplan.network.solve.separation import separate
 from gisdata.geodesy import Floats, Ints
 
-# Devex pricing needs no weights to be worked out again after rows are added.
-_OPTIONS: Options = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1}
+_OPTIONS: Options = {
+    "solver": "simplex",
+    # Devex pricing needs no weights to be worked out again after rows are added.
+    "simplex_dual_edge_weight_strategy": 1,
+    # Rounding in the cuts' long rows would force cold starts. No bound or plan rests on this.
+    "primal_feasibility_tolerance": 1e-5,
+}
 _IDLE_ROUNDS, _WHOLE = 2, 1e-4
 
 
