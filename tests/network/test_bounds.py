@@ -249,6 +249,21 @@ def test_the_sum_of_the_echelons_comes_as_near():
     assert slack["bound"] < 4e-4
 
 
+@pytest.mark.parametrize("name", ["product", "fuel"])
+def test_a_wild_price_in_one_season_does_not_spoil_the_bound(name):
+    study = chain_study(0, [])
+    study["seasons"] = {"cold": [10, 11, 12, 1, 2], "warm": [3, 4, 5, 6, 7, 8, 9]}
+    case = Case(study)
+    plan, goal = case.best_plan(), Goal(case.problem.periods.probability)
+    prices = plan.operation.prices[name]
+    prices.values[prices.at["season"] == 0] += 5_000
+    relaxation = Relaxation(case.problem, goal, Restrictions(), case.solver, never)
+    relaxation.learn_from(plan)
+    relaxation.climb(200)
+    optimum = case.oracle.costs.min()
+    assert 0.9 * optimum < relaxation.main.best.bound <= optimum + case.rounding
+
+
 def one_way_study(store, *, required=True):
     """One mill, one depot and one site, with a harvest that must wait: every bound can be tight."""
     study = chain_study(0, ["depots"], supply=1, sites=1, depots=1)

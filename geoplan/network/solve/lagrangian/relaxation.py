@@ -19,7 +19,7 @@ from geoplan.network.solve.lagrangian.ascent import Ascent
 from geoplan.network.solve.lagrangian.cut_prices import CutPrices, cut_prices
 from geoplan.network.solve.lagrangian.depots import depot_choice, depot_echelon, ways_through
 from geoplan.network.solve.lagrangian.dual import Dual
-from geoplan.network.solve.lagrangian.seasons import season_prices
+from geoplan.network.solve.lagrangian.seasons import levelled, season_prices
 from geoplan.network.solve.lagrangian.subproblem import Stop, Via
 from gisdata.geodesy import Flags, Floats
 
@@ -147,7 +147,7 @@ class Relaxation:
         """Take the seasons' multipliers from a plan's duals."""
         problem, dual = self.problem, self.main.dual
         if problem.periods.seasons and plan.operation.amounts["burnt"].values.size:
-            dual.fold_seasons(season_prices(problem, plan.operation))
+            dual.fold_seasons(levelled(dual.sub, season_prices(problem, plan.operation)))
             self.main.restart(least_step=0.3)
 
     def take_duals(self, duals: Duals, cuts: CutSets, cut_duals: Floats) -> None:

@@ -5,7 +5,7 @@ that all sites share; their yearly sums stay exact. Any values give a true bound
 good plan's duals give a tight one. Each kind of store is taken at its kindest terms.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from geoplan.network.problem import POWER, Problem, Storage
 from geoplan.network.solve.lagrangian.arrays import Modes
 from geoplan.network.solve.lagrangian.subproblem import Subproblem
 from gisdata.geodesy import Floats
+
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,24 @@ def season_prices(problem: Problem, operation: Operation) -> SeasonPrices:
     site_rent = borne / np.maximum(borne.sum(axis=1, keepdims=True), max(rent, 1e-12))
     fullest = table(amounts["supply_stock"]).argmax(axis=1)
     return SeasonPrices(fuel, product, site_rent, np.eye(shape[1])[fullest])
+
+
+def levelled(sub: Subproblem, prices: SeasonPrices) -> SeasonPrices:
+    """The prices, made the same all year where they would let an idle plant pay for itself.
+
+    A fixed design's duals may put any worth on a full plant's capacity in one season. The
+    relaxation would then build everywhere, and no other multiplier could stop it.
+    """
+    plants, periods = sub.problem.plants, sub.problem.periods
+    new = np.flatnonzero(~plants.existing)
+    for name in ("product", "fuel"):
+        credit = -np.average(fold(sub, prices).unit_cost, axis=0, weights=periods.weight.ravel())
+        if (credit[new] <= _NEARLY_ALL * (plants.annuity + plants.operating_cost)[new]).all():
+            break
+        table = getattr(prices, name)
+        mean = np.average(table, axis=1, weights=periods.season_share, keepdims=True)
+        prices = replace(prices, **{name: np.broadcast_to(mean, table.shape)})
+    return prices
 
 
 def _kindest(*stores: Storage) -> tuple[float, float, float]:
