@@ -159,6 +159,11 @@ class Plants:
     def capacity_mw(self) -> Floats:
         return np.where(self.counts_tonnes, 0.0, self.capacity)
 
+    @property
+    def fixed_cost(self) -> Floats:
+        """A year's, whether it runs or not, before `capital_scale`."""
+        return self.annuity + self.operating_cost
+
     @cached_property
     def technology(self) -> Ints:  # plant; -1 for one that stands already
         names = list(dict.fromkeys(technology for technology, _ in self.options))

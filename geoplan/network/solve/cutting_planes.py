@@ -123,9 +123,7 @@ class CuttingPlanes:
         by_phase = self._relaxation.main.best.alone - np.outer(cover, plants.capacity_mw)
         reduced = by_phase[::-1].cumsum(axis=0).min(axis=0)  # a plant stays once it is built
         inside = np.isin(np.arange(len(plants)), built["plant"])
-        waiting = np.flatnonzero(
-            ~inside & (reduced < _NEARLY * (plants.annuity + plants.operating_cost))
-        )
+        waiting = np.flatnonzero(~inside & (reduced < _NEARLY * plants.fixed_cost))
         # Where a kernel has too few plants, hundreds would pay. The best near each market go first.
         home = problem.markets.cost.argmin(axis=1)[plants.site[waiting]]
         order = np.lexsort((reduced[waiting], before(home, reduced[waiting])))

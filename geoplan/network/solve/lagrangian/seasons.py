@@ -16,6 +16,7 @@ from geoplan.network.solve.lagrangian.subproblem import Subproblem
 from gisdata.geodesy import Floats
 
 _NEARLY_ALL = 0.9
+"""An idle plant that is credited this share of its fixed cost is as good as free."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def levelled(sub: Subproblem, prices: SeasonPrices) -> SeasonPrices:
     new = np.flatnonzero(~plants.existing)
     for name in ("product", "fuel"):
         credit = -np.average(fold(sub, prices).unit_cost, axis=0, weights=periods.weight.ravel())
-        if (credit[new] <= _NEARLY_ALL * (plants.annuity + plants.operating_cost)[new]).all():
+        if (credit[new] <= _NEARLY_ALL * plants.fixed_cost[new]).all():
             break
         table = getattr(prices, name)
         mean = np.average(table, axis=1, weights=periods.season_share, keepdims=True)

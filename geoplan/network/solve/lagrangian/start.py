@@ -134,9 +134,7 @@ def _price_outlets(dual: Dual, margin: Floats, *parts: dict[str, Floats]) -> Flo
         plants, makes, typical = problem.plants, per_t > 0, float(per_t[per_t > 0].mean())
         running = (units.running[best] * units.use[best, feedstock] + sub.cost_per_t[best])[makes]
         if product != POWER and plants.counts_tonnes[best]:  # no knapsack pays for its capacity
-            running += (plants.annuity + plants.operating_cost)[best] / max(
-                plants.capacity[best], 1
-            )
+            running += plants.fixed_cost[best] / max(plants.capacity[best], 1)
         for period in range(dual.periods):
             wanted = size[period, own]
             offers = (margin[period, makes] + running) / per_t[makes]
