@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import shortest_path
 import geoplan
 from benchmarks import reference_dir, textbook
 from benchmarks.network import run_geoplan
-from geoplan.network.solve import search
+from geoplan.network.search import parameters
 from geoplan.study.schema import Study
 from gisdata.geodesy import Floats
 
@@ -122,7 +122,7 @@ def measure(case: str, contender: str) -> dict[str, Any]:
         cost, start = random_graph(GRAPHS[case]), time.perf_counter()
         return textbook.solve(textbook.p_median(cost, len(cost) // 3), start, 120)
     if contender == "plain":
-        search.SMALL_ARCS = math.inf
+        parameters.SMALL_LINKS = math.inf
     chosen = graph_study(GRAPHS[case]) if case in GRAPHS else study(case)
     return run_geoplan(chosen, customise=at_most_fifteen_large if case == "malaya-script" else None)
 

@@ -1,10 +1,11 @@
 """A linear or mixed-integer programme as arrays, which is what HiGHS takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Floats
@@ -23,6 +24,26 @@ class Program:
     row_lower: Floats
     row_upper: Floats
     offset: float = 0.0
+
+    def with_columns(self, cost: Floats, matrix: Any, *, integer: bool = False) -> "Program":
+        """The programme with more variables, each 0 or more."""
+        return replace(
+            self,
+            cost=np.append(self.cost, cost),
+            lower=np.append(self.lower, np.zeros(len(cost))),
+            upper=np.append(self.upper, np.full(len(cost), np.inf)),
+            integer=np.append(self.integer, np.full(len(cost), integer)),
+            matrix=sparse.hstack([self.matrix, matrix], format="csc"),
+        )
+
+    def with_rows(self, matrix: Any, lower: Floats, upper: Floats) -> "Program":
+        """The programme with more constraints."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csc"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
 
     def holding(self, free: Flags, values: Floats) -> tuple["Program", Flags]:
         """The programme of the `free` columns, with the others held at their `values`.

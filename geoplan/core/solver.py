@@ -1,11 +1,11 @@
 """Solves Pyomo models and arrays with HiGHS, within one time limit for the whole run."""
 
+import copy
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NoReturn, TypeVar
+from typing import Any, Literal, NoReturn, Self
 
 import highspy
 import numpy as np
@@ -22,8 +22,6 @@ Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
 Watch = Callable[[float, float], bool]
 """Hears the best objective and the bound as they move, and says whether that is enough."""
 
-Job = TypeVar("Job")
-Done = TypeVar("Done")
 Options = Mapping[str, float | str]
 
 # In a smaller linear programme, listening for Ctrl-C would take longer than the pivots.
@@ -74,16 +72,20 @@ class Solver:
         self.settings = settings
         self.monitor = monitor
         self.deadline = time.monotonic() + (settings.time_limit_s or math.inf)
-        self._helpers = ThreadPoolExecutor(max(self.cores - 1, 1))
+        self._grace, self._interrupted_at = 0.0, [math.inf]
+        self._enough: Callable[[], bool] = lambda: False
         # HiGHS keeps one pool of threads for the process, sized by its first solve.
         highspy.Highs.resetGlobalScheduler(True)
 
     @property
     def stopped(self) -> Stop | None:
         """Why the search must end now, if it must."""
+        now = time.monotonic()
         if self.monitor.interrupted:
-            return "interrupted"
-        return "time_limit" if time.monotonic() >= self.deadline else None
+            self._interrupted_at[0] = min(self._interrupted_at[0], now)
+            if now >= self._interrupted_at[0] + self._grace:
+                return "interrupted"
+        return "time_limit" if now >= self.deadline or self._enough() else None
 
     @property
     def seconds_left(self) -> float:
@@ -93,12 +95,23 @@ class Solver:
     def cores(self) -> int:
         return self.settings.threads or core_count()
 
-    def each(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> list[Done]:
-        """Do jobs side by side, for work that lets go of Python's lock. They may not call this."""
-        if self.cores == 1 or len(jobs) < 2:
-            return [work(job) for job in jobs]
-        others = [self._helpers.submit(work, job) for job in jobs[1:]]
-        return [work(jobs[0]), *(other.result() for other in others)]
+    def within(self, seconds: float) -> Self:
+        """The same solver on a clock of its own."""
+        clock = copy.copy(self)
+        clock.deadline = time.monotonic() + seconds
+        return clock
+
+    def until(self, enough: Callable[[], bool]) -> Self:
+        """The same solver, which also stops once its work is no longer needed."""
+        clock = copy.copy(self)
+        clock._enough = enough
+        return clock
+
+    def with_grace(self, seconds: float) -> Self:
+        """The same solver, which goes on for so long after the time limit or Ctrl-C."""
+        clock = copy.copy(self)
+        clock.deadline, clock._grace = self.deadline + seconds, seconds
+        return clock
 
     def give_up(self) -> NoReturn:
         """End a run that was stopped before it had any plan."""
@@ -197,9 +210,9 @@ class Solver:
         settings = {"threads": self.settings.threads or 0, "time_limit": limit, **(options or {})}
         for name, value in settings.items():
             highs.setOptionValue(name, value)
-        if listening := not (integer or finish) and highs.getNumCol() > _LONG_SOLVE_COLUMNS:
+        if listening := not integer and highs.getNumCol() > _LONG_SOLVE_COLUMNS:
             for signal in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
-                signal.subscribe(lambda event: self.stopped and event.interrupt())
+                signal.subscribe(lambda event: not finish and self.stopped and event.interrupt())
         highs.run()
         # Simplex can fail to decide a programme that is only just infeasible.
         for method in () if integer else ("simplex", "ipm"):

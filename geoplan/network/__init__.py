@@ -5,10 +5,11 @@ from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.core.solver import Solver
 from geoplan.network.infeasibility import explain, is_plainly_infeasible, is_short_in_total
+from geoplan.network.infeasibility.headroom import with_headroom
 from geoplan.network.inputs import Inputs, read_inputs, totals
 from geoplan.network.results import make_result
 from geoplan.network.schema import NetworkStudy
-from geoplan.network.solve import NoPlanError, Request, decide, prepare, with_headroom
+from geoplan.network.solve import NoPlanError, Request, decide, prepare
 
 
 def _solve(

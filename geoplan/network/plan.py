@@ -82,7 +82,6 @@ class Operation:
 
     - `supply` (`supply`, `feedstock`): the saving from one more tonne on offer in that season,
       beyond its purchase price, with what it adds to the duty to collect;
-    - `fuel` (`site`, `fuel`): the cost of one more tonne used;
     - `product` (`site`, `product`) and `market` (`market`): the cost of one more MWh or unit there.
 
     `intake` (`site`) and `carbon` have no season: the saving from one more tonne of `max_intake_t`,

@@ -12,7 +12,8 @@ import geoplan
 from geoplan.core.monitor import Monitor
 from geoplan.core.solver import Solver
 from geoplan.network.inputs import read_inputs
-from geoplan.network.solve import NoPlanError, Request, arcs, decide, search
+from geoplan.network.search import parameters
+from geoplan.network.solve import NoPlanError, Request, decide
 
 HOURS = 7000
 LHV = {"straw": 14.0, "chips": 9.0}
@@ -317,13 +318,11 @@ def in_regions(study, count):
 
 @contextmanager
 def searching(way):
-    """`plain` is HiGHS alone on every arc. `forced` takes the accelerators at any size."""
+    """`plain` is HiGHS alone on every arc. `forced` takes the decomposition at any size."""
     small = {"plain": math.inf, "forced": 0}[way]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(search, "SMALL_ARCS", small)
-        patch.setattr(arcs, "_ALL_ARE_NEAR", small)
-        if way == "forced":
-            patch.setattr("geoplan.network.solve.lagrangian.ascent.NO_CORE_ARCS", 0)
+        patch.setattr(parameters, "SMALL_LINKS", small)
+        patch.setattr(parameters, "SPARE_DEPOTS", 0)
         yield
 
 

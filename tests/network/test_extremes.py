@@ -84,8 +84,7 @@ def extreme_study(seed):
 def check_bounds(seed):
     case = test_bounds.Case(extreme_study(seed))
     assert not (case.works.any() and is_plainly_infeasible(case.problem, case.solver))
-    case.check_at_random(np.random.default_rng(seed))
-    case.check_the_whole_relaxation()
+    case.check_the_relaxation(np.random.default_rng(seed))
 
 
 def check(seed):

@@ -12,8 +12,8 @@ from geoplan.network.formulation.rules import RULES, Rule
 from geoplan.network.infeasibility import cleanest, shortage
 from geoplan.network.infeasibility.facts import Facts
 from geoplan.network.infeasibility.limits import LIFTS
-from geoplan.network.solve import search, strategy
-from geoplan.network.solve.incumbent import Incumbent
+from geoplan.network.search import parameters
+from geoplan.network.search.incumbent import Incumbent
 from geoplan.study.examples import examples
 from tests.network.helpers import equator_study, random_study, solve
 
@@ -88,7 +88,7 @@ def refusal(study=None, **changes):
     ],
 )
 def test_the_limit_is_named_with_numbers(changes, limit, says, small_arcs, monkeypatch):
-    monkeypatch.setattr(search, "SMALL_ARCS", small_arcs)
+    monkeypatch.setattr(parameters, "SMALL_LINKS", small_arcs)
     message = refusal(**changes)
     named = re.findall("The limit is ([a-z ]+):", message)
     assert named == ([limit] if isinstance(limit, str) else limit)
@@ -110,7 +110,7 @@ def test_no_limit_is_blamed_for_certain_beside_an_unknown_rule(monkeypatch):
     def one_plant(model, problem, choices, flows):
         model.constrain("one_plant", model.every("phase"), choices.plants, upper=1)
 
-    monkeypatch.setitem(RULES, "one plant", Rule(one_plant, only_restricts=True))
+    monkeypatch.setitem(RULES, "one plant", Rule(one_plant))
     message = refusal(demand_scale=1.4)
     assert "2.00 MW short" in message
     assert "the rule 'one plant'" in message
@@ -125,7 +125,7 @@ def test_a_new_rule_with_a_way_to_lift_it_is_blamed(monkeypatch):
     def lifted(problem):
         return replace(problem, sites=replace(problem.sites, max_open=2))
 
-    monkeypatch.setitem(RULES, "one plant", Rule(one_plant, only_restricts=True))
+    monkeypatch.setitem(RULES, "one plant", Rule(one_plant))
     monkeypatch.setitem(LIFTS, "one plant", lifted)
     monkeypatch.setattr(Facts, "_one_plant", lambda _: "allow two", raising=False)
     message = refusal(demand_scale=1.4)
@@ -164,7 +164,7 @@ def test_a_cap_out_of_reach_gives_the_least_that_can_be_met(
 ):
     if large:
         monkeypatch.setattr(cleanest, "LARGE_ARCS", 0)
-        monkeypatch.setattr(search, "SMALL_ARCS", 0)
+        monkeypatch.setattr(parameters, "SMALL_LINKS", 0)
     message = refusal(**DIRTY, **changes)
     assert says in message
     assert f"the least {'found' if large else 'that can be met'} is {least_t:,} t" in message
@@ -199,8 +199,8 @@ def test_a_split_road_network_is_named_and_no_absent_key_is(tmp_path):
 
 
 def test_a_plain_shortage_ends_the_search_before_the_whole_model_is_built(monkeypatch):
-    monkeypatch.setattr(strategy, "solve_whole", None)
-    monkeypatch.setattr(strategy, "solve_kernel", None)
+    monkeypatch.setattr(parameters, "SMALL_LINKS", 0)
+    monkeypatch.setattr("geoplan.network.search.solve_whole", None)
     with pytest.raises(geoplan.InfeasibleError, match="no site with fuel has a line to"):
         geoplan.run(geoplan.load(examples()["johor"], {"transmission.max_km": 12}))
 
@@ -226,9 +226,9 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
     study = random_study(10, supply=14, sites=8, futures=futures)
     offer = Incumbent.offer
 
-    def stop_at_the_first_plan(state, design, **options):
-        solution = offer(state, design, **options)
-        whole = len(state.problem.periods.futures) == (3 if futures else 0)
+    def stop_at_the_first_plan(state, candidate):
+        solution = offer(state, candidate)
+        whole = not state.about.startswith("future")
         if state.best and whole and not state.solver.stopped:
             if status == "interrupted":
                 signal.raise_signal(signal.SIGINT)
@@ -236,7 +236,7 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
                 state.solver.deadline = 0
         return solution
 
-    monkeypatch.setattr(search, "SMALL_ARCS", 0)
+    monkeypatch.setattr(parameters, "SMALL_LINKS", 0)
     monkeypatch.setattr(Incumbent, "offer", stop_at_the_first_plan)
     summary = solve(study).summary
     assert summary["status"] == status

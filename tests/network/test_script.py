@@ -1,4 +1,4 @@
-"""A script's `customise`, through HiGHS alone and through the accelerators."""
+"""A script's `customise`, through HiGHS alone and through the decomposition."""
 
 import math
 
@@ -9,7 +9,7 @@ import geoplan
 from geoplan.study.examples import examples
 from tests.network.helpers import chain_study, equator_study, objective, outcome, searching, seeds
 from tests.network.oracle import Oracle
-from tests.network.test_accelerated import LARGE, compare
+from tests.network.test_search import LARGE, compare
 
 
 def check(study, customise, best, binds=None):

@@ -1,13 +1,25 @@
-"""The network model as a mixed-integer linear programme, with a module for each group of rules."""
+"""The network model as a mixed-integer linear programme.
+
+| Module | Job |
+|---|---|
+| `algebra` | Variables and constraints over named axes |
+| `network` | The study as commodities, links, converters and stores |
+| `design` | What is opened and built |
+| `flows` | The variables of operation, and the balance at each node |
+| `rules` | Every other constraint and cost |
+| `covers` | Valid inequalities on the total capacity |
+| `objective` | What is minimised |
+| `restrictions`, `script` | Constraints from outside the study, and the model in Pyomo |
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.network.formulation import cuts
-from geoplan.network.formulation.algebra import Model
+from geoplan.network.formulation.algebra import Family, Model
 from geoplan.network.formulation.design import Choices, add_design
-from geoplan.network.formulation.flows import Arcs, Flows, add_flows
+from geoplan.network.formulation.flows import Flows, add_flows
+from geoplan.network.formulation.network import to_network
 from geoplan.network.formulation.restrictions import Restrictions, add_restrictions
 from geoplan.network.formulation.rules import RULES
 from geoplan.network.plan import Design
@@ -30,15 +42,14 @@ class Formulation:
         return Design(*parts)
 
     def values_of(self, design: Design) -> Floats:
-        """A design as the values of its variables and of their counts. The others are NaN."""
-        model, values = self.model, np.zeros(self.model.columns)
-        known = np.zeros(model.columns, bool)
+        """A design as the values of its variables. The others are NaN."""
+        values = np.full(self.model.columns, np.nan)
         for flags, (terms, axis) in zip(design.parts, self.choices.parts, strict=True):
-            values[terms.column], known[terms.column] = flags[terms["phase"], terms[axis]], True
-        for total, summed in model.definitions:
-            counts = np.bincount(summed["row"], values[summed.column], len(total))
-            values[total.column], known[total.column] = counts, True
-        return np.where(known, values, np.nan)
+            values[terms.column] = flags[terms["phase"], terms[axis]]
+        return values
+
+    def constraints(self, *names: str) -> list[Family]:
+        return [family for family in self.model.constraints if family.name in names]
 
 
 def new_model(problem: Problem) -> Model:
@@ -55,6 +66,7 @@ def new_model(problem: Problem) -> Model:
             "plant": len(plants),
             "option": len(plants.options),
             "technology": len({technology for technology, _ in plants.options}),
+            "commodity": 2 * len(problem.feedstocks.names) + len(problem.products),
             "feedstock": len(problem.feedstocks.names),
             "fuel": len(problem.fuels.names),
             "product": len(problem.products),
@@ -63,19 +75,15 @@ def new_model(problem: Problem) -> Model:
 
 
 def formulate(
-    problem: Problem, scope: Design, arcs: Arcs, given: Restrictions, *, tighten: bool
+    problem: Problem, scope: Design | None = None, given: Restrictions | None = None
 ) -> Formulation:
-    """The model of the places in `scope`, on these arcs. `tighten` adds valid inequalities."""
-    model = new_model(problem)
+    """The model of the places in `scope`, or else of all that the study allows."""
+    model, scope = new_model(problem), scope or Design.everything(problem)
     choices = add_design(model, problem, scope)
-    flows = add_flows(model, problem, scope, arcs)
+    flows = add_flows(model, problem, to_network(problem, scope), choices)
     for rule in RULES.values():
         if rule.applies(problem):
             rule.add(model, problem, choices, flows)
-    if tighten and cuts.supports(problem):
-        cuts.add_covers(model, problem, choices)
-        useful = cuts.useful_rates(problem, restricted=given.on_flows)
-        cuts.add_ties(model, problem, choices, flows, useful)
     if given:
         add_restrictions(model, given)
     return Formulation(problem, model, choices, flows)

@@ -1,17 +1,19 @@
 """Variables and constraints over named axes, held as arrays.
 
-A rule is written once with these. The same model goes to HiGHS as a matrix, and to a script as
-Pyomo components. The search builds hundreds of models, and arrays take a fiftieth of Pyomo's time.
+A rule is written once with these. The same model goes to the search as a matrix, and to a script as
+Pyomo components. Arrays take a fiftieth of Pyomo's time.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from geoplan.core.program import Program
+from geoplan.network.program import Block, NetworkProgram
 from gisdata.geodesy import Flags, Floats, Ints
 
 Index = dict[str, Ints]
@@ -21,6 +23,8 @@ Account = Literal["cost", "revenue", "co2"]
 
 YEAR: Axes = ("future", "phase")
 SEASON: Axes = (*YEAR, "season")
+FACILITIES: Axes = ("site", "depot")
+"""A variable with one of these axes belongs to that facility."""
 
 
 def select(index: Index, members: Flags | Ints) -> Index:
@@ -99,6 +103,25 @@ class Family:
         return np.arange(self.first, self.first + length(self.at))
 
 
+@dataclass(frozen=True)
+class Links:
+    """A variable for each link of some kind. Rules use their totals, which are far fewer."""
+
+    name: str
+    axes: Axes
+    sent: Terms
+    """What leaves each origin. The axis `link` is its part of a link's number."""
+    received: Terms
+    """What reaches each destination, before any loss or conversion. It has the other part."""
+    blocks: tuple[Block, ...]
+
+    def at(self, tails: Ints, heads: Ints) -> Index:
+        """The positions of the links between these columns of totals."""
+        ends = (self.received, heads), (self.sent, tails)
+        at = [select(end.at, np.searchsorted(end.column, columns)) for end, columns in ends]
+        return {axis: positions for axis, positions in (at[0] | at[1]).items() if axis != "link"}
+
+
 class Model:
     """A model while it is written. Costs, revenue and emissions are kept apart."""
 
@@ -107,12 +130,16 @@ class Model:
         self.variables: list[Family] = []
         self.constraints: list[Family] = []
         self.expressions: list[tuple[str, Axes, Terms]] = []
-        self.definitions: list[tuple[Terms, Terms]] = []
-        """Variables that only add up others, and those others, with the `row` of their sum."""
+        self.links: list[Links] = []
+        self.totals: list[Family] = []
+        """Columns that stand for sums of links, and are no variables of their own."""
+        self.counts: list[Terms] = []
+        """Variables that only add up other whole numbers."""
         self.accounts: dict[Account, list[Terms]] = {"cost": [], "revenue": [], "co2": []}
         self.columns = self.rows = 0
         self._column_parts: list[Floats] = [np.zeros((3, 0))]
         self._row_parts: list[Floats] = [np.zeros((2, 0))]
+        self._named = [(np.zeros(0, np.intp), np.zeros(0, np.intp))]
         self._entries = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
 
     def every(self, *axes: str) -> Index:
@@ -154,11 +181,28 @@ class Model:
         integer: ArrayLike = False,
     ) -> Terms:
         """Add a variable at each position. `at` may hold further axes that follow from `axes`."""
-        family = Family(name, axes, at, self.columns)
-        self.variables.append(family)
-        self._column_parts.append(_stacked(length(at), lower, upper, integer))
+        self.variables.append(Family(name, axes, at, self.columns))
+        return self._add_columns(at, lower, upper, integer)
+
+    def total(self, at: Index) -> Terms:
+        """Add a column at each position, for a block of links to add up in."""
+        self.totals.append(Family("", (), at, self.columns))
+        return self._add_columns(at, 0.0, np.inf, False)
+
+    def _add_columns(self, at: Index, *limits: ArrayLike) -> Terms:
+        self._column_parts.append(_stacked(length(at), *limits))
         self.columns += length(at)
-        return Terms(at, family.numbers, np.ones(length(at)))
+        return Terms(at, np.arange(self.columns - length(at), self.columns), np.ones(length(at)))
+
+    def each_link(self, links: Links, at: Index) -> Terms:
+        """The links that exist at these positions, for a rule that tells one from the next."""
+        ends = links.sent, links.received
+        found = [self.find(at, end.at, [a for a in links.axes if a in end.at]) for end in ends]
+        kept = np.flatnonzero((found[0] >= 0) & (found[1] >= 0))
+        numbers = links.sent["link"][found[0][kept]] + links.received["link"][found[1][kept]]
+        terms = self.total(select(at, kept))
+        self._named.append((numbers, terms.column))
+        return terms
 
     def constrain(
         self,
@@ -178,11 +222,13 @@ class Model:
         self._row_parts.append(_stacked(length(rows), lower, upper))
         self.rows += length(rows)
 
-    def define(self, name: str, rule: str, at: Index, terms: Terms, upper: float = np.inf) -> Terms:
+    def count(
+        self, name: str, rule: str, axes: Axes, at: Index, terms: Terms, upper: float = np.inf
+    ) -> Terms:
         """Add a whole-numbered variable that equals the sum of the terms at its position."""
-        total = self.variable(name, tuple(at), at, upper=upper, integer=True)
-        self.constrain(rule, at, total, -terms, lower=0, upper=0)
-        self.definitions.append((total, terms.placed(row=self.find(terms.at, at, list(at)))))
+        total = self.variable(name, axes, at, upper=upper, integer=True)
+        self.constrain(rule, {axis: at[axis] for axis in axes}, total, -terms, lower=0, upper=0)
+        self.counts.append(total)
         return total
 
     def express(self, name: str, axes: Axes, terms: Terms) -> None:
@@ -193,17 +239,33 @@ class Model:
         """Add to a year's figure. A term without a future counts in all of them."""
         self.accounts[account].extend(part for part in terms if part.coefficient.any())
 
-    def column_limits(self) -> tuple[Floats, Floats, Flags]:
+    def to_program(self, cost: Floats) -> NetworkProgram:
         lower, upper, integer = np.hstack(self._column_parts)
-        return lower, upper, integer > 0
-
-    def row_limits(self) -> tuple[Floats, Floats]:
-        lower, upper = np.hstack(self._row_parts)
-        return lower, upper
-
-    def matrix(self) -> Any:
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
-        return sparse.csc_array((value, (row, column)), shape=(self.rows, self.columns))
+        matrix = sparse.csc_array((value, (row, column)), shape=(self.rows, self.columns))
+        matrix.eliminate_zeros()
+        base = Program(cost, lower, upper, integer > 0, matrix, *np.hstack(self._row_parts))
+        is_total, is_count = np.zeros((2, self.columns), bool)
+        facility, future = np.full((2, self.columns), -1)
+        for family in self.totals:
+            is_total[family.numbers] = True
+        for terms in self.counts:
+            is_count[terms.column] = True
+        for family in (*self.variables, *self.totals):
+            future[family.numbers], first = family.at.get("future", -1), 0
+            for axis in FACILITIES:
+                if axis in family.at:
+                    facility[family.numbers] = first + family.at[axis]
+                first += self.sizes[axis]
+        numbers, totals = map(np.concatenate, zip(*self._named, strict=True))
+        facility[totals] = -1
+        named, link = np.unique(numbers, return_inverse=True)
+        shape = self.columns, len(named)
+        named_totals = sparse.csc_array((np.ones(len(link)), (totals, link)), shape=shape)
+        blocks = tuple(block for links in self.links for block in links.blocks)
+        return NetworkProgram(
+            base, is_total, is_count, facility, future, blocks, named, named_totals
+        )
 
 
 def find_keys(wanted: Ints, among: Ints) -> Ints:

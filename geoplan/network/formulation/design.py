@@ -50,7 +50,7 @@ def _add_places(model: Model, problem: Problem, axis: str, places: Places, scope
     opened = model.variable(f"{axis}_open", axes, at, lower=forced, upper=1, integer=True)
     # Branching on how many there are, rather than on where, closes most of the gap.
     phases = model.every("phase")
-    count = model.define(f"{axis}_count", f"{axis}s_are_counted", phases, opened)
+    count = model.count(f"{axis}_count", f"{axis}s_are_counted", ("phase",), phases, opened)
     if places.max_open is not None:
         model.constrain(f"max_open_{axis}s", phases, count, upper=places.max_open)
     if problem.periods.phases:
@@ -63,7 +63,7 @@ def _add_plants(model: Model, problem: Problem, scope: Flags, sites: Terms) -> t
     at |= {axis: getattr(plants, axis)[at["plant"]] for axis in ("site", "option", "technology")}
     build = model.variable("build", ("phase", "plant"), at, upper=1, integer=True)
     options = model.every("phase", "option")
-    count = model.define("plant_count", "plants_are_counted", options, build)
+    count = model.count("plant_count", "plants_are_counted", ("phase", "option"), options, build)
     if plants.options:
         rows = model.positions(("phase", "site", "technology"), build)
         opened = model.at_each(sites, rows, "phase", "site")
@@ -71,11 +71,11 @@ def _add_plants(model: Model, problem: Problem, scope: Flags, sites: Terms) -> t
         model.constrain("open_site_has_a_plant", sites.at, sites, -build, upper=0)
     if problem.periods.phases:
         _add_schedule(model, "build", "plants_stay", build, "plant")
-        # Implied, but one multiplier on the count does the work of one on each plant.
+        # This is implied, but it passes a branch on one phase's count on to the other phases.
         later = select(options, options["phase"] > 0)
         model.constrain("plant_counts_never_fall", later, _new(model, count), lower=0)
         last = count.only(count["phase"] == len(problem.periods.phases) - 1)
-        model.define("plant_count", "plant_count_is_final", model.every("option"), last)
+        model.count("plant_count", "plant_count_is_final", ("option",), model.every("option"), last)
     _add_capital(model, problem, build)
     return build, count
 
@@ -91,7 +91,8 @@ def _add_schedule(model: Model, name: str, rule: str, stands: Terms, axis: str) 
     rows = model.positions(("phase", axis), new)
     model.constrain(rule, select(rows, rows["phase"] > 0), new, lower=0)
     last = stands.only(stands["phase"] == model.sizes["phase"] - 1)
-    model.define(name, f"{name}_is_final", {axis: last[axis]}, last, upper=1)
+    at = {own: last[own] for own in (axis, "site") if own in last.at}
+    model.count(name, f"{name}_is_final", (axis,), at, last, upper=1)
 
 
 def _add_capital(model: Model, problem: Problem, build: Terms) -> None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from geoplan.core.program import Program
 from geoplan.network.formulation.algebra import Account, Model
 from geoplan.network.problem import Problem
+from geoplan.network.program import NetworkProgram
 from gisdata.geodesy import Floats
 
 
@@ -17,6 +18,8 @@ class Goal:
 
     weights: Floats  # future
     best_costs: Floats | None = None  # future
+    least_value: float = -np.inf
+    """A bound that is proven already."""
 
     def of(self, net_costs: Floats) -> float:
         """The goal's value. Given bounds on the futures' costs, it is a bound."""
@@ -44,23 +47,36 @@ def total_cost(model: Model, problem: Problem) -> Floats:  # future, column
     return cost + price * level(model, problem, "co2") if price else cost
 
 
-def to_program(model: Model, problem: Problem, goal: Goal) -> Program:
+def net_cost(model: Model, problem: Problem) -> Floats:  # future, column
+    return total_cost(model, problem) - level(model, problem, "revenue")
+
+
+def to_program(model: Model, problem: Problem, goal: Goal) -> NetworkProgram:
     """Under regret it has one more column, the regret, and a row for each future."""
-    net_cost = total_cost(model, problem) - level(model, problem, "revenue")
-    cost = goal.weights @ net_cost
-    program = Program(cost, *model.column_limits(), model.matrix(), *model.row_limits())
+    costs = net_cost(model, problem)
+    program = model.to_program(goal.weights @ costs)
     if goal.best_costs is None:
         return program
     # In millionths of the cost, a row's tolerance is far above rounding and far below the gap.
-    unit, futures = max(float(np.abs(goal.best_costs).max()) / 1e6, 1e-3), len(net_cost)
-    regrets = [sparse.csc_array(net_cost / unit), sparse.csc_array(-np.ones((futures, 1)))]
+    unit, base = max(float(np.abs(goal.best_costs).max()) / 1e6, 1e-3), program.base
+    regrets = [sparse.csc_array(costs / unit), sparse.csc_array(-np.ones((len(costs), 1)))]
+    base = Program(
+        np.append(np.zeros(model.columns), unit),
+        np.append(base.lower, goal.least_value / unit),
+        np.append(base.upper, np.inf),
+        np.append(base.integer, False),
+        sparse.block_array([[base.matrix, None], regrets], format="csc"),
+        np.append(base.row_lower, np.full(len(costs), -np.inf)),
+        np.append(base.row_upper, goal.best_costs / unit),
+    )
+    named = program.named_totals.copy()
+    named.resize((len(base.cost), named.shape[1]))
     return replace(
         program,
-        cost=np.append(np.zeros(model.columns), unit),
-        lower=np.append(program.lower, -np.inf),
-        upper=np.append(program.upper, np.inf),
-        integer=np.append(program.integer, False),
-        matrix=sparse.block_array([[program.matrix, None], regrets], format="csc"),
-        row_lower=np.append(program.row_lower, np.full(futures, -np.inf)),
-        row_upper=np.append(program.row_upper, goal.best_costs / unit),
+        base=base,
+        is_total=np.append(program.is_total, False),
+        is_count=np.append(program.is_count, False),
+        facility=np.append(program.facility, -1),
+        scenario=np.append(program.scenario, -1),
+        named_totals=named,
     )

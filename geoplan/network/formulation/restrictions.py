@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from geoplan.network.formulation.algebra import SEASON, Family, Model, Terms, find_keys
+from geoplan.network.formulation.algebra import SEASON, Family, Links, Model, Terms, find_keys
 from gisdata.geodesy import Floats, Ints
 
 Name = tuple[str, tuple[str, ...]]
@@ -17,7 +17,7 @@ _OF_THE_DESIGN = {
 }  # fmt: skip
 
 
-def name_of(model: Model, family: Family) -> Name:
+def name_of(model: Model, family: Family | Links) -> Name:
     when = (axis for axis in family.axes if axis in SEASON and model.sizes[axis] > 1)
     return family.name, tuple(when)
 
@@ -50,30 +50,41 @@ class Restrictions:
     def on_flows(self) -> bool:
         return any(part.name[0] not in _OF_THE_DESIGN and part.name != OWN for part in self.entries)
 
-    def with_site_row(self, coefficient: Floats, lower: float, upper: float) -> Self:
-        """These, and a limit on a weighted sum of the sites that are ever open."""
-        sites = np.flatnonzero(coefficient)
-        row = Entries(("site_open", ()), np.full(len(sites), len(self)), sites, coefficient[sites])
+    def with_row(self, weights: dict[Name, Floats], lower: float, upper: float) -> Self:
+        """These, and one more. Each array has a coefficient for every position of its variable."""
+        entries = list(self.entries)
+        for name, table in weights.items():
+            keys = np.flatnonzero(table)
+            entries.append(Entries(name, np.full(len(keys), len(self)), keys, table.ravel()[keys]))
         limits = np.append(self.lower, lower), np.append(self.upper, upper)
-        return type(self)((*self.entries, row), *limits, self.own)
+        return type(self)(tuple(entries), *limits, self.own)
 
 
-def add_restrictions(model: Model, given: Restrictions, *, design_only: bool = False) -> None:
-    """With `design_only`, the model has no flows, and the rows that name any are left out."""
+def add_restrictions(model: Model, given: Restrictions) -> None:
     lower, upper, whole = given.own
     model.sizes |= {"own": len(lower), "row": len(given)}
-    kept = np.ones(len(given), bool)
-    if not design_only:
-        own = model.every("own")
-        model.variable(OWN[0], ("own",), own, lower=lower, upper=upper, integer=whole)
-    families, terms = {name_of(model, family): family for family in model.variables}, []
+    model.variable(OWN[0], ("own",), model.every("own"), lower=lower, upper=upper, integer=whole)
+    named_parts: list[Family | Links] = [*model.variables, *model.links]
+    families = {name_of(model, family): family for family in named_parts}
+    terms = []
     for part in given.entries:
-        if (family := families.get(part.name)) is None:
-            kept[part.row] &= not design_only
-            continue
-        found = find_keys(part.key, model.keys(family.at, family.axes))
-        terms.append(
-            Terms({"row": part.row}, family.first + found, part.coefficient).only(found >= 0)
-        )
-    rows = {"row": np.flatnonzero(kept)}
-    model.constrain("restrictions", rows, *terms, lower=given.lower[kept], upper=given.upper[kept])
+        family = families.get(part.name)
+        if isinstance(family, Links):
+            shape = [model.sizes[axis] for axis in family.axes]
+            at = dict(zip(family.axes, np.unravel_index(part.key, shape), strict=True))
+            links = model.each_link(family, at | {"entry": np.arange(len(part.key))})
+            entry = links["entry"]
+            terms.append(Terms({"row": part.row[entry]}, links.column, part.coefficient[entry]))
+        elif family is not None:
+            found = find_keys(part.key, model.keys(family.at, family.axes))
+            named = Terms({"row": part.row}, family.first + found, part.coefficient)
+            terms.append(named.only(found >= 0))
+    # A solver's tolerances are absolute, so a row of tiny coefficients is scaled up.
+    largest = np.zeros(len(given))
+    for part in given.entries:
+        np.maximum.at(largest, part.row, np.abs(part.coefficient))
+    scale = 1 / np.where((largest > 0) & (largest < 1), largest, 1)
+    limits = {"lower": given.lower * scale, "upper": given.upper * scale}
+    model.constrain(
+        "restrictions", model.every("row"), *(part.times(scale, "row") for part in terms), **limits
+    )

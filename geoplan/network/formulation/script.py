@@ -13,9 +13,11 @@ from pyomo.repn import generate_standard_repn
 from geoplan.core.model import Customise
 from geoplan.errors import InputError
 from geoplan.network.formulation import Formulation
-from geoplan.network.formulation.algebra import SEASON, Axes, Index, length
+from geoplan.network.formulation.algebra import SEASON, Axes, Family, Index, length
+from geoplan.network.formulation.covers import add_covers
 from geoplan.network.formulation.objective import level, total_cost
 from geoplan.network.formulation.restrictions import OWN, Entries, Restrictions, name_of
+from geoplan.network.program import Subprogram, ends_of
 from gisdata.errors import Problem as Fault
 from gisdata.errors import counted
 from gisdata.geodesy import Floats, Ints
@@ -72,8 +74,28 @@ class PyomoView:
             "fuel": problem.fuels.names,
             "product": problem.products,
         }
-        self.columns: list[Any] = [None] * model.columns
-        self._future_of = np.zeros(model.columns, np.intp)
+        add_covers(model, problem, whole.choices)
+        program = model.to_program(np.zeros(model.columns))
+        links = program.links(program.is_total)
+        self._part = Subprogram.of(program, np.ones(model.columns, bool), links)
+        # The view's columns are the model's own, with its totals unused, and then the links.
+        self.families = list(model.variables)
+        for kind in model.links:
+            own, tails, heads = ends_of(kind.blocks, links)
+            first = model.columns + int(own.argmax() if own.any() else 0)
+            self.families.append(Family(kind.name, kind.axes, kind.at(tails, heads), first))
+        self.count = model.columns + len(links)
+        self.limits = tuple(
+            np.append(limit, np.full(len(links), value))
+            for limit, value in (
+                (program.base.lower, 0),
+                (program.base.upper, np.inf),
+                (program.base.integer, False),
+            )
+        )
+        self._numbers = np.append(self._part.columns, np.arange(model.columns, self.count))
+        self.columns: list[Any] = [None] * self.count
+        self._future_of = np.zeros(self.count, np.intp)
         self._add_variables(check_time)
         self._add_constraints(check_time)
         self._add_expressions()
@@ -103,8 +125,8 @@ class PyomoView:
         return list(map(self._labels[axis].__getitem__, positions.tolist()))
 
     def _add_variables(self, check_time: Callable[[], None]) -> None:
-        lower, upper, whole = self.whole.model.column_limits()
-        for family in self.whole.model.variables:
+        lower, upper, whole = self.limits
+        for family in self.families:
             self._future_of[family.numbers] = family.at.get("future", 0)
             for block, members, keys in self._blocks(family.axes, family.at):
                 check_time()
@@ -124,29 +146,30 @@ class PyomoView:
         return LinearExpression(list(map(MonomialTermExpression, terms)))
 
     def _add_constraints(self, check_time: Callable[[], None]) -> None:
-        model = self.whole.model
-        matrix, (lower, upper) = model.matrix().tocsr(), model.row_limits()
+        model, part, base = self.whole.model, self._part, self._part.whole.base
+        matrix, position = part.program.matrix.tocsr(), np.full(model.rows, -1)
+        position[part.rows] = np.arange(len(part.rows))
+
+        def body(rows: Any, row: int) -> Any:
+            span = slice(*rows.indptr[row : row + 2])
+            return self._sum(self._numbers[rows.indices[span]], rows.data[span])
 
         def rule(row: int) -> Any:
-            span = slice(*matrix.indptr[row : row + 2])
-            if span.start == span.stop:
+            if position[row] < 0:
                 return pyo.Constraint.Skip
-            body = self._sum(matrix.indices[span], matrix.data[span])
-            low, high = float(lower[row]), float(upper[row])
-            return body == low if low == high else body <= high if high < np.inf else body >= low
+            total = body(matrix, position[row])
+            low, high = float(base.row_lower[row]), float(base.row_upper[row])
+            return (
+                total == low
+                if low == high
+                else (low, total, high)
+                if np.isfinite(high - low)
+                else total <= high
+                if high < np.inf
+                else total >= low
+            )
 
         for family in model.constraints:
-            if family.axes == ("row",):  # a list, which each future's block has
-                lists = []
-                for block, _, _ in self._blocks(("future",), model.every("future")):
-                    block.add_component(family.name, rows := pyo.ConstraintList())
-                    lists.append(rows)
-                for row in family.numbers.tolist():
-                    first = matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].max(
-                        initial=0
-                    )
-                    lists[self._future_of[first]].add(rule(row))
-                continue
             for block, members, keys in self._blocks(family.axes, family.at):
                 check_time()
                 rows = [rule(row) for row in (members + family.first).tolist()]
@@ -155,6 +178,15 @@ class PyomoView:
                     block.add_component(family.name, made)
                 elif rows:
                     block.add_component(family.name, pyo.Constraint(expr=rows[0]))
+
+        lists = []
+        for block, _, _ in self._blocks(("future",), model.every("future")):
+            block.flows_need_open_places = pyo.ConstraintList()
+            lists.append(block.flows_need_open_places)
+        bounds, eased = part.variable_upper_bounds(part.near(3))
+        for row in np.flatnonzero(eased < 0).tolist():
+            link = self._numbers[bounds.indices[bounds.indptr[row] : bounds.indptr[row + 1]].max()]
+            lists[self._future_of[link]].add(body(bounds, row) <= 0)
 
     def _add_expressions(self) -> None:
         model, problem = self.whole.model, self.whole.problem
@@ -172,8 +204,9 @@ class PyomoView:
                 block.add_component(name, pyo.Expression(keys, rule=rule))
 
         def total(weights: Floats) -> Any:
+            weights = np.append(weights[self._part.columns], weights @ self._part.incidence)
             used = np.flatnonzero(weights)
-            return pyo.Expression(expr=self._sum(used, weights[used]))
+            return pyo.Expression(expr=self._sum(self._numbers[used], weights[used]))
 
         cost, revenue = total_cost(model, problem), level(model, problem, "revenue")
         co2, homes = level(model, problem, "co2"), []
@@ -204,12 +237,15 @@ def _restrictions(view: PyomoView, constraints: list[Any]) -> Restrictions:
         low, high = _limits(constraint)
         limits.append((low - terms.constant, high - terms.constant))
 
-    given = np.array([(*_limits(v), not v.is_continuous()) for v in variables], float).T
-    fixed = [(n, v.value) for n, v in enumerate(variables) if v.fixed]
+    unused = 0, np.inf, False
+    given = np.array(
+        [unused if v is None else (*_limits(v), not v.is_continuous()) for v in variables], float
+    ).T
+    fixed = [(n, v.value) for n, v in enumerate(variables) if v is not None and v.fixed]
     for column, value in fixed:
         given[:2, column] = value
-    lower, upper, whole = model.column_limits()
-    now = given[:, : model.columns]
+    lower, upper, whole = view.limits
+    now = given[:, : view.count]
     for column in np.flatnonzero((now[0] > lower) | (now[1] < upper)).tolist():
         entries.append((len(limits), column, 1.0))
         limits.append((now[0, column], now[1, column]))
@@ -220,14 +256,14 @@ def _restrictions(view: PyomoView, constraints: list[Any]) -> Restrictions:
 
     row, columns, weight = np.array(entries, float).reshape(-1, 3).T
     row, columns, parts = row.astype(np.intp), columns.astype(np.intp), []
-    for family in model.variables:
+    for family in view.families:
         if (own := (columns >= family.first) & (columns < family.first + length(family.at))).any():
             key = model.keys(family.at, family.axes)[columns[own] - family.first]
             parts.append(Entries(name_of(model, family), row[own], key, weight[own]))
-    if (own := columns >= model.columns).any():
-        parts.append(Entries(OWN, row[own], columns[own] - model.columns, weight[own]))
+    if (own := columns >= view.count).any():
+        parts.append(Entries(OWN, row[own], columns[own] - view.count, weight[own]))
     low_limits, high_limits = np.array(limits, float).reshape(-1, 2).T
-    return Restrictions(tuple(parts), low_limits, high_limits, given[:, model.columns :])
+    return Restrictions(tuple(parts), low_limits, high_limits, given[:, view.count :])
 
 
 def _limits(item: Any) -> tuple[float, float]:

@@ -5,6 +5,7 @@
 | `shortage` | The least by which a plan must miss a requirement, from an elastic model |
 | `reduction` | A smaller problem that falls short by as much |
 | `cleanest` | The least emissions of a study that is too large for the elastic model |
+| `headroom` | How far demand could rise before a plan has none |
 | `sums` | What totals alone prove, in one year of one future |
 | `limits` | Which limits cause a shortage, found by lifting each |
 | `facts`, `diagnosis` | Those limits and that shortage, in a planner's words |
@@ -35,7 +36,7 @@ def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
 
     if is_short_in_total(problem):
         return True
-    clock = shortage.within(solver, min(solver.seconds_left, _QUICK_S))
+    clock = solver.within(min(solver.seconds_left, _QUICK_S))
     with suppress(shortage.UndecidedError):
         for requirement in shortage.requirements(problem, None):
             if requirement == "carbon" and cleanest.is_large(problem):
@@ -49,9 +50,8 @@ def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
 def explain(study: NetworkStudy, inputs: Inputs, failure: NoPlanError, solver: Solver) -> Exception:
     """The error to raise: InfeasibleError, or TimeLimitError where nothing is proven."""
     from geoplan.network.infeasibility.diagnosis import Diagnosis
-    from geoplan.network.infeasibility.shortage import within
 
     solver.monitor.progress("no plan, finding out why")
-    clock = within(solver, min(max(solver.seconds_left, _QUICK_S), _LONGEST_S))
+    clock = solver.within(min(max(solver.seconds_left, _QUICK_S), _LONGEST_S))
     proven, message = Diagnosis(study, inputs, failure, clock).tell()
     return InfeasibleError(message) if proven else TimeLimitError(message)

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 
 from geoplan.core.solver import Solver
-from geoplan.network.formulation.cuts import SUPPORTED_RULES
 from geoplan.network.formulation.objective import Goal
-from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.formulation.rules import rules_beyond
-from geoplan.network.infeasibility.shortage import UndecidedError, within
+from geoplan.network.infeasibility.reduction import KNOWN_RULES
+from geoplan.network.infeasibility.shortage import UndecidedError
 from geoplan.network.plan import Design
 from geoplan.network.problem import Carbon, Leg, Problem, distinct_tariffs
-from geoplan.network.solve.arcs import count_arcs
-from geoplan.network.solve.incumbent import Incumbent
-from geoplan.network.solve.search import search
+from geoplan.network.search.incumbent import Limits
 from geoplan.network.solve.task import Task
 from gisdata.geodesy import Floats
 
@@ -41,18 +38,19 @@ class Cleanest:
 
 
 def is_large(problem: Problem) -> bool:
-    return count_arcs(problem, Design.everything(problem)) > LARGE_ARCS
+    program = Task(problem, Goal(problem.periods.probability)).program
+    return program.count_links(program.is_total) > LARGE_ARCS
 
 
 def search_cleanest(
     problem: Problem, kept: Design | None, solver: Solver, *, until_proven: bool = False
 ) -> Cleanest:
     """The first cap, from the lowest, that is proven out of reach; or else the farthest missed."""
-    if not all(rule.only_restricts for rule in rules_beyond(problem, SUPPORTED_RULES)):
+    if rules_beyond(problem, KNOWN_RULES):
         raise UndecidedError  # it may have costs of its own
     caps, found = np.unique(problem.carbon.max_t[np.isfinite(problem.carbon.max_t)]), []
     for number, cap_t in enumerate(caps.tolist()):
-        clock = within(solver, solver.seconds_left / min(len(caps) - number, 1.5))
+        clock = solver.within(solver.seconds_left / min(len(caps) - number, 1.5))
         found.append(_under(problem, kept, cap_t, clock, until_proven))
         if found[-1].proven:
             return found[-1]
@@ -67,20 +65,15 @@ def _under(
     periods = replace(problem.periods, phase_weight=weight / weight.sum())
     carbon = Carbon(max_t=np.full(len(capped), np.inf), price_per_t=_PRICE)
     problem = replace(_without_money(problem), periods=periods, carbon=carbon)
-    state = Incumbent(Task(problem, Goal(periods.probability), Restrictions(), solver), _GAP)
-
-    def now() -> Cleanest:
-        best_t = state.best.operation.co2_t[:, capped].max() if state.best else np.inf
-        return Cleanest(cap_t, state.bound / _PRICE, float(best_t))
-
-    state.report = lambda value, bound: None
-    state.enough = lambda: now().best_t <= cap_t or (until_proven and now().proven)
-    if kept is None:
-        search(state)
-    elif solved := state.run(kept):
-        state.adopt(solved.plan)
-        state.raise_bound(state.value)
-    return now()
+    task = Task(problem, Goal(periods.probability))
+    enough = _PRICE * (cap_t + 2e-4 * abs(cap_t) + 0.2) if until_proven else np.inf
+    # Where the mean is below the cap, the search can prove nothing more.
+    limits = Limits(
+        gap=_GAP, target=enough, most_steps=lambda value: np.inf if value > _PRICE * cap_t else 0
+    )
+    state = task.solve(solver, limits, None, kept=kept)
+    best_t = task.plan(state.best).operation.co2_t[:, capped].max() if state.best else np.inf
+    return Cleanest(cap_t, state.bound / _PRICE, float(best_t))
 
 
 def _without_money(problem: Problem) -> Problem:

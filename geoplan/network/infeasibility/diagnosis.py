@@ -9,11 +9,11 @@ import numpy as np
 
 from geoplan.core.solver import Solver
 from geoplan.network.formulation.algebra import Index
-from geoplan.network.formulation.cuts import SUPPORTED_RULES
-from geoplan.network.formulation.rules import RULES, rules_beyond
+from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
 from geoplan.network.infeasibility.facts import Facts, mw, whole
 from geoplan.network.infeasibility.limits import LIFTS, causes
+from geoplan.network.infeasibility.reduction import KNOWN_RULES
 from geoplan.network.infeasibility.shortage import (
     TRACE,
     Requirement,
@@ -50,8 +50,8 @@ class Diagnosis:
 
     def tell(self) -> Finding:
         proven, message = self._find()
-        rules = rules_beyond(self.problem, {*SUPPORTED_RULES, *LIFTS})
-        if unknown := [f"'{name}'" for name, rule in RULES.items() if rule in rules]:
+        rules = rules_beyond(self.problem, {*KNOWN_RULES, *LIFTS})
+        if unknown := [f"'{name}'" for name in rules]:
             message = message.replace("The limit is", "One limit may be").replace(_BY_A_HAIR, "")
             message += (
                 f"\nThe cause may also be the rule {' or '.join(unknown)}, which was not eased."

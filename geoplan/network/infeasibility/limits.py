@@ -16,7 +16,6 @@ from geoplan.network.infeasibility.shortage import (
     Requirement,
     UndecidedError,
     least_shortage,
-    within,
 )
 from geoplan.network.infeasibility.sums import has_gaps
 from geoplan.network.plan import Design
@@ -118,7 +117,7 @@ def causes(
     lifted = {name: changed for name in names if (changed := LIFTS[name](problem))}
     gains = dict.fromkeys(lifted, 0.0)
     for number, (name, changed) in enumerate(lifted.items()):
-        clock = within(solver, solver.seconds_left / min(len(lifted) - number, 2))
+        clock = solver.within(solver.seconds_left / min(len(lifted) - number, 2))
         design = kept and kept | Design.given(changed) if name == "closing plants" else kept
         with suppress(UndecidedError):
             if left := least_shortage(changed, design, requirement, clock):

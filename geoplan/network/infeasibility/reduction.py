@@ -6,11 +6,13 @@ from typing import Self
 import numpy as np
 
 from geoplan.network.formulation.algebra import SEASON, Index, select
-from geoplan.network.formulation.cuts import SUPPORTED_RULES
 from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.plan import Design
 from geoplan.network.problem import Places, Problem, Storage
 from gisdata.geodesy import Flags, Floats, Ints
+
+KNOWN_RULES = {"purchases", "intake", "stock", "capacities", "sales", "balances", "carbon caps"}
+"""Those that this package reasons about. With any other, it relies on the model alone."""
 
 
 def firm_rates(problem: Problem) -> Floats:  # future, phase, season, market
@@ -30,7 +32,7 @@ class Reduced:
     @classmethod
     def of(cls, problem: Problem, kept: Design | None, *, by_reach: bool) -> Self:
         supply, markets = problem.supply, problem.markets
-        if not by_reach or rules_beyond(problem, SUPPORTED_RULES):
+        if not by_reach or rules_beyond(problem, KNOWN_RULES):
             alone = [[market] for market in range(len(markets.ids))]
             return cls(problem, problem, kept or Design.everything(problem), alone)
         routes = np.hstack([np.isfinite(problem.direct.km), np.isfinite(problem.inbound.km)])

@@ -4,8 +4,6 @@ The model is the study's own, without its costs. The requirement's rows are made
 before it hold, and those after it are dropped. So the first that falls short is the one to report.
 """
 
-import copy
-import time
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -16,11 +14,10 @@ from geoplan.core.program import Program
 from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.algebra import Index
-from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.infeasibility.reduction import Reduced, firm_rates
 from geoplan.network.plan import Design
 from geoplan.network.problem import Problem
-from geoplan.network.solve.arcs import count_arcs, find_arcs
+from geoplan.network.program import Subprogram
 from gisdata.geodesy import Floats, Ints
 
 Requirement = Literal["capital", "load", "demand", "collection", "carbon"]
@@ -62,13 +59,6 @@ class Shortage:
         return self.bound > _PLAIN
 
 
-def within(solver: Solver, seconds: float) -> Solver:
-    """The same solver on a clock of its own."""
-    clock = copy.copy(solver)
-    clock.deadline = time.monotonic() + seconds
-    return clock
-
-
 def requirements(problem: Problem, kept: Design | None) -> list[Requirement]:
     """Those that the problem could miss, in order."""
     must_stand = bool((kept or Design.given(problem)).sites.any())
@@ -91,11 +81,9 @@ def least_shortage(
     if problem.collect_share == 1:  # as one row a year, and not an equation for each lot
         problem = replace(problem, collect_share=1 - 1e-12)
     small = Reduced.of(problem, kept, by_reach=requirement != "carbon")
-    if count_arcs(small.problem, small.scope) > MOST_ARCS:
-        raise UndecidedError
-    arcs = find_arcs(small.problem, small.scope, small.scope, None, depth=1)
-    formulation = formulate(small.problem, small.scope, arcs, Restrictions(), tighten=False)
+    formulation = formulate(small.problem, small.scope)
     program, rows, at = _elastic(formulation, kept, requirement)
+    columns = len(program.cost)
     slack, weight = _slacks(formulation.problem, requirement, at)
     sign = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
     shape = len(program.row_lower), len(weight)
@@ -109,12 +97,12 @@ def least_shortage(
         matrix=sparse.hstack([program.matrix, slacks], format="csc"),
     )
     options = {"mip_rel_gap": 1e-6, "mip_abs_gap": TRACE / 10, "mip_feasibility_tolerance": 1e-8}
-    found = within(solver, 0.7 * solver.seconds_left).solve_program(program, options=options)
+    found = solver.within(0.7 * solver.seconds_left).solve_program(program, options=options)
     if found.status == "infeasible":
         return None
     if found.values is None or found.bound <= TRACE / 2 < TRACE < found.objective:
         raise UndecidedError
-    missing = found.values[formulation.model.columns :][slack]
+    missing = found.values[columns:][slack]
     if requirement == "demand":
         at, missing, row = small.by_market(at, missing)
         slack = slack[row]
@@ -126,7 +114,17 @@ def _elastic(
 ) -> tuple[Program, Ints, Index]:
     """The programme without costs or later requirements; and the requirement's rows."""
     model, order = formulation.model, list(_ROWS)
-    (lower, upper, integer), (row_lower, row_upper) = model.column_limits(), model.row_limits()
+    whole = model.to_program(np.zeros(model.columns))
+    if whole.count_links(whole.is_total) > MOST_ARCS:
+        raise UndecidedError
+    base = whole.base
+    lower, upper, integer, row_lower, row_upper = (
+        base.lower,
+        base.upper,
+        base.integer,
+        base.row_lower,
+        base.row_upper,
+    )
     if kept is not None:
         known = ~np.isnan(values := formulation.values_of(kept))
         lower[known], upper[known], integer[known] = values[known], values[known], False
@@ -136,8 +134,13 @@ def _elastic(
             row_lower[family.numbers], row_upper[family.numbers] = -np.inf, np.inf
     own = [family for family in model.constraints if family.name in _ROWS[requirement]]
     at = {axis: np.concatenate([family.at[axis] for family in own]) for axis in own[0].axes}
-    cost = np.zeros(model.columns)
-    program = Program(cost, lower, upper, integer, model.matrix(), row_lower, row_upper)
+    part = Subprogram.of(whole, np.ones(model.columns, bool), whole.links(whole.is_total))
+    # A row with no variable in it may be the very one that falls short, so every row is kept.
+    inner = part.program.matrix
+    matrix = sparse.csc_array(
+        (inner.data, part.rows[inner.indices], inner.indptr), (model.rows, inner.shape[1])
+    )
+    program = replace(part.program, matrix=matrix, row_lower=row_lower, row_upper=row_upper)
     return program, np.concatenate([family.numbers for family in own]), at
 
 

@@ -7,8 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from geoplan.network.formulation import cuts
-from geoplan.network.infeasibility.reduction import firm_rates
+from geoplan.network.formulation import covers
+from geoplan.network.formulation.rules import rules_beyond
+from geoplan.network.infeasibility.reduction import KNOWN_RULES, firm_rates
 from geoplan.network.plan import Design
 from geoplan.network.problem import POWER, Places, Problem
 from gisdata.geodesy import Flags, Floats
@@ -55,7 +56,7 @@ class Year:
 
     @cached_property
     def needed_t(self) -> float:
-        return float(cuts.needed_t(self.problem)[self.future, self.phase])
+        return float(covers.needed_t(self.problem)[self.future, self.phase])
 
     @cached_property
     def demanded(self) -> Floats:  # season, product
@@ -121,7 +122,7 @@ class Year:
     def too_tight(self) -> list[str]:
         """The limits that leave no plan, whatever else is done."""
         problem, scope, depots = self.problem, self.scope, self.problem.depots
-        if not cuts.supports(problem):
+        if rules_beyond(problem, KNOWN_RULES):
             return []
         needed_t, demanded = _ROUNDING * self.needed_t, _ROUNDING * self.demanded
         depots_t = np.inf
@@ -132,7 +133,7 @@ class Year:
         else:
             size = room(problem.sites, scope.sites, problem.sites.max_intake_t).sum()
             demanded_too = np.False_
-        needed = _ROUNDING * cuts.needed_capacity(problem.future(self.future))[self.phase]
+        needed = _ROUNDING * covers.needed_capacity(problem.future(self.future))[self.phase]
         full = demanded_too or size < needed or depots_t < needed_t
         placed, gaps = scope.sites.any() and depots_t > 0, has_gaps(problem)
         stranded, cut_off = self.out_of_reach

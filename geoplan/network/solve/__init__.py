@@ -1,13 +1,10 @@
-"""Solving a network problem. Everything here but `milp` only makes that faster.
+"""Solves a study: one design for all its futures, and any front or alternatives.
 
-An accelerator that knows rules by itself has `supports`, which names them. With a rule that it does
-not know it stays valid, or stands aside.
+Each is one or more `Task`s, which `geoplan.network.search` solves.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
@@ -17,16 +14,13 @@ from geoplan.network.formulation.objective import Goal
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Decision, Design
 from geoplan.network.problem import Problem
+from geoplan.network.search import is_small, load_kernels
 from geoplan.network.solve.alternatives import find_alternatives
-from geoplan.network.solve.arcs import find_arcs
-from geoplan.network.solve.fixed_design import headroom
 from geoplan.network.solve.front import carbon_front
-from geoplan.network.solve.milp import typical_design
 from geoplan.network.solve.scenarios import NoPlanError, choose
-from geoplan.network.solve.search import is_small
 from geoplan.network.solve.task import Task
 
-__all__ = ["NoPlanError", "Request", "decide", "prepare", "with_headroom"]
+__all__ = ["NoPlanError", "Request", "decide", "prepare"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +38,11 @@ class Request:
 
 def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
     """Load the compiled loops before the solver's clock starts. The first run compiles them."""
-    if (request.kept is None or problem.periods.futures) and not is_small(problem):
+    task = Task(problem, Goal(problem.periods.probability))
+    if (request.kept is None or problem.periods.futures) and not is_small(task.program):
         with monitor.stage("preparing"):
             monitor.progress("the first run compiles the search, which takes some seconds")
-            from geoplan.network.solve.lagrangian.loading import load
-
-            load()
+            load_kernels()
 
 
 def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
@@ -64,32 +57,21 @@ def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
             return Restrictions()
         from geoplan.network.formulation.script import run_script  # Pyomo is slow to load
 
-        scope = Design.everything(own)
-        arcs = find_arcs(own, scope, typical_design(own, scope), None, depth=2)
-        whole = formulate(own, scope, arcs, Restrictions(), tighten=True)
-        return run_script(whole, request.customise, check_time, solver.monitor.warn)
+        return run_script(formulate(own), request.customise, check_time, solver.monitor.warn)
 
-    task = Task(
-        problem, Goal(problem.periods.probability), Restrictions(), solver, request.is_hopeless
-    )
+    task = Task(problem, Goal(problem.periods.probability), is_hopeless=request.is_hopeless)
     for own in map(problem.future, range(len(problem.periods.probability))):
         if request.kept is None and request.is_short(own):
             raise NoPlanError(own, None, proven=True, scripted=False)
     alternatives = request.alternatives if request.kept is None else 0
     share = 0.5 if request.front or alternatives else 1.0
-    decision, state = choose(task, restrict, regret=request.regret, kept=request.kept, share=share)
+    decision, task, state = choose(
+        task, restrict, solver, regret=request.regret, kept=request.kept, share=share
+    )
     if request.front:
-        front = carbon_front(state, request.kept, request.front, 0.5 if alternatives else 1.0)
+        front = carbon_front(task, state, request.kept, request.front, 0.5 if alternatives else 1.0)
         decision = replace(decision, front=front)
     if alternatives:
-        plans = find_alternatives(state, alternatives, request.within)
+        plans = find_alternatives(task, state, alternatives, request.within)
         decision = replace(decision, alternatives=plans)
     return decision
-
-
-def with_headroom(problem: Problem, decision: Decision, solver: Solver) -> Decision:
-    futures = map(problem.future, range(len(decision.headroom)))
-    return replace(
-        decision,
-        headroom=np.array([headroom(one, decision.plan.design, solver) for one in futures]),
-    )

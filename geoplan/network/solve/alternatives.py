@@ -8,16 +8,20 @@ import numpy as np
 from geoplan.core.story import count as counted
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Design, Plan
-from geoplan.network.solve.incumbent import ROUNDING, Incumbent, without_idle
-from geoplan.network.solve.search import is_small, search
+from geoplan.network.search import is_small
+from geoplan.network.search.incumbent import ROUNDING, Incumbent, Limits
+from geoplan.network.solve.operation import without_idle
+from geoplan.network.solve.scenarios import site_bounds
+from geoplan.network.solve.task import Task
 from gisdata.geodesy import Flags
 
-_STEPS_TO_FIND, _STEPS_TO_POLISH, _MOST_PADDED = 60, 24, 20
+_STEPS_TO_FIND, _STEPS_TO_POLISH, _MOST_PADDED = 12, 1, 40
+_EVER_OPEN = ("site_open", ())
 
 
-def find_alternatives(best: Incumbent, count: int, within: float) -> list[Plan]:
+def find_alternatives(task: Task, best: Incumbent, count: int, within: float) -> list[Plan]:
     assert best.best is not None
-    finder, plans = _Finder(best, within), list[Plan]()
+    finder, plans = _Finder(task, best, within), list[Plan]()
     while len(plans) < count and not best.solver.stopped:
         if (plan := finder.next(best.solver.seconds_left / (count - len(plans)))) is None:
             break
@@ -34,20 +38,20 @@ def find_alternatives(best: Incumbent, count: int, within: float) -> list[Plan]:
 
 
 class _Finder:
-    def __init__(self, best: Incumbent, within: float) -> None:
+    def __init__(self, task: Task, best: Incumbent, within: float) -> None:
         assert best.best is not None
-        self.best, self.exhaustive, self._least_shared = best, True, 0
-        self.limit = best.value + (within + ROUNDING) * best.scale(best.value)
-        self._candidates = ~best.problem.sites.existing
-        self._used = self._sites(best.best.design)
-        self._given = self._differing(best.task.given, self._used)
+        self.task, self.best, self.exhaustive, self._least_shared = task, best, True, 0
+        self.limit = best.value + (within + ROUNDING) * best.scale
+        self._candidates = ~task.problem.sites.existing
+        self._used = self._sites(task.design(best.best))
+        self._given = self._differing(task.given, self._used)
 
     def _sites(self, design: Design) -> Flags:
         return np.asarray(design.sites[-1] & self._candidates)
 
     def _differing(self, given: Restrictions, sites: Flags) -> Restrictions:
         flipped = np.where(sites, -1.0, 1.0) * self._candidates
-        return given.with_site_row(flipped, 1 - int(sites.sum()), np.inf)
+        return given.with_row({_EVER_OPEN: flipped}, 1 - int(sites.sum()), np.inf)
 
     def next(self, seconds: float) -> Plan | None:
         """Bisect on the number of sites shared. More are used each time, so it never falls."""
@@ -66,42 +70,47 @@ class _Finder:
 
     def _sharing(self, most: int, seconds: float) -> Plan | None:
         """The cheapest plan that can be found with at most so many of the sites used before."""
-        for _ in range(_MOST_PADDED):
-            state = self._search(most, seconds)
+        for tries in range(1, _MOST_PADDED + 1):
+            task, state = self._search(most, seconds)
             if state.best is None or state.value > self.limit:
                 self.exhaustive &= state.bound > self.limit - ROUNDING * abs(self.limit)
                 return None
-            sites = self._sites(state.best.design)
-            lean = self._sites(without_idle(state.problem, state.best))
-            if self.best.task.given or (lean == sites).all():
-                return state.best
-            # An earlier plan with a site that does nothing is no alternative.
-            self._given = self._differing(self._given, sites)
-        self.exhaustive = False
+            plan = task.plan(state.best)
+            sites = self._sites(plan.design)
+            lean = without_idle(task.problem, plan.design, plan.operation.amounts)
+            if self.task.given or (self._sites(lean) == sites).all():
+                return plan
+            # An earlier plan with a site that does nothing is no alternative. Other plants on the
+            # same sites may all run, so only this design is ruled out, unless that takes too long.
+            if is_small(task.program) and tries <= _MOST_PADDED // 2:
+                self._given = _without_design(self._given, task, plan.design)
+            else:
+                self._given, self.exhaustive = self._differing(self._given, sites), False
         return None
 
-    def _search(self, most: int, seconds: float) -> Incumbent:
-        task, sites = self.best.task, self.best.problem.sites
-        given, problem = (
-            self._given.with_site_row(self._used.astype(float), -np.inf, most),
-            task.problem,
-        )
+    def _search(self, most: int, seconds: float) -> tuple[Task, Incumbent]:
+        problem, sites = self.task.problem, self.task.problem.sites
+        given = self._given.with_row({_EVER_OPEN: self._used.astype(float)}, -np.inf, most)
         # Sites that are ruled out need not be looked at again.
-        allowed = sites.allowed & (self.best.site_bounds <= self.limit) & (most > 0 or ~self._used)
-        problem = replace(problem, sites=replace(sites, allowed=allowed | sites.forced))
-        state = Incumbent(
-            replace(task, problem=problem, given=given), self.best.gap, about="alternative"
+        allowed = sites.allowed & (site_bounds(self.task, self.best) <= self.limit)
+        allowed = (allowed & (most > 0 or ~self._used)) | sites.forced
+        task = replace(
+            self.task, problem=replace(problem, sites=replace(sites, allowed=allowed)), given=given
         )
-        state.patience, small = time.monotonic() + seconds, is_small(problem)
-        state.enough = lambda: (
-            state.bound > self.limit
-            or (
-                not small
-                and state.steps
-                >= (_STEPS_TO_POLISH if state.value <= self.limit else _STEPS_TO_FIND)
-            )
+        gap = self.best.limits.gap
+        limits = Limits(
+            gap=min(gap, 1e-6) if is_small(task.program) else gap,
+            patience=time.monotonic() + seconds,
+            target=self.limit + ROUNDING * abs(self.limit),
+            most_steps=lambda value: _STEPS_TO_POLISH if value <= self.limit else _STEPS_TO_FIND,
         )
-        if small:
-            state.gap = min(state.gap, 1e-6)
-        search(state)
-        return state
+        return task, task.solve(self.best.solver, limits, "alternative")
+
+
+def _without_design(given: Restrictions, task: Task, design: Design) -> Restrictions:
+    """A no-good cut: at least one choice must differ from this design's."""
+    problem, when = task.problem, ("phase",) * (len(design.sites) > 1)
+    new = ~problem.sites.existing, ~problem.plants.existing, ~problem.depots.existing
+    parts = zip(("site_open", "build", "depot_open"), design.parts, new, strict=True)
+    weights = {(name, when): np.where(flags, -1.0, 1.0) * own for name, flags, own in parts}
+    return given.with_row(weights, 1 - sum(int((w < 0).sum()) for w in weights.values()), np.inf)

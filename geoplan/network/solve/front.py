@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,31 +9,12 @@ from geoplan.core.fronts import Point, even_caps, trace_front
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.plan import Design, FrontPoint, Plan
 from geoplan.network.problem import Problem
-from geoplan.network.solve.incumbent import Incumbent
-from geoplan.network.solve.search import search
+from geoplan.network.search.incumbent import Incumbent, Limits
 from geoplan.network.solve.task import Task
 
 
 def mean_co2_t(problem: Problem, plan: Plan) -> float:
     return float((problem.periods.weight * plan.operation.co2_t).sum())
-
-
-def solve_at(
-    task: Task, carbon: dict[str, Any], starts: list[Design], kept: Design | None, seconds: float
-) -> Incumbent:
-    """The least mean net cost with some of the carbon keys changed."""
-    problem = replace(task.problem, carbon=replace(task.problem.carbon, **carbon))
-    task = replace(task, problem=problem, goal=Goal(problem.periods.probability))
-    state = Incumbent(task, task.solver.settings.gap, about="front, best")
-    state.patience = time.monotonic() + seconds
-    if kept is None:
-        for design in starts:
-            state.offer(design)
-        search(state)
-    elif solved := state.run(kept):
-        state.adopt(solved.plan)
-        state.raise_bound(state.value)
-    return state
 
 
 def prohibitive_price(problem: Problem, size: float) -> float:
@@ -53,34 +33,38 @@ def prohibitive_price(problem: Problem, size: float) -> float:
 
 
 def carbon_front(
-    best: Incumbent, kept: Design | None, count: int, share: float
+    task: Task, best: Incumbent, kept: Design | None, count: int, share: float
 ) -> list[FrontPoint]:
     """`count` plans under evenly spaced caps, or fewer where one plan serves several."""
     assert best.best is not None
-    task, solver, starts = best.task, best.solver, [best.best.design]
+    problem, solver, starts = task.problem, best.solver, [task.design(best.best)]
     end, left = time.monotonic() + solver.seconds_left * share, [count + 1]
 
-    def solve(price_per_t: float, cap_t: float) -> Incumbent:
+    def solve(price_per_t: float, cap_t: float) -> Point[Plan] | None:
+        """The least mean net cost at this price of carbon, and under this cap."""
         seconds, left[0] = (end - time.monotonic()) / max(left[0], 1), left[0] - 1
-        state = solve_at(
-            task, {"price_per_t": price_per_t, "max_mean_t": cap_t}, starts[::-1], kept, seconds
+        carbon = replace(problem.carbon, price_per_t=price_per_t, max_mean_t=cap_t)
+        own = replace(
+            task, problem=replace(problem, carbon=carbon), goal=Goal(problem.periods.probability)
         )
-        starts.extend([state.best.design] if state.best else [])
-        return state
-
-    def cheapest_under(cap_t: float) -> Point[Plan] | None:
-        state = solve(0.0, cap_t + 1e-9 * abs(cap_t) + 1e-7)
+        limits = Limits(gap=solver.settings.gap, patience=time.monotonic() + seconds)
+        if solver.stopped:
+            return None
+        state = own.solve(solver, limits, "front, best", starts=starts[::-1], kept=kept)
         if state.best is None:
             return None
-        amount = mean_co2_t(task.problem, state.best)
-        return Point(state.best, state.value, amount, state.bound, state.scale(state.value))
+        starts.append((plan := own.plan(state.best)).design)
+        return Point(plan, state.value, mean_co2_t(problem, plan), state.bound, state.scale)
+
+    def cheapest_under(cap_t: float) -> Point[Plan] | None:
+        return solve(0.0, cap_t + 1e-9 * abs(cap_t) + 1e-7)
 
     cheapest = cheapest_under(np.inf)
-    cleanest = solve(prohibitive_price(task.problem, best.size), np.inf).best
+    cleanest = solve(prohibitive_price(task.problem, best.size), np.inf)
     if cheapest is None or cleanest is None:
         points, complete = [cheapest] if cheapest else [], False
     else:
-        caps = even_caps(cheapest.amount, mean_co2_t(task.problem, cleanest), count)
+        caps = even_caps(cheapest.amount, cleanest.amount, count)
         tolerance = 1e-6 * max(map(abs, caps)) + 1e-6
         front = trace_front(
             cheapest_under,

@@ -10,15 +10,17 @@ import numpy as np
 
 from geoplan.core.bounds import checked_lower_bound
 from geoplan.core.result import Status
-from geoplan.network.formulation.cuts import needed_capacity
+from geoplan.core.solver import Solver
+from geoplan.network.formulation.covers import needed_capacity
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Decision, Design
 from geoplan.network.problem import Problem
-from geoplan.network.solve.incumbent import ROUNDING, Incumbent
-from geoplan.network.solve.milp import bound_shut_sites
-from geoplan.network.solve.search import is_small, search
+from geoplan.network.search import is_small, parameters
+from geoplan.network.search.incumbent import ROUNDING, Incumbent, Limits
+from geoplan.network.search.milp import probe
 from geoplan.network.solve.task import Task
+from gisdata.geodesy import Floats
 
 
 @dataclass(eq=False)
@@ -32,78 +34,120 @@ class NoPlanError(Exception):
     scripted: bool
 
 
+@dataclass(frozen=True)
+class _OwnPlan:
+    """What is known of one future alone."""
+
+    design: Design | None
+    value: float
+    bound: float
+    size: float
+    gap: float
+    late: bool
+
+
 def choose(
     task: Task,
     restrict: Callable[[Problem], Restrictions],
+    solver: Solver,
     *,
     regret: bool,
     kept: Design | None,
     share: float,
-) -> tuple[Decision, Incumbent]:
+) -> tuple[Decision, Task, Incumbent]:
     """`restrict` gives a script's constraints. Once it has a plan, it takes `share` of the time."""
-    problem, solver = task.problem, task.solver
-    gap, futures = solver.settings.gap, problem.periods.futures
-    end = time.monotonic() + solver.seconds_left * share
-    own = _own_plans(task, restrict, gap / 3, end) if futures else []
-    known = np.array([one.value for one in own])
+    problem, gap, futures = task.problem, solver.settings.gap, task.problem.periods.futures
+    end, own = time.monotonic() + solver.seconds_left * share, list[_OwnPlan]()
+    for number in range(len(futures)):
+        # The search for all futures together is about as hard as theirs one by one.
+        patience = time.monotonic() + (end - time.monotonic()) / (
+            len(futures) - number + (2 if kept is None else 0.5)
+        )
+        limits = Limits(gap=gap / 3 if regret else gap, patience=patience)
+        own.append(_own_plan(task, number, restrict, solver, limits))
+    known, bounds = (np.array([getattr(one, name) for one in own]) for name in ("value", "bound"))
     # A future cut short has no best cost to measure regret from, and no time is left to search.
     by_regret = regret and bool(own) and bool(np.isfinite(known).all())
     goal = Goal(problem.periods.probability, known if by_regret else None)
-    about = ("least regret" if by_regret else "least mean cost") if futures else "best"
-    state = Incumbent(replace(task, goal=goal, given=restrict(problem)), gap, about=about)
-    state.patience = end
-    if kept is None:
-        _start_from(state, own)
-        search(state)
-    elif solved := state.run(kept, finish=True):
-        state.adopt(solved.plan)
-        state.raise_bound(state.value)
-    else:
-        raise NoPlanError(problem, kept, proven=True, scripted=bool(state.task.given))
-    if state.best is None:
-        _fail(state)
-    if kept is None and is_small(problem):
-        bound_shut_sites(state)
-    return _decision(state, own, regret=regret and bool(own)), state
-
-
-def _start_from(state: Incumbent, own: list[Incumbent]) -> None:
-    """The futures' own plans are first plans, and their bounds give a first bound."""
-    goal, bounds = state.task.goal, np.array([one.bound for one in own])
-    for one in sorted(own, key=lambda one: -needed_capacity(one.problem).max()):
-        if one.best and not (state.best and state.solver.stopped):
-            state.offer(one.best.design, finish=state.best is None)
-    if goal.best_costs is not None:  # what is unsure in the best costs takes its share of the gap
-        unsure = float((goal.best_costs - bounds).max()) / state.scale(0)
-        state.gap = max(state.gap - unsure, state.gap / 3)
     if own:
-        state.raise_bound(goal.of(bounds))
+        goal = replace(goal, least_value=goal.of(bounds))
+    if by_regret:  # what is unsure in the best costs takes its share of the gap
+        size = max(float(goal.weights @ np.maximum(np.abs(known), [one.size for one in own])), 1)
+        gap = max(gap - float((known - bounds).max()) / size, gap / 3)
+    about = ("least regret" if by_regret else "least mean cost") if futures else "best"
+    task = replace(task, goal=goal, given=restrict(problem))
+    order = np.argsort(
+        [-needed_capacity(problem.future(n)).max() for n in range(len(own))], kind="stable"
+    )
+    starts = [design for n in order if (design := own[n].design) is not None]
+    limits = Limits(gap=gap, patience=end, explain=True)
+    state = task.solve(solver, limits, about, starts=starts, kept=kept)
+    if state.best is None:
+        _fail(task, state, kept)
+    if kept is None and is_small(task.program):
+        opened = task.formulation.choices.sites
+        last = opened.only(
+            (opened["phase"] == len(problem.periods.phase_weight) - 1)
+            & ~problem.sites.existing[opened["site"]]
+        )
+        probe(state, last.column[state.best.point.values[last.column] < 0.5])
+    return _decision(task, state, own, regret=regret and bool(own)), task, state
 
 
-def _decision(state: Incumbent, own: list[Incumbent], *, regret: bool) -> Decision:
-    plan, solver, gap = state.best, state.solver, state.solver.settings.gap
-    assert plan is not None
+def site_bounds(task: Task, state: Incumbent) -> Floats:  # site
+    """For each site, a bound on the plans that open it."""
+    opened, bounds = task.formulation.choices.sites, np.full(len(task.problem.sites.ids), np.inf)
+    np.minimum.at(bounds, opened["site"], -np.inf)
+    last = opened.only(opened["phase"] == len(task.problem.periods.phase_weight) - 1)
+    bounds[last["site"]] = state.bound_with[last.column]
+    return bounds
+
+
+def _own_plan(
+    task: Task,
+    number: int,
+    restrict: Callable[[Problem], Restrictions],
+    solver: Solver,
+    limits: Limits,
+) -> _OwnPlan:
+    if solver.stopped:
+        return _OwnPlan(None, math.inf, -math.inf, 1, math.inf, late=True)
+    problem = task.problem.future(number)
+    task = replace(task, problem=problem, goal=Goal(np.ones(1)), given=restrict(problem))
+    state = task.solve(solver, limits, f"future {problem.periods.futures[0]}, best")
+    if state.best is None and not solver.stopped:
+        _fail(task, state, None)
+    design = task.design(state.best) if state.best else None
+    return _OwnPlan(
+        design, state.value, state.bound, state.size, state.gap, state.seconds_left <= 0
+    )
+
+
+def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool) -> Decision:
+    solver, gap = state.solver, state.solver.settings.gap
+    assert state.best is not None
+    plan = task.plan(state.best, solver.with_grace(parameters.GRACE_S / 2))
     costs, value, bound = plan.operation.net_cost, state.value, state.bound
     pairs = list(zip(own, costs.tolist(), strict=False))
     best_costs = np.array([min(one.value, cost) for one, cost in pairs])
     best_bounds = np.array(
         [
-            checked_lower_bound(one.bound, min(one.value, cost), max(one.size, state.size, 1))
+            checked_lower_bound(one.bound, min(one.value, cost), max(one.size, state.size))
             for one, cost in pairs
         ]
     )
-    extra = np.maximum(state.site_bounds - value, 0)
+    extra = np.maximum(site_bounds(task, state) - value, 0)
     if regret:  # the true best costs lie between what is known and its bounds
         value, bound = float((costs - best_bounds).max()), max(bound, 0.0)
-        if state.task.goal.best_costs is None:  # the search was on the mean
+        if task.goal.best_costs is None:  # the search was on the mean
             bound, extra = 0.0, np.zeros_like(extra)
-    extra[~Design.everything(state.problem).sites[-1]] = np.inf
+    extra[~Design.everything(task.problem).sites[-1]] = np.inf
     extra[plan.design.sites.any(axis=0)] = 0
 
-    proven, limited = max(value - bound, 0) / state.scale(state.value), solver.settings.time_limit_s
+    proven = max(value - bound, 0) / state.scale
     status: Status = "optimal"
-    if max([proven, *(one.proven_gap() for one in own)]) > gap + ROUNDING:
-        late = limited and any(one.seconds_left <= 0 for one in (state, *own))
+    if max([proven, *(one.gap for one in own)]) > gap + ROUNDING:
+        late = state.seconds_left <= 0 or any(one.late for one in own)
         status = solver.stopped or ("time_limit" if late else "feasible")
     return Decision(
         plan=plan,
@@ -113,9 +157,7 @@ def _decision(state: Incumbent, own: list[Incumbent], *, regret: bool) -> Decisi
         headroom=np.full(len(costs), np.nan),
         least_extra_cost=extra,
         own_designs=[
-            one.best.design
-            if one.best and one.value <= cost + ROUNDING * abs(cost)
-            else plan.design
+            one.design if one.design and one.value <= cost + ROUNDING * abs(cost) else plan.design
             for one, cost in pairs
         ],
         best_costs=best_costs,
@@ -123,26 +165,7 @@ def _decision(state: Incumbent, own: list[Incumbent], *, regret: bool) -> Decisi
     )
 
 
-def _own_plans(
-    task: Task, restrict: Callable[[Problem], Restrictions], gap: float, end: float
-) -> list[Incumbent]:
-    """Each future's best plan, found in an equal share of the time that is left."""
-    states, names = [], task.problem.periods.futures
-    for number, name in enumerate(names):
-        problem = task.problem.future(number)
-        own = replace(task, problem=problem, goal=Goal(np.ones(1)), given=restrict(problem))
-        states.append(state := Incumbent(own, gap, about=f"future {name}, best"))
-        now = time.monotonic()
-        state.patience = now + (end - now) / (len(names) - number + 1)
-        search(state)
-        if state.best is None and not task.solver.stopped:
-            _fail(state)
-    return states
-
-
-def _fail(state: Incumbent) -> NoReturn:
+def _fail(task: Task, state: Incumbent, kept: Design | None) -> NoReturn:
     if state.bound < math.inf and state.solver.stopped:
         state.solver.give_up()
-    raise NoPlanError(
-        state.problem, None, proven=state.bound == math.inf, scripted=bool(state.task.given)
-    )
+    raise NoPlanError(task.problem, kept, proven=state.bound == math.inf, scripted=bool(task.given))

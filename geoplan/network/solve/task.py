@@ -1,19 +1,139 @@
-"""One minimisation: its problem, its goal, and any constraints from outside the study."""
+"""One minimisation of a study: its programme, and how a design is completed under it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
 
 from geoplan.core.solver import Solver
-from geoplan.network.formulation.objective import Goal
+from geoplan.network.formulation import Formulation, formulate
+from geoplan.network.formulation.objective import Goal, level, to_program, total_cost
 from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
+from geoplan.network.program import NetworkProgram, row_groups
+from geoplan.network.search import parameters, search
+from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
+from geoplan.network.search.linear import best_operation
+from geoplan.network.solve.operation import amounts_in, operation_of, without_idle
+from gisdata.geodesy import Floats, Ints
 
 
 @dataclass(frozen=True)
 class Task:
     problem: Problem
     goal: Goal
-    given: Restrictions
-    solver: Solver
+    given: Restrictions = field(default_factory=Restrictions)
     is_hopeless: Callable[[Problem, Solver], bool] = lambda problem, solver: False
     """A quick proof that a problem has no plan, for when the first tries find none."""
+
+    @cached_property
+    def formulation(self) -> Formulation:
+        return formulate(self.problem, given=self.given)
+
+    @cached_property
+    def program(self) -> NetworkProgram:
+        return to_program(self.formulation.model, self.problem, self.goal)
+
+    @cached_property
+    def _accounts(self) -> tuple[Floats, Floats]:  # future, column
+        model = self.formulation.model
+        return total_cost(model, self.problem), level(model, self.problem, "revenue")
+
+    @cached_property
+    def _operating(self) -> tuple[NetworkProgram, Floats, bool]:
+        """The programme in which a design runs, its futures' weights, and whether a row joins them.
+
+        Each future runs at its own best, whatever it weighs, unless a row joins it to another.
+        """
+        model, ones = self.formulation.model, np.ones_like(self.goal.weights)
+        if len(ones) == 1 and self.goal.best_costs is None:
+            return self.program, self.goal.weights, False
+        program = to_program(model, self.problem, Goal(ones))
+        free = ~(program.is_design | program.is_count) & (program.base.lower < program.base.upper)
+        matrix = program.base.matrix[:, free]
+        if (row_groups(matrix, program.scenario[free])[matrix.indices] >= 0).all():
+            return program, ones, False
+        weights = np.maximum(self.goal.weights, 1e-6)
+        return to_program(model, self.problem, Goal(weights)), weights, True
+
+    def solve(
+        self,
+        solver: Solver,
+        limits: Limits,
+        about: str | None,
+        *,
+        starts: Iterable[Design] = (),
+        kept: Design | None = None,
+    ) -> Incumbent:
+        """Search from some designs, or only run the one that is `kept`."""
+        state = Incumbent(self.program, self._complete_lean, solver, limits, about)
+        state.raise_bound(self.goal.least_value)
+        clock = solver.with_grace(parameters.GRACE_S)
+        if kept is not None:
+            state.offer(self.complete(self.formulation.values_of(kept), clock, None))
+            if state.best or not clock.stopped:
+                state.raise_bound(state.value)
+            return state
+        for design in starts:
+            if not (state.best and state.done):
+                values = self.formulation.values_of(design)
+                state.offer(self._complete_lean(values, solver if state.best else clock, None))
+        search(state, lambda: self.is_hopeless(self.problem, solver))
+        return state
+
+    def complete(self, values: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
+        """The best plan with these values of the integer variables, where they are not NaN."""
+        (program, _, joined), best_costs = self._operating, self.goal.best_costs
+        (cost, revenue), values = self._accounts, values[: self.formulation.model.columns]
+        if joined and best_costs is not None:
+            # The greatest regret leaves the other futures free to waste, so they are solved again.
+            least = best_operation(self.program, np.append(values, np.nan), solver, likely)
+            if least is None:
+                return None
+            base = self.program.base
+            upper = np.append(base.upper[:-1], least.values[-1] + 1e-6)
+            base = replace(base, cost=np.append(program.base.cost, 0), upper=upper)
+            program, values = replace(self.program, base=base), np.append(values, np.nan)
+        if (point := best_operation(program, values, solver, likely)) is None:
+            return None
+        own = point.values[: cost.shape[1]]
+        costs, sales, weights = cost @ own, revenue @ own, self.goal.weights
+        value, size = (
+            self.goal.of(costs - sales),
+            max(abs(float(weights @ costs)), float(weights @ sales)),
+        )
+        if best_costs is not None:
+            size = max(float(weights @ np.abs(best_costs)), size if sales.any() else 0.0)
+            regret = max(value, self.goal.least_value) / self.program.base.cost[-1]
+            point = replace(point, values=np.append(own, regret))
+        return Candidate(point, value, size)
+
+    def _complete_lean(
+        self, values: Floats, solver: Solver, likely: Ints | None
+    ) -> Candidate | None:
+        """The same, less what it leaves idle. A search may leave that in where it costs little."""
+        if (found := self.complete(values, solver, likely)) is None:
+            return None
+        design = self.design(found)
+        lean = without_idle(self.problem, design, amounts_in(self.formulation, found.point))
+        if lean.key == design.key:
+            return found
+        better = self.complete(self.formulation.values_of(lean), solver, found.point.links)
+        return better if better and better.value <= found.value + 1e-12 * found.size else found
+
+    def design(self, found: Candidate) -> Design:
+        return self.formulation.design_in(found.point.values)
+
+    def plan(self, found: Candidate, solver: Solver | None = None) -> Plan:
+        """With a solver, its marginal prices are exactly those of one more unit."""
+        program, weights, _ = self._operating
+        point = replace(found.point, values=found.point.values[: len(program.facility)])
+        rows, exact = len(program.base.row_lower), solver
+        if point.duals is not None and len(point.duals) > rows:  # regret has a price of its own
+            point, exact = replace(point, duals=point.duals[:rows]), None
+        operation = operation_of(
+            self.formulation, program, point, weights, exact, trim=not self.given.on_flows
+        )
+        return Plan(self.design(found), operation)

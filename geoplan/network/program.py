@@ -1,0 +1,436 @@
+"""A mixed-integer programme whose millions of link variables are never written out.
+
+A link's column is the sum of a few *totals*: what leaves its tail, what reaches its head, and sums
+such as tonne-kilometres. The matrix holds a column for each total, and none for a link. So a link
+costs no more memory than its entry in a table of distances, until a solver asks for it.
+
+This is all that the search knows of a study. The formulation also says which *facility*, such as a
+site, each column belongs to. That is only a hint: any grouping gives true bounds. Whatever else the
+search relies on is derived here from the rows themselves, so a new rule cannot make it false.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geoplan.core.program import Program
+from gisdata.geodesy import Flags, Floats, Ints
+
+_PROPAGATION_PASSES = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    """The links of one commodity from some origins to some destinations.
+
+    They are numbered from `first`, by layer, origin and destination. There is one layer, unless
+    the links of several seasons share a `limit`.
+    """
+
+    first: int
+    tails: Ints  # layer, origin: the column of what leaves, or -1
+    heads: Ints  # layer, destination: the column of what arrives, or -1
+    routed: Flags  # origin, destination
+    weighted: tuple[tuple[Ints, Floats], ...]
+    """Further totals: their column in each layer, and each link's weight in them."""
+    limit: Floats | None = None  # layer, origin
+    """A claim that an origin's totals, each over its limit, add up to at most 1. It is checked."""
+    proven: bool = False
+    """Whether that claim needs no check."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.tails), self.tails.shape[1], self.heads.shape[1]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution."""
+
+    values: Floats  # column, with the totals
+    links: Ints
+    """Those that carry something, in ascending order."""
+    flows: Floats
+    duals: Floats | None = None  # row
+
+
+@dataclass(frozen=True)
+class NetworkProgram:
+    base: Program
+    is_total: Flags  # column
+    is_count: Flags  # column: an integer that only adds up other integers
+    facility: Ints  # column; -1 for none
+    scenario: Ints  # column; -1 for none
+    blocks: tuple[Block, ...]
+    named_links: Ints
+    """Links that some row names one by one, in ascending order."""
+    named_totals: Any  # column, named link: sparse
+
+    @cached_property
+    def is_design(self) -> Flags:
+        return np.asarray(self.base.integer & (self.facility >= 0))
+
+    @cached_property
+    def presolved(self) -> Program:
+        """The programme with its fixed continuous columns moved to the rows' limits."""
+        base = self.base
+        fixed = (base.lower == base.upper) & ~base.integer
+        used = base.matrix @ np.where(fixed, base.lower, 0)
+        matrix = sparse.csc_array(base.matrix @ sparse.diags_array(1.0 * ~fixed))
+        matrix.eliminate_zeros()
+        return replace(
+            base, matrix=matrix, row_lower=base.row_lower - used, row_upper=base.row_upper - used
+        )
+
+    @cached_property
+    def implied_upper(self) -> Floats:  # column
+        return propagate_bounds(self.presolved)
+
+    @cached_property
+    def demands(self) -> tuple[Ints, Floats]:  # column
+        """For each total, a covering row that it helps to meet, and the flow that meets it alone.
+
+        A covering row has only a lower limit, and no term that can be negative. Where there is
+        none, the row is -1 and the flow is infinite.
+        """
+        program, entries = self.presolved, self.presolved.matrix.tocoo()
+        covering = (program.row_lower > 0) & np.isinf(program.row_upper)
+        covering[entries.row[(entries.data < 0) | (program.lower[entries.col] < 0)]] = False
+        kept = covering[entries.row] & self.is_total[entries.col]
+        row, column = entries.row[kept], entries.col[kept]
+        flow = program.row_lower[row] / entries.data[kept]
+        order = np.argsort(-flow)  # the least is written last
+        rows, flows = np.full(len(program.cost), -1), np.full(len(program.cost), np.inf)
+        rows[column[order]], flows[column[order]] = row[order], flow[order]
+        return rows, flows
+
+    @cached_property
+    def row_facility(self) -> Ints:  # row
+        """The facility to which all of a row's columns belong, or -1."""
+        return row_groups(self.presolved.matrix, self.facility)
+
+    @cached_property
+    def gate(self) -> Ints:  # column
+        """The design variable without which each column is 0, or -1.
+
+        It is found by probing (Savelsbergh, 1994): one variable of every facility is set to 0 at a
+        time, and the facilities' own rows show what follows. Of several gates, the one that closes
+        the fewest columns is the strongest.
+        """
+        own, program = self.row_facility >= 0, self.presolved
+        limits = {name: getattr(program, name)[own] for name in ("row_lower", "row_upper")}
+        program = replace(program, matrix=program.matrix[own], **limits)
+        design = np.flatnonzero(self.is_design & (program.upper <= 1) & (program.lower >= 0))
+        turn, count = ranks(self.facility[design], design), self.facility.max(initial=0) + 2
+        gate, closed = np.full(len(program.cost), -1), np.full(len(program.cost), np.inf)
+        positive = (propagate_bounds(program) > 0) & (program.lower == 0) & ~program.integer
+        for number in range(turn.max(initial=-1) + 1):
+            probed, upper = design[turn == number], program.upper.copy()
+            upper[probed[program.lower[probed] == 0]] = 0
+            shut = np.flatnonzero(positive & (propagate_bounds(replace(program, upper=upper)) == 0))
+            by_facility = np.full(count, -1)
+            by_facility[self.facility[probed]] = probed
+            size = np.bincount(self.facility[shut], minlength=count)[self.facility[shut]]
+            shut, size = shut[size < closed[shut]], size[size < closed[shut]]
+            gate[shut], closed[shut] = by_facility[self.facility[shut]], size
+        return gate
+
+    @cached_property
+    def limits(self) -> dict[int, Floats]:
+        """By a block's `first`, its `limit` as far as the rows prove it.
+
+        The proof adds up each origin's balances, each over its limit. If a term that is left could
+        be negative, the limit grows by the most that this can be.
+        """
+        program = self.presolved
+        proven = {
+            one.first: one.limit for one in self.blocks if one.proven and one.limit is not None
+        }
+        claims = [one for one in self.blocks if one.limit is not None and not one.proven]
+        if not claims:
+            return proven
+        entries, rows = program.matrix.tocoo(), program.matrix.tocsr()
+        order = np.flatnonzero((entries.data > 0) & np.isfinite(program.row_upper)[entries.row])
+        order = order[np.argsort(-np.diff(rows.indptr)[entries.row[order]], kind="stable")]
+        balance, weight = np.zeros(len(program.cost), np.intp), np.zeros(len(program.cost))
+        balance[entries.col[order]] = entries.row[order]  # the shortest row is written last
+        weight[entries.col[order]] = 1 / entries.data[order]
+        for block in claims:
+            assert block.limit is not None
+            layer, origin = np.nonzero(block.tails >= 0)
+            tails, shape = block.tails[layer, origin], (block.shape[1], rows.shape[0])
+            weights = weight[tails] / block.limit[layer, origin]
+            summing = sparse.csr_array((weights, (origin, balance[tails])), shape=shape)
+            left = (summing @ rows).tocoo()
+            most = summing @ np.nan_to_num(program.row_upper, posinf=0)
+            size = (summing @ abs(rows)).tocsr()[left.row, left.col] if left.nnz else left.data
+            term = np.abs(left.data) > 1e-12 * size
+            least = np.where(left.data < 0, self.implied_upper[left.col], program.lower[left.col])
+            most -= np.bincount(left.row[term], left.data[term] * least[term], len(most))
+            most[origin[weights == 0]] = np.inf
+            # Where the claim fails, each of the layers' own bounds still holds.
+            apart = len(block.tails) * np.append(self.implied_upper, 0)[block.tails]
+            proven[block.first] = np.where(most < 2, block.limit * np.minimum(most, 2), apart)
+        return proven
+
+    def usable(self, upper: Floats) -> Flags:
+        """The columns that may be positive under these upper bounds."""
+        return np.asarray((upper > 0) & np.append(upper > 0, True)[self.gate])
+
+    def count_links(self, usable: Flags) -> int:
+        usable, count = np.append(usable, False), 0
+        for block in self.blocks:
+            tails, heads = usable[block.tails], usable[block.heads]
+            routed = block.routed if heads.any(0).all() else block.routed[:, heads.any(0)]
+            count += int(tails.sum(axis=0) @ np.count_nonzero(routed, axis=1))
+        return count
+
+    def links(self, usable: Flags) -> Ints:
+        """Every link between usable totals, in ascending order."""
+        usable, found = np.append(usable, False), [np.zeros(0, np.intp)]
+        for block in self.blocks:
+            for layer, ends in enumerate(zip(block.tails, block.heads, strict=True)):
+                origins, destinations = (np.flatnonzero(usable[end]) for end in ends)
+                origin, destination = np.nonzero(block.routed[np.ix_(origins, destinations)])
+                _, height, width = block.shape
+                start = block.first + (layer * height + origins) * width
+                found.append(start[origin] + destinations[destination])
+        return np.concatenate(found)
+
+    def incidence(self, links: Ints) -> tuple[Any, Ints, Ints]:
+        """Each link's part in each total, as a sparse column; and its tail and its head."""
+        width = 2 + max((len(block.weighted) for block in self.blocks), default=0)
+        columns, weights = np.zeros((len(links), width), np.int32), np.zeros((len(links), width))
+        weights[:, :2] = 1
+        for block, part, layer, origin, destination in locate(self.blocks, links):
+            columns[part, 0] = block.tails[layer, origin]
+            columns[part, 1] = block.heads[layer, destination]
+            for number, (totals, table) in enumerate(block.weighted, 2):
+                columns[part, number] = totals[layer]
+                weights[part, number] = table[origin, destination]
+        starts, shape = np.arange(len(links) + 1) * width, (len(self.base.cost), len(links))
+        matrix = sparse.csc_array((weights.ravel(), columns.ravel(), starts), shape=shape)
+        tails, heads = columns[:, 0].astype(np.intp), columns[:, 1].astype(np.intp)
+        return self.with_named_totals(matrix, links), tails, heads
+
+    def with_named_totals(self, incidence: Any, links: Ints) -> Any:
+        if not len(self.named_links):
+            return incidence
+        found = find_sorted(links, self.named_links)
+        named = np.flatnonzero(found >= 0)
+        shape = len(self.named_links), len(links)
+        chosen = sparse.csc_array((np.ones(len(named)), (found[named], named)), shape=shape)
+        totals = self.named_totals @ chosen
+        totals.resize(incidence.shape)
+        return incidence + totals
+
+
+def locate(blocks: Sequence[Block], links: Ints) -> Iterator[tuple[Block, slice, Ints, Ints, Ints]]:
+    """For links in ascending order: each block, its part of them, and their positions in it."""
+    for block in blocks:
+        start, end = np.searchsorted(links, (block.first, block.first + math.prod(block.shape)))
+        if end > start:
+            layer, origin, destination = np.unravel_index(
+                links[start:end] - block.first, block.shape
+            )
+            yield block, slice(start, end), layer, origin, destination
+
+
+def ends_of(blocks: Sequence[Block], links: Ints) -> tuple[Flags, Ints, Ints]:
+    """Which of the links are in these blocks, and the columns of their tails and their heads."""
+    tails, heads = np.full((2, len(links)), -1)
+    for block, part, layer, origin, destination in locate(blocks, links):
+        tails[part], heads[part] = block.tails[layer, origin], block.heads[layer, destination]
+    return tails >= 0, tails[tails >= 0], heads[tails >= 0]
+
+
+def find_sorted(wanted: Ints, among: Ints) -> Ints:
+    """Where each wanted number is in an ascending array, or -1."""
+    if not len(among):
+        return np.full(len(wanted), -1, np.intp)
+    found = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
+    return np.where(among[found] == wanted, found, -1)
+
+
+def propagate_bounds(program: Program) -> Floats:
+    """The upper bounds that the rows imply (Savelsbergh, 1994).
+
+    A term is at most its row's limit less the least that the other terms can be. Every feasible
+    solution keeps these bounds, whatever the objective.
+    """
+    entries, lower, upper = program.matrix.tocoo(), program.lower, program.upper.copy()
+    limit = np.append(program.row_upper, -program.row_lower)
+    row = np.append(entries.row, entries.row + len(program.row_upper))
+    kept = np.isfinite(limit)[row]
+    row, column = row[kept], np.tile(entries.col, 2)[kept]
+    weight = np.append(entries.data, -entries.data)[kept]
+    rising, falling = weight > 0, weight < 0
+    limit = limit - np.bincount(row[rising], (weight * lower[column])[rising], len(limit))
+    rising &= np.isfinite(lower[column])
+    bounded, by_row, by_weight = column[rising], row[rising], weight[rising]
+    relief = sparse.csr_array(
+        (-weight[falling], (row[falling], column[falling])), shape=(len(limit), len(upper))
+    )
+    for _ in range(_PROPAGATION_PASSES):
+        before = upper.copy()
+        np.minimum.at(upper, bounded, lower[bounded] + (limit + relief @ upper)[by_row] / by_weight)
+        upper = np.maximum(upper, lower)
+        if (upper == before).all():
+            break
+    return upper
+
+
+def row_groups(matrix: Any, group: Ints) -> Ints:
+    """For each row, the group of all its columns, or -1 if they are of several."""
+    entries = matrix.tocoo()
+    least, most = np.full(matrix.shape[0], group.max(initial=0) + 1), np.full(matrix.shape[0], -1)
+    np.minimum.at(least, entries.row, group[entries.col])
+    np.maximum.at(most, entries.row, group[entries.col])
+    return np.where(least == most, most, -1)
+
+
+def ranks(group: Ints, cost: Floats | Ints) -> Ints:
+    """For each member, the number of cheaper ones in its group."""
+    if not len(group):
+        return np.zeros(0, np.intp)
+    order = np.argsort(group + (cost - cost.min()) / (2 * (float(np.ptp(cost)) or 1.0)))
+    sizes, rank = np.bincount(group), np.empty(len(group), np.intp)
+    rank[order] = np.arange(len(group))
+    return np.asarray(rank - (sizes.cumsum() - sizes)[group])
+
+
+@dataclass(frozen=True)
+class Subprogram:
+    """An ordinary programme of some columns and then some links. All else is held."""
+
+    whole: NetworkProgram
+    program: Program
+    columns: Ints
+    links: Ints
+    rows: Ints
+    held: Point
+    incidence: Any
+    tails: Ints
+    heads: Ints
+    violated: bool
+    """Whether what is held breaks a row in which nothing is free."""
+
+    @classmethod
+    def of(
+        cls, whole: NetworkProgram, free: Flags, links: Ints, held: Point | None = None
+    ) -> "Subprogram":
+        """`held` has 0 for what is free. Without it, all else is at its lower bound."""
+        base, columns = whole.base, np.flatnonzero(free & ~whole.is_total)
+        if held is None:
+            held = Point(np.where(free, 0, base.lower), links[:0], np.zeros(0))
+        incidence, tails, heads = whole.incidence(links)
+        matrix = sparse.hstack([base.matrix[:, columns], base.matrix @ incidence], format="csc")
+        used = base.matrix @ held.values
+        lower, upper = base.row_lower - used, base.row_upper - used
+        kept = np.bincount(matrix.indices, minlength=len(used)) > 0
+        shape, renumbered = (int(kept.sum()), matrix.shape[1]), kept.cumsum() - 1
+        program = Program(
+            np.append(base.cost[columns], base.cost @ incidence),
+            np.append(base.lower[columns], np.zeros(len(links))),
+            np.append(base.upper[columns], np.full(len(links), np.inf)),
+            np.append(base.integer[columns], np.zeros(len(links), bool)),
+            sparse.csc_array((matrix.data, renumbered[matrix.indices], matrix.indptr), shape=shape),
+            lower[kept],
+            upper[kept],
+            base.offset + float(base.cost @ held.values),
+        )
+        excess = np.maximum(lower, -upper) - 1e-9 * np.abs(used)
+        violated, rows = bool((excess[~kept] > 1e-7).any()), np.flatnonzero(kept)
+        return cls(whole, program, columns, links, rows, held, incidence, tails, heads, violated)
+
+    def point(self, solution: Floats, duals: Floats | None = None) -> Point:
+        values, held = self.held.values.copy(), self.held
+        values[self.columns] = solution[: len(self.columns)]
+        flows = solution[len(self.columns) :][: len(self.links)]
+        values += self.incidence @ flows
+        used = np.flatnonzero(flows)
+        links, position = np.unique(np.append(self.links[used], held.links), return_inverse=True)
+        flows = np.bincount(position, np.append(flows[used], held.flows), len(links)).astype(float)
+        if duals is None:
+            return Point(values, links, flows)
+        every = np.zeros(len(self.whole.base.row_lower))
+        every[self.rows] = duals[: len(self.rows)]
+        return Point(values, links, flows, every)
+
+    def solution(self, point: Point) -> Floats:
+        """A point's values of these columns and links."""
+        flows = np.append(point.flows, 0)[find_sorted(self.links, point.links)]
+        return np.append(point.values[self.columns], flows)
+
+    def near(self, count: int) -> Flags:
+        """The links that are among the `count` cheapest at either of their ends."""
+        cost = self.program.cost[len(self.columns) :][: len(self.links)]
+        return np.asarray((ranks(self.tails, cost) < count) | (ranks(self.heads, cost) < count))
+
+    def variable_upper_bounds(self, among: Flags) -> tuple[Any, Ints]:
+        """Rows `flow - bound * gate <= 0` for some links, and the covering row that each eases.
+
+        They forbid no solution, and keep a facility that is only partly open from taking all of
+        its nearest supply (Balinski, 1965). The bound is the most that the link's other end can
+        carry. Where that end has a demand, the bound is the demand, and the row holds only up to
+        the surplus of that covering row; for the other rows this is -1.
+        """
+        whole, chosen = self.whole, np.flatnonzero(among)
+        room = np.maximum(whole.implied_upper - self.held.values, 0)
+        demand_rows, demands = whole.demands
+        limit, pair = np.full(len(chosen), np.inf), self.links[chosen]
+        for block, part, layer, origin, _ in locate(whole.blocks, self.links[chosen]):
+            if block.limit is not None:
+                limit[part] = whole.limits[block.first][layer, origin]
+                pair[part] -= layer * block.routed.size
+        parts, eased, width = [], [], len(self.program.cost)
+        ends = self.tails[chosen], self.heads[chosen]
+        for own, far in (ends, ends[::-1]):
+            gate = find_sorted(whole.gate[own], self.columns)
+            unmet = np.maximum(demands[far] - self.held.values[far], 0)
+            bound = np.where(np.isfinite(limit), limit, np.minimum(room[far], unmet))
+            kept = np.flatnonzero((gate >= 0) & (bound > 0) & (bound < room[own]))
+            _, first, row = np.unique(pair[kept], return_index=True, return_inverse=True)
+            first = kept[first]
+            entries = np.append(bound[first][row] / bound[kept], -bound[first])
+            at = np.append(row, np.arange(len(first)))
+            columns = np.append(len(self.columns) + chosen[kept], gate[first])
+            parts.append(sparse.csr_array((entries, (at, columns)), shape=(len(first), width)))
+            by_demand = np.isinf(limit) & (unmet < room[far])
+            eased.append(np.where(by_demand, demand_rows[far], -1)[first])
+        return sparse.vstack(parts, format="csr"), np.concatenate(eased)
+
+    def tightened(self, among: Flags) -> Program:
+        """The programme with those rows last, and then a column for each surplus that they need."""
+        program, (bounds, eased) = self.program, self.variable_upper_bounds(among)
+        easing = np.flatnonzero(eased >= 0)
+        covering, surplus = np.unique(
+            np.searchsorted(self.rows, eased[easing]), return_inverse=True
+        )
+        count, height = len(covering), len(program.row_lower)
+        # A surplus is in its row's unit, which need not be the link's.
+        whole_rows, flows = self.whole.demands
+        per_unit = np.zeros(len(self.whole.base.row_lower))
+        totals = np.flatnonzero(whole_rows >= 0)
+        limits = self.whole.presolved.row_lower[whole_rows[totals]]
+        np.maximum.at(per_unit, whole_rows[totals], flows[totals] / limits)
+        at = np.append(covering, height + easing), np.append(np.arange(count), surplus)
+        entries = -np.append(np.ones(count), per_unit[eased[easing]])
+        surpluses = sparse.csc_array((entries, at), shape=(height + len(eased), count))
+        row_upper = np.append(program.row_upper, np.zeros(len(eased)))
+        row_upper[covering] = program.row_lower[covering]
+        return Program(
+            np.append(program.cost, np.zeros(count)),
+            np.append(program.lower, np.zeros(count)),
+            np.append(program.upper, np.full(count, np.inf)),
+            np.append(program.integer, np.zeros(count, bool)),
+            sparse.hstack([sparse.vstack([program.matrix, bounds]), surpluses], format="csc"),
+            np.append(program.row_lower, np.full(len(eased), -np.inf)),
+            row_upper,
+            program.offset,
+        )

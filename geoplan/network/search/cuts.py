@@ -1,0 +1,377 @@
+"""Cut-set inequalities: a set of demands is served by whole facilities, or by links from others.
+
+Markets that need 45 MW take one and a half plants of 30 MW in the linear relaxation. Any solution
+has two, or one and 15 MW from outside, or none and 45 MW. So 15 MW for each plant, with what comes
+in from outside or falls short, is at least 30 MW. That is mixed-integer rounding (Nemhauser and
+Wolsey, 1990) of a sum of rows. It is valid for any set of rows, any set of facilities and any
+divisor, so a poor choice costs only time. An upper limit is a demand whose slack is the shortfall.
+
+The demands are read from the linking rows, and the capacities are found by solving the subproblems.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geoplan.core.solver import Solver
+from geoplan.network.program import NetworkProgram, find_sorted
+from geoplan.network.search import parameters
+from geoplan.network.search.decomposition import Decomposition
+from geoplan.network.search.master import Iterate, key_shape
+from geoplan.network.search.pricing import Pricer
+from geoplan.network.search.rows import Rows
+from gisdata.geodesy import Flags, Floats, Ints
+
+_IMPROVED, _DIVISORS = 20, 2
+_WORTHWHILE = 0.01
+"""The least violation, as a share of the divisor."""
+
+
+def rounded(amount: Floats, demand: Floats, divisor: Floats | float) -> Floats:
+    """What a capacity, or the demand itself, counts for. No sum counts for more than its parts."""
+    remainder = demand % divisor
+    whole, part = np.divmod(amount, divisor)
+    return np.asarray(whole * remainder + np.minimum(part, remainder))
+
+
+@dataclass(frozen=True)
+class Demands:
+    """The rows at one bundle's far nodes, in its unit: `flow + others @ x >= amount`.
+
+    For upper limits, `others` is the slack, which is `amount - flow`.
+    """
+
+    bundle: int
+    nodes: Ints
+    amount: Floats
+    others: Any | None  # node, column
+    capacity: Any  # owner, column: its flow is at most this sum of design variables, and `given`
+    given: Floats  # owner
+
+
+def find_demands(pricer: Pricer) -> list[Demands]:
+    parts, found = pricer.parts, list[Demands]()
+    linking, entries = pricer.parts.linking, pricer.parts.linking.matrix.tocoo()
+    monotone = np.ones(entries.shape[0], bool)
+    monotone[entries.row[(entries.data < 0) | (linking.lower[entries.col] < 0)]] = False
+    by_row = linking.matrix.tocsr()
+    for limit, covering in ((linking.row_lower, True), (linking.row_upper, False)):
+        kept = np.flatnonzero((monotone & (limit > 0) & np.isfinite(limit))[entries.row])
+        kept = kept[np.argsort(-limit[entries.row[kept]] / entries.data[kept])]
+        row, weight = np.full(len(linking.cost) + 1, -1), np.ones(len(linking.cost) + 1)
+        row[entries.col[kept]], weight[entries.col[kept]] = entries.row[kept], entries.data[kept]
+        for number, bundle in enumerate(parts.bundles):
+            far = bundle.far[0]
+            nodes = np.flatnonzero((row[far] >= 0) & (bundle.limit[0] > 0))
+            nodes = nodes[np.bincount(row[far[nodes]], minlength=1)[row[far[nodes]]] == 1]
+            if len(bundle.far) > 1 or not len(nodes) or (bundle.at_heads and not covering):
+                continue
+            if any(parts.bundles[one.bundle].block is bundle.block for one in found):
+                continue
+            rows, scale = row[far[nodes]], 1 / weight[far[nodes]]
+            others = None
+            if covering:
+                foreign = np.ones(len(linking.cost))
+                foreign[far[nodes]] = 0
+                others = sparse.diags_array(scale) @ by_row[rows] @ sparse.diags_array(foreign)
+            demands = Demands(
+                number, nodes, limit[rows] * scale, others, *_capacities(pricer, number)
+            )
+            if demands.capacity.nnz and demands.capacity.data.min() < demands.amount.sum():
+                found.append(demands)
+    return found
+
+
+def find_covers(pricer: Pricer, demands: list[Demands]) -> list[tuple[Floats, float]]:
+    """Rows `capacity @ x >= needed`, which the other rows imply.
+
+    Where a bundle serves demands, its owners' capacity must meet their sum. Other facilities, such
+    as depots, need at least the capacity that they need when every route is open and free.
+    """
+    parts, small, found = (
+        pricer.parts,
+        pricer.parts.subproblems,
+        dict[bytes, tuple[Floats, float]](),
+    )
+    covered = np.zeros(parts.facilities + 1, bool)
+    for one in demands:
+        covered[parts.facility[one.capacity.indices]] = True
+        if one.others is not None:
+            row, needed = (
+                one.capacity.sum(axis=0) + one.others.sum(axis=0),
+                one.amount.sum() - one.given.sum(),
+            )
+            if needed > found.get(row.tobytes(), (row, 0.0))[1]:
+                found[row.tobytes()] = row, needed * (1 - 1e-7)
+    for number, bundle in enumerate(parts.bundles):
+        columns = small.slot_column[small.slot_bundle == number]
+        limited = small.upper[columns].min(initial=np.inf) < bundle.limit[0].sum()
+        if limited and not covered[parts.facility[small.source[columns]]].any():
+            row = _capacities(pricer, number)[0].sum(axis=0)
+            if row.any() and row.tobytes() not in found:
+                found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
+    return [(row, needed) for row, needed in found.values() if needed > 1e-6 * row.max()]
+
+
+def _least_without_routes(whole: NetworkProgram, cost: Floats, solver: Solver) -> float:
+    """The least of a sum, where each block delivers what is sent into it, by any route."""
+    base, row, ends = whole.base, 0, list[tuple[Ints, Ints, Floats]]()
+    for block in whole.blocks:
+        for tails, heads in zip(block.tails, block.heads, strict=True):
+            for sign, columns in ((1.0, tails[tails >= 0]), (-1.0, heads[heads >= 0])):
+                ends.append((np.full(len(columns), row), columns, np.full(len(columns), sign)))
+            row += 1
+    rows, columns, signs = map(np.concatenate, zip(*ends, strict=True))
+    balances = sparse.csr_array((signs, (rows, columns)), shape=(row, len(base.cost)))
+    program = replace(
+        base, cost=cost[: len(base.cost)], integer=np.zeros_like(base.integer), offset=0.0
+    )
+    found = solver.solve_program(program.with_rows(balances, np.zeros(row), np.zeros(row)))
+    return found.objective * (1 - 1e-6) if found.status == "optimal" else 0.0
+
+
+def cover_rows(parts: Decomposition, covers: list[tuple[Floats, float]]) -> Rows | None:
+    """The covers, and their roundings by the commonest sizes.
+
+    A cover's multiplier is the rent of capacity. Without it, that rent is spread over the
+    multipliers of all the demands, which would then have to move together after every branch.
+    """
+    if not covers:
+        return None
+    rows, limits = [], []
+    for row, needed in covers:
+        capacity = row * parts.enumerated
+        sizes, counts = np.unique(capacity[capacity > 0], return_counts=True)
+        sizes = sizes[np.argsort(-counts, kind="stable")[: parameters.COVER_DIVISORS]]
+        for divisor in [np.inf, *sizes[(needed % sizes > 1e-3 * sizes) & (counts.max() > 1)]]:
+            whole = divisor == np.inf
+            coefficients = capacity if whole else rounded(capacity, np.array(needed), divisor)
+            scale = 1 / coefficients.max()
+            rows.append(sparse.csr_array(scale * (coefficients + row - capacity)[None]))
+            limits.append(
+                scale
+                * (needed if whole else float(rounded(np.array(needed), np.array(needed), divisor)))
+            )
+    made = Rows.of(
+        parts, sparse.vstack(rows, "csr"), np.array(limits), np.full(len(limits), np.inf)
+    )
+    return made.only(made.on_design)
+
+
+def _capacities(pricer: Pricer, bundle: int) -> tuple[Any, Floats]:
+    """A linear bound on each owner's total that holds for every one of its subproblems.
+
+    From the simplest subproblem up, what the bound still lacks goes to the rarest variable.
+    """
+    small, count = pricer.parts.subproblems, pricer.parts.bundles[bundle].own.shape[1]
+    slots = np.flatnonzero(small.slot_bundle == bundle)
+    problems, owner = np.searchsorted(small.slot_start, slots, "right") - 1, small.slot_owner[slots]
+    most, design = pricer.most_flow(slots, problems), small.design[problems].tocoo()
+    most = np.minimum(most, small.upper[small.slot_column[slots]])
+    ones, given = np.bincount(design.row, minlength=len(slots)), np.zeros(count)
+    np.maximum.at(given, owner[ones == 0], most[ones == 0])
+    rarest, order = (
+        np.zeros(len(slots), np.intp),
+        np.argsort(-np.bincount(design.col, minlength=1)[design.col], kind="stable"),
+    )
+    rarest[design.row[order]] = design.col[order]
+    weight, whose = np.zeros(design.shape[1]), np.zeros(design.shape[1], np.intp)
+    whose[design.col] = owner[design.row]
+    for size in np.unique(ones[ones > 0]).tolist():
+        lacking, more = most - given[owner] - design @ weight, np.zeros(len(weight))
+        chosen = (ones == size) & (lacking > 1e-9 * most)
+        np.maximum.at(more, rarest[chosen], lacking[chosen])
+        weight += more
+    used = np.flatnonzero(weight)
+    # Rounding up to a few digits makes equal capacities equal.
+    unit = 10 ** (np.floor(np.log10(weight[used])) - 6)
+    values = np.ceil(weight[used] / unit - 1e-3) * unit
+    return sparse.csr_array((values, (whose[used], used)), shape=(count, len(weight))), given
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """Of one bundle, at the facilities that are partly or wholly open."""
+
+    demand: Floats  # node
+    short: Floats  # node
+    sent: Floats  # facility, node
+    built: Floats  # facility, size
+    sizes: Floats  # size
+
+    @property
+    def by_node(self) -> list[Floats]:
+        return [self.demand, self.short, self.sent.T]
+
+    def violation(self, totals: list[Floats], divisor: float) -> Floats:
+        """Of sets with these totals of `by_node`. A facility counts in the lesser of two ways."""
+        demand, short, sent = totals
+        by_capacity = rounded(self.sizes, demand[..., None], divisor) @ self.built.T
+        counted = np.minimum(sent, by_capacity).sum(axis=-1)
+        return np.asarray(rounded(demand, demand, divisor) - short - counted)
+
+
+def separate(
+    pricer: Pricer,
+    demands: list[Demands],
+    iterate: Iterate,
+    design: Floats,
+    rng: np.random.Generator,
+) -> Rows | None:
+    """Inequalities that the iterate violates."""
+    parts, small, cuts = pricer.parts, pricer.parts.subproblems, None
+    used = np.flatnonzero(iterate.amounts > 0)
+    _, slot, far = np.unravel_index(iterate.keys[used], key_shape(parts))
+    for one in demands:
+        bundle, own = parts.bundles[one.bundle], small.slot_bundle[slot] == one.bundle
+        node = find_sorted(far[own] - 1, one.nodes)
+        at, amounts = (
+            (small.slot_owner[slot[own]][node >= 0], node[node >= 0]),
+            iterate.amounts[used[own]][node >= 0],
+        )
+        sent = sparse.csr_array((amounts, at), shape=(len(one.given), len(one.nodes)))
+        built = sparse.coo_array(one.capacity)
+        kept = design[built.col] > 1e-4
+        owner = np.append(built.row[kept], np.flatnonzero(one.given))
+        sizes, size = np.unique(
+            np.append(built.data[kept], one.given[one.given > 0]), return_inverse=True
+        )
+        owners, owner = np.unique(owner, return_inverse=True)
+        if not len(owners):
+            continue
+        table = np.zeros((len(owners), len(sizes)))
+        np.add.at(
+            table,
+            (owner, size),
+            np.append(design[built.col[kept]], np.ones(np.count_nonzero(one.given))),
+        )
+        short = np.maximum(one.amount - sent.sum(axis=0), 0)
+        found = _Solution(one.amount, short, sent[owners].toarray(), table, sizes)
+        cost = bundle.weighted[0][1][:, one.nodes]
+        sets, divisor = _violated(
+            found,
+            np.minimum(cost[owners], 1e9),
+            rng,
+            max(parameters.MOST_CUTS // len(demands), 5, int(table.sum() / len(demands))),
+        )
+        if not len(sets):
+            continue
+        demand = sets @ one.amount
+        # A shut facility adds nothing either way, so it goes with its nearest node.
+        inside = sets[:, cost.argmin(axis=1)]
+        inside[:, owners] = (
+            rounded(sizes, demand[:, None], divisor[:, None]) @ table.T < sets @ found.sent.T
+        )
+        inside[sets.all(axis=1)] = True
+        new = cut_set_rows(pricer, one, sets, inside, divisor)
+        cuts = new if cuts is None else cuts + new
+    return cuts
+
+
+def cut_set_rows(
+    pricer: Pricer, demands: Demands, sets: Flags, inside: Flags, divisor: Floats
+) -> Rows:
+    """For each cut: its set of nodes, the owners that count by their capacity, and its divisor."""
+    bundle, width = pricer.parts.bundles[demands.bundle], len(pricer.parts.facility)
+    far, demand, inside = (
+        bundle.far[0, demands.nodes],
+        sets @ demands.amount,
+        inside & (bundle.own[0] >= 0),
+    )
+
+    def spread(flags: Flags, columns: Ints) -> Any:
+        cut, member = np.nonzero(flags)
+        return sparse.csr_array(
+            (np.ones(len(cut)), (cut, columns[member])), shape=(len(sets), width)
+        )
+
+    matrix = (sparse.csr_array(1.0 * inside) @ demands.capacity).tocoo()
+    matrix.data = rounded(matrix.data, demand[matrix.row], divisor[matrix.row])
+    given = (rounded(demands.given, demand[:, None], divisor[:, None]) * inside).sum(axis=1)
+    least = rounded(demand, demand, divisor) - given - 1e-7 * demand
+    if demands.others is None:
+        least -= demand
+    else:
+        matrix = matrix + spread(sets, far) + sparse.csr_array(1.0 * sets) @ demands.others
+    scale = pricer.parts.value[far[0]]
+    ends = -scale * spread(inside, bundle.own[0]), spread(sets, far)
+    return Rows(
+        sparse.csr_array(scale * matrix),
+        scale * least,
+        np.full(len(sets), np.inf),
+        ends,
+        np.zeros(len(sets), bool),
+        np.full(len(sets), pricer.parts.scenario[far[0]]),
+    )
+
+
+def _violated(
+    found: _Solution, cost: Floats, rng: np.random.Generator, most: int
+) -> tuple[Flags, Floats]:
+    """The sets of nodes whose inequalities are most violated, and their divisors."""
+    doubt = np.minimum(found.built % 1, -found.built % 1).sum(axis=0) * found.sizes
+    divisors = [
+        found.sizes[d] for d in np.argsort(-doubt)[:_DIVISORS] if doubt[d] > 1e-2 * found.sizes[d]
+    ]
+    candidates: list[tuple[Flags, Floats, Floats]] = []
+    for order in _chains(found, cost, rng) if divisors else ():
+        totals = [part[order].cumsum(axis=1) for part in found.by_node]
+        rank = np.full((len(order), len(found.demand)), order.shape[1])
+        np.put_along_axis(rank, order, np.arange(order.shape[1]), axis=1)
+        for divisor in divisors:
+            sets = rank <= found.violation(totals, divisor).argmax(axis=1)[:, None]
+            sets = np.vstack([sets, ~sets, np.ones_like(sets[:1])])
+            sets = sets[np.unique(sets @ rng.random(sets.shape[1]), return_index=True)[1]]
+            sets, violation = _improved(found, sets, divisor)
+            candidates.append((sets, violation, np.full(len(sets), divisor)))
+    if not candidates:
+        return np.zeros((0, len(found.demand)), bool), np.zeros(0)
+    sets, violation, divisor = map(np.concatenate, zip(*candidates, strict=True))
+    # Neighbouring seeds find the same fractional facilities. One cut for each violation is enough.
+    first = np.unique(-(violation / found.sizes.max()).round(4), return_index=True)[1]
+    first = first[violation[first] > _WORTHWHILE * divisor[first]][:most]
+    return sets[first], divisor[first]
+
+
+def _chains(found: _Solution, cost: Floats, rng: np.random.Generator) -> Iterator[Ints]:
+    """For each seed, nodes in the order in which they join its set: by distance, and by the
+    facilities that they share."""
+    count = len(found.demand)
+    seeds = rng.permutation(count)[: min(parameters.CUT_SEEDS, 3 * len(cost))]
+    nearest = cost.argmin(axis=0)
+    away = cost[nearest[seeds]] + cost[:, seeds][nearest].T
+    yield np.argsort(away * rng.uniform(0.7, 1.3, away.shape), axis=1)[:, : parameters.CUT_NODES]
+    shares = sparse.csr_array(found.sent.T / np.maximum(found.built.sum(axis=1), 1e-6))
+    shared = (shares @ sparse.csr_array(found.sent)).toarray()
+    order, pull = [seeds], -1e-9 * away / max(float(away.max()), 1e-9)
+    for _ in range(min(count, parameters.CUT_NODES) - 1):
+        pull += shared[order[-1]] * rng.uniform(0.5, 1, pull.shape)
+        pull[np.arange(len(seeds)), order[-1]] = -np.inf
+        order.append(pull.argmax(axis=1))
+    yield np.column_stack(order)
+
+
+def _improved(found: _Solution, sets: Flags, divisor: float) -> tuple[Flags, Floats]:
+    """The most violated sets, each with the one node added or dropped that violates it most."""
+    violation = found.violation([sets @ part for part in found.by_node], divisor)
+    # Sets that are violated by the same amount mostly hold the same fractional facilities.
+    best = np.unique(-(violation / divisor).round(3), return_index=True)[1][
+        : max(_IMPROVED, int(found.built.sum()) // 4)
+    ]
+    sets, violation, sign = sets[best], violation[best], np.where(sets[best], -1.0, 1.0)
+    # The changes that are tried are those of the nodes that the set's own facilities serve most.
+    tried = np.argsort(-((sets @ found.sent.T) @ found.sent) / found.demand, axis=1)[
+        :, : parameters.CUT_NODES
+    ]
+    sign = np.take_along_axis(sign, tried, axis=1)
+    changed = [
+        (sets @ part)[:, None] + np.einsum("sm,sm...->sm...", sign, part[tried])
+        for part in found.by_node
+    ]
+    after = found.violation(changed, divisor)
+    better = np.flatnonzero(after.max(axis=1) > violation + 1e-9)
+    sets[better, tried[better, after[better].argmax(axis=1)]] ^= True
+    return sets, np.maximum(violation, after.max(axis=1))

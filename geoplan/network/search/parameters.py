@@ -1,0 +1,96 @@
+"""The figures that were tuned on the benchmarks. They affect speed, and never a bound's truth."""
+
+# Which method solves a programme.
+SMALL_LINKS: float = 1_000
+"""HiGHS solves a programme of this size sooner than the decomposition would."""
+FEW_CHOICES = {12: 30, 30: 5}
+"""With at most so many design variables, it is quick on so many times those links."""
+MOST_LINKS = 300_000
+"""A larger programme would take several GB in HiGHS, which would not finish it."""
+LINKS_A_SECOND = 2_500
+"""HiGHS notices the clock late in a programme that is larger than this for the time left."""
+FEW_NODES = 12
+"""Where only HiGHS can close the gap, the tree first solves so many nodes, to find a plan."""
+GRACE_S = 2.0
+"""After the time limit or Ctrl-C, the time allowed to complete a plan that is already in hand."""
+
+# The decomposition.
+MOST_CONFIGURATIONS = (4096, 256, 16)
+"""Of one facility. The next limit applies where the one before gives too many subproblems."""
+MOST_SUBPROBLEMS = 150_000
+SHORT_ROW = 30
+"""A row with more entries may mix units, so it does not set the scale of other rows."""
+ARTIFICIAL_BOX = 1e4
+"""The simplex method needs finite bounds. Larger multiples of a typical size lose precision."""
+MOST_PATHS = 2e9
+"""With more ways through depots, the links of `paths` slow the master more than they help."""
+SPARE_DEPOTS = 8
+"""The depots' capacity over the supply, from which the bound on paths is worth its links."""
+PATH_SHARE = 0.9
+"""The share of the hauls' cost that starts on the paths. Its multiplier is slow to move."""
+
+# Pricing.
+FIRST_CANDIDATES = 32
+"""Links for each facility and bundle. The number then follows what the facilities use."""
+PIVOTS_PER_ROW = 20
+"""A subproblem needs about two. More is a sign of cycling, and stopping only weakens the bound."""
+NEWTON_STEPS = 8
+"""For the break-even prices of idle depots, which need not be exact."""
+
+# The restricted master problem.
+NEW_CONFIGURATIONS = 10
+"""So many join in each round, and one more for each open facility. As many idle ones stay."""
+NEW_SUPPLIERS = 30
+"""So many idle depots join in each round, and two more for each open facility."""
+SPARE_LINKS, LEAST_LINKS = 0.3, 3
+"""A configuration gets this share more links than it uses, and this many more."""
+LINK_AGE = 2
+"""The rounds for which an unused link stays. Without that, the duals cycle."""
+ROUND_STEPS, EPOCH_STEPS = 200, 150
+"""A round of first-order steps then takes about as long as pricing does."""
+BOX_SHARE, BOX_UNITS, WEIGHT_BOX = 0.5, 2, 0.3
+"""How far a multiplier moves in one round: the boxstep method of Marsten and others (1975)."""
+ERROR_BALANCE = 10
+"""The primal error aimed at, over the dual error. Only the duals decide the bound."""
+DESIGN_ROW_EMPHASIS = 0.05
+"""Larger dual steps on the design's rows would slow the weights of all configurations."""
+LEAST_SCALE = 0.15
+"""Steps are in proportion to a configuration's weight plus this, so that an empty one can grow."""
+HELD_WEIGHT, LEAST_WEIGHT = 0.4, 0.01
+"""Under regret, the share of a future's weight that stays in each round, and its least weight."""
+
+# The tree.
+ROOT_TOLERANCE, NODE_TOLERANCE = 0.4, 0.1
+"""A relaxation is solved to this share of the gap asked for."""
+LOOSE_SHARE = 0.15
+"""Or to this share of its distance from the cutoff, since such a node will be split anyway."""
+NODE_ROUNDS, CUT_ROUNDS = 5, 3
+"""A node's halves carry on from its multipliers, so more rounds gain little."""
+WHOLE, WHOLE_TOTAL = 0.02, 0.05
+"""A variable or a total this near a whole number counts as whole. The master is no more exact."""
+COVER_DIVISORS = 8
+"""The sizes by which each cover is rounded."""
+CUT_AGAIN = 1.5
+"""A node is cut again if cuts closed this share of its gap, over the number of open facilities."""
+CUT_WORTHWHILE = 0.02
+"""Below this mean share of the gap, only a few nodes look for cuts."""
+MOST_CUTS, CUT_SEEDS, CUT_NODES = 60, 300, 60
+"""The cuts in a round, the sets that are grown, and the nodes in a set. More slow the master."""
+NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.12
+"""Each kind of job gets this much of the time, beside what it earns by closing the gap."""
+MOST_WAITING_KEYS = 30_000_000
+"""The waiting nodes then take about 1 GB, and the tree stops growing."""
+EXPLAINED_ROWS = 400_000
+"""The subproblems' rows that are priced at the end for `least_extra_cost`: about half a second."""
+
+# Heuristics.
+MIX_PROXIMITY = 0.05
+"""The share of a plant's cost that a mix pays for each plant by which it leaves the relaxation."""
+DIVE_STEPS, DIVE_PRICING = 120, 3
+"""The first-order steps after each fixing, and the fixings between two rounds of pricing."""
+DIVE_PACE, SURE = 2.5, 0.85
+"""A step fixes one in so many of the facilities in doubt, and every variable above `SURE`."""
+NEIGHBOURHOOD_CANDIDATES, NEIGHBOURHOOD_REACH, NEIGHBOURHOOD_NODES = 4, 3, 30
+"""For each open facility: the candidates, and those whose flows may change. Then HiGHS's nodes."""
+NEIGHBOURHOOD_COLUMNS = 150
+"""With more columns than this for a configuration, a dive is quicker than HiGHS."""
