@@ -78,3 +78,38 @@ def write_study(instance: Instance, folder: Path) -> Path:
         pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
     (folder / "study.toml").write_text(STUDY)
     return folder / "study.toml"
+
+
+def two_stage_study(path: Path) -> dict[str, object]:
+    """From Fernandes and others (2014). Its customers are supply, and its plants are sites."""
+    numbers = np.array(path.read_text().split(), float)
+    plants, depots, customers = numbers[:3].astype(int)
+    edges = np.cumsum([customers, 2 * plants, plants * depots, 2 * depots])
+    demand, at_plants, onward, at_depots, inbound = np.split(numbers[3:], edges)
+
+    def ids(prefix: str, count: int) -> list[str]:
+        return [f"{prefix}{n}" for n in range(count)]
+
+    def matrix(costs: Floats, origin: str, destination: str) -> pd.DataFrame:
+        index = pd.Index(ids(origin, len(costs)), name="id")
+        return pd.DataFrame(costs, index, ids(destination, costs.shape[1])).reset_index()
+
+    def places(prefix: str, pairs: Floats) -> dict[str, object]:
+        table = pd.DataFrame(
+            {"id": ids(prefix, len(pairs) // 2), "room": pairs[::2], "cost": pairs[1::2]}
+        )
+        return {"path": table, "id": "id", "max_intake_t": "room", "fixed_cost_per_year": "cost"}
+
+    supply = pd.DataFrame({"id": ids("c", customers), "demand": demand})
+    return {
+        "kind": "network",
+        "supply": {"path": supply, "id": "id", "tonnes": "demand", "collect_share": 1},
+        "sites": places("p", at_plants),
+        "depots": places("d", at_depots)
+        | {
+            "required": True,
+            "matrix": matrix(inbound.reshape(depots, customers).T, "c", "d"),
+            "transport": {"matrix": matrix(onward.reshape(plants, depots).T, "d", "p")},
+        },
+        "transport": {"cost_per_t_km": 1},
+    }

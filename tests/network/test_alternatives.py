@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+import geoplan
 from tests.network.helpers import chain_study, objective, outcome, searching, seeds
 from tests.network.oracle import Oracle
 
@@ -90,3 +91,10 @@ def test_each_plan_of_the_front_is_the_cheapest_under_its_emissions(seed, way):
         assert cost == pytest.approx(cheapest(max_t=cap_t + 1e-4 * margin_t), abs=1e-5 * size)
     assert cheapest(max_t=co2_t[-1] - margin_t) == math.inf
     assert seed > 1 or len(front) == 4
+
+
+def test_sites_whose_cheapest_plan_leaves_one_idle_may_still_be_an_alternative(reference):
+    """The figures are from enumerating all 16 sets of sites in a separate plain model."""
+    result = geoplan.run(reference / "faults" / "solver" / "no-other-exists-is-false")
+    costs = result.tables["alternatives"]["net_cost"].tolist()
+    assert costs == pytest.approx([6_696_828, 6_849_721, 6_926_395], abs=1)

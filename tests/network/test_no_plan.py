@@ -2,8 +2,10 @@
 
 import re
 import signal
+import time
 from dataclasses import replace
 
+import highspy
 import pandas as pd
 import pytest
 
@@ -14,6 +16,7 @@ from geoplan.network.infeasibility.facts import Facts
 from geoplan.network.infeasibility.limits import LIFTS
 from geoplan.network.search import parameters
 from geoplan.network.search.incumbent import Incumbent
+from geoplan.network.solve.task import Task
 from geoplan.study.examples import examples
 from tests.network.helpers import equator_study, random_study, solve
 
@@ -243,3 +246,27 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
     assert summary["gap"] > 0
     assert "best plan so far" in " ".join(summary["warnings"])
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("way", ["time_limit", "interrupted"])
+def test_no_solve_starts_once_the_grace_after_a_stop_is_over(way, monkeypatch):
+    """Completing a first plan once ran without any limit."""
+    study, run, late = random_study(10, supply=14, sites=8, futures="regret"), highspy.Highs.run, []
+    complete = Task.complete
+
+    def stop_before_the_first_plan(task, values, solver, likely):
+        if not late:
+            late.append("stopped")
+            monkeypatch.setattr(
+                highspy.Highs, "run", lambda highs: late.append("ran") or run(highs)
+            )
+            solver.monitor.interrupted = way == "interrupted"
+            monkeypatch.setattr(time, "monotonic", lambda now=time.monotonic: now() + 1e4)
+        return complete(task, values, solver, likely)
+
+    monkeypatch.setattr(parameters, "GRACE_S", 0)
+    monkeypatch.setattr(Task, "complete", stop_before_the_first_plan)
+    limit = {"solver__time_limit_s": 1000} if way == "time_limit" else {}
+    with pytest.raises(geoplan.TimeLimitError if limit else KeyboardInterrupt):
+        solve(study, solver__threads=1, **limit)
+    assert late == ["stopped"]

@@ -296,3 +296,15 @@ def test_a_plain_study_has_no_column_of_the_other_features():
         "road_loads": "tonnes km",
         "catchments": "site_id tonnes supply_points area_km2",
     }
+
+
+def test_the_price_at_an_idle_plant_is_the_cost_of_one_more_mwh():
+    study = equator_study()
+    old = pd.DataFrame({"id": ["old"], "lon": [10.0], "lat": [0.0]})
+    study["existing"] = {"path": old, "id": "id", "capacity_mw": 2, "efficiency": 0.25}
+    study["existing"]["operating_cost_per_mwh"] = 50
+    result = solve(study, supply__tonnes=20_000, sites__force_open=["west"])
+    sites = result.layers["sites"].set_index("id")
+    # A tonne from the mill beside them costs 10, and makes 5 x 0.25 MWh.
+    assert sites["output_mw"]["old"] == 0
+    assert sites["marginal_price_per_mwh"][["west", "old"]].tolist() == pytest.approx([8, 58])

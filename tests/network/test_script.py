@@ -165,3 +165,14 @@ def test_switching_off_a_rule_of_the_study_is_not_ignored_in_silence():
     (warning,) = set(eased.summary["warnings"]) - set(plain.summary["warnings"])
     assert "deactivated or deleted 3 constraints" in warning
     assert eased.summary["total_cost"] == pytest.approx(plain.summary["total_cost"])
+
+
+@pytest.mark.parametrize("unit", [1, 1e-10])
+def test_a_constraint_with_tiny_coefficients_holds(unit):
+    def customise(model):
+        model.little = pyo.Constraint(expr=unit * model.flow_t["A", "west", "straw"] <= unit * 5000)
+        model.site_open["west"].fix(1)
+        model.site_open["east"].fix(0)
+
+    result = geoplan.run(geoplan.load(equator_study()), customise=customise)
+    assert list(result.layers["supply"]["used_t"]) == pytest.approx([5000, 3000])

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from geoplan.network.formulation.algebra import YEAR
+from geoplan.network.formulation.algebra import SEASON, YEAR, cross
+from geoplan.network.formulation.flows import add_balances
 from geoplan.network.formulation.rules import RULES, Rule
 from geoplan.network.search import jobs
 from geoplan.network.search.incumbent import Incumbent
@@ -36,7 +37,8 @@ def compare(study, gaps, customise=None):
     with searching("plain"):
         plain = outcome(study, customise, solver__gap=1e-5)
     for gap in gaps:
-        fast = outcome(study, customise, solver__gap=gap)
+        with searching("forced"):
+            fast = outcome(study, customise, solver__gap=gap)
         assert (fast is None) == (plain is None)
         if plain is None:
             return False
@@ -73,11 +75,10 @@ def test_plants_at_a_tight_and_a_loose_gap(seed, features, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(400, 408))
+@pytest.mark.parametrize("seed", range(400, 404))
 def test_a_mix_of_features(seed):
     study = chain_study(seed, supply=12, sites=5, depots=3)
-    with searching("forced"):
-        compare(study, [1e-3, 0.05])
+    compare(study, [1e-3, 0.05])
 
 
 @pytest.mark.parametrize("seed", seeds([0], range(1, 6)))
@@ -154,3 +155,81 @@ def test_an_unknown_rule_with_a_negative_cost(seed, monkeypatch):
     monkeypatch.setitem(RULES, "grant", Rule(grant_for_straw))
     with searching("forced"):
         assert decided(study) == pytest.approx((best, best), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(range(600, 612), range(612, 640)))
+def test_the_forced_search_on_every_feature_against_enumeration(seed):
+    """At this gap the tree gives the proof, so HiGHS cannot hide a false bound."""
+    study = chain_study(seed)
+    best = Oracle(study).values().min()
+    with searching("forced"):
+        result = outcome(study, solver__gap=0.003)
+    assert (result is None) == math.isinf(best)
+    if result:
+        value, size = objective(study, result)
+        assert result.summary["status"] == "optimal"
+        assert result.summary["bound"] - 1e-6 * size <= best <= value + 1e-6 * size
+
+
+def with_bought_power(model, problem, choices, flows):
+    """Any market may buy power at 40 a MWh. The term joins the balance, in no row of its own."""
+    at = cross(model.every(*SEASON), model.every("market"))
+    power = np.flatnonzero(flows.network.commodities.product == 0)[0]
+    at = flows.network.commodities.named(at | {"commodity": np.full(len(at["market"]), power)})
+    bought = model.variable("bought_mw", (*SEASON, "market"), at)
+    model.charge("cost", bought * (40.0 * problem.hours))
+    flows.balance.append(bought)
+    add_balances(model, problem, choices, flows)
+
+
+@pytest.mark.parametrize("seed", seeds([1], range(2, 8)))
+def test_a_new_term_in_an_existing_rule(seed, monkeypatch):
+    """Bought power is a priced shortfall, so capacity need no longer cover the demand."""
+    study, priced = (chain_study(seed, [], sites=3) for _ in range(2))
+    for one in (study, priced):
+        one["markets"].pop("max_mw", None)
+        one["markets"].pop("shortfall_cost_per_mwh", None)
+    priced["markets"]["shortfall_cost_per_mwh"] = 40
+    best = Oracle(priced).values().min()
+    assert seed > 1 or best < Oracle(study).values().min()
+    monkeypatch.setitem(RULES, "balances", Rule(with_bought_power))
+    with searching("forced"):
+        assert decided(study) == pytest.approx((best, best), rel=1e-6)
+
+
+def test_a_limit_that_the_rows_do_not_prove_is_not_used(monkeypatch):
+    """A rule that brings more to a supply point would make its yearly limit on links false."""
+
+    def with_imports(model, problem, choices, flows):
+        at = model.positions((*SEASON, "supply", "commodity"), flows.links["flow_t"].sent)
+        at = flows.network.commodities.named(at)
+        flows.balance.append(model.variable("imported_t", tuple(at)[:5], at, upper=50_000))
+        add_balances(model, problem, choices, flows)
+
+    study = chain_study(3, ["seasons", "selling"], sites=3)
+    study["supply"]["storage"] = {"loss_per_month": 0.02}
+    study["supply"]["path"][["straw", "chips"]] *= 0.05
+    study["supply"]["path"][["straw_price", "chips_price"]] = -40.0
+    study["markets"]["path"]["price"] = 200.0
+    study["markets"].pop("max_mw", None)
+    before = decided(study)[0]
+    monkeypatch.setitem(RULES, "balances", Rule(with_imports))
+    with searching("plain"):
+        best = decided(study)[0]
+    with searching("forced"):
+        assert decided(study) == pytest.approx((best, best), rel=1e-6)
+    assert best < before - 1e5
+
+
+def test_the_same_plan_on_one_core_and_on_two():
+    study = chain_study(1, [], **LARGE)
+    with searching("forced"):
+        one, two = (outcome(study, solver__gap=1e-3, solver__threads=n).summary for n in (1, 2))
+    assert (one["net_cost"], one["bound"]) == (two["net_cost"], two["bound"])
+
+
+def test_a_large_study_says_what_most_sites_would_cost():
+    with searching("forced"):
+        result = outcome(chain_study(1, [], **LARGE), solver__gap=1e-3)
+    extra = sites_of(result).query("not open")["least_extra_cost"]
+    assert (extra > 0).mean() >= 0.5

@@ -136,6 +136,14 @@ def _near_links(
     margin = np.sort(best, axis=1)[np.arange(len(best)), np.minimum(wanted, count) - 1]
     margin = np.maximum(margin, 0)[:, None] + np.minimum(best, 0) + 1e-9 * np.abs(worth).max()
     chosen = (reduced <= margin[run]) & np.isfinite(reduced)
+    # Prices leave many layers about as good as the best, and a few of them are enough.
+    if len(candidates.price) > 2 * parameters.LAYERS:
+        limit = best
+        for _ in range(parameters.LAYERS - 1):
+            limit = np.minimum.reduceat(
+                np.where(reduced > limit[run], reduced, np.inf), np.flatnonzero(first)
+            )
+        chosen &= reduced <= limit[run]
     member, rank = np.nonzero(
         chosen & ((np.arange(count) < (wanted + least)[:, None]) | pays[:, :count])[run]
     )

@@ -40,6 +40,7 @@ class Limits:
     """The time at which a search that has a solution ends."""
     target: float = math.inf
     """No solution above this is of use, so a bound this high ends the search."""
+    threads: int = 2
     explain: bool = False
     """Whether to spend a little more on `bound_with`."""
     most_steps: Callable[[float], float] = lambda value: math.inf

@@ -48,7 +48,7 @@ class Iterate:
     @property
     def active(self) -> Ints:
         """The configurations in use."""
-        return self.configurations[self.weights > 1e-5]
+        return self.configurations[self.weights > parameters.ACTIVE_WEIGHT]
 
     def after_a_change(self, parts: Decomposition) -> "Iterate":
         """New limits leave rows broken, and the duals must be quick to respond."""

@@ -3,7 +3,7 @@
 # Which method solves a programme.
 SMALL_LINKS: float = 1_000
 """HiGHS solves a programme of this size sooner than the decomposition would."""
-FEW_CHOICES = {12: 30, 30: 5}
+FEW_CHOICES = {12: 30, 30: 5, 60: 2}
 """With at most so many design variables, it is quick on so many times those links."""
 MOST_LINKS = 300_000
 """A larger programme would take several GB in HiGHS, which would not finish it."""
@@ -40,10 +40,14 @@ NEWTON_STEPS = 8
 # The restricted master problem.
 NEW_CONFIGURATIONS = 10
 """So many join in each round, and one more for each open facility. As many idle ones stay."""
+ACTIVE_WEIGHT = 1e-3
+"""A configuration with less weight may leave the master."""
 NEW_SUPPLIERS = 30
 """So many idle depots join in each round, and two more for each open facility."""
 SPARE_LINKS, LEAST_LINKS = 0.3, 3
 """A configuration gets this share more links than it uses, and this many more."""
+LAYERS = 2
+"""Of many seasons, those in which a link from a store joins in one round."""
 LINK_AGE = 2
 """The rounds for which an unused link stays. Without that, the duals cycle."""
 ROUND_STEPS, EPOCH_STEPS = 200, 150

@@ -65,7 +65,7 @@ class Scheduler:
         self._tree = Tree(state, self._jobs.layout, self._root)
         self._timed, self._threads = (
             math.isfinite(state.solver.deadline),
-            min(state.solver.cores, 2),
+            min(state.solver.cores, state.limits.threads),
         )
         self._pricers = [
             self._jobs.pricer.copy() for _ in range(self._threads if self._timed else 3)

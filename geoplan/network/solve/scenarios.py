@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
@@ -57,14 +58,10 @@ def choose(
 ) -> tuple[Decision, Task, Incumbent]:
     """`restrict` gives a script's constraints. Once it has a plan, it takes `share` of the time."""
     problem, gap, futures = task.problem, solver.settings.gap, task.problem.periods.futures
-    end, own = time.monotonic() + solver.seconds_left * share, list[_OwnPlan]()
-    for number in range(len(futures)):
-        # The search for all futures together is about as hard as theirs one by one.
-        patience = time.monotonic() + (end - time.monotonic()) / (
-            len(futures) - number + (2 if kept is None else 0.5)
-        )
-        limits = Limits(gap=gap / 3 if regret else gap, patience=patience)
-        own.append(_own_plan(task, number, restrict, solver, limits))
+    end = time.monotonic() + solver.seconds_left * share
+    # The search for all futures together is harder than theirs one by one, and gets more time.
+    halfway = time.monotonic() + solver.seconds_left * share * (0.45 if kept is None else 0.85)
+    own = _own_plans(task, restrict, solver, gap / 3 if regret else gap, halfway) if futures else []
     known, bounds = (np.array([getattr(one, name) for one in own]) for name in ("value", "bound"))
     # A future cut short has no best cost to measure regret from, and no time is left to search.
     by_regret = regret and bool(own) and bool(np.isfinite(known).all())
@@ -103,24 +100,32 @@ def site_bounds(task: Task, state: Incumbent) -> Floats:  # site
     return bounds
 
 
-def _own_plan(
-    task: Task,
-    number: int,
-    restrict: Callable[[Problem], Restrictions],
-    solver: Solver,
-    limits: Limits,
-) -> _OwnPlan:
-    if solver.stopped:
-        return _OwnPlan(None, math.inf, -math.inf, 1, math.inf, late=True)
-    problem = task.problem.future(number)
-    task = replace(task, problem=problem, goal=Goal(np.ones(1)), given=restrict(problem))
-    state = task.solve(solver, limits, f"future {problem.periods.futures[0]}, best")
-    if state.best is None and not solver.stopped:
-        _fail(task, state, None)
-    design = task.design(state.best) if state.best else None
-    return _OwnPlan(
-        design, state.value, state.bound, state.size, state.gap, state.seconds_left <= 0
-    )
+def _own_plans(
+    task: Task, restrict: Callable[[Problem], Restrictions], solver: Solver, gap: float, end: float
+) -> list[_OwnPlan]:
+    """Each future's best plan. A few are sought side by side, in equal shares of the time."""
+    problems = [task.problem.future(n) for n in range(len(task.problem.periods.futures))]
+    tasks = [
+        replace(task, problem=one, goal=Goal(np.ones(1)), given=restrict(one)) for one in problems
+    ]
+    at_once = 1 if solver.cores == 1 else min(len(tasks), 3)
+
+    def solve(number: int) -> _OwnPlan:
+        if solver.stopped:
+            return _OwnPlan(None, math.inf, -math.inf, 1, math.inf, late=True)
+        own, turns = tasks[number], math.ceil((len(tasks) - number) / at_once)
+        patience = time.monotonic() + (end - time.monotonic()) / turns
+        limits = Limits(gap=gap, patience=patience, threads=1 if at_once > 1 else 2)
+        state = own.solve(solver, limits, f"future {own.problem.periods.futures[0]}, best")
+        if state.best is None and not solver.stopped:
+            _fail(own, state, None)
+        design = own.design(state.best) if state.best else None
+        return _OwnPlan(
+            design, state.value, state.bound, state.size, state.gap, state.seconds_left <= 0
+        )
+
+    with ThreadPoolExecutor(at_once) as pool:
+        return list(pool.map(solve, range(len(tasks))))
 
 
 def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool) -> Decision:
