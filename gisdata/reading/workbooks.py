@@ -10,7 +10,12 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetVisibleEnum,
+)
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem, listing
@@ -68,9 +73,9 @@ def _inspect(archive: ZipFile) -> tuple[bool, bool]:
 def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tuple[str, Cells]:
     if request.layer is not None:
         name = named_part(book.sheet_names, "sheet", source, request)
-        return name, _grid(book.get_sheet_by_name(name))
+        return name, _grid(book, name)
     shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    grids = {name: _grid(book.get_sheet_by_name(name)) for name in shown}
+    grids = {name: _grid(book, name) for name in shown}
     used = [name for name, grid in grids.items() if (grid != "").any()]
     # A sheet of notes is one column of text, without the columns that were asked for.
     tables = [
@@ -88,7 +93,11 @@ def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tupl
     return name, grids[name]
 
 
-def _grid(sheet: CalamineSheet) -> Cells:
+def _grid(book: CalamineWorkbook, name: str) -> Cells:
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:  # calamine reads none from OpenDocument files
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     rows = sheet.to_python(skip_empty_area=False)
     for row in rows:
         row[:] = [cell.strip() if isinstance(cell, str) else cell for cell in row]

@@ -53,7 +53,9 @@ def test_alternatives_share_as_few_sites_as_any_plan_within_the_share(seed, way)
         )
         assert own in near - set(plans)
         # In a large study the search for each is cut short once it is within the share.
-        dearest = cheapest[own] if way == "plain" else value + within * size
+        # The cheapest plan on these sites may also leave one idle, if fewer of them would do.
+        exact = way == "plain" and not any(other < own for other in near)
+        dearest = cheapest[own] if exact else value + within * size
         assert cheapest[own] - 1e-6 * size <= row.net_cost <= dearest + 1e-6 * size
         assert row.extra_cost == pytest.approx(row.net_cost - value, abs=1e-6 * size)
         assert row.shared_sites == len(own & plans[0])

@@ -182,7 +182,7 @@ def with_bought_power(model, problem, choices, flows):
     add_balances(model, problem, choices, flows)
 
 
-@pytest.mark.parametrize("seed", seeds([1], range(2, 8)))
+@pytest.mark.parametrize("seed", seeds([2], range(3, 8)))
 def test_a_new_term_in_an_existing_rule(seed, monkeypatch):
     """Bought power is a priced shortfall, so capacity need no longer cover the demand."""
     study, priced = (chain_study(seed, [], sites=3) for _ in range(2))
@@ -191,7 +191,7 @@ def test_a_new_term_in_an_existing_rule(seed, monkeypatch):
         one["markets"].pop("shortfall_cost_per_mwh", None)
     priced["markets"]["shortfall_cost_per_mwh"] = 40
     best = Oracle(priced).values().min()
-    assert seed > 1 or best < Oracle(study).values().min()
+    assert best < Oracle(study).values().min()
     monkeypatch.setitem(RULES, "balances", Rule(with_bought_power))
     with searching("forced"):
         assert decided(study) == pytest.approx((best, best), rel=1e-6)

@@ -199,6 +199,8 @@ class Master:
         found = find_sorted(self._row_keys, start.row_keys)
         dual[linking:][found >= 0] = start.inner_duals[found[found >= 0]]
         dual[np.isinf(np.where(dual > 0, program.row_lower, program.row_upper))] = 0
+        worst, whole = self.parts.worst_case
+        dual[worst] = np.maximum(dual[worst] / whole, parameters.VANISHING_WEIGHT) * whole
         return primal, dual
 
     def _emphasis(self, rows: Rows, scenario: Ints, scale: Floats, dual: Floats) -> Floats:

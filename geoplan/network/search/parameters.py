@@ -60,6 +60,8 @@ DESIGN_ROW_EMPHASIS = 0.05
 """Larger dual steps on the design's rows would slow the weights of all configurations."""
 LEAST_SCALE = 0.15
 """Steps are in proportion to a configuration's weight plus this, so that an empty one can grow."""
+VANISHING_WEIGHT = 1e-7
+"""A scenario's weight changes by factors, so it could never come back from zero."""
 HELD_WEIGHT, LEAST_WEIGHT = 0.4, 0.01
 """Under regret, the share of a future's weight that stays in each round, and its least weight."""
 

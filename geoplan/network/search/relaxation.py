@@ -104,7 +104,8 @@ def rebalanced(pricer: Pricer, node: Node, *, changed: bool = True) -> Node:
         np.pad(iterate.duals, (0, len(node.rows) - len(iterate.duals))),
         iterate.inner_duals,
     )
-    weights = duals[worst] / whole
+    weights = np.maximum(duals[worst] / whole, parameters.VANISHING_WEIGHT)
+    duals[worst] = weights * whole
     held = np.clip(parameters.LEAST_WEIGHT / weights, parameters.HELD_WEIGHT, 1)
     selection = selection_at(parts, node, held)
     if (

@@ -13,6 +13,7 @@ from scipy import sparse
 from geoplan.core.program import Program
 from geoplan.core.solver import Solver
 from geoplan.network.program import ranks
+from geoplan.network.search import parameters
 from geoplan.network.search.decomposition import Decomposition, ragged
 from geoplan.network.search.rows import Rows
 from gisdata.geodesy import Floats, Ints
@@ -103,7 +104,8 @@ def with_worst_case(
     The `held` share of each present weight stays in the objective. These rows' duals add the rest.
     """
     (worst, whole), program, chosen = parts.worst_case, selection.program, selection.configurations
-    weights, member, count = duals[worst] / whole, np.eye(len(worst) + 1)[:, :-1], len(worst)
+    weights = np.maximum(duals[worst] / whole, parameters.VANISHING_WEIGHT)
+    member, count = np.eye(len(worst) + 1)[:, :-1], len(worst)
     by_row = member[rows.scenario] * duals[:, None]
     reduced = -(rows.matrix.T @ by_row)
     inner = member[parts.subproblem_scenario] * np.nan_to_num(subproblem_values, posinf=0)[:, None]
