@@ -96,14 +96,15 @@ def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tupl
 def _grid(book: CalamineWorkbook, name: str) -> Cells:
     try:
         sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merged = sheet.merged_cell_ranges
     except MergedCellsNotSupported:  # calamine reads none from OpenDocument files
-        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+        sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
     rows = sheet.to_python(skip_empty_area=False)
     for row in rows:
         row[:] = [cell.strip() if isinstance(cell, str) else cell for cell in row]
     grid = np.array(rows or [[""]], dtype=object)
     # A name merged down several rows belongs to each. A merged number might be their sum.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in merged:
         if top < grid.shape[0] and left < grid.shape[1] and isinstance(grid[top, left], str):
             grid[top : bottom + 1, left] = grid[top, left]
     return grid
