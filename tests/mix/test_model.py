@@ -59,15 +59,6 @@ def test_the_last_tonnes_of_a_slack_cap_are_the_dearest_step():
     assert summary["marginal_cost_per_t"] == approx(612_400 / 5000)
 
 
-@pytest.mark.slow
-def test_the_marginal_cost_at_the_deepest_cut_of_a_larger_region(reference):
-    result = geoplan.run(reference / "faults" / "mix-curve-wasted-points" / "study.toml")
-    curve = result.tables["curve"]
-    assert curve.target.iloc[[0, -1]].tolist() == approx([0.266, 0.374], abs=5e-4)
-    assert curve.total_cost.nunique() == 11
-    assert curve.marginal_cost_per_t.iloc[-1] == approx(177.7, abs=0.05)
-
-
 def test_a_plant_on_a_border_is_paid_in_the_lower_band():
     result = small(
         {

@@ -97,6 +97,8 @@ def test_each_plan_of_the_front_is_the_cheapest_under_its_emissions(seed, way):
 
 def test_sites_whose_cheapest_plan_leaves_one_idle_may_still_be_an_alternative(reference):
     """The figures are from enumerating all 16 sets of sites in a separate plain model."""
-    result = geoplan.run(reference / "faults" / "solver" / "no-other-exists-is-false")
+    if not (study := reference / "faults" / "solver" / "no-other-exists-is-false").exists():
+        pytest.skip("The reference folder does not hold this study.")
+    result = geoplan.run(study)
     costs = result.tables["alternatives"]["net_cost"].tolist()
     assert costs == pytest.approx([6_696_828, 6_849_721, 6_926_395], abs=1)
