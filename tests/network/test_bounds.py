@@ -90,15 +90,16 @@ class Case:
         self.relaxed(replace(root, rows=rows), 3)
         return root
 
-    def bound_of_the_best_design(self, root):
+    def bound_of_the_best_design(self, root, rounds=1500):
         """With the design fixed nothing is relaxed, so the bound must reach that design's cost."""
         number = np.where(self.works, self.costs, np.inf).argmin()
         node, cost = (
             priced(self.pricer, replace(root, allowed=self.chosen[number])),
             self.costs[number],
         )
-        for _ in range(100):
-            if node.bound < cost - 100 * self.rounding:
+        # The steps that a first-order method needs vary with the rounding of each library.
+        for number in range(rounds):
+            if node.bound < cost - (100 if number < 100 else 500) * self.rounding:
                 node = self.relaxed(node, 1)
         return node.bound, cost
 
@@ -127,7 +128,7 @@ def test_bounds_with_a_mix_of_features(seed):
 def test_a_bound_that_converges_slowly_is_still_true():
     case = Case(chain_study(358))
     root = case.check_the_relaxation(np.random.default_rng(358))
-    bound, cost = case.bound_of_the_best_design(root)
+    bound, cost = case.bound_of_the_best_design(root, 100)
     assert bound <= cost + case.rounding
     if bound != pytest.approx(cost, abs=500 * case.rounding):
         pytest.xfail("With the design fixed, the bound is still 1% short after 100 rounds.")
