@@ -88,14 +88,7 @@ def least_shortage(
     sign = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
     shape = len(program.row_lower), len(weight)
     slacks = sparse.csc_array((sign, (rows, slack)), shape=shape)
-    program = replace(
-        program,
-        cost=np.append(program.cost, weight),
-        lower=np.append(program.lower, np.zeros(len(weight))),
-        upper=np.append(program.upper, np.full(len(weight), np.inf)),
-        integer=np.append(program.integer, np.zeros(len(weight), bool)),
-        matrix=sparse.hstack([program.matrix, slacks], format="csc"),
-    )
+    program = program.with_columns(weight, slacks)
     options = {"mip_rel_gap": 1e-6, "mip_abs_gap": TRACE / 10, "mip_feasibility_tolerance": 1e-8}
     found = solver.within(0.7 * solver.seconds_left).solve_program(program, options=options)
     if found.status == "infeasible":
