@@ -45,6 +45,16 @@ class Program:
             row_upper=np.append(self.row_upper, upper),
         )
 
+    def only_rows(self, kept: Flags) -> "Program":
+        """The programme with only these constraints."""
+        lower, upper = self.row_lower[kept], self.row_upper[kept]
+        return replace(self, matrix=self.matrix[kept], row_lower=lower, row_upper=upper)
+
+    def only_columns(self, kept: Flags) -> "Program":
+        """The programme with the other variables at 0."""
+        own = {name: getattr(self, name)[kept] for name in ("cost", "lower", "upper", "integer")}
+        return replace(self, matrix=self.matrix[:, kept], **own)
+
     def holding(self, free: Flags, values: Floats) -> tuple["Program", Flags]:
         """The programme of the `free` columns, with the others held at their `values`.
 

@@ -19,9 +19,9 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.program import Program
+from geoplan.network.indexing import find_sorted, ranks, row_groups
+from geoplan.network.presolve import propagate_bounds
 from gisdata.geodesy import Flags, Floats, Ints
-
-_PROPAGATION_PASSES = 8
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,28 @@ class NetworkProgram:
         return np.asarray(self.base.integer & (self.facility >= 0))
 
     @cached_property
+    def choices(self) -> Flags:
+        """The integer variables that are neither fixed nor mere counts."""
+        return np.asarray(self.base.integer & ~self.is_count & (self.base.lower < self.base.upper))
+
+    @cached_property
+    def count_rows(self) -> tuple[Ints, Ints]:
+        """For each count of no facility, a row that makes it a plain sum of design variables.
+
+        Gives those rows in ascending order, and their counts.
+        """
+        base, entries = self.base, self.base.matrix.tocoo()
+        is_count = (self.is_count & (self.facility < 0))[entries.col] & (entries.data == 1)
+        is_term = (self.is_design & (base.lower >= 0))[entries.col] & (entries.data == -1)
+        plain = (base.row_lower == 0) & (base.row_upper == 0)
+        plain &= np.bincount(entries.row[is_count], minlength=len(plain)) == 1
+        plain[entries.row[~is_count & ~is_term]] = False
+        found = np.flatnonzero(is_count & plain[entries.row])
+        found = found[np.argsort(entries.row[found])]
+        found = found[np.sort(np.unique(entries.col[found], return_index=True)[1])]
+        return entries.row[found], entries.col[found]
+
+    @cached_property
     def presolved(self) -> Program:
         """The programme with its fixed continuous columns moved to the rows' limits."""
         base = self.base
@@ -122,9 +144,7 @@ class NetworkProgram:
         time, and the facilities' own rows show what follows. Of several gates, the one that closes
         the fewest columns is the strongest.
         """
-        own, program = self.row_facility >= 0, self.presolved
-        limits = {name: getattr(program, name)[own] for name in ("row_lower", "row_upper")}
-        program = replace(program, matrix=program.matrix[own], **limits)
+        program = self.presolved.only_rows(self.row_facility >= 0)
         design = np.flatnonzero(self.is_design & (program.upper <= 1) & (program.lower >= 0))
         turn, count = ranks(self.facility[design], design), self.facility.max(initial=0) + 2
         gate, closed = np.full(len(program.cost), -1), np.full(len(program.cost), np.inf)
@@ -177,6 +197,10 @@ class NetworkProgram:
             apart = len(block.tails) * np.append(self.implied_upper, 0)[block.tails]
             proven[block.first] = np.where(most < 2, block.limit * np.minimum(most, 2), apart)
         return proven
+
+    def design_in(self, values: Floats) -> Floats:
+        """A solution's integer variables but for the counts. All others are NaN."""
+        return np.where(self.base.integer & ~self.is_count, values.round(), np.nan)
 
     def usable(self, upper: Floats) -> Flags:
         """The columns that may be positive under these upper bounds."""
@@ -241,67 +265,26 @@ def locate(blocks: Sequence[Block], links: Ints) -> Iterator[tuple[Block, slice,
             yield block, slice(start, end), layer, origin, destination
 
 
+def next_link(blocks: Sequence[Block]) -> int:
+    """The number at which a further block may start."""
+    return max((block.first + math.prod(block.shape) for block in blocks), default=0)
+
+
+def flow_balances(blocks: Sequence[Block], width: int) -> Any:  # row, column: sparse
+    """For each layer of each block, what leaves its origins less what reaches its destinations."""
+    layers = [ends for block in blocks for ends in zip(block.tails, block.heads, strict=True)]
+    columns = [ends[ends >= 0] for layer in layers for ends in layer]
+    side = np.repeat(np.arange(len(columns)), list(map(len, columns)))
+    entries = 1.0 - 2 * (side % 2), (side // 2, np.concatenate(columns))
+    return sparse.csr_array(entries, shape=(len(layers), width))
+
+
 def ends_of(blocks: Sequence[Block], links: Ints) -> tuple[Flags, Ints, Ints]:
     """Which of the links are in these blocks, and the columns of their tails and their heads."""
     tails, heads = np.full((2, len(links)), -1)
     for block, part, layer, origin, destination in locate(blocks, links):
         tails[part], heads[part] = block.tails[layer, origin], block.heads[layer, destination]
     return tails >= 0, tails[tails >= 0], heads[tails >= 0]
-
-
-def find_sorted(wanted: Ints, among: Ints) -> Ints:
-    """Where each wanted number is in an ascending array, or -1."""
-    if not len(among):
-        return np.full(len(wanted), -1, np.intp)
-    found = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
-    return np.where(among[found] == wanted, found, -1)
-
-
-def propagate_bounds(program: Program) -> Floats:
-    """The upper bounds that the rows imply (Savelsbergh, 1994).
-
-    A term is at most its row's limit less the least that the other terms can be. Every feasible
-    solution keeps these bounds, whatever the objective.
-    """
-    entries, lower, upper = program.matrix.tocoo(), program.lower, program.upper.copy()
-    limit = np.append(program.row_upper, -program.row_lower)
-    row = np.append(entries.row, entries.row + len(program.row_upper))
-    kept = np.isfinite(limit)[row]
-    row, column = row[kept], np.tile(entries.col, 2)[kept]
-    weight = np.append(entries.data, -entries.data)[kept]
-    rising, falling = weight > 0, weight < 0
-    limit = limit - np.bincount(row[rising], (weight * lower[column])[rising], len(limit))
-    rising &= np.isfinite(lower[column])
-    bounded, by_row, by_weight = column[rising], row[rising], weight[rising]
-    relief = sparse.csr_array(
-        (-weight[falling], (row[falling], column[falling])), shape=(len(limit), len(upper))
-    )
-    for _ in range(_PROPAGATION_PASSES):
-        before = upper.copy()
-        np.minimum.at(upper, bounded, lower[bounded] + (limit + relief @ upper)[by_row] / by_weight)
-        upper = np.maximum(upper, lower)
-        if (upper == before).all():
-            break
-    return upper
-
-
-def row_groups(matrix: Any, group: Ints) -> Ints:
-    """For each row, the group of all its columns, or -1 if they are of several."""
-    entries = matrix.tocoo()
-    least, most = np.full(matrix.shape[0], group.max(initial=0) + 1), np.full(matrix.shape[0], -1)
-    np.minimum.at(least, entries.row, group[entries.col])
-    np.maximum.at(most, entries.row, group[entries.col])
-    return np.where(least == most, most, -1)
-
-
-def ranks(group: Ints, cost: Floats | Ints) -> Ints:
-    """For each member, the number of cheaper ones in its group."""
-    if not len(group):
-        return np.zeros(0, np.intp)
-    order = np.argsort(group + (cost - cost.min()) / (2 * (float(np.ptp(cost)) or 1.0)))
-    sizes, rank = np.bincount(group), np.empty(len(group), np.intp)
-    rank[order] = np.arange(len(group))
-    return np.asarray(rank - (sizes.cumsum() - sizes)[group])
 
 
 @dataclass(frozen=True)

@@ -30,16 +30,16 @@ class Case:
         self.solver = Solver(loaded.solver, Monitor())
         self.task = Task(problem, Goal(problem.periods.probability))
         with searching("forced"):
-            self.parts = decompose(with_paths(self.task.program))
+            self.parts = decompose(with_paths(self.task.program, self.solver))
         self.pricer = Pricer(self.parts, self.solver)
         self.works = np.isfinite(self.oracle.costs).all(axis=1)
         self.costs = np.where(self.works[:, None], self.oracle.costs, 0) @ self.oracle.probability
         self.rounding = 1e-6 * max(np.abs(self.costs).max(), 1)
         self.chosen = np.array([self._configurations(one) for one in self.oracle.designs])
 
-    def _configurations(self, stages):
-        """Those of one of the oracle's designs."""
-        problem, parts, given = self.problem, self.parts, Design.given(self.problem)
+    def values_of(self, stages):
+        """One of the oracle's designs, as values of the design variables."""
+        problem, given = self.problem, Design.given(self.problem)
         plants, options = problem.plants, [*problem.plants.options, ()]
         units = zip(plants.site, plants.option, strict=True)
         names = (
@@ -51,9 +51,12 @@ class Case:
             np.array([[name in stage[part] for name in names[part]] for stage in stages], bool)
             for part in range(3)
         )
-        values = self.task.formulation.values_of(
+        return self.task.formulation.values_of(
             Design(*(a | b for a, b in zip(flags, given.parts, strict=True)))
         )
+
+    def _configurations(self, stages):
+        parts, values = self.parts, self.values_of(stages)
         signs = np.zeros(len(parts.facility))
         signs[: len(values)] = np.nan_to_num(1 - 2 * values) * parts.enumerated[: len(values)]
         distance = parts.design @ signs

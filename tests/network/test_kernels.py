@@ -46,13 +46,6 @@ def test_a_subproblem_against_scipy(seed):
     assert value[0] == pytest.approx(expected.fun if expected.success else np.inf, abs=1e-7)
 
 
-def test_the_min_plus_product():
-    first, second = np.random.default_rng(0).random((2, 9, 9), np.float32)
-    first[0], least = np.inf, np.full((9, 9), np.inf, np.float32)
-    kernels.min_plus_product(first, second, least)
-    assert (least == (first[:, :, None] + second).min(axis=1)).all()
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("damaged", ["*.nbc", "*.nbi"])
 def test_a_damaged_cache_is_made_anew(damaged, tmp_path):

@@ -21,7 +21,7 @@ from geoplan.network.formulation.algebra import (
 from geoplan.network.formulation.design import Choices
 from geoplan.network.formulation.network import Converters, Network, Route, Stores, Transport
 from geoplan.network.problem import POWER, Problem
-from geoplan.network.program import Block
+from geoplan.network.program import Block, next_link
 from gisdata.geodesy import Flags, Floats, Ints
 
 
@@ -85,8 +85,7 @@ def _add_links(model: Model, network: Network, transport: Transport) -> tuple[Li
     for route in transport.routes:
         if id(route.cost) not in routed:
             routed[id(route.cost)] = np.isfinite(route.cost)
-        earlier = [*(block for links in model.links for block in links.blocks), *blocks]
-        first = earlier[-1].first + int(np.prod(earlier[-1].shape)) if earlier else 0
+        first = next_link([*(block for links in model.links for block in links.blocks), *blocks])
         own, sent, received = _add_route(
             model, network, transport, route, routed[id(route.cost)], first
         )

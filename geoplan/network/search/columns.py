@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.network.program import find_sorted, ranks
+from geoplan.network.indexing import find_sorted, ragged, ranks
 from geoplan.network.search import parameters
-from geoplan.network.search.decomposition import Decomposition, ragged
+from geoplan.network.search.decomposition import Decomposition
 from geoplan.network.search.master import Iterate, key_shape
 from geoplan.network.search.pricing import Candidates, Pricer, Prices
 from geoplan.network.search.selection import best_of_each_kind
@@ -30,7 +30,9 @@ def next_columns(
     parts, (_, slots, nodes) = pricer.parts, key_shape(pricer.parts)
     usable = allowed & ~parts.is_null & np.isfinite(prices.values)
     chosen = _next_configurations(pricer, prices, allowed, iterate, old)
-    spare = parameters.SPARE_LINKS, parameters.LEAST_LINKS if len(old.keys) else 10
+    # At the first multipliers no link pays. Too few would leave the master infeasible.
+    least = parameters.LEAST_LINKS if len(old.keys) else 8 + parts.links_to_fill
+    spare = parameters.SPARE_LINKS, least
     keys, pricer.counts = promising_columns(pricer, prices, np.flatnonzero(chosen), *spare)
 
     # A link from an idle facility is of no use without that facility.
@@ -89,7 +91,7 @@ def _next_configurations(
 
 
 def promising_columns(
-    pricer: Pricer, prices: Prices, configurations: Ints, spare: float, least: int
+    pricer: Pricer, prices: Prices, configurations: Ints, spare: float, least: Ints | int
 ) -> tuple[Ints, Ints]:
     """The keys of these configurations' variables, and of the links that they use or nearly use.
 
@@ -103,8 +105,9 @@ def promising_columns(
     worth = prices.reduced[small.source[column]] - small.matrix[:, column].T @ pricer.inner_duals
     found = [slot[small.slot_bundle[slot] == len(parts.bundles)] * nodes]
     for number, own in parts.by_bundle(slot):
+        more = int(np.broadcast_to(least, counts.shape)[number])
         member, far, counts[number] = _near_links(
-            parts, prices.candidates[number], slot[own], worth[own], spare, least
+            parts, prices.candidates[number], slot[own], worth[own], spare, more
         )
         found.append(slot[own][member] * nodes + 1 + far)
     keys = np.sort(np.concatenate(found))
@@ -126,10 +129,12 @@ def _near_links(
     owner = np.searchsorted(candidates.owners, small.slot_owner[slot])
     reduced = candidates.price[small.slot_layer[slot], owner] + worth[:, None]
     first = small.slot_first[slot] == slot
-    best, run = (
-        np.minimum.reduceat(reduced, np.flatnonzero(first)),
-        first.cumsum() - 1,
-    )  # over the layers
+    starts, run = np.flatnonzero(first), first.cumsum() - 1
+    if len(starts) < len(slot):  # a link that pays is worth most in the layer where it carries most
+        limit = np.minimum(candidates.limit[small.slot_layer[slot], owner], 1e30)
+        share = limit / np.maximum(np.maximum.reduceat(limit, starts), 1e-30)[run]
+        reduced = np.where((reduced < 0) & (limit > 0), reduced * np.maximum(share, 1e-9), reduced)
+    best = np.minimum.reduceat(reduced, starts)  # over the layers
     pays = best < -1e-9 * np.abs(worth).max()
     wanted = (np.count_nonzero(pays[:, :count], axis=1) * (1 + spare)).astype(np.intp) + least
     best, reduced = best[:, :count], reduced[:, :count]
@@ -140,9 +145,7 @@ def _near_links(
     if len(candidates.price) > 2 * parameters.LAYERS:
         limit = best
         for _ in range(parameters.LAYERS - 1):
-            limit = np.minimum.reduceat(
-                np.where(reduced > limit[run], reduced, np.inf), np.flatnonzero(first)
-            )
+            limit = np.minimum.reduceat(np.where(reduced > limit[run], reduced, np.inf), starts)
         chosen &= reduced <= limit[run]
     member, rank = np.nonzero(
         chosen & ((np.arange(count) < (wanted + least)[:, None]) | pays[:, :count])[run]

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.solver import Solver
-from geoplan.network.program import NetworkProgram, find_sorted
+from geoplan.network.indexing import find_sorted
+from geoplan.network.program import NetworkProgram, flow_balances
 from geoplan.network.search import parameters
 from geoplan.network.search.decomposition import Decomposition
 from geoplan.network.search.master import Iterate, key_shape
@@ -113,23 +114,22 @@ def find_covers(pricer: Pricer, demands: list[Demands]) -> list[tuple[Floats, fl
             row = _capacities(pricer, number)[0].sum(axis=0)
             if row.any() and row.tobytes() not in found:
                 found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
+    linked = parts.facility[small.source[small.slot_column[small.slot_bundle < len(parts.bundles)]]]
+    for row in (kind.toarray().ravel() for kind in parts.kinds):
+        # those without links can still be counted
+        if row.any() and not np.isin(parts.facility[row > 0], linked).any():
+            found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
     return [(row, needed) for row, needed in found.values() if needed > 1e-6 * row.max()]
 
 
 def _least_without_routes(whole: NetworkProgram, cost: Floats, solver: Solver) -> float:
     """The least of a sum, where each block delivers what is sent into it, by any route."""
-    base, row, ends = whole.base, 0, list[tuple[Ints, Ints, Floats]]()
-    for block in whole.blocks:
-        for tails, heads in zip(block.tails, block.heads, strict=True):
-            for sign, columns in ((1.0, tails[tails >= 0]), (-1.0, heads[heads >= 0])):
-                ends.append((np.full(len(columns), row), columns, np.full(len(columns), sign)))
-            row += 1
-    rows, columns, signs = map(np.concatenate, zip(*ends, strict=True))
-    balances = sparse.csr_array((signs, (rows, columns)), shape=(row, len(base.cost)))
+    base, balances = whole.base, flow_balances(whole.blocks, len(whole.facility))
+    zeros = np.zeros(balances.shape[0])
     program = replace(
         base, cost=cost[: len(base.cost)], integer=np.zeros_like(base.integer), offset=0.0
     )
-    found = solver.solve_program(program.with_rows(balances, np.zeros(row), np.zeros(row)))
+    found = solver.solve_program(program.with_rows(balances, zeros, zeros))
     return found.objective * (1 - 1e-6) if found.status == "optimal" else 0.0
 
 

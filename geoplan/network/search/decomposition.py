@@ -20,8 +20,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from geoplan.core.program import Program
-from geoplan.network.program import Block, NetworkProgram, propagate_bounds, ranks, row_groups
+from geoplan.network.indexing import group_starts, ragged, ranks, row_groups
+from geoplan.network.presolve import dominating_bounds, never_pays, propagate_bounds
+from geoplan.network.program import Block, NetworkProgram
 from geoplan.network.search import parameters
+from geoplan.network.search.configurations import enumerate_configurations
 from gisdata.geodesy import Flags, Floats, Ints
 
 
@@ -127,25 +130,13 @@ class Decomposition:
 
     @cached_property
     def _counts(self) -> tuple[Any, Floats]:
-        whole, summed = self.whole, self.enumerated[: len(self.whole.facility)]
-        pattern = whole.base.matrix.tocsr().astype(bool).astype(float)
-        counts, terms = (
-            pattern @ (1.0 * (whole.is_count & (whole.facility < 0))),
-            pattern @ (1.0 * summed),
-        )
-        rows = (
-            (counts == 1) & (terms > 0) & (whole.base.row_lower == 0) & (whole.base.row_upper == 0)
-        )
-        # The row must say that the count equals a plain sum, of which these are some terms.
-        signed = whole.base.matrix.tocsr()
-        rows &= (signed @ (1.0 * whole.is_design) == -(pattern @ (1.0 * whole.is_design))) & (
-            signed.sum(axis=1) == 2 - pattern.sum(axis=1)
-        )
-        kinds = sparse.csr_array(pattern[rows] @ sparse.diags_array(1.0 * summed))
+        whole, (rows, counts) = self.whole, self.whole.count_rows
+        summed = sparse.diags_array(-1.0 * self.enumerated[: len(whole.facility)])
+        kinds = sparse.csr_array(whole.base.matrix[rows] @ summed)
         kinds.eliminate_zeros()
-        kinds.resize((kinds.shape[0], len(self.facility)))
-        is_total = whole.is_count & (whole.facility < 0)
-        return kinds, pattern[rows] @ np.where(is_total, whole.implied_upper + 1e-6, 0)
+        kinds.resize((len(rows), len(self.facility)))
+        used = np.diff(kinds.indptr) > 0
+        return kinds[used], whole.implied_upper[counts[used]] + 1e-6
 
     @cached_property
     def kinds_in(self) -> Any:  # kind, configuration: sparse
@@ -203,6 +194,18 @@ class Decomposition:
         sizes = np.abs(reduced / self.value)
         return float(0.1 * np.median(sizes[sizes > 0])) if sizes.any() else 1.0
 
+    @cached_property
+    def links_to_fill(self) -> Ints:  # bundle
+        """About how many links a facility uses when it is full, if it can be filled."""
+        small, counts = self.subproblems, np.zeros(len(self.bundles), np.intp)
+        for number, slots in self.by_bundle(np.arange(len(small.slot_column))):
+            limit = self.bundles[number].limit
+            sizes = small.size[small.slot_column[slots]] * small.slot_width[slots]
+            if (limit > 0).any():
+                links = np.median(sizes) / limit[limit > 0].mean()
+                counts[number] = links if links < limit.shape[1] / 4 else limit.shape[1] / 30
+        return counts
+
     def by_bundle(self, slots: Ints) -> Iterator[tuple[int, Ints]]:
         """Each bundle that some of these slots belong to, and the positions of those."""
         numbers = self.subproblems.slot_bundle[slots].astype(np.min_scalar_type(len(self.bundles)))
@@ -237,10 +240,10 @@ def decompose(whole: NetworkProgram) -> Decomposition:
     binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
     facility[program.integer & ~binary] = -1
     row_facility = row_groups(program.matrix, facility)
-    program = replace(program, upper=np.where(is_total, program.upper, _dominating_bounds(program)))
-    internal, linking = _rows(program, row_facility >= 0), _rows(program, row_facility < 0)
+    program = replace(program, upper=np.where(is_total, program.upper, dominating_bounds(program)))
+    internal, linking = program.only_rows(row_facility >= 0), program.only_rows(row_facility < 0)
     for most in parameters.MOST_CONFIGURATIONS:
-        owner, design, enumerated = _configurations(internal, facility, binary, most)
+        owner, design, enumerated = enumerate_configurations(internal, facility, binary, most)
         operating = (facility >= 0) & ~enumerated
         part, part_designs, parts = _independent_parts(
             internal, operating, bundles, owner, design, facility
@@ -262,25 +265,9 @@ def decompose(whole: NetworkProgram) -> Decomposition:
         enumerated=enumerated,
         parts=parts,
         subproblems=_subproblems(
-            internal, part, *part_designs, bundles, _never_pays(linking) & ~is_total
+            internal, part, *part_designs, bundles, never_pays(linking) & ~is_total
         ),
     )
-
-
-def ragged(starts: Ints, members: Ints) -> tuple[Ints, Ints]:
-    """The positions from each member's start to the next start, and whose each one is."""
-    lengths = starts[members + 1] - starts[members]
-    whose = np.repeat(np.arange(len(members)), lengths)
-    return np.arange(len(whose)) + (starts[members] - lengths.cumsum() + lengths)[whose], whose
-
-
-def _starts(group: Ints, count: int) -> Ints:
-    return np.append(0, np.bincount(group, minlength=count).cumsum())
-
-
-def _rows(program: Program, kept: Flags) -> Program:
-    lower, upper = program.row_lower[kept], program.row_upper[kept]
-    return replace(program, matrix=program.matrix[kept], row_lower=lower, row_upper=upper)
 
 
 def _assign_links(whole: NetworkProgram) -> tuple[Program, Ints, Ints, Flags, Ints, list[Bundle]]:
@@ -385,103 +372,6 @@ def _equilibrate(program: Program, bundles: list[Bundle]) -> tuple[Floats, Float
     return np.exp(np.nan_to_num(scale)), np.exp(np.nan_to_num(value[same]))
 
 
-def _harms(program: Program, entries: Any) -> Flags:
-    """Whether each entry can only make its row harder to keep."""
-    limits = program.row_lower[entries.row], program.row_upper[entries.row]
-    return np.asarray(np.isinf(np.where(entries.data > 0, *limits)))
-
-
-def _never_pays(program: Program) -> Flags:
-    """The columns that neither the objective nor any of these rows would have above 0."""
-    entries = program.matrix.tocoo()
-    useful = np.bincount(entries.col[~_harms(program, entries)], minlength=len(program.cost)) > 0
-    return np.asarray((program.cost >= 0) & ~useful)
-
-
-def _dominating_bounds(program: Program) -> Floats:
-    """Upper bounds that some optimum keeps, for variables such as a shortfall.
-
-    A variable that costs something, and is only of use to some inequalities, is never
-    needed beyond the value at which it satisfies them all alone.
-    """
-    entries = program.matrix.tocoo()
-    rises, row, count = entries.data > 0, entries.row, entries.shape[0]
-    ends = program.lower[entries.col], program.upper[entries.col]
-    least, most = (
-        np.bincount(row, entries.data * np.where(rises, *e), count) for e in (ends, ends[::-1])
-    )
-    with np.errstate(invalid="ignore"):  # a row without that limit has no need of it
-        lacking = np.where(rises, (program.row_lower - least)[row], (most - program.row_upper)[row])
-    one_sided = np.isinf(program.row_upper - program.row_lower)[row]
-    needed = np.where(one_sided, lacking / np.abs(entries.data), np.inf)
-    enough, helps = np.zeros(len(program.cost)), ~_harms(program, entries)
-    np.maximum.at(enough, entries.col[helps], needed[helps])
-    dominated = (program.cost >= 0) & (program.lower == 0) & ~program.integer
-    return np.where(dominated, np.fmin(program.upper, enough), program.upper)
-
-
-def _configurations(
-    internal: Program, facility: Ints, binary: Flags, most: int
-) -> tuple[Ints, Any, Flags]:
-    """Each configuration's facility and its design, and the columns that designs set.
-
-    Where a facility has more than `most`, its last binary variables are relaxed instead.
-    """
-    design, count = np.flatnonzero(binary & (facility >= 0)), facility.max(initial=-1) + 1
-    slot, is_design = np.zeros(len(facility), np.intp), binary & (facility >= 0)
-    slot[design] = ranks(facility[design], design)
-    rules = _rows(internal, row_groups(internal.matrix, is_design.astype(np.intp)) == 1)
-    entries, owner = rules.matrix.tocoo(), row_groups(rules.matrix, facility)
-    row, width = 2 + ranks(owner, np.arange(len(owner))), slot.max(initial=0) + 1
-    largest = np.ones(len(owner))
-    largest[entries.row] = np.abs(entries.data)
-    # For each facility: its bounds in two rows, and then its rules with their limits at the end.
-    tables = np.zeros((count, row.max(initial=1) + 1, width + 2))
-    tables[facility[design], 0, slot[design]] = internal.lower[design] > 1e-6
-    tables[facility[design], 1, slot[design]] = internal.upper[design] > 1 - 1e-6
-    at = owner[entries.row], row[entries.row], slot[entries.col]
-    tables[at] = entries.data / largest[entries.row]
-    tables[owner, row, -2:] = np.column_stack([rules.row_lower, rules.row_upper]) / largest[:, None]
-    columns = np.full((count, width), -1)
-    columns[facility[design], slot[design]] = design
-
-    alike: dict[bytes, list[int]] = {}
-    for number, table in enumerate(tables.round(12)):
-        alike.setdefault(table.tobytes(), []).append(number)
-    found = [
-        (np.array(members), _enumerate(tables[members[0]], most)) for members in alike.values()
-    ]
-    counts, enumerated = np.zeros(count, np.intp), np.zeros(len(facility) + 1, bool)
-    for members, values in found:
-        counts[members], enumerated[columns[members, : values.shape[1]]] = len(values), True
-    first, ones = counts.cumsum() - counts, [(design[:0], design[:0])]
-    for members, values in found:
-        own, position = np.nonzero(values)
-        ones.append(((first[members, None] + own).ravel(), columns[members][:, position].ravel()))
-    where = tuple(map(np.concatenate, zip(*ones, strict=True)))
-    matrix = sparse.csr_array((np.ones(len(where[0])), where), shape=(counts.sum(), len(facility)))
-    return np.repeat(np.arange(count), counts), matrix, enumerated[:-1]
-
-
-def _enumerate(table: Floats, most: int) -> Floats:  # configuration, variable
-    """The values of the first variables that may be part of a solution of one facility's rules."""
-    (lower, upper), matrix, (least, greatest) = table[:2, :-2], table[2:, :-2], table[2:, -2:].T
-    extremes = np.stack([matrix * lower, matrix * upper])
-    values = np.zeros((1, 0))
-    for number in range(len(lower)):
-        choices = np.arange(lower[number], upper[number] + 1)
-        longer = np.column_stack(
-            [np.tile(values, (len(choices), 1)), np.repeat(choices, len(values))]
-        )
-        used, rest = longer @ matrix[:, : number + 1].T, extremes[:, :, number + 1 :]
-        possible = (used + rest.min(axis=0).sum(axis=1) <= greatest + 1e-7).all(axis=1)
-        possible &= (used + rest.max(axis=0).sum(axis=1) >= least - 1e-7).all(axis=1)
-        if possible.sum() > most:
-            break
-        values = longer[possible]
-    return values
-
-
 def _independent_parts(
     internal: Program,
     operating: Flags,
@@ -509,7 +399,7 @@ def _independent_parts(
     depends = ((member @ pattern.T) @ pattern).astype(bool)
 
     # Every part under every configuration of its facility, less the repeats.
-    starts = _starts(owner, facility.max(initial=-1) + 1)
+    starts = group_starts(owner, facility.max(initial=-1) + 1)
     configuration, of_part = ragged(starts, facility[columns[first]])
     designs = sparse.csr_array(design[configuration].multiply(depends[of_part]))
     ones = np.unique(design.indices)
@@ -537,11 +427,11 @@ def _subproblems(
     row_part = row_groups(matrix[:, columns], part[columns])
     rows = np.argsort(row_part, kind="stable")[np.count_nonzero(row_part < 0) :]
     count = part.max(initial=-1) + 1
-    row_starts, matrix = _starts(row_part[rows], count), matrix[rows]
+    row_starts, matrix = group_starts(row_part[rows], count), matrix[rows]
     row, row_of = ragged(row_starts, of_part)
-    column, column_of = ragged(_starts(part[columns], count), of_part)
+    column, column_of = ragged(group_starts(part[columns], count), of_part)
     copies = matrix[:, columns].tocsc()[:, column]
-    shift = _starts(row_of, len(of_part))[:-1] - row_starts[of_part]
+    shift = group_starts(row_of, len(of_part))[:-1] - row_starts[of_part]
     indices = copies.indices + np.repeat(shift[column_of], np.diff(copies.indptr))
     copies = sparse.csc_array((copies.data, indices, copies.indptr), shape=(len(row), len(column)))
     given = np.asarray(matrix[row].multiply(designs[row_of]).sum(axis=1))
@@ -584,7 +474,7 @@ def _subproblems(
     copies, limit, equation, row_of = copies[kept], limit[kept], equation[kept], row_of[kept]
     slack_box = np.where(equation, 0, np.abs(limit) + abs(copies) @ box)
     return Subproblems(
-        _starts(row_of, len(of_part)), limit, slack_box, copies, source, most, box, size,
+        group_starts(row_of, len(of_part)), limit, slack_box, copies, source, most, box, size,
         infeasible, designs, *_slots(source, column_of, len(of_part), len(part), bundles),
     )  # fmt: skip
 
@@ -601,7 +491,7 @@ def _slots(
     found.append([others, np.full(len(others), len(bundles)), 0 * others, others])
     table = np.hstack(found)
     table = table[:, np.argsort(table[0], kind="stable")]
-    entry, column = ragged(_starts(table[0], columns), source)
+    entry, column = ragged(group_starts(table[0], columns), source)
     _, bundle, layer, owner = table[:, entry]
     order = np.lexsort((layer, owner, bundle, column_of[column]))
     column, bundle, layer, owner = column[order], bundle[order], layer[order], owner[order]
@@ -609,7 +499,7 @@ def _slots(
     run = np.diff(keys, prepend=-1).any(axis=0).cumsum() - 1
     owner = np.where(bundle < len(bundles), owner, 0)
     return (
-        _starts(keys[0], count),
+        group_starts(keys[0], count),
         column,
         bundle,
         layer,

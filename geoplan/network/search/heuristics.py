@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.solver import Solver
-from geoplan.network.program import Point, Subprogram, ranks
+from geoplan.network.indexing import ranks
+from geoplan.network.program import Point, Subprogram
 from geoplan.network.search import parameters
 from geoplan.network.search.branching import (
     Layout,

@@ -51,15 +51,12 @@ class Incumbent:
     """The state of one search. Its bounds hold for the whole programme."""
 
     def __init__(
-        self,
-        program: NetworkProgram,
-        complete: Complete,
-        solver: Solver,
-        limits: Limits,
-        about: str | None,
+        self, program: NetworkProgram, complete: Complete, solver: Solver, limits: Limits
     ) -> None:
         self.program, self.complete, self.solver = program, complete, solver
-        self.limits, self.about = limits, about
+        self.limits = limits
+        self.report: Callable[[float, float], None] = lambda value, gap: None
+        """It hears the best value and the gap as they change."""
         self.best: Candidate | None = None
         self.bound = -math.inf
         self.bound_with = np.full(len(program.facility), -math.inf)
@@ -124,7 +121,3 @@ class Incumbent:
                 self.bound_with[chosen].max(initial=-math.inf), self.value, self.scale
             )
         self.report(self.value, self.gap)
-
-    def report(self, value: float, gap: float) -> None:
-        if self.about is not None:
-            self.solver.monitor.searching(value, gap, self.about)

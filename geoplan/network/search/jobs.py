@@ -32,7 +32,7 @@ class Found:
 
 class Jobs:
     def __init__(self, state: Incumbent) -> None:
-        self._state, self.parts = state, decompose(with_paths(state.program))
+        self._state, self.parts = state, decompose(with_paths(state.program, state.solver))
         self.pricer = Pricer(self.parts, state.solver)
         """That of the root. Each other job has a copy."""
         self.cancelled = False
@@ -59,7 +59,7 @@ class Jobs:
         first = rows.indptr[:-1]
         duals[own] = parameters.PATH_SHARE * parts.cost[rows.indices[first]] / rows.data[first]
         node = replace(node, iterate=replace(node.iterate, duals=duals))
-        return priced(self.pricer, node, most=100, rebalance=False)
+        return priced(self.pricer, node, most=100)
 
     def solve_root(self) -> Node:
         """It runs before any other job, so it may raise the bound as it goes."""
@@ -165,7 +165,7 @@ class Jobs:
         if point is best.point:
             return Found()
         chosen = program.base.integer & ~program.is_count
-        design, links = np.where(chosen, point.values.round(), np.nan), point.links
+        design, links = program.design_in(point.values), point.links
         # Another job may have improved other facilities meanwhile. Only a run that is not meant to
         # be repeatable may look.
         if math.isfinite(solver.deadline) and (latest := self._state.best) and latest is not best:

@@ -13,7 +13,7 @@ import numpy as np
 _PIVOT, _FEASIBLE, _DUAL_FEASIBLE = 1e-8, 1e-10, 1e-9
 _NAP = 6
 """An empty cone takes part in one step of so many."""
-_TYPES = {"n": "i8", "I": "i8[::1]", "i": "i4[::1]", "F": "f8[::1]", "T": "f4[:, ::1]"}
+_TYPES = {"n": "i8", "I": "i8[::1]", "i": "i4[::1]", "F": "f8[::1]", "T": "u2[:, ::1]"}
 
 
 def _compiled(signature: str) -> Callable[[Callable[..., Any]], Any]:
@@ -412,9 +412,8 @@ def primal_dual_steps(
 def min_plus_product(first: Any, second: Any, least: Any) -> None:
     """Lower each `least[i, j]` to `first[i, k] + second[k, j]`, for every k."""
     for row in range(len(first)):
-        line = least[row]
         for via in range(len(second)):
-            length, onward = first[row, via], second[via]
-            for column in range(len(line)):
-                way = length + onward[column]
-                line[column] = way if way < line[column] else line[column]
+            length = first[row, via]
+            for column in range(np.uint64(second.shape[1])):
+                way = np.uint16(length + second[via, column])
+                least[row, column] = min(least[row, column], way)

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from geoplan.core.program import Program, load
 from geoplan.core.solver import Solution, Solver
-from geoplan.network.program import NetworkProgram, Point, Subprogram, find_sorted
+from geoplan.network.indexing import find_sorted
+from geoplan.network.program import NetworkProgram, Point, Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 _NO_GAIN = 1e-7
@@ -127,8 +128,7 @@ def _sift(solver: Solver, program: Program, first: Flags) -> Solution:
     if not first.any():
         return solver.solve_program(program)
     columns, waiting = np.flatnonzero(first), ~first
-    part = {name: getattr(program, name)[first] for name in ("cost", "lower", "upper", "integer")}
-    highs = load(replace(program, matrix=program.matrix[:, first], **part))
+    highs = load(program.only_columns(first))
     while True:
         found = solver.run(highs, options={"presolve": "off", "solver": "simplex"})
         if found.duals is not None:

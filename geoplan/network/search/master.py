@@ -13,9 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.program import Program
-from geoplan.network.program import find_sorted
+from geoplan.network.indexing import find_sorted, ragged
+from geoplan.network.presolve import propagate_bounds
 from geoplan.network.search import kernels, parameters
-from geoplan.network.search.decomposition import Decomposition, ragged
+from geoplan.network.search.decomposition import Decomposition
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.rows import Rows
 from gisdata.geodesy import Flags, Floats, Ints
@@ -73,6 +74,16 @@ class _ConeRows:
     sources: Ints
     """For the first rows, the subproblems' rows that they copy."""
 
+    def tightened(self, sizes: Floats) -> Floats:
+        """The columns' sizes, where none is larger than the other columns of its rows allow.
+
+        A depot could pass on all the supply there is, but not with the few links that it has here.
+        """
+        upper, zeros = -self.by_weight.sum(axis=1), np.zeros(len(sizes))
+        lower = np.where(self.equation, upper, -np.inf)
+        rows = Program(zeros, zeros, sizes, zeros > 0, self.matrix, lower, upper)
+        return np.maximum(propagate_bounds(rows), 1e-3 * sizes)
+
 
 class Master:
     """Its columns are those of the cones, the weights, and then the variables of no facility.
@@ -92,9 +103,9 @@ class Master:
         # Links that share a limit need that very limit as their unit.
         most = np.minimum(small.upper[column], 30 * small.size[column])
         self._unit = np.minimum(limit, np.where(small.slot_width[slot] > 1, np.inf, most))
-        self._size = np.minimum(small.size[column] / self._unit, 1)
         self._value = self._unit * parts.value[own]
         self._inner = inner = self._cone_rows(slot, node)
+        self._size = inner.tightened(np.minimum(small.size[column], self._unit)) / self._unit
         self._facilities, facility = np.unique(parts.owner[configurations], return_inverse=True)
 
         count, design = len(configurations), parts.design[configurations].T
@@ -215,13 +226,14 @@ class Master:
         through = np.bincount(self._cone, self._size * self._value, len(scale))
         typical = np.average(through, weights=scale) if through.any() else 1
         emphasis = np.where(on_design, parameters.DESIGN_ROW_EMPHASIS * typical, 1)
+        emphasis[len(rows) : len(rows) + len(self._inner.keys)] = parameters.CONE_ROW_EMPHASIS
         worst, whole = self.parts.worst_case
         if len(worst):  # a scenario's multipliers are in proportion to its weight
             emphasis *= np.append(len(worst) * dual[worst] / whole, 1)[scenario]
         return emphasis
 
     def _step_sizes(
-        self, program: Program, scale: Floats, emphasis: Floats
+        self, program: Program, primal: Floats, scale: Floats, emphasis: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Each column's typical size, and the primal and the dual step sizes.
 
@@ -231,7 +243,9 @@ class Master:
         pattern, shared = abs(self._matrix), slice(self._weights.stop, None)
         limit = np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper)
         by_column = np.maximum(pattern.T @ (emphasis * np.isfinite(limit)), 1e-30)
-        size = np.concatenate([self._size * scale[self._cone], scale, program.integer[shared]])
+        own = parameters.UNUSED_SIZE * self._size * scale[self._cone]
+        own += (1 - parameters.UNUSED_SIZE) * primal[: len(self.keys)]
+        size: Floats = np.concatenate([own, scale, 1.0 * program.integer[shared]])
         others = pattern @ size + np.abs(np.nan_to_num(limit, posinf=0))
         typical = 0.3 * (pattern[:, shared].T @ others) / by_column[shared] ** 2
         typical = np.minimum(
@@ -264,7 +278,7 @@ class Master:
             [rows.scenario, self._inner.scenario, np.full(len(self._facilities), -1)]
         )
         emphasis = self._emphasis(rows, scenario, scale, dual)
-        size, primal_step, dual_step = self._step_sizes(program, scale, emphasis)
+        size, primal_step, dual_step = self._step_sizes(program, primal, scale, emphasis)
 
         # The box keeps the multipliers where the master's few links still tell the truth.
         reach, worst = np.full(len(dual), np.inf), parts.worst_case[0]

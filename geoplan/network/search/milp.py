@@ -8,7 +8,8 @@ import numpy as np
 
 from geoplan.core.program import Program
 from geoplan.core.solver import Options
-from geoplan.network.program import NetworkProgram, Point, Subprogram, find_sorted
+from geoplan.network.indexing import find_sorted
+from geoplan.network.program import NetworkProgram, Point, Subprogram
 from geoplan.network.search import parameters
 from geoplan.network.search.incumbent import Incumbent
 from gisdata.geodesy import Flags, Floats, Ints

@@ -1,9 +1,9 @@
 """The figures that were tuned on the benchmarks. They affect speed, and never a bound's truth."""
 
 # Which method solves a programme.
-SMALL_LINKS: float = 1_000
+SMALL_LINKS: float = 100
 """HiGHS solves a programme of this size sooner than the decomposition would."""
-FEW_CHOICES = {12: 30, 30: 5, 60: 2}
+FEW_CHOICES = {12: 300, 30: 50, 60: 20, 100: 10}
 """With at most so many design variables, it is quick on so many times those links."""
 MOST_LINKS = 300_000
 """A larger programme would take several GB in HiGHS, which would not finish it."""
@@ -11,6 +11,12 @@ LINKS_A_SECOND = 2_500
 """HiGHS notices the clock late in a programme that is larger than this for the time left."""
 FEW_NODES = 12
 """Where only HiGHS can close the gap, the tree first solves so many nodes, to find a plan."""
+LARGEST_COMPONENT = 0.97
+"""With a greater share of the choices in one component, the programme is searched as a whole."""
+OUTLINE_STEPS = 30
+"""The jobs for a relaxation that only guides the search, and for the design that it leaves open."""
+START_SHARE = 0.15
+"""Of the time that is left, for trying further designs to start from."""
 GRACE_S = 2.0
 """After the time limit or Ctrl-C, the time allowed to complete a plan that is already in hand."""
 
@@ -23,15 +29,17 @@ SHORT_ROW = 30
 ARTIFICIAL_BOX = 1e4
 """The simplex method needs finite bounds. Larger multiples of a typical size lose precision."""
 MOST_PATHS = 2e9
-"""With more ways through depots, the links of `paths` slow the master more than they help."""
+"""With more ways through depots, the path inequality slows the master more than it helps."""
+MOST_RELAXED_PATHS = 5e11
+"""Up to so many, the path relaxation takes its place. Their costs then take 20 s to find."""
 SPARE_DEPOTS = 8
 """The depots' capacity over the supply, from which the bound on paths is worth its links."""
 PATH_SHARE = 0.9
 """The share of the hauls' cost that starts on the paths. Its multiplier is slow to move."""
 
 # Pricing.
-FIRST_CANDIDATES = 32
-"""Links for each facility and bundle. The number then follows what the facilities use."""
+SPARE_CANDIDATES = 24
+"""Links for each facility and bundle, beyond those that fill it. The number then follows use."""
 PIVOTS_PER_ROW = 20
 """A subproblem needs about two. More is a sign of cycling, and stopping only weakens the bound."""
 NEWTON_STEPS = 8
@@ -54,11 +62,15 @@ ROUND_STEPS, EPOCH_STEPS = 200, 150
 """A round of first-order steps then takes about as long as pricing does."""
 BOX_SHARE, BOX_UNITS, WEIGHT_BOX = 0.5, 2, 0.3
 """How far a multiplier moves in one round: the boxstep method of Marsten and others (1975)."""
-ERROR_BALANCE = 10
+ERROR_BALANCE = 2
 """The primal error aimed at, over the dual error. Only the duals decide the bound."""
 DESIGN_ROW_EMPHASIS = 0.05
 """Larger dual steps on the design's rows would slow the weights of all configurations."""
-LEAST_SCALE = 0.15
+CONE_ROW_EMPHASIS = 2.5
+"""A configuration's own multipliers must follow those of the linking rows, so they move faster."""
+UNUSED_SIZE = 0.2
+"""The steps of an unused column, beside those of a full one. Most columns stay unused."""
+LEAST_SCALE = 0.1
 """Steps are in proportion to a configuration's weight plus this, so that an empty one can grow."""
 VANISHING_WEIGHT = 1e-7
 """A scenario's weight changes by factors, so it could never come back from zero."""

@@ -15,65 +15,142 @@ It applies where a row of the programme says that what leaves a facility is a fi
 arrives. Then any solution splits into paths, so no solution is forbidden.
 """
 
-import math
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from geoplan.network.program import Block, NetworkProgram
+from geoplan.core.solver import Solver
+from geoplan.network.presolve import never_pays
+from geoplan.network.program import Block, NetworkProgram, flow_balances, next_link
 from geoplan.network.search import kernels, parameters
-from gisdata.geodesy import Floats, Ints
+from gisdata.geodesy import Flags, Floats, Ints
 
 
-def with_paths(program: NetworkProgram) -> NetworkProgram:
-    """The programme with more columns, rows and links, all after its own."""
-    base, cost = program.presolved, _unit_costs(program)
+@dataclass(frozen=True)
+class _Relay:
+    """Links into some facilities, and the links that take all of it on from them."""
+
+    inbound: Block
+    onward: list[Block]  # layer
+    direct: Block | None
+    gain: float
+    """What leaves for each unit that arrives."""
+
+    @property
+    def lengths(self) -> tuple[Floats, Floats]:
+        return self.inbound.weighted[0][1], self.onward[0].weighted[0][1]
+
+    @property
+    def paths(self) -> int:
+        return self.inbound.routed.size * self.onward[0].shape[2]
+
+    @property
+    def key(self) -> object:
+        """Relays with the same key have the same cheapest ways."""
+        return *map(id, self.lengths), self.gain, self.direct and id(self.direct.weighted[0][1])
+
+
+def _relays(program: NetworkProgram) -> Iterator[_Relay]:
+    base, upper = program.presolved, np.append(program.implied_upper, 0)
     rows = base.matrix.tocsr()
     pairs = np.flatnonzero(
         (np.diff(rows.indptr) == 2) & (base.row_lower == 0) & (base.row_upper == 0)
     )
     at = rows.indptr[pairs], rows.indptr[pairs] + 1
-    partner, gain = np.full(len(cost) + 1, -1), np.zeros(len(cost) + 1)
+    partner, gain = np.full(len(upper), -1), np.zeros(len(upper))
     for one, other in (at, at[::-1]):
         partner[rows.indices[one]] = rows.indices[other]
         gain[rows.indices[one]] = -rows.data[one] / rows.data[other]
-    home = np.full(len(cost) + 1, -1)  # the block of each total that leaves a node
+    home = np.full(len(upper), -1)  # the block of each total that leaves a node
     for number, block in enumerate(program.blocks):
         home[block.tails[block.tails >= 0]] = number if len(block.tails) == 1 else -1
 
-    added, tables = _Additions(program), dict[object, tuple[Floats, Floats, object]]()
-    upper = np.append(program.implied_upper, 0)
     for inbound in program.blocks:
         arriving, partners = inbound.heads >= 0, partner[inbound.heads]
         gains = gain[inbound.heads][arriving]
         if not arriving.any(axis=1).all() or (home[partners][arriving] < 0).any():
             continue
         onward = [program.blocks[numbers.max()] for numbers in home[partners]]
-        lengths, beyond = inbound.weighted[0][1], onward[0].weighted[0][1]
         # Nothing may leave a depot in the next block but what arrived in this one.
         matched = all(
-            block.weighted[0][1] is beyond
+            block.weighted[0][1] is onward[0].weighted[0][1]
             and block.tails.shape[1] == len(own)
             and ((block.tails[0] == own) | ((own < 0) & (upper[block.tails[0]] == 0))).all()
             for block, own in zip(onward, partners, strict=True)
         )
         # Where most depots are needed for their capacity, the cheapest ways say little.
         spare = upper[inbound.heads].sum() >= parameters.SPARE_DEPOTS * upper[inbound.tails].sum()
-        affordable = lengths.size * beyond.shape[1] <= parameters.MOST_PATHS
-        if matched and spare and affordable and 0 < gains.min() == gains.max():
-            direct = _beside(program, inbound, onward)
-            if (key := (id(lengths), id(beyond), gains[0], direct is None)) not in tables:
-                tolls = _tolls(program, inbound, cost)
-                ways = _cheapest_ways(lengths + tolls, gains[0] * beyond)
-                tables[key] = (
-                    tolls,
-                    ways if direct is None else np.minimum(ways, direct.weighted[0][1]),
-                    direct and direct.weighted[0][1],
-                )
-            if direct is None or direct.weighted[0][1] is tables[key][2]:
-                added.add(inbound, onward, direct, float(gains[0]), *tables[key][:2])
+        ends = program.facility[np.concatenate([one.heads[one.heads >= 0] for one in onward])]
+        undecided = np.isin(program.facility[program.choices], ends).any()
+        if matched and spare and undecided and 0 < gains.min() == gains.max():
+            yield _Relay(inbound, onward, _beside(program, inbound, onward), float(gains[0]))
+
+
+def with_paths(program: NetworkProgram, solver: Solver) -> NetworkProgram:
+    """The programme with the inequality. Its new columns, rows and links come after its own."""
+    added, tables = _Additions(program), dict[object, tuple[Floats, Floats]]()
+    for relay in (one for one in _relays(program) if one.paths <= parameters.MOST_PATHS):
+        if relay.key not in tables:
+            tolls, (first, second) = _tolls(program, relay.inbound), relay.lengths
+            ways = _cheapest_ways(first + tolls, relay.gain * second, solver)
+            direct = np.inf if relay.direct is None else relay.direct.weighted[0][1]
+            tables[relay.key] = tolls, np.minimum(ways, direct)
+        added.add(relay, *tables[relay.key])
     return added.program() if tables else program
+
+
+def path_relaxation(program: NetworkProgram, solver: Solver) -> tuple[NetworkProgram, Flags] | None:
+    """Where there are too many paths for the inequality: a relaxation that has only the paths.
+
+    Each origin is linked to each destination at the cost of its cheapest way. The depots keep
+    their costs and limits, and must take all the flow between them, wherever they are. So any
+    solution gives one of the relaxation, with the same design and at no greater cost.
+
+    Also gives the design variables of those depots, whose values there mean nothing.
+    """
+    relays = [
+        one
+        for one in _relays(program)
+        if one.direct is None and parameters.MOST_PATHS < one.paths <= parameters.MOST_RELAXED_PATHS
+    ]
+    real = [block for relay in relays for block in (relay.inbound, *relay.onward)]
+    if not relays or len(program.named_links) or len(set(map(id, real))) < len(real):
+        return None
+    base, scale, is_total = program.base, np.ones(len(program.facility)), program.is_total.copy()
+    blocks = [block for block in program.blocks if not any(block is one for one in real)]
+    tables, may_fall = dict[object, Floats](), never_pays(base) & (base.lower == 0)
+    for relay in relays:
+        inbound, (first, second) = relay.inbound, relay.lengths
+        length, onward = inbound.weighted[0][0], [one.weighted[0][0][0] for one in relay.onward]
+        # The two legs' lengths must count alike, and no sum that is left out may be of any use.
+        sums = [totals for one in (inbound, *relay.onward) for totals, _ in one.weighted]
+        alike = (base.cost[length] == base.cost[onward]).all()
+        if not (alike and may_fall[np.concatenate(sums)].all()):
+            return None
+        if (base.matrix[:, length] != base.matrix[:, onward]).nnz:
+            return None
+        if relay.key not in tables:
+            tables[relay.key] = _cheapest_ways(first, relay.gain * second, solver)
+        heads, ways = np.vstack([one.heads for one in relay.onward]), tables[relay.key]
+        scale[heads[heads >= 0]] = relay.gain  # a path's flow is measured where it starts
+        for ends in (inbound.heads, *(one.tails for one in relay.onward)):
+            is_total[ends[ends >= 0]] = False
+        block = replace(inbound, heads=heads, routed=np.isfinite(ways), weighted=((length, ways),))
+        blocks.append(replace(block, first=next_link([*program.blocks, *blocks])))
+
+    balances = flow_balances([relay.inbound for relay in relays], len(scale))
+    matrix, zeros = sparse.csc_array(base.matrix * scale), np.zeros(balances.shape[0])
+    base = replace(base, cost=base.cost * scale, matrix=matrix, upper=base.upper / scale)
+    relaxed = replace(
+        program,
+        base=base.with_rows(balances, zeros, zeros),
+        is_total=is_total,
+        blocks=tuple(blocks),
+    )
+    depots = program.facility[program.is_total & ~is_total]
+    return relaxed, program.is_design & np.isin(program.facility, depots)
 
 
 def _beside(program: NetworkProgram, inbound: Block, onward: list[Block]) -> Block | None:
@@ -104,10 +181,10 @@ def _unit_costs(program: NetworkProgram) -> Floats:
     )
 
 
-def _tolls(program: NetworkProgram, inbound: Block, cost: Floats) -> Floats:  # origin, depot
+def _tolls(program: NetworkProgram, inbound: Block) -> Floats:  # origin, depot
     """Each depot's radius less each link's length, where the radius makes the tolls pay for it."""
     table, upper = inbound.weighted[0][1], np.append(program.implied_upper, 0)
-    gates = program.gate[inbound.heads.max(axis=0)]
+    gates, cost = program.gate[inbound.heads.max(axis=0)], _unit_costs(program)
     # All that a depot gathers in any period helps to pay for it.
     weight = np.zeros(len(table))
     for block in program.blocks:
@@ -136,15 +213,25 @@ def _tolls(program: NetworkProgram, inbound: Block, cost: Floats) -> Floats:  # 
     return np.asarray(tolls + np.maximum(charge, 0) / per_length if per_length > 0 else tolls)
 
 
-def _cheapest_ways(first: Floats, second: Floats) -> Floats:  # origin, destination
-    """A little less than the least `first[i, d] + second[d, j]`, since it uses single precision."""
-    first, least = first.astype(np.float32, order="C"), np.empty((len(first), second.shape[1]))
-    for start in range(0, second.shape[1], 96):  # so that a part stays in the processor's cache
-        part = second[:, start : start + 96].astype(np.float32, order="C")
-        found = np.full((len(first), part.shape[1]), np.inf, np.float32)
-        kernels.min_plus_product(first, part, found)
-        least[:, start : start + 96] = found
-    return least * (1 - 1e-6)
+def _cheapest_ways(first: Floats, second: Floats, solver: Solver) -> Floats:  # origin, destination
+    """At most the least `first[i, d] + second[d, j]`, and infinite only where there is no way.
+
+    That is billions of sums, so they are made in 16 bits and rounded down. Once time has run out,
+    each way that is left gets the sum of the two shortest legs.
+    """
+    starts = np.nan_to_num(first.min(axis=1, keepdims=True), posinf=0)
+    ends = np.nan_to_num(second.min(axis=0, keepdims=True), posinf=0)
+    legs, no_way = (first - starts, second - ends), 2**15 - 1
+    step = sum(leg.max(where=np.isfinite(leg), initial=0) for leg in legs) / (no_way - 2) or 1.0
+    first, second = (np.minimum(leg / step, no_way).astype(np.uint16, order="C") for leg in legs)
+    least = np.full((len(first), second.shape[1]), no_way, np.uint16)
+    for start in range(0, len(second), 64):  # so that a part stays in the processor's cache
+        if solver.stopped:
+            least[:] = 0
+            break
+        part = slice(start, start + 64)
+        kernels.min_plus_product(np.ascontiguousarray(first[:, part]), second[part], least)
+    return np.where(least < no_way, starts + ends + least * step, np.inf)
 
 
 class _Additions:
@@ -170,15 +257,8 @@ class _Additions:
         self._row_upper.append(np.full(len(rows), upper))
         self._rows += len(rows)
 
-    def add(
-        self,
-        inbound: Block,
-        onward: list[Block],
-        direct: Block | None,
-        gain: float,
-        tolls: Floats,
-        ways: Floats,
-    ) -> None:
+    def add(self, relay: _Relay, tolls: Floats, ways: Floats) -> None:
+        inbound, onward, direct, gain = relay.inbound, relay.onward, relay.direct, relay.gain
         whole, into = self._whole, inbound.weighted[0][0]
         starts, ends = [inbound], [(np.vstack([block.heads for block in onward]), -1 / gain)]
         lengths = [into, np.concatenate([block.weighted[0][0] for block in onward])]
@@ -199,10 +279,7 @@ class _Additions:
             [np.where(one.tails >= 0, own, 0) for one, own in zip(starts, limits, strict=True)],
             axis=0,
         )
-        first, routed = (
-            self._blocks[-1].first + math.prod(self._blocks[-1].shape),
-            np.isfinite(ways),
-        )
+        first, routed = next_link(self._blocks), np.isfinite(ways)
         self._blocks.append(
             Block(first, sent, received, routed, ((length, ways),), limit, proven=True)
         )

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.solver import Solver
-from geoplan.network.program import find_sorted
+from geoplan.network.indexing import find_sorted, ragged
 from geoplan.network.search import kernels, parameters
-from geoplan.network.search.decomposition import Bundle, Decomposition, ragged
+from geoplan.network.search.decomposition import Bundle, Decomposition
 from geoplan.network.search.rows import Rows
 from geoplan.network.search.selection import best_design_duals, best_of_each_kind
 from gisdata.geodesy import Flags, Floats, Ints
@@ -58,7 +58,7 @@ class Pricer:
     def __init__(self, parts: Decomposition, solver: Solver) -> None:
         self.solver = solver
         self.parts, small = parts, parts.subproblems
-        self.counts = np.array([parameters.FIRST_CANDIDATES for _ in parts.bundles], np.intp)
+        self.counts = parts.links_to_fill + parameters.SPARE_CANDIDATES
         facility = np.append(parts.facility, -1)
         self._facilities = [facility[bundle.own].max(axis=0) for bundle in parts.bundles]
         self._named = [_named_in(parts, bundle) for bundle in parts.bundles]
@@ -68,7 +68,8 @@ class Pricer:
         self.possible: Flags = parts.parts @ (1.0 * small.infeasible) == 0
         self.inner_duals = np.zeros(len(small.limit))
         # By these, configurations take turns to be solved where not all can be.
-        self._rank = 1 + np.random.default_rng(0).random(len(parts.owner))
+        # The simplest go first, since few plans have several plants on one site.
+        self._rank = np.random.default_rng(0).random(len(parts.owner)) + parts.design.sum(axis=1)
         self._age = np.zeros(len(parts.owner))
         # Rows that join two facilities come last.
         self._relayed = np.flatnonzero(parts.outflow >= 0)
@@ -119,9 +120,8 @@ class Pricer:
         evaluate(among, 0)
         values = evaluate(solved, parameters.PIVOTS_PER_ROW)
         if rebalance:
-            duals = best_design_duals(
-                parts, rows, duals, np.where(solved, values, np.inf), self.solver
-            )
+            known, copies = np.where(solved, values, np.inf), 1 if len(held) else parts.facilities
+            duals = best_design_duals(parts, rows, duals, known, copies, self.solver)
             reduced = parts.linking.cost - rows.matrix.T @ duals
             values = np.where(among, parts.parts @ inner + parts.design @ reduced, np.inf)
         best = self.parts.least(np.where(solved, values, np.inf))[parts.owner]

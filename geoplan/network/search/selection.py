@@ -12,9 +12,9 @@ from scipy import sparse
 
 from geoplan.core.program import Program
 from geoplan.core.solver import Solver
-from geoplan.network.program import ranks
+from geoplan.network.indexing import ragged, ranks
 from geoplan.network.search import parameters
-from geoplan.network.search.decomposition import Decomposition, ragged
+from geoplan.network.search.decomposition import Decomposition
 from geoplan.network.search.rows import Rows
 from gisdata.geodesy import Floats, Ints
 
@@ -48,8 +48,13 @@ class Selection:
         return solver.solve_program(program, options={"presolve": "off"}).duals
 
 
-def select(parts: Decomposition, rows: Rows, duals: Floats, values: Floats) -> Selection:
-    """Of the best configurations whose `values` at these multipliers are finite."""
+def select(
+    parts: Decomposition, rows: Rows, duals: Floats, values: Floats, copies: int = 1
+) -> Selection:
+    """Of the best configurations whose `values` at these multipliers are finite.
+
+    Where these are only a sample, each facility that is free to shut stands for so many `copies`.
+    """
     limited = np.isfinite(rows.lower) | np.isfinite(rows.upper) | (duals != 0)
     own, values = np.flatnonzero(rows.on_design & limited), np.where(values < -1e30, np.inf, values)
     chosen = np.flatnonzero(np.isfinite(values) & ~parts.is_null)
@@ -68,22 +73,24 @@ def select(parts: Decomposition, rows: Rows, duals: Floats, values: Floats) -> S
         (np.ones(len(chosen)), facility, starts), (len(facilities), len(cost))
     )
     unit = float(np.abs(parts.cost[parts.enumerated]).max(initial=0)) + parts.price_unit
+    forced = ~parts.may_shut(np.isfinite(values))[facilities]
+    most = np.where(forced, 1.0, copies)
     program = Program(
         (cost + by_rows.T @ duals[own]) / unit,
         np.append(np.zeros(len(chosen)), linking.lower[shared]),
-        np.append(np.ones(len(chosen)), linking.upper[shared]),
+        np.append(most[facility], linking.upper[shared]),
         np.zeros(len(cost), bool),
         sparse.vstack([by_rows, choice], "csc"),
-        np.append(rows.lower[own], ~parts.may_shut(np.isfinite(values))[facilities]),
-        np.append(rows.upper[own], np.ones(len(facilities))),
+        np.append(rows.lower[own], forced),
+        np.append(rows.upper[own], most),
     )
     return Selection(program, chosen, own, unit)
 
 
 def best_design_duals(
-    parts: Decomposition, rows: Rows, duals: Floats, values: Floats, solver: Solver
+    parts: Decomposition, rows: Rows, duals: Floats, values: Floats, copies: int, solver: Solver
 ) -> Floats:
-    selection, better = select(parts, rows, duals, values), duals.copy()
+    selection, better = select(parts, rows, duals, values, copies), duals.copy()
     worthwhile = len(selection.rows) and len(selection.configurations)
     if worthwhile and (found := selection.duals(solver, duals)) is not None:
         better[selection.rows] = found[: len(selection.rows)] * selection.unit

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.objective import Goal, level, to_program, total_cost
 from geoplan.network.formulation.restrictions import Restrictions
+from geoplan.network.indexing import row_groups
 from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
-from geoplan.network.program import NetworkProgram, row_groups
+from geoplan.network.program import NetworkProgram
 from geoplan.network.search import parameters, search
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
@@ -68,19 +69,18 @@ class Task:
         kept: Design | None = None,
     ) -> Incumbent:
         """Search from some designs, or only run the one that is `kept`."""
-        state = Incumbent(self.program, self._complete_lean, solver, limits, about)
+        state = Incumbent(self.program, self._complete_lean, solver, limits)
+        if about is not None:
+            state.report = partial(solver.monitor.searching, about=about)
         state.raise_bound(self.goal.least_value)
-        clock = solver.with_grace(parameters.GRACE_S)
         if kept is not None:
+            clock = solver.with_grace(parameters.GRACE_S)
             state.offer(self.complete(self.formulation.values_of(kept), clock, None))
             if state.best or not clock.stopped:
                 state.raise_bound(state.value)
             return state
-        for design in starts:
-            if not (state.best and state.done):
-                values = self.formulation.values_of(design)
-                state.offer(self._complete_lean(values, solver if state.best else clock, None))
-        search(state, lambda: self.is_hopeless(self.problem, solver))
+        designs = [self.formulation.values_of(design) for design in starts]
+        search(state, designs, lambda: self.is_hopeless(self.problem, solver))
         return state
 
     def complete(self, values: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
