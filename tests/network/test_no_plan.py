@@ -203,7 +203,7 @@ def test_a_split_road_network_is_named_and_no_absent_key_is(tmp_path):
 
 def test_a_plain_shortage_ends_the_search_before_the_whole_model_is_built(monkeypatch):
     monkeypatch.setattr(parameters, "SMALL_LINKS", 0)
-    monkeypatch.setattr("geoplan.network.search.solve_whole", None)
+    monkeypatch.setattr("geoplan.network.search.strategy.solve_whole", None)
     with pytest.raises(geoplan.InfeasibleError, match="no site with fuel has a line to"):
         geoplan.run(geoplan.load(examples()["johor"], {"transmission.max_km": 12}))
 
@@ -231,7 +231,7 @@ def test_a_search_cut_short_keeps_its_best_plan(status, futures, monkeypatch):
 
     def stop_at_the_first_plan(state, candidate):
         solution = offer(state, candidate)
-        whole = not state.about.startswith("future")
+        whole = state.limits.explain  # the futures' own searches come first
         if state.best and whole and not state.solver.stopped:
             if status == "interrupted":
                 signal.raise_signal(signal.SIGINT)

@@ -71,7 +71,9 @@ class Jobs:
             state.raise_bound(node.bound)
             if state.done:
                 break
-            if settled and len(node.subproblem_values):
+            # The scenarios' weights follow the prices, which mislead while the bound is far off.
+            trusted = settled and before - node.bound < parameters.TRUSTED * self.size(node)
+            if trusted and len(node.subproblem_values):
                 node = rebalanced(pricer, node, changed=False)
             node = solved(pricer, node, parameters.ROUND_STEPS if number > 2 else 100)
             estimate, size = node.iterate.estimate, self.size(node)
@@ -81,7 +83,8 @@ class Jobs:
             most = math.inf if settled else 100 + 2 * len(node.iterate.weights)
             node = priced(pricer, node, most=most, rebalance=settled)
             late = time.monotonic() > patience and feasible and number > 4
-            if late or (settled and estimate - node.bound < tolerance * size):
+            near = estimate - node.bound < tolerance * size
+            if late or (settled and near and node.iterate.error < 0.005 * size * (number + 1)):
                 break
             suspect = not feasible and number > 12 and number % 4 == 0
             if suspect and pricer.proves_infeasible(node.rows, node.iterate.duals, node.allowed):

@@ -40,7 +40,7 @@ class Tree:
     @property
     def has_work(self) -> bool:
         """Whether a waiting node may be far enough below the incumbent, and memory allows more."""
-        promising = bool(self._waiting) and self._waiting[0][0] < self._state.cutoff()
+        promising = bool(self._waiting and self._waiting[0][0] < self._state.cutoff())
         return promising and self._keys < parameters.MOST_WAITING_KEYS
 
     def __len__(self) -> int:

@@ -6,6 +6,8 @@ Each is one or more `Task`s, which `geoplan.network.search` solves.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from threadpoolctl import threadpool_limits
+
 from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
 from geoplan.core.solver import Solver
@@ -47,7 +49,12 @@ def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
 
 def decide(problem: Problem, request: Request, solver: Solver) -> Decision:
     """Raises NoPlanError, or gives up through the solver if time runs out before any plan."""
+    # The idle threads of BLAS keep spinning, and would take a quarter of the search's time.
+    with threadpool_limits(1, "blas"):
+        return _decide(problem, request, solver)
 
+
+def _decide(problem: Problem, request: Request, solver: Solver) -> Decision:
     def check_time() -> None:
         if solver.stopped:
             solver.give_up()
