@@ -177,7 +177,7 @@ class Decomposition:
 
     @cached_property
     def price_unit(self) -> float:
-        """About how much a multiplier varies: the cost of a short link, in the rows' unit."""
+        """About how much a multiplier varies: what a short link costs beyond the shortest."""
         reduced, costs = self.cost, []
         largest = max((bundle.rank for bundle in self.bundles), default=None)
         for bundle in (one for one in self.bundles if one.rank == largest):
@@ -186,7 +186,8 @@ class Decomposition:
                 for totals, table in bundle.weighted[:1]
                 if reduced[totals[0]]
             )
-            sample = np.abs(np.asarray(sample)[np.isfinite(sample)])
+            sample = np.abs(np.asarray(sample, float)[np.isfinite(sample)])
+            sample -= sample.min(initial=np.inf)
             if sample.any():
                 costs.append(np.quantile(sample[sample > 0], 0.1))
         if costs:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geoplan.network.program import NetworkProgram
 from geoplan.network.search import cuts, heuristics, parameters
 from geoplan.network.search.branching import Layout, has_whole_totals
 from geoplan.network.search.decomposition import decompose
 from geoplan.network.search.incumbent import Candidate, Incumbent
-from geoplan.network.search.paths import with_paths
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.relaxation import Node, priced, rebalanced, relax, root_node, solved
 from gisdata.geodesy import Floats, Ints
@@ -31,8 +31,9 @@ class Found:
 
 
 class Jobs:
-    def __init__(self, state: Incumbent) -> None:
-        self._state, self.parts = state, decompose(with_paths(state.program, state.solver))
+    def __init__(self, state: Incumbent, program: NetworkProgram) -> None:
+        """The programme is the state's own, perhaps with valid inequalities."""
+        self._state, self.parts = state, decompose(program)
         self.pricer = Pricer(self.parts, state.solver)
         """That of the root. Each other job has a copy."""
         self.cancelled = False

@@ -34,7 +34,9 @@ MOST_RELAXED_PATHS = 5e11
 """Up to so many, the path relaxation takes its place. Their costs then take 20 s to find."""
 SPARE_DEPOTS = 8
 """The depots' capacity over the supply, from which the bound on paths is worth its links."""
-PATH_SHARE = 0.9
+PATH_GAIN = 0.4
+"""The share of the gap asked for, by which the path inequality must raise the root."""
+PATH_SHARE = 0.6
 """The share of the hauls' cost that starts on the paths. Its multiplier is slow to move."""
 
 # Pricing.
@@ -46,7 +48,7 @@ NEWTON_STEPS = 8
 """For the break-even prices of idle depots, which need not be exact."""
 
 # The restricted master problem.
-NEW_CONFIGURATIONS = 10
+NEW_CONFIGURATIONS = 6
 """So many join in each round, and one more for each open facility. As many idle ones stay."""
 ACTIVE_WEIGHT = 1e-3
 """A configuration with less weight may leave the master."""
@@ -96,7 +98,7 @@ CUT_WORTHWHILE = 0.02
 """Below this mean share of the gap, only a few nodes look for cuts."""
 MOST_CUTS, CUT_SEEDS, CUT_NODES = 60, 300, 60
 """The cuts in a round, the sets that are grown, and the nodes in a set. More slow the master."""
-NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.12
+NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.08
 """Each kind of job gets this much of the time, beside what it earns by closing the gap."""
 MOST_WAITING_KEYS = 30_000_000
 """The waiting nodes then take about 1 GB, and the tree stops growing."""

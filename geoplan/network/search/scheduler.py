@@ -15,9 +15,11 @@ from functools import partial
 
 import numpy as np
 
+from geoplan.network.program import NetworkProgram
 from geoplan.network.search import parameters
 from geoplan.network.search.incumbent import Incumbent
 from geoplan.network.search.jobs import Found, Jobs, Random
+from geoplan.network.search.paths import with_paths
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.relaxation import Node
 from geoplan.network.search.tree import Tree
@@ -58,15 +60,29 @@ class _Running:
     """The tree's, when the job started."""
 
 
+def _best_root(state: Incumbent, threads: int) -> tuple[Jobs, Node]:
+    """The path inequality doubles the work of a node, so it stays only if it raises the root."""
+
+    def solve(program: NetworkProgram) -> tuple[Jobs, Node]:
+        jobs = Jobs(state, program)
+        return jobs, jobs.solve_root()
+
+    if (stronger := with_paths(state.program, state.solver)) is state.program:
+        return solve(state.program)
+    with ThreadPoolExecutor(threads) as pool:
+        (jobs, root), strong = pool.map(solve, (state.program, stronger))
+    state.raise_bound(max(root.bound, strong[1].bound))
+    gain = (strong[1].iterate.estimate - root.iterate.estimate) / jobs.size(root)
+    return strong if gain > parameters.PATH_GAIN * state.limits.gap else (jobs, root)
+
+
 class Scheduler:
     def __init__(self, state: Incumbent, is_hopeless: Callable[[], bool]) -> None:
-        self._state, self._is_hopeless, self._jobs = state, is_hopeless, Jobs(state)
-        self._root = self._jobs.solve_root()
+        self._state, self._is_hopeless = state, is_hopeless
+        self._timed = math.isfinite(state.solver.deadline)
+        self._threads = min(state.solver.cores, state.limits.threads)
+        self._jobs, self._root = _best_root(state, self._threads)
         self._tree = Tree(state, self._jobs.layout, self._root)
-        self._timed, self._threads = (
-            math.isfinite(state.solver.deadline),
-            min(state.solver.cores, state.limits.threads),
-        )
         self._pricers = [
             self._jobs.pricer.copy() for _ in range(self._threads if self._timed else 3)
         ]

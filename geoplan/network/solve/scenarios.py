@@ -61,7 +61,9 @@ def choose(
     end = time.monotonic() + solver.seconds_left * share
     # The search for all futures together is harder than theirs one by one, and gets more time.
     halfway = time.monotonic() + solver.seconds_left * share * (0.45 if kept is None else 0.85)
-    own = _own_plans(task, restrict, solver, gap / 3 if regret else gap, halfway) if futures else []
+    own = (
+        _own_plans(task, restrict, solver, 0.4 * gap if regret else gap, halfway) if futures else []
+    )
     known, bounds = (np.array([getattr(one, name) for one in own]) for name in ("value", "bound"))
     # A future cut short has no best cost to measure regret from, and no time is left to search.
     by_regret = regret and bool(own) and bool(np.isfinite(known).all())
