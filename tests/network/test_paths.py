@@ -42,7 +42,10 @@ def through_depots(seed):
     study = chain_study(seed, ["depots", *others[seed % 6]], depots=3)
     study["depots"] |= {"required": True}
     study["depots"].pop("storage", None)
-    study["sites"].pop("force_open", None)
+    for key in ("force_open", "force_shut"):
+        study["sites"].pop(key, None)
+    if "price_per_t" in study.get("carbon", {}):
+        study["carbon"]["price_per_t"] = abs(study["carbon"]["price_per_t"])
     return study
 
 
@@ -59,6 +62,13 @@ def relaxed_and_true_costs(study):
 def test_no_design_costs_more_in_the_relaxation(seed, many_paths):
     for relaxed, true in relaxed_and_true_costs(through_depots(seed)):
         assert relaxed <= true + 1e-6 * abs(true)
+
+
+def test_hauls_whose_emissions_pay_are_not_relaxed(many_paths):
+    study = through_depots(5)
+    study["carbon"]["price_per_t"] = -150
+    case = Case(study)
+    assert paths.path_relaxation(case.task.program, case.solver) is None
 
 
 @pytest.mark.parametrize("store", ["supply", "sites"])

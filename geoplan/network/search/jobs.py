@@ -72,9 +72,7 @@ class Jobs:
             state.raise_bound(node.bound)
             if state.done:
                 break
-            # The scenarios' weights follow the prices, which mislead while the bound is far off.
-            trusted = settled and before - node.bound < parameters.TRUSTED * self.size(node)
-            if trusted and len(node.subproblem_values):
+            if settled and node.may_reweigh(parameters.TRUSTED * self.size(node)):
                 node = rebalanced(pricer, node, changed=False)
             node = solved(pricer, node, parameters.ROUND_STEPS if number > 2 else 100)
             estimate, size = node.iterate.estimate, self.size(node)
@@ -97,22 +95,22 @@ class Jobs:
         self, node: Node, target: float, size: float, cutting: bool, pricer: Pricer, rng: Random
     ) -> Node:
         """Raise its bound towards `target`, and then perhaps add one round of cuts."""
-        tolerance = max(self._state.limits.gap * parameters.NODE_TOLERANCE, 1e-6) * size
+        gap = max(self._state.limits.gap * parameters.NODE_TOLERANCE, 1e-6)
         if node.path and np.isnan(node.cut_gain):
             node = rebalanced(pricer, node)
-            node = relax(pricer, node, target, tolerance, parameters.NODE_ROUNDS, self._stop)
+            node = relax(pricer, node, target, size, gap, parameters.NODE_ROUNDS, self._stop)
         if not cutting or node.bound >= target or self._stop():
             return replace(node, cut_gain=np.nan)
         new = cuts.separate(pricer, self._demands, node.iterate, node.design(self.parts), rng)
         before = node.iterate.estimate
         if new or not node.path:
             node = replace(node, rows=node.rows + new) if new else node
-            node = relax(pricer, node, target, tolerance, parameters.CUT_ROUNDS, self._stop)
+            node = relax(pricer, node, target, size, gap, parameters.CUT_ROUNDS, self._stop)
             duals = node.rows.with_right_signs(node.iterate.duals)
             kept = ~node.rows.is_cut | (duals != 0)
             iterate = replace(node.iterate, duals=duals[kept])
             node = replace(node, rows=node.rows.only(kept), iterate=iterate)
-        left = float(np.clip(target - before, tolerance, 50 * tolerance))
+        left = float(np.clip(target - before, gap * size, 50 * gap * size))
         gain = float(np.clip((node.iterate.estimate - before) / left, 0, 1))
         return replace(node, cut_gain=gain if new else 0.0)
 
@@ -150,7 +148,7 @@ class Jobs:
         if columns > parameters.NEIGHBOURHOOD_COLUMNS or (self.parts.outflow >= 0).any():
             allowed = around.current | (guide.allowed & around.free[self.parts.owner])
             node = priced(pricer, replace(guide, allowed=allowed), rebalance=False)
-            node = relax(pricer, node, best.value, 1e-3 * best.size, 3, self._stop)
+            node = relax(pricer, node, best.value, best.size, 1e-3, 3, self._stop)
             if node.bound >= best.value:
                 return Found()
             return self.dive(node, best, frozenset(), pricer, rng, noise=0.4)

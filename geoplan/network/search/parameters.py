@@ -86,6 +86,8 @@ TRUSTED = 0.1
 """Prices count as settled once their bound is within this share of the master's estimate."""
 LOOSE_SHARE = 0.15
 """Or to this share of its distance from the cutoff, since such a node will be split anyway."""
+ERROR_RATIO = 10
+"""The master's primal error is about this many times the error of its estimate."""
 NODE_ROUNDS, CUT_ROUNDS = 5, 3
 """A node's halves carry on from its multipliers, so more rounds gain little."""
 WHOLE, WHOLE_TOTAL = 0.02, 0.05
@@ -100,10 +102,10 @@ MOST_CUTS, CUT_SEEDS, CUT_NODES = 60, 300, 60
 """The cuts in a round, the sets that are grown, and the nodes in a set. More slow the master."""
 NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.08
 """Each kind of job gets this much of the time, beside what it earns by closing the gap."""
-MOST_WAITING_KEYS = 30_000_000
-"""The waiting nodes then take about 1 GB, and the tree stops growing."""
-EXPLAINED_ROWS = 400_000
-"""The subproblems' rows that are priced at the end for `least_extra_cost`: about half a second."""
+MOST_WAITING_BYTES = 1e9
+"""When the waiting nodes take about this much memory, the tree stops growing."""
+EXPLAINED_NODES, EXPLAINED_ROWS = 24, 400_000
+"""The nodes that are priced at the end for `least_extra_cost`, and their subproblems' rows."""
 
 # Heuristics.
 MIX_PROXIMITY = 0.05

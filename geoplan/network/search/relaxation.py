@@ -33,12 +33,19 @@ class Node:
     exact: Flags  # configuration: whether that is more than a bound
     subproblem_values: Floats
     """Kept only where the worst scenario counts."""
+    latest_bound: float = -np.inf
+    """That at the iterate's duals, which may be below an earlier one."""
     path: tuple[int, ...] = ()
     """Which half it is at each split from the root."""
     visits: int = 0
     """How often it has been solved again without a split."""
     cut_gain: float = np.nan
     """The share of its gap that its last round of cuts closed, if it had one."""
+
+    def may_reweigh(self, tolerance: float) -> bool:
+        """Whether scenarios have weights, and the prices that would move them have settled."""
+        lag = self.iterate.estimate - self.latest_bound
+        return len(self.subproblem_values) > 0 and max(lag, self.iterate.error) < tolerance
 
     def design(self, parts: Decomposition) -> Floats:  # column
         """The design variables' values in the relaxation."""
@@ -168,26 +175,34 @@ def priced(
     if among is not None:
         return node
     bound_with = np.maximum(node.bound_with, prices.bound_with)
-    return replace(node, bound=max(node.bound, prices.bound), bound_with=bound_with)
+    bound = max(node.bound, prices.bound)
+    return replace(node, bound=bound, latest_bound=prices.bound, bound_with=bound_with)
 
 
 def relax(
     pricer: Pricer,
     node: Node,
     target: float,
-    tolerance: float,
+    size: float,
+    gap: float,
     rounds: int,
     stop: Callable[[], object],
 ) -> Node:
-    """Raise the node's bound until it passes `target`, or is near the master's own estimate."""
+    """Raise the node's bound until it passes `target`, or is near the master's own estimate.
+
+    Near is within `gap` of `size`, which is about how large the costs are.
+    """
     for number in range(rounds):
         if stop():
             break
-        if number and len(node.subproblem_values):
+        if number and node.may_reweigh(parameters.TRUSTED * size):
             node = rebalanced(pricer, node, changed=False)
         node = priced(pricer, solved(pricer, node, parameters.ROUND_STEPS))
         estimate, error = node.iterate.estimate, node.iterate.error
-        enough = max(tolerance, parameters.LOOSE_SHARE * np.nan_to_num(target - estimate, posinf=0))
-        if node.bound >= target or (abs(estimate - node.bound) <= enough and error < 30 * enough):
+        enough = max(
+            gap * size, parameters.LOOSE_SHARE * np.nan_to_num(target - estimate, posinf=0)
+        )
+        near = abs(estimate - node.bound) <= enough and error < parameters.ERROR_RATIO * enough
+        if node.bound >= target or near:
             break
     return node

@@ -115,9 +115,9 @@ class Scheduler:
             # A plan that was being completed as time ran out still counts.
             if isinstance(found, Found) and (state.seconds_left <= 0 or state.solver.stopped):
                 state.offer(found.candidate)
-        most = min(parameters.EXPLAINED_ROWS // (len(jobs.parts.subproblems.limit) + 1), 24)
+        most = parameters.EXPLAINED_ROWS // (len(jobs.parts.subproblems.limit) + 1)
         wanted = (state.limits.explain or not state.done) and math.isfinite(tree.guide.bound)
-        frontier = tree.frontier(most) if wanted else []
+        frontier = tree.frontier(min(most, parameters.EXPLAINED_NODES)) if wanted else []
         state.raise_bound(state.bound, jobs.bound_with(self._root, frontier))
 
     def _kinds(self) -> list[str]:

@@ -142,11 +142,10 @@ def _search_apart(state: Incumbent, components: list[Component]) -> None:
     """Search each component in turn. What one leaves of the gap and the time goes to the others."""
     if state.best is None or state.done:
         return
-    program, size = state.program, state.size
-    design = np.where(
-        program.base.integer & ~program.is_count, state.best.point.values.round(), np.nan
-    )
-    parts = [_derived(state, component.program, size) for component in components]
+    design = state.program.design_in(state.best.point.values)
+    weights = np.array([np.count_nonzero(one.program.choices) for one in components])
+    sizes = (state.size * weights / weights.sum()).tolist()
+    parts = [_derived(state, one.program, sizes[n]) for n, one in enumerate(components)]
     for part, component in zip(parts, components, strict=True):
         part.offer(part.complete(design[component.columns], state.solver, None))
     if not all(part.best for part in parts):
@@ -156,12 +155,13 @@ def _search_apart(state: Incumbent, components: list[Component]) -> None:
         value, bound = sum(part.value for part in parts), sum(part.bound for part in parts)
         state.report(value, max(value - max(bound, state.bound), 0) / state.scale)
 
-    weights = np.array([np.count_nonzero(part.program.choices) for part in parts])
     for number, part in enumerate(parts):
-        share, last = weights[number] / weights[number:].sum(), part is parts[-1]
-        used = sum(one.value - one.bound for one in parts[:number]) / size
-        gap = share * max(0.95 * state.limits.gap - used, 0.3 * state.limits.gap)
-        part.limits = _limits(state, gap if last else gap / 2, min(2 * share, share**0.5))
+        share, allowed = sizes[number] / sum(sizes[number:]), state.limits.gap * state.size
+        used = sum(one.value - one.bound for one in parts[:number])
+        left = max(0.95 * allowed - used, 0.3 * allowed)
+        # Small components close their gaps sooner, so they get a tighter gap and more time.
+        gap = left / sum(sizes[number:]) * (1 if part is parts[-1] else 0.7)
+        part.limits = _limits(state, gap, min(2 * share, share**0.5))
         part.report = report
         search(part)
 
@@ -171,5 +171,5 @@ def _search_apart(state: Incumbent, components: list[Component]) -> None:
         design[component.columns] = part.program.design_in(part.best.point.values)
         if math.isfinite(bound):
             bound_with[component.columns] = part.bound_with + bound - part.bound
-    state.offer(state.complete(design, state.solver.with_grace(parameters.GRACE_S), None))
     state.raise_bound(bound, bound_with)
+    state.offer(state.complete(design, state.solver.with_grace(parameters.GRACE_S), None))

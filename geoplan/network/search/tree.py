@@ -27,7 +27,7 @@ class Tree:
         """The share of a node's gap that cuts have lately closed."""
         self._waiting: list[tuple[float, int, Node]] = []
         self._running: dict[tuple[int, ...], float] = {}
-        self._closed, self._keys = math.inf, 0
+        self._closed, self._bytes = math.inf, 0
         self._top: dict[tuple[int, ...], tuple[Node, list[Node]]] = {}
         """The first nodes that were solved, each with its halves if those differ only by a row."""
         self._push(root)
@@ -41,23 +41,24 @@ class Tree:
     def has_work(self) -> bool:
         """Whether a waiting node may be far enough below the incumbent, and memory allows more."""
         promising = bool(self._waiting and self._waiting[0][0] < self._state.cutoff())
-        return promising and self._keys < parameters.MOST_WAITING_KEYS
+        return promising and self._bytes < parameters.MOST_WAITING_BYTES
 
     def __len__(self) -> int:
         return len(self._waiting)
 
     def pop(self) -> Node:
         node = heapq.heappop(self._waiting)[2]
-        self._running[node.path], self._keys = node.bound, self._keys - len(node.columns.keys)
+        self._running[node.path], self._bytes = node.bound, self._bytes - _bytes_of(node)
         return node
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self._waiting, (node.bound, next(self._order), node))
-        self._keys += len(node.columns.keys)
+        self._bytes += _bytes_of(node)
 
     def settle(self, node: Node) -> None:
         """Take back a solved node. What cannot be better is set aside, and the rest is split."""
         del self._running[node.path]
+        node = replace(node, rows=replace(node.rows))  # a copy has no matrices in its cache
         self.solved, self.guide = self.solved + 1, self.guide if node.path else node
         if not np.isnan(node.cut_gain):
             self.cut_gain += 0.3 * (node.cut_gain - self.cut_gain)
@@ -71,7 +72,7 @@ class Tree:
             node = replace(node, allowed=node.allowed & ~hopeless)
             self.to_dive = sorted([*self.to_dive, node], key=self._promise)[:5]
             halves = self._split(node)
-        if len(self._top) < 100:
+        if len(self._top) < 2 * parameters.EXPLAINED_NODES:
             by_rows = all(one.allowed is node.allowed and one.path != node.path for one in halves)
             self._top[node.path] = node, halves * by_rows
         for half in halves:
@@ -105,3 +106,8 @@ class Tree:
             else:
                 ends.append(node)
         return [*leaves, *ends]
+
+
+def _bytes_of(node: Node) -> int:
+    entries = node.rows.matrix.nnz + sum(ends.nnz for ends in node.rows.ends)
+    return 16 * (entries + len(node.allowed)) + 32 * len(node.columns.keys)
