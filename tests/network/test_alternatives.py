@@ -4,6 +4,7 @@ import copy
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import geoplan
@@ -95,10 +96,30 @@ def test_each_plan_of_the_front_is_the_cheapest_under_its_emissions(seed, way):
     assert seed > 1 or len(front) == 4
 
 
-def test_sites_whose_cheapest_plan_leaves_one_idle_may_still_be_an_alternative(reference):
-    """The figures are from enumerating all 16 sets of sites in a separate plain model."""
-    if not (study := reference / "faults" / "solver" / "no-other-exists-is-false").exists():
-        pytest.skip("The reference folder does not hold this study.")
-    result = geoplan.run(study)
-    costs = result.tables["alternatives"]["net_cost"].tolist()
-    assert costs == pytest.approx([6_696_828, 6_849_721, 6_926_395], abs=1)
+def test_sites_whose_cheapest_plan_leaves_one_idle_may_still_be_an_alternative():
+    """With both sites open, a large plant and an idle engine cost least. Two small ones run."""
+
+    def plant(mw, cost, **keys):
+        return {"capacity_mw": mw, "efficiency": 0.3, "operating_cost_per_year": cost} | keys
+
+    def matrix(ids, **km):
+        return pd.DataFrame({"id": ids, **km})
+
+    study = {
+        "kind": "network",
+        "hours_per_year": 1000,
+        "feedstocks": {"straw": {"lhv_mj_per_kg": 12}},
+        "supply": {"path": matrix(["farm"]), "id": "id", "tonnes": 1e6},
+        "sites": {"path": matrix(["a", "b"]), "id": "id", "force_open": ["a"]},
+        "markets": {"path": matrix(["town"]), "id": "id", "min_mw": 10},
+        "transport": {"matrix": matrix(["farm"], a=1.0, b=30.0), "cost_per_t_km": 1},
+        "transmission": {"matrix": matrix(["a", "b"], town=1.0), "cost_per_mwh_km": 0},
+        "plants": {
+            "boiler": {"small": plant(5, 6e5), "large": plant(10, 1.1e6)},
+            "engine": {"one": plant(1, 1e4, operating_cost_per_mwh=500)},
+        },
+        "alternatives": {"count": 1, "within": 0.5},
+    }
+    # A tonne makes a MWh, and each small plant takes 5,000 t.
+    (cost,) = geoplan.run(geoplan.load(study)).tables["alternatives"]["net_cost"]
+    assert cost == pytest.approx(2 * 6e5 + 5000 * (1 + 30))

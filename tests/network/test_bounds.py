@@ -82,9 +82,10 @@ class Case:
         for spread in (0.01, 0.2, 1):
             duals = root.iterate.duals * (1 + spread * rng.normal(size=len(root.iterate.duals)))
             duals += spread * self.parts.price_unit * rng.normal(size=len(duals))
-            self.check(
-                priced(self.pricer, replace(root, iterate=replace(root.iterate, duals=duals)))
-            )
+            moved = replace(root, iterate=replace(root.iterate, duals=duals))
+            self.check(priced(self.pricer, moved))
+        self.pricer.counts[:] = 1  # as in a large study, most links are then no candidates
+        self.check(priced(self.pricer, root, margin=np.inf))
         rows = root.rows
         for demands in cuts.find_demands(self.pricer):
             sets, inside = (rng.random((4, len(of))) < 0.7 for of in (demands.nodes, demands.given))
@@ -122,19 +123,9 @@ def test_bounds_with_each_feature(feature, seed):
     check(chain_study(seed, [feature]), seed)
 
 
-@pytest.mark.parametrize("seed", seeds([10, *range(300, 310)], [*range(310, 358), 359]))
+@pytest.mark.parametrize("seed", seeds([10, *range(300, 310)], range(310, 360)))
 def test_bounds_with_a_mix_of_features(seed):
     check(chain_study(seed), seed)
-
-
-@pytest.mark.slow
-def test_a_bound_that_converges_slowly_is_still_true():
-    case = Case(chain_study(358))
-    root = case.check_the_relaxation(np.random.default_rng(358))
-    bound, cost = case.bound_of_the_best_design(root, 100)
-    assert bound <= cost + case.rounding
-    if bound != pytest.approx(cost, abs=500 * case.rounding):
-        pytest.xfail("With the design fixed, the bound is still 1% short after 100 rounds.")
 
 
 @pytest.mark.parametrize("seed", seeds([0, 1], range(2, 12)))

@@ -45,11 +45,13 @@ def test_the_components_costs_add_up_to_that_of_any_design(seed):
 
 
 @pytest.mark.parametrize(
-    ("table", "keys"), [("sites", {"max_open": 1}), ("carbon", {"price_per_t": 5, "max_t": 1e4})]
+    ("table", "keys"), [("sites", {"max_open": 1}), ("carbon", {"max_t": 1e4})]
 )
 def test_a_shared_limit_keeps_the_islands_together(table, keys):
-    study = islands(1)
-    study[table] |= keys
+    study = islands(0)
+    study["transport"]["co2_kg_per_t_km"] = 0.1
+    assert split(Case(study).task.program)
+    study.setdefault(table, {}).update(keys)
     assert not split(Case(study).task.program)
 
 

@@ -22,6 +22,8 @@ from geoplan.network.search.selection import best_design_duals, best_of_each_kin
 from gisdata.geodesy import Flags, Floats, Ints
 
 _CELLS_AT_ONCE = 250_000
+_WORK_AT_ONCE = 1_000_000
+"""The subproblems' rows, squared, between two looks at the clock."""
 _NONE = np.zeros(0, np.intp)
 _UNBOUNDED = -1e40
 """It stands for minus infinity, which would make NaN beside an infeasible subproblem."""
@@ -57,6 +59,8 @@ class Pricer:
 
     def __init__(self, parts: Decomposition, solver: Solver) -> None:
         self.solver = solver
+        # Once this has run out, values come from earlier duals. Those are still bounds.
+        self._clock = solver.with_grace(parameters.GRACE_S / 4)
         self.parts, small = parts, parts.subproblems
         self.counts = parts.links_to_fill + parameters.SPARE_CANDIDATES
         facility = np.append(parts.facility, -1)
@@ -307,12 +311,15 @@ class Pricer:
         flows, price = np.zeros(len(small.slot_column)), reduced[small.source]
         for _ in range(2):
             before = values[chosen]
-            kernels.solve_subproblems(
-                effort, chosen, small.row_start, small.limit, small.slack_box,
-                small.slot_start, small.slot_column, small.slot_width, flat[0], flat[1],
-                *self._matrix, small.matrix.data, price, small.box, small.upper,
-                flat[2], flat[3], values, self.inner_duals, flows,
-            )  # fmt: skip
+            rows = small.row_start[chosen + 1] - small.row_start[chosen]
+            for some in np.array_split(chosen, 1 + int(rows @ rows) // _WORK_AT_ONCE):
+                kernels.solve_subproblems(
+                    0 if self._clock.stopped else effort, some,
+                    small.row_start, small.limit, small.slack_box,
+                    small.slot_start, small.slot_column, small.slot_width, flat[0], flat[1],
+                    *self._matrix, small.matrix.data, price, small.box, small.upper,
+                    flat[2], flat[3], values, self.inner_duals, flows,
+                )  # fmt: skip
             # Pivots never lower a value, unless rounding led them astray. Those start afresh.
             chosen = chosen[
                 (before - 1 > 1.001 * values[chosen]) & (before - 1 > 0.999 * values[chosen])
