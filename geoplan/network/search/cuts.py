@@ -116,7 +116,7 @@ def find_covers(pricer: Pricer, demands: list[Demands]) -> list[tuple[Floats, fl
                 found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
     linked = parts.facility[small.source[small.slot_column[small.slot_bundle < len(parts.bundles)]]]
     for row in (kind.toarray().ravel() for kind in parts.kinds):
-        # those without links can still be counted
+        # Facilities without links, as in the path relaxation, are covered by their number.
         if row.any() and not np.isin(parts.facility[row > 0], linked).any():
             found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
     return [(row, needed) for row, needed in found.values() if needed > 1e-6 * row.max()]

@@ -1,9 +1,9 @@
-"""A valid inequality for flows that pass through a facility, such as a depot.
+"""A valid inequality and a relaxation for flows that pass through a facility, such as a depot.
 
 A site that is a tenth open may take only a tenth of each supply point's tonnes. Through a depot it
 could take all that its nearest depot gathers, which makes the relaxation weak. The path formulation
 of two-level location prevents that (Barros and Labbé, 1994), but has a variable for every origin,
-depot and destination. This is its projection on the origin and the destination:
+depot and destination. The inequality is its projection on the origin and the destination:
 
 - A new link from each origin to each destination carries all that goes between them, by any way.
 - The real links cost at least as much as these would by their cheapest ways.

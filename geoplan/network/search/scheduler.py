@@ -104,7 +104,7 @@ class Scheduler:
         with ThreadPoolExecutor(self._threads) as pool:
             try:
                 while not state.done:
-                    while self._pricers and tree.solved < most_nodes and (kinds := self._kinds()):
+                    while self._pricers and (kinds := self._kinds(most_nodes)):
                         self._start(pool, self._shares.next(kinds))
                     if not self._running:
                         break
@@ -120,17 +120,19 @@ class Scheduler:
         frontier = tree.frontier(min(most, parameters.EXPLAINED_NODES)) if wanted else []
         state.raise_bound(state.bound, jobs.bound_with(self._root, frontier))
 
-    def _kinds(self) -> list[str]:
+    def _kinds(self, most_nodes: float) -> list[str]:
         """The kinds of job that could start now."""
         state, tree = self._state, self._tree
         tree.to_dive = [node for node in tree.to_dive if node.bound < state.value]
         running = {one.kind for one in self._running}
+        if tree.solved >= most_nodes:  # the last nodes may hold the optimum, so their dives run
+            return ["dive"] * bool(tree.to_dive)
         if state.best is None:
             if tree.to_dive and "dive" not in running:
                 return ["dive"]
             return ["node"] * (tree.has_work and tree.solved < 100)
         if not (tree.has_work or "node" in running):
-            return []
+            return ["dive"] * bool(tree.to_dive)
         return ["node"] * tree.has_work + ["dive"] * bool(tree.to_dive) + ["neighbourhood"]
 
     def _start(self, pool: ThreadPoolExecutor, kind: str) -> None:
