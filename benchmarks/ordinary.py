@@ -22,7 +22,7 @@ HARD: dict[str, tuple[str, dict[str, Any], float, float]] = {
     "many-periods": ("faults/solver/time-limit-overrun", {}, 0.01, 120),
 }
 TWO_STAGE = ["PSC1-C1-50", "PSC1-C2-50", "PSC1-C3-50", "PSC1-C4-50", "PSC1-C4-100"]
-SEEDS = [f"seed-{seed}" for seed in range(1, 41)]
+SEEDS = [f"seed-{seed}" for seed in range(1, 61)]
 CASES = {name: ["geoplan", "plain"] for name in [*SEEDS, *HARD, *TWO_STAGE]}
 
 
