@@ -109,5 +109,5 @@ class Tree:
 
 
 def _bytes_of(node: Node) -> int:
-    entries = node.rows.matrix.nnz + sum(ends.nnz for ends in node.rows.ends)
+    entries: int = node.rows.matrix.nnz + sum(ends.nnz for ends in node.rows.ends)
     return 16 * (entries + len(node.allowed)) + 32 * len(node.columns.keys)
