@@ -61,19 +61,15 @@ class Program:
         Also gives the rows that it keeps: those in which a free column appears.
         """
         held = np.where(free, 0, values)
-        matrix, used = self.matrix[:, free], self.matrix @ held
-        rows = np.bincount(matrix.indices, minlength=len(used)) > 0
-        part = Program(
-            self.cost[free],
-            self.lower[free],
-            self.upper[free],
-            self.integer[free],
-            matrix[rows],
-            (self.row_lower - used)[rows],
-            (self.row_upper - used)[rows],
-            self.offset + float(self.cost @ held),
+        used = self.matrix @ held
+        part = replace(
+            self.only_columns(free),
+            row_lower=self.row_lower - used,
+            row_upper=self.row_upper - used,
+            offset=self.offset + float(self.cost @ held),
         )
-        return part, rows
+        rows = np.bincount(part.matrix.indices, minlength=len(used)) > 0
+        return part.only_rows(rows), rows
 
 
 def load(program: Program) -> Any:

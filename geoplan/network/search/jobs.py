@@ -166,8 +166,8 @@ class Jobs:
             around = heuristics.neighbourhood(pricer, self.layout, guide, point, size, rng)
         if point is best.point:
             return Found()
-        chosen = program.base.integer & ~program.is_count
         design, links = program.design_in(point.values), point.links
+        chosen = ~np.isnan(design)
         # Another job may have improved other facilities meanwhile. Only a run that is not meant to
         # be repeatable may look.
         if math.isfinite(solver.deadline) and (latest := self._state.best) and latest is not best:

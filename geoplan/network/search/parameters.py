@@ -82,10 +82,10 @@ HELD_WEIGHT, LEAST_WEIGHT = 0.4, 0.01
 # The tree.
 ROOT_TOLERANCE, NODE_TOLERANCE = 0.4, 0.1
 """A relaxation is solved to this share of the gap asked for."""
-TRUSTED = 0.1
-"""Prices count as settled once their bound is within this share of the master's estimate."""
 LOOSE_SHARE = 0.15
 """Or to this share of its distance from the cutoff, since such a node will be split anyway."""
+TRUSTED = 0.1
+"""Prices count as settled once their bound is within this share of the master's estimate."""
 ERROR_RATIO = 10
 """The master's primal error is about this many times the error of its estimate."""
 NODE_ROUNDS, CUT_ROUNDS = 5, 3

@@ -42,7 +42,7 @@ def search(
     first dive finds none.
     """
     program = state.program
-    if not state.done and program.choices.any() and not is_small(program):
+    if not state.done and not is_small(program):
         _branch_and_price(state, starts, is_hopeless)
         return
     state.offer(_best_start(state, starts))
