@@ -30,8 +30,19 @@ class Supply:
     feedstocks: list[str]
     tonnes: Floats
     price_per_t: Floats
+    """With price steps, the mean by the tonne."""
     outline: shapely.Geometry | None = None
     """The land that a raster covers, in WGS 84. Its cells that yield nothing are not features."""
+    price_steps: tuple[Floats, Floats] | None = None
+    """The value of `steps`, where the study has price steps."""
+
+    @property
+    def steps(self) -> tuple[Floats, Floats]:
+        """The tonnes at each price alone, and those prices: by point, feedstock and step.
+
+        Prices ascend. A point with fewer steps than others is padded with 0 t at its last price.
+        """
+        return self.price_steps or (self.tonnes[..., None], self.price_per_t[..., None])
 
 
 @dataclass(frozen=True)

@@ -87,14 +87,20 @@ class SupplySection(LayerSection):
     """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
     price_per_t: OneOrEach[SignedQuantity] | None = None
     """Price at each point, shaped like `tonnes`. It overrides the feedstock's price."""
+    price_steps: Literal["cumulative", "separate"] | None = None
+    """A place has a row for each price of a feedstock. The row gives the whole amount on offer at
+    that price (`cumulative`), or the amount at that price alone (`separate`)."""
+    price_basis: Literal["wet_tonne", "as_amounts"] | None = None
+    """What `price_per_t` buys: a `wet_tonne`, which is the default, or with `as_amounts` one of
+    `unit`, of dry matter if `dry`. The feedstock's own price is always for a wet tonne."""
     feedstock: str | None = None
     """In a long table, the column that names each row's feedstock. Rows of one id are one point."""
     unit: Literal["t", "kg", "kt", "short_ton", "t_per_day", "t_per_ha"] = "t"
     """Unit of `tonnes`: `t`, `kg`, `kt`, `short_ton`, `t_per_day` (365 days), or `t_per_ha` for
     polygons and rasters."""
     dry: bool = False
-    """Amounts and yields are dry matter, made wet by each feedstock's `moisture`. Prices stay per
-    wet tonne."""
+    """Amounts and yields are dry matter, made wet by each feedstock's `moisture`. For prices, see
+    `price_basis`."""
     classes: dict[str, Classes] | None = None
     """In a land-cover raster, the classes whose area yields each feedstock:
     `{ feedstock = [values] }`."""
