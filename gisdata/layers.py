@@ -126,6 +126,12 @@ class Layer:
         self.refuse(unclear, column, "{} is neither yes nor no", f"Write yes or no for {key}")
         return np.array([answer in YES for answer in answers])
 
+    def matching(self, wanted: Mapping[str, object], *, key: str) -> Flags:
+        """The features that pass a filter. It is an error if none does."""
+        first, *others = self._records.pieces
+        table = replace(first.table, request=replace(first.table.request, filter_key=key))
+        return matching_rows(Records((replace(first, table=table), *others)), wanted)
+
     def months(self, column: str, *, key: str) -> Ints:
         """A column of months, as 1 to 12."""
         months = np.array([_month_or_zero(text) for text in self.texts(column, key=key)], np.intp)
@@ -168,19 +174,30 @@ class Layer:
             fault = "lies elsewhere than the first row of its id"
             remedy = "Give the rows of one id the same place, or give each place its own id"
             self.refuse(geodesic_km(self.points, self.points[first]) > 0.1, None, fault, remedy)
+        return self._grouped(first, "id")
+
+    def by_place(self) -> tuple["Layer", Ints]:
+        """Like `by_id`, for rows that have the same point. A feature takes its first row's id."""
+        assert self.points is not None
+        return self._grouped(first_alike(*self.points.T), "place")
+
+    def _grouped(self, first: Ints, by: str) -> tuple["Layer", Ints]:
         codes = {name: pd.factorize(cells)[0] for name, cells in self.attributes.items()}
         codes.pop(self._records.own[0].table.id_column, None)  # It differs in letter case at most.
         varying = [name for name, code in codes.items() if (code != code[first]).any()]
         rows, owners = np.unique(first, return_inverse=True)
         layer = self.take(rows)
         attributes = layer.attributes.drop(columns=varying)
-        notes = [*self._notes, f"grouped by id into {counted(len(rows), 'feature')}"]
+        notes = [*self._notes, f"grouped by {by} into {counted(len(rows), 'feature')}"]
         names = frozenset(map(fold, varying))
         return replace(layer, attributes=attributes, _varying=names, _notes=notes), owners
 
     def differences(self, i: int, j: int) -> str:
         """The columns in which two features differ, for a message."""
-        return listing(map(quoted, differing_columns(self._records, i, j)), 4)
+        return listing(map(quoted, self.differing_columns(i, j)), 4)
+
+    def differing_columns(self, i: int, j: int) -> list[str]:
+        return differing_columns(self._records, i, j)
 
     def check_places(self) -> bool:
         """Warn of features that are in several places, or there twice. True if any is twice."""

@@ -9,11 +9,12 @@ from geoplan.domain.supply.amounts import Amount, Supply, read_entries
 from geoplan.domain.supply.cells import merge_parcels, read_rasters
 from geoplan.domain.supply.features import read_features
 from geoplan.domain.supply.schema import MJ_PER_KWH, Feedstock, SupplySection
+from geoplan.domain.supply.steps import refuse_steps
 from geoplan.study.layers import Log, layer_spec, open_layer, refuse_table_keys
-from gisdata.errors import InputError, Problem, Problems
+from gisdata.errors import InputError, Problem, Problems, counted
 from gisdata.reading.sources import open_rasters
 
-__all__ = ["MJ_PER_KWH", "Feedstock", "Supply", "SupplySection", "read_supply"]
+__all__ = ["MJ_PER_KWH", "Feedstock", "Supply", "SupplySection", "read_supply", "refuse_steps"]
 
 
 def read_supply(
@@ -28,7 +29,11 @@ def read_supply(
         if not rasters:
             if section.overlap:
                 problems.add("supply.overlap", "this key is only for rasters", "Remove it")
-            supply = read_features(spec, area, feedstocks, amounts, prices, monitor)
+            steps = section.price_steps
+            supply = read_features(spec, area, feedstocks, amounts, prices, steps, monitor)
+        elif section.price_steps:
+            fault = "a raster has one price in each cell, and steps need a row for each price"
+            problems.add("supply.price_steps", fault, "Remove this key, or give a table")
         elif not problems.found:
             refuse_table_keys("supply", section)
             rasters = [raster.within(area) for raster in rasters]
@@ -54,11 +59,14 @@ def _note_totals(
     supply: Supply, amounts: Sequence[Amount], section: SupplySection, monitor: Log
 ) -> None:
     given = {amount.feedstock: amount for amount in amounts}
-    for name, total in zip(supply.feedstocks, supply.tonnes.sum(axis=0), strict=True):
+    steps = (supply.steps[0] > 0).sum(axis=2).max(axis=0, initial=0)
+    for name, total, most in zip(supply.feedstocks, supply.tonnes.sum(axis=0), steps, strict=True):
         note, amount = f"supply of {name}: {total:,.0f} t a year", given.get(name)
         if amount and amount.unit != "t" and amount.factor:
             before = total / amount.factor
             note += f", from {before:,.{0 if before >= 100 else 2}f} {amount.unit}"
+        if section.price_steps and most:
+            note += f", in up to {counted(int(most), 'price step')} at a point"
         monitor.note(note)
         if amount is None:
             monitor.warn(f"Feedstock {name} has no supply. Add it to supply.tonnes, or remove it.")

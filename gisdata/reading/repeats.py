@@ -54,7 +54,7 @@ def check_ids(records: Records, ids: list[str], spec: LayerSpec) -> None:
     first = first_alike(*keys)
     with problems.gather():
         refuse_each(
-            (first != np.arange(len(first))) & ~is_empty,
+            (first != np.arange(len(first))) & ~is_empty & (not spec.may_repeat),
             lambda i: _repeated_id(records, ids[i], i, int(first[i]), spec),
             records.source,
         )
@@ -74,9 +74,11 @@ def _repeated_id(records: Records, id: str, i: int, first: int, spec: LayerSpec)
     if not columns:
         return Problem(place, f"{fault}, and so does every other cell", "Delete one of the rows")
     fault += f", and the two differ in {listing(map(quoted, columns), 4)}"
+    if spec.repeat_remedy and (remedy := spec.repeat_remedy(columns)):
+        return Problem(place, fault, remedy)
     remedy = f"Keep one of them with {key('filter')}"
     if spec.category is not None:
-        return Problem(place, fault, f"{remedy}, or add them up into one row")
+        return Problem(place, fault, f"{remedy}. Add them up only if neither includes the other")
     if group[0] is records.pieces[0]:
         remedy = (
             f"Make each id unique, name another column in {key('id')}, or keep one of the rows "

@@ -1,6 +1,6 @@
 """Which rows a study uses, and what each is called: files stacked, filtered and joined."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -37,6 +37,10 @@ class LayerSpec:
     """In a long table, the column that tells apart the rows of one id."""
     category_key: str | None = None
     """The setting that names that column, where the layer may have one."""
+    may_repeat: bool = False
+    """Several rows may share an id and a category. The caller then tells them apart."""
+    repeat_remedy: Callable[[Sequence[str]], str | None] | None = None
+    """From the columns in which two rows of one id differ to the caller's own remedy, if any."""
 
     @property
     def sources(self) -> Sequence[Source]:

@@ -58,7 +58,7 @@ def test_any_shape_and_unit_gives_the_clean_supply(supply, log, tmp_path, seed, 
         {"id": ids, "lon": random.uniform(10, 11, count), "lat": random.uniform(50, 51, count)}
     )
     stated = tonnes * IN_A_TONNE[unit] * ([0.8, 0.5] if dry else 1)
-    keys = {"unit": unit, "dry": dry, "id": "id"}
+    keys = {"unit": unit, "dry": dry, "id": "id", "price_basis": "wet_tonne"}
     if long:
         table = pd.DataFrame({"id": np.repeat(ids, 2), "kind": list(TWO) * count})
         table = table.assign(t=stated.ravel(), price=prices.ravel())

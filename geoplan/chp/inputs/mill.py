@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from geoplan.chp.inputs.origin import Origin
 from geoplan.chp.schema import Fuel, Mill
 from geoplan.core.monitor import Monitor
-from geoplan.domain.biomass import Supply, read_supply
+from geoplan.domain.biomass import Supply, read_supply, refuse_steps
 from gisdata.errors import InputError, Problem, listing, suggest
 from gisdata.layers import Layer
 from gisdata.reading.names import fold
 
 
 def read_mill(section: Mill, fuels: Mapping[str, Fuel], monitor: Monitor) -> Origin:
+    refuse_steps(section, "the chp model has one price for each fuel")
     mill = section.mill and section.mill.strip()
     narrowed = _narrowed(section, mill)
     try:
@@ -43,7 +44,7 @@ def _narrowed(section: Mill, mill: str | None) -> Mill:
 def _survey(section: Mill, fuels: Mapping[str, Fuel]) -> Supply | None:
     """The layer with a tonne for each row that it has, whatever its amounts hold."""
     keys: dict[str, object] = dict.fromkeys(("hectares", "area_share", "classes", "price_per_t"))
-    keys |= {"tonnes": dict.fromkeys(fuels, 1.0), "unit": "t", "dry": False}
+    keys |= {"tonnes": dict.fromkeys(fuels, 1.0), "unit": "t", "dry": False, "price_basis": None}
     try:
         return read_supply(section.model_copy(update=keys), fuels, Monitor())
     except InputError:

@@ -5,8 +5,11 @@ One is doubted if it fits none of the rates on which most of the others agree, a
 explains that, or it lies twice as far out and at least two others agree.
 """
 
+from collections.abc import Callable
+
 from geoplan.domain.plausibility.check import Check, Figure
 from geoplan.domain.plausibility.quantities import POINT, plant, product_in
+from geoplan.domain.supply.schema import MASS_UNITS
 
 _LARGE_SUMS = [("in millions", 1e6), ("in thousands", 1e3)]
 _PER_KW = [("for each kW", 1e3), *_LARGE_SUMS]
@@ -14,10 +17,27 @@ _PER_MW, _PER_KG = ("for each MW", 1e-3), ("for each kilogram", 1e3)
 _PER_KWH, _IN_CENTS = ("for each kWh", 1e3), ("in cents", 0.01)
 _ENERGY = [("for each MWh", 1e-3), _IN_CENTS]
 _PER_MW_YEAR = ("for each MW-year", 1 / 8760)
+_SUPPLY_PRICES = "supply.price_per_t supply.price_per_t.*"
 
 
 def _unscaled(f: Figure) -> float:
     return 1 / float(f.others.get("price_scale", 1))
+
+
+def _tonnes_priced(f: Figure) -> float:
+    """The tonnes that a price of biomass buys. The range is wide enough for dry matter too."""
+    name = f.key.partition("supply.price_per_t")[2]
+    is_area = any(f"supply.{key}{name}" in f.others for key in ("hectares", "area_share"))
+    is_area |= f"supply.classes{name}.1" in f.others
+    if f.key.startswith("supply.") and f.others.get("supply.price_basis") == "as_amounts":
+        return MASS_UNITS.get("t" if is_area else f.others["supply.unit"], MASS_UNITS["t"])[0]
+    return 1.0
+
+
+def _priced_by(*units: str) -> Callable[[Figure], float]:
+    """The divisor that makes a price for one of these units a tonne's. It is 0 for any other."""
+    masses = [MASS_UNITS[unit][0] for unit in units]
+    return lambda f: _unscaled(f) * tonnes if (tonnes := _tonnes_priced(f)) in masses else 0.0
 
 
 def _tariff_money(f: Figure) -> float:
@@ -32,12 +52,14 @@ def _kw_for_each_flow(f: Figure) -> float:
 
 _SHARED = [
     Check(
-        "feedstocks.*.price_per_t supply.price_per_t supply.price_per_t.*",
+        f"feedstocks.*.price_per_t {_SUPPLY_PRICES}",
         1,
         400,
         [_PER_KG, POINT],
-        per=_unscaled,
+        per=_priced_by("t", "short_ton"),
     ),
+    Check(_SUPPLY_PRICES, 1, 400, [("for each tonne", 1e-3)], per=_priced_by("kg")),
+    Check(_SUPPLY_PRICES, 1, 400, [("for each tonne", 1e3)], per=_priced_by("kt")),
     Check("*transport.cost_per_t_km", 0.005, 2, [_PER_KG, _IN_CENTS]),
     Check("*transport.cost_per_t depots.cost_per_t", 0.1, 200, [_PER_KG]),
     Check("*truck.cost_per_km", 0.05, 6, [_IN_CENTS, ("for each metre", 1e3)]),

@@ -1,13 +1,14 @@
 """What each key of `[supply]` gives of a feedstock, and its worth in wet tonnes a year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import shapely
 
-from geoplan.domain.supply.schema import Feedstock, SupplySection
+from geoplan.domain.supply.schema import MASS_UNITS, Feedstock, SupplySection
 from geoplan.study.layers import Log
-from gisdata.errors import Problems, suggest
+from gisdata.errors import Problems, listing, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer
 
@@ -16,10 +17,11 @@ _UNITS = {
     "t": (1.0, "t"),
     "kg": (0.001, "kg"),
     "kt": (1000.0, "kt"),
-    "short_ton": (0.90718474, "short tons"),
+    "short_ton": (MASS_UNITS["short_ton"][0], "short tons"),
     "t_per_day": (365.0, "t a day"),
     "t_per_ha": (1.0, "t (t a hectare times the area)"),
 }
+_WET_TONNE = "wet tonne"
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,37 @@ class Amount(Entry):
     maximum: float | None
     unit: str
     """Of the wet tonnes divided by `factor`."""
+    mass_t: float
+    """Wet tonnes in one `mass`."""
+    mass: str
+    """What the amount or the yield is weighed in, such as "dry short ton"."""
+
+
+@dataclass(frozen=True)
+class Price(Entry):
+    """The value is paid for one `mass`, which is `mass_t` wet tonnes."""
+
+    mass_t: float = 1.0
+    mass: str = _WET_TONNE
+
+    def note(self, per_wet_t: Floats, monitor: Log) -> None:
+        """Say what the prices of the tonnes on offer were, and what they became."""
+        if not len(per_wet_t):
+            return
+        note = f"price of {self.feedstock}: {_span(per_wet_t)} a {_WET_TONNE}"
+        if self.mass != _WET_TONNE:
+            note += f", from {_span(per_wet_t * self.mass_t)} a {self.mass}"
+        monitor.note(note + (f" in '{self.value}'" if isinstance(self.value, str) else ""))
+
+
+def _span(prices: Floats) -> str:
+    ends = (float(f"{end:.6g}") for end in (prices.min(), prices.max()))
+    return " to ".join(dict.fromkeys(np.format_float_positional(end, trim="-") for end in ends))
 
 
 def read_entries(
     section: SupplySection, feedstocks: Mapping[str, Feedstock], monitor: Log, problems: Problems
-) -> tuple[list[Amount], list[Entry]]:
+) -> tuple[list[Amount], list[Price]]:
     """The amounts and the prices."""
     names, amounts = list(feedstocks), list[Amount]()
     for measure in ("tonnes", "hectares", "area_share", "classes"):
@@ -89,7 +117,39 @@ def read_entries(
     elif section.unit != "t" and section.tonnes is None:
         fault = "it is the unit of supply.tonnes, which is not given"
         problems.add("supply.unit", fault, "Remove it, and give yields in tonnes a hectare")
-    return amounts, _entries(section, "price_per_t", names, problems)
+    prices = _prices(section, names, amounts, problems)
+    if section.price_basis is None:
+        _warn_of_basis(amounts, prices, monitor)
+    return amounts, prices
+
+
+def _prices(
+    section: SupplySection, names: list[str], amounts: Sequence[Amount], problems: Problems
+) -> list[Price]:
+    masses = {}
+    if section.price_basis == "as_amounts":
+        masses = {amount.feedstock: (amount.mass_t, amount.mass) for amount in amounts}
+        if not section.price_per_t and section.price_per_t != 0:
+            fault = "it is the basis of supply.price_per_t, which is not given"
+            remedy = "Give the prices there, or remove this key: [feedstocks] prices a wet tonne"
+            problems.add("supply.price_basis", fault, remedy)
+    return [
+        Price(one.feedstock, one.key, one.value, *masses.get(one.feedstock, (1.0, _WET_TONNE)))
+        for one in _entries(section, "price_per_t", names, problems)
+    ]
+
+
+def _warn_of_basis(amounts: Sequence[Amount], prices: Sequence[Price], monitor: Log) -> None:
+    """A table seldom gives its amounts in one unit and its prices in another."""
+    columns = {price.feedstock: price.value for price in prices if isinstance(price.value, str)}
+    if doubted := [one for one in amounts if one.feedstock in columns and one.mass_t != 1]:
+        shown = listing(dict.fromkeys(f"'{columns[one.feedstock]}'" for one in doubted))
+        mass = doubted[0].mass
+        monitor.warn(
+            f"supply.price_per_t: the prices in {shown} are taken for a wet tonne, but the amounts "
+            f"are in {mass}s. If the prices are for a {mass} too, set supply.price_basis = "
+            '"as_amounts". If they are for a wet tonne, set it to "wet_tonne".'
+        )
 
 
 def _entries(
@@ -117,6 +177,8 @@ def _amount(
     entry: Entry, measure: str, section: SupplySection, feedstock: Feedstock, problems: Problems
 ) -> Amount:
     name, key, value = entry.feedstock, entry.key, entry.value
+    # An amount for each day or hectare, and a yield, are still bought by the tonne.
+    mass_t, mass = MASS_UNITS.get(section.unit if measure == "tonnes" else "t", MASS_UNITS["t"])
     if measure == "tonnes":
         (factor, unit), per_ha = _UNITS[section.unit], section.unit == "t_per_ha"
     else:
@@ -135,4 +197,6 @@ def _amount(
     elif section.dry and feedstock.moisture is not None:
         factor /= 1 - feedstock.moisture
         unit += f" of dry matter, made wet to {feedstock.moisture * 100:g}% moisture"
-    return Amount(name, key, value, factor, per_ha, maximum, unit)
+        mass_t, mass = mass_t / (1 - feedstock.moisture), f"dry {mass}"
+    mass = _WET_TONNE if mass == "tonne" else mass
+    return Amount(name, key, value, factor, per_ha, maximum, unit, mass_t, mass)

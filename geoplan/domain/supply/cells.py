@@ -8,8 +8,9 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from geoplan.domain.supply.amounts import Amount, Entry, Supply
+from geoplan.domain.supply.amounts import Amount, Entry, Price, Supply
 from geoplan.domain.supply.schema import Feedstock, SupplySection
+from geoplan.domain.supply.steps import stepped
 from geoplan.study.layers import Log
 from gisdata.errors import InputError, Problem, Problems, counted, listing
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
@@ -29,7 +30,7 @@ def read_rasters(
     section: SupplySection,
     feedstocks: Mapping[str, Feedstock],
     amounts: Sequence[Amount],
-    prices: Sequence[Entry],
+    prices: Sequence[Price],
     monitor: Log,
 ) -> Supply:
     _check_bands(rasters, [*amounts, *prices])
@@ -66,6 +67,8 @@ def read_rasters(
             np.divide(paid, tonnes[:, i], out=price_per_t[:, i], where=tonnes[:, i] > 0)
         else:
             price_per_t[:, i] = price.value
+        price_per_t[:, i] /= price.mass_t
+        price.note(price_per_t[tonnes[:, i] > 0, i], monitor)
     return Supply(layer, names, tonnes, price_per_t, _outline(tiles))
 
 
@@ -235,7 +238,10 @@ def _outline(rasters: Sequence[Raster]) -> shapely.Geometry | None:
 
 
 def merge_parcels(supply: Supply, spec: LayerSpec, cell_km: float, monitor: Log) -> Supply:
-    """Each parcel goes whole to the cell that holds its point. Prices are averaged by the tonne."""
+    """Each parcel goes whole to the cell that holds its point.
+
+    Prices are averaged by the tonne, but price steps are all kept.
+    """
     source, mass = supply.layer.source, supply.tonnes.sum(axis=1)
     if supply.layer.points is None:
         raise InputError(
@@ -273,4 +279,10 @@ def merge_parcels(supply: Supply, spec: LayerSpec, cell_km: float, monitor: Log)
         f"supply: merged {counted(int(used.sum()), 'feature')} with {mass.sum():,.0f} t into "
         f"{counted(len(layer), 'cell')} of {cell_km:g} km with {tonnes.sum():,.0f} t"
     )
-    return Supply(layer, supply.feedstocks, tonnes, price_per_t)
+    merged = Supply(layer, supply.feedstocks, tonnes, price_per_t)
+    if supply.price_steps is None:
+        return merged
+    step_t, step_prices = (one[used].swapaxes(0, 1) for one in supply.steps)
+    points = np.repeat(owners.ravel(), step_t.shape[2])
+    lots = [(points, t.ravel(), p.ravel()) for t, p in zip(step_t, step_prices, strict=True)]
+    return stepped(merged, lots)

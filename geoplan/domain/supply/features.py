@@ -1,21 +1,29 @@
 """Supply from the features of a layer: a row for each, or in a long table for each feedstock."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import shapely
+from pyproj import Transformer
+from scipy.spatial import KDTree
 
-from geoplan.domain.supply.amounts import Amount, Entry, Supply
+from geoplan.domain.supply.amounts import Amount, Entry, Price, Supply
 from geoplan.domain.supply.schema import Feedstock
+from geoplan.domain.supply.steps import Offers, remedy_for_steps, stepped
 from geoplan.study.layers import Log, quantity
 from gisdata.errors import InputError, Problem, Problems, counted, listing
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import WGS84, Flags, Floats, Ints
 from gisdata.layers import Layer, read_spec
 from gisdata.reading.names import fold, nearest, quoted
 from gisdata.reading.repeats import first_alike
 from gisdata.reading.selection import LayerSpec
 
 _KEY = "supply.feedstock"
+_GEOCENTRIC = "EPSG:4978"
+# As far as the rows of one id may lie apart.
+_NEAR_M = 100
 
 
 def read_features(
@@ -23,43 +31,98 @@ def read_features(
     area: shapely.Geometry | None,
     feedstocks: Mapping[str, Feedstock],
     amounts: Sequence[Amount],
-    prices: Sequence[Entry],
+    prices: Sequence[Price],
+    price_steps: str | None,
     monitor: Log,
 ) -> Supply:
-    rows, names, problems = read_spec(spec, within=area), list(feedstocks), Problems()
-    layer, owners = rows.by_id() if spec.category else (rows, np.arange(len(rows)))
+    if price_steps and not any(isinstance(price.value, str) for price in prices):
+        fault = "the steps need a price for each row, and supply.price_per_t names no column"
+        remedy = "Name the column of prices there, or remove this key"
+        raise InputError(Problem("supply.price_steps", fault, remedy))
+    spec = replace(
+        spec, may_repeat=bool(price_steps), repeat_remedy=partial(remedy_for_steps, prices)
+    )
+    rows, names = read_spec(spec, within=area), list(feedstocks)
+    layer, owners = _points(rows, spec)
     monitor.note(f"supply: {layer.describe()}")
     columns = list(dict.fromkeys(a.value for a in amounts if isinstance(a.value, str)))
     for column in columns:
         if totals := rows.totals(column):
-            monitor.note(f"supply, sum of '{column}': {totals}")
+            overlap = ", in rows that include one another" if price_steps == "cumulative" else ""
+            monitor.note(f"supply, sum of '{column}'{overlap}: {totals}")
     belongs = _rows_of(rows, spec.category, names, columns, monitor)
+    row_t, row_prices = _figures(rows, belongs, feedstocks, amounts, prices, monitor)
     tonnes = np.zeros((len(layer), len(names)))
     price_per_t = np.tile([feedstocks[name].price_per_t for name in names], (len(layer), 1))
+    supply = Supply(layer, names, tonnes, price_per_t)
+    if price_steps:
+        priced = {one.feedstock: one.value for one in prices if isinstance(one.value, str)}
+        lots, problems = [(owners[:0], np.zeros(0), np.zeros(0))] * len(names), Problems()
+        for amount in amounts:
+            i, name = names.index(amount.feedstock), amount.feedstock
+            at = belongs[name] & _given(rows, amount)
+            offers = Offers(
+                rows.take(at), amount, priced.get(name), owners[at], row_t[at, i], row_prices[at, i]
+            )
+            with problems.gather():
+                lots[i] = offers.lots(cumulative=price_steps == "cumulative")
+        problems.raise_any()
+        supply = stepped(supply, lots)
+    else:
+        for i, name in enumerate(names):
+            at = belongs[name]
+            tonnes[owners[at], i], price_per_t[owners[at], i] = row_t[at, i], row_prices[at, i]
+    if spec.category is None:
+        _warn_of_shared_columns(rows, amounts, monitor)
+    has_copies = (layer if spec.id or price_steps else rows).check_places()
+    if price_steps == "cumulative":
+        _warn_of_split_curves(supply, spec, monitor)
+    elif columns and (spec.id or not price_steps):
+        _warn_of_shared_places(supply, spec, has_copies, monitor)
+    return supply
+
+
+def _points(rows: Layer, spec: LayerSpec) -> tuple[Layer, Ints]:
+    """The supply points, and the one that each row belongs to."""
+    if spec.may_repeat and spec.id is None:
+        if rows.points is None:
+            fault = "has no coordinates, so nothing tells which price steps belong to one place"
+            remedy = "Name the column of places in supply.id"
+            raise InputError(Problem(rows.source, fault, remedy))
+        return rows.by_place()
+    return rows.by_id() if spec.category or spec.may_repeat else (rows, np.arange(len(rows)))
+
+
+def _figures(
+    rows: Layer,
+    belongs: Mapping[str, Flags],
+    feedstocks: Mapping[str, Feedstock],
+    amounts: Sequence[Amount],
+    prices: Sequence[Price],
+    monitor: Log,
+) -> tuple[Floats, Floats]:
+    """Wet tonnes and the price of one, for each row and feedstock."""
+    names, problems = list(feedstocks), Problems()
+    tonnes = np.zeros((len(rows), len(names)))
+    price_per_t = np.tile([feedstocks[name].price_per_t for name in names], (len(rows), 1))
     for amount in amounts:
         with problems.gather():
             which = belongs[amount.feedstock] & _given(rows, amount)
-            tonnes[owners[which], names.index(amount.feedstock)] = _tonnes(
-                rows.take(which), amount, monitor
-            )
+            i = names.index(amount.feedstock)
+            tonnes[which, i] = _tonnes(rows.take(which), amount, monitor)
     for price in prices:
         with problems.gather():
             i, which = names.index(price.feedstock), belongs[price.feedstock] & _given(rows, price)
-            price_per_t[owners[which], i] = _values(rows.take(which), price, monitor, signed=True)
-            if lacking := [
-                rows.names[r]
-                for r in np.flatnonzero(belongs[price.feedstock] & ~which & (tonnes[owners, i] > 0))
-            ]:
+            values = _values(rows.take(which), price, monitor, signed=True)
+            price_per_t[which, i] = values / price.mass_t
+            price.note(price_per_t[which & (tonnes[:, i] > 0), i], monitor)
+            if lacking := [rows.names[r] for r in np.flatnonzero(~which & (tonnes[:, i] > 0))]:
                 monitor.warn(
                     f"{price.key} has no row for {listing(lacking)}, so {price.feedstock} costs "
                     f"the feedstock's own {feedstocks[price.feedstock].price_per_t:g} there."
                 )
     problems.raise_any()
-    if spec.category is None:
-        _warn_of_shared_columns(layer, amounts, monitor)
-    if not (layer if spec.id else rows).check_places():
-        _warn_of_shared_places(layer, spec, tonnes if columns else None, monitor)
-    return Supply(layer, names, tonnes, price_per_t)
+    return tonnes, price_per_t
 
 
 def _given(rows: Layer, entry: Entry) -> Flags:
@@ -138,11 +201,10 @@ def _warn_of_shared_columns(layer: Layer, amounts: Sequence[Amount], monitor: Lo
             )
 
 
-def _warn_of_shared_places(
-    layer: Layer, spec: LayerSpec, tonnes: Floats | None, monitor: Log
-) -> None:
-    """Rows at one place may be several years of it, or one mill under two names."""
-    if layer.points is None or tonnes is None:
+def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, monitor: Log) -> None:
+    """Rows at one place may be several years or prices of it, or one mill under two names."""
+    layer, tonnes = supply.layer, supply.tonnes
+    if layer.points is None:
         return
     alike = [*layer.points.T]
     if spec.id is not None:
@@ -153,13 +215,44 @@ def _warn_of_shared_places(
     repeats = np.flatnonzero((first != np.arange(len(layer))) & tonnes.any(axis=1))
     if not len(repeats):
         return
-    i, j = int(first[repeats[0]]), int(repeats[0])
+    repriced = (supply.price_per_t[repeats] != supply.price_per_t[first[repeats]]).any(axis=1)
+    j = int(repeats[repriced.argmax() if spec.id is None else 0])
+    i, of_steps = int(first[j]), None
+    if spec.id is None and spec.repeat_remedy:
+        of_steps = spec.repeat_remedy(layer.differing_columns(i, j))
+    if has_copies and not of_steps:
+        return  # They have had their own warning.
     same, remedy = "the place and the tonnes", "Delete any that is a copy"
     if spec.id is None:
         same = "the place"
         remedy = "Keep one year or scenario with supply.filter, or name distinct ones in supply.id"
+    if of_steps:
+        remedy = f"{of_steps}. If they are different suppliers, name them in supply.id"
     monitor.warn(
         f"{layer.source}: {same} of an earlier row recur{'s' if spec.id is None else ''} in "
         f"{counted(len(repeats), 'row')}, and all are added up. For one, {layer.names[i]} and "
         f"{layer.names[j]} differ in {layer.differences(i, j) or 'their files'}. {remedy}."
     )
+
+
+def _warn_of_split_curves(supply: Supply, spec: LayerSpec, monitor: Log) -> None:
+    """A misspelt id or a rounded coordinate splits a curve, whose cheap tonnes then count twice."""
+    layer = supply.layer
+    if layer.points is None:
+        return
+    lon, lat = layer.points.T
+    to_metres = Transformer.from_crs(WGS84, _GEOCENTRIC, always_xy=True)
+    places = np.column_stack(to_metres.transform(lon, lat, np.zeros(len(layer))))
+    for name, tonnes in zip(supply.feedstocks, supply.tonnes.T, strict=True):
+        at = np.flatnonzero(tonnes)
+        metres, nearest_two = KDTree(places[at]).query(places[at], k=2)
+        # Neighbours with ids of their own are likely to be what they say.
+        if len(near := np.flatnonzero(metres[:, 1] < (1 if spec.id else _NEAR_M))):
+            i, j = sorted(at[nearest_two[near[0]]].tolist())
+            remedy = "id" if spec.id else "coordinates, or name the column of places in supply.id"
+            monitor.warn(
+                f"{layer.place(i)} and {layer.place(j)} lie {metres[near[0], 1]:.1f} m apart, but "
+                f"count as two places, so their cumulative amounts of {name} are added up. If they "
+                f"are one place, give them the same {remedy}."
+            )
+            return

@@ -20,6 +20,14 @@ WATER_EVAPORATION_MJ_PER_KG = 2.443
 # Dry plant matter is about 6% hydrogen, and a kilogram of that burns to 8.94 kg of water.
 _WATER_FORMED_KG_PER_KG = 0.06 * 8.94
 
+# The tonnes in each `unit` that is a mass, and its name.
+MASS_UNITS = {
+    "t": (1.0, "tonne"),
+    "kg": (0.001, "kilogram"),
+    "kt": (1000.0, "kilotonne"),
+    "short_ton": (0.90718474, "short ton"),
+}
+
 # No fuel holds more; a figure above it is in kJ/kg or kcal/kg.
 HeatingValue = Annotated[float, Field(gt=0, le=60)]
 Classes = Annotated[
@@ -92,7 +100,8 @@ class SupplySection(LayerSection):
     that price (`cumulative`), or the amount at that price alone (`separate`)."""
     price_basis: Literal["wet_tonne", "as_amounts"] | None = None
     """What `price_per_t` buys: a `wet_tonne`, which is the default, or with `as_amounts` one of
-    `unit`, of dry matter if `dry`. The feedstock's own price is always for a wet tonne."""
+    `unit`, of dry matter if `dry`. With `t_per_day`, `t_per_ha` or an area, that is a tonne. The
+    feedstock's own price is always for a wet tonne."""
     feedstock: str | None = None
     """In a long table, the column that names each row's feedstock. Rows of one id are one point."""
     unit: Literal["t", "kg", "kt", "short_ton", "t_per_day", "t_per_ha"] = "t"

@@ -107,9 +107,10 @@ def _stocks(study: MixStudy, supply: Supply | None) -> dict[str, Stock]:
         amount = resource.available_mw or resource.available_t or 0.0
         stocks[name] = Stock(unit, np.array([amount]), np.zeros(1))
     if supply:
+        step_t, step_prices = supply.steps
         for column, name in enumerate(supply.feedstocks):
-            prices, lot = np.unique(supply.price_per_t[:, column], return_inverse=True)
-            tonnes = np.bincount(lot, supply.tonnes[:, column]).astype(float)
+            prices, lot = np.unique(step_prices[:, column].ravel(), return_inverse=True)
+            tonnes = np.bincount(lot, step_t[:, column].ravel()).astype(float)
             stocks[name] = Stock("t", tonnes, prices)
     return stocks
 

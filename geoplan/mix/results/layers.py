@@ -52,11 +52,12 @@ def _plant_sites(placed: pd.DataFrame, names: list[str], fleet: Layer | None) ->
 def _supply(supply: Supply, region: Region, mix: Mix) -> pd.DataFrame:
     """Points that ask the same price give the same share of what they have."""
     used, columns = np.zeros_like(supply.tonnes), {}
+    step_t, step_prices = supply.steps
     for column, name in enumerate(supply.feedstocks):
         stock = region.stocks[name]
         shares = mix.bought[name] / np.where(stock.amounts > 0, stock.amounts, np.inf)
-        lots = np.searchsorted(stock.prices, supply.price_per_t[:, column])
-        used[:, column] = supply.tonnes[:, column] * shares[lots].clip(0, 1)
+        lots = np.searchsorted(stock.prices, step_prices[:, column])
+        used[:, column] = (step_t[:, column] * shares[lots].clip(0, 1)).sum(axis=1)
         columns[f"{name}_available_t"] = supply.tonnes[:, column]
         columns[f"{name}_used_t"] = used[:, column]
     totals = {"available_t": supply.tonnes.sum(axis=1), "used_t": used.sum(axis=1)}

@@ -9,7 +9,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from geoplan.core.monitor import Monitor
-from geoplan.domain.biomass import Supply, read_supply
+from geoplan.domain.biomass import Supply, read_supply, refuse_steps
 from geoplan.domain.exclusions import read_exclusions
 from geoplan.domain.haulage import ROUTING_KEYS, open_roads, route, separate_networks
 from geoplan.study.layers import open_layer
@@ -117,6 +117,7 @@ def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> Non
 
 
 def _read_parcels(study: TrigenStudy, monitor: Monitor) -> Supply:
+    refuse_steps(study.supply, "the trigen model buys the nearest biomass first, not the cheapest")
     supply = read_supply(study.supply, study.feedstocks, monitor)
     if supply.layer.points is None:
         fault = "has no coordinates, and the parcels need places"
