@@ -14,7 +14,7 @@ from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
-from geoplan.study.file import read_toml, with_overrides
+from geoplan.study.file import given_keys, read_toml, with_overrides
 from geoplan.study.maps import read_map_layers
 from geoplan.study.schema import Study
 from geoplan.study.validation import salvage, validate
@@ -45,7 +45,7 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     """
     folder, origin, doubts = Path(), "study", list[str]()
     if isinstance(path_or_dict, Study):
-        keys, origin, doubts = _given_keys(path_or_dict), path_or_dict._origin, path_or_dict._doubts
+        keys, origin, doubts = given_keys(path_or_dict), path_or_dict._origin, path_or_dict._doubts
     elif isinstance(path_or_dict, Mapping):
         keys = path_or_dict
     else:
@@ -157,16 +157,3 @@ def solve(study: Study, monitor: Monitor, customise: Customise | None = None) ->
 def study_file(path: Path) -> Path:
     """A folder stands for the `study.toml` in it."""
     return path / "study.toml" if path.is_dir() else path
-
-
-def _given_keys(value: Any) -> Any:
-    """A study's keys without its defaults. Unlike a dump, it keeps a script's frames."""
-    if hasattr(type(value), "model_fields"):
-        return {
-            field.alias or name: _given_keys(getattr(value, name))
-            for name, field in type(value).model_fields.items()
-            if name in value.model_fields_set
-        }
-    if isinstance(value, dict):
-        return {key: _given_keys(inner) for key, inner in value.items()}
-    return [_given_keys(inner) for inner in value] if isinstance(value, list) else value

@@ -1,8 +1,8 @@
 """What the search hands to the results: a design, how it runs, and what is proven of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -10,50 +10,77 @@ from geoplan.core.result import Status
 from geoplan.network.problem import Places, Problem
 from gisdata.geodesy import Flags, Floats, Ints
 
+Part = Literal["sites", "plants", "depots", "connections", "contracts", "growth"]
+CHOICES: tuple[Part, ...] = ("sites", "plants", "depots", "connections", "contracts")
+"""The parts of a design that are yes or no."""
+
 
 @dataclass(frozen=True)
 class Design:
     """What is open or stands in each phase, existing plants and their sites among them.
 
-    As the scope of a search, it is what may be.
+    As the scope of a model, it is what may be, and its growth plays no part.
     """
 
     sites: Flags  # phase, site
     plants: Flags  # phase, plant
     depots: Flags  # phase, depot
+    connections: Flags  # phase, connection
+    contracts: Flags  # phase, contract
+    growth: Floats  # phase, plant
+    """The capacity that each plant has beyond that of its size."""
+    undecided: frozenset[Part] = frozenset()
+    """The parts that are left to choose when this design is run. Their flags say what may be."""
 
     @classmethod
     def everything(cls, problem: Problem) -> Self:
         """The scope that leaves out nothing that the study allows."""
-        sites = _by_phase(problem, problem.sites, problem.sites.allowed)
-        depots = _by_phase(problem, problem.depots, problem.depots.allowed)
-        return cls(sites, sites[:, problem.plants.site], depots)
+        sites, plants, depots = problem.sites, problem.plants, problem.depots
+        opened = _by_phase(problem, sites, sites.allowed, sites.allowed)
+        return cls(
+            opened,
+            opened[:, plants.site] & plants.allowed,
+            _by_phase(problem, depots, depots.allowed, depots.allowed),
+            np.ones((len(opened), len(problem.connections.site)), bool),
+            np.ones((len(opened), len(problem.contracts.supply)), bool),
+            np.zeros((len(opened), len(plants))),
+        )
 
     @classmethod
     def given(cls, problem: Problem) -> Self:
-        """What every design has: the existing plants, and the places that are forced open."""
-        sites = _by_phase(problem, problem.sites, problem.sites.forced)
-        depots = _by_phase(problem, problem.depots, problem.depots.forced)
-        return cls(sites, sites[:, problem.plants.site] & problem.plants.existing, depots)
-
-    def __or__(self, other: "Design") -> "Design":
-        return Design(*(a | b for a, b in zip(self.parts, other.parts, strict=True)))
-
-    def __and__(self, other: "Design") -> "Design":
-        return Design(*(a & b for a, b in zip(self.parts, other.parts, strict=True)))
+        """What every design has: the places forced open, and the plants that may not close."""
+        sites, depots, whole = problem.sites, problem.depots, cls.everything(problem)
+        opened = _by_phase(problem, sites, sites.forced, ~sites.may_close)
+        return cls(
+            opened,
+            opened[:, problem.plants.site] & problem.plants.existing,
+            _by_phase(problem, depots, depots.forced, depots.forced),
+            ~whole.connections,
+            ~whole.contracts,
+            whole.growth,
+        )
 
     @property
-    def parts(self) -> tuple[Flags, Flags, Flags]:
-        return self.sites, self.plants, self.depots
+    def parts(self) -> tuple[Flags, ...]:
+        return tuple(getattr(self, name) for name in CHOICES)
+
+    def leaving(self, *parts: Part) -> Self:
+        """The design with these parts undecided too."""
+        return replace(self, undecided=self.undecided | set(parts))
+
+    def __or__(self, other: "Design") -> Self:
+        return replace(self, **{n: getattr(self, n) | getattr(other, n) for n in CHOICES})
 
     @cached_property
     def key(self) -> bytes:
-        return b"".join(np.packbits(part).tobytes() for part in self.parts)
+        """It tells designs apart by what they open and build."""
+        return b"".join(np.packbits(part).tobytes() for part in self.parts[:-1])
 
 
-def _by_phase(problem: Problem, places: Places, candidates: Flags) -> Flags:
+def _by_phase(problem: Problem, places: Places, candidates: Flags, existing: Flags) -> Flags:
     phase = np.arange(len(problem.periods.phase_weight))[:, None]
-    return np.where(places.existing, phase < places.stands_until, candidates)
+    due = (places.stands_from <= phase) & (phase < places.stands_until)
+    return np.where(places.existing, due & existing, candidates)
 
 
 @dataclass(frozen=True)
@@ -72,16 +99,20 @@ class Operation:
 
     - `direct` (`supply`, `site`, `feedstock`), `inbound` (`supply`, `depot`, `feedstock`) and
       `onward` (`depot`, `site`, `feedstock`): real tonnes hauled within the season;
-    - `burnt` (`plant`, `fuel`): tonnes of `Problem.fuels` used within the season;
-    - `delivered` (`site`, `market`) and `shortfall` (`market`): the season's mean rate;
-    - `supply_stock` (`supply`, `feedstock`), `depot_stock` (`depot`, `feedstock`) and `site_stock`
-      (`site`, `fuel`): tonnes at the season's close.
+    - `bought` (`supply`, `feedstock`, `step`): the tonnes that leave, at each of their prices;
+    - `used` (`plant`, `commodity`): the tonnes of `Problem.fuels`, or the units of a product, that
+      a plant takes within the season;
+    - `transfer` (`site`, `to_site`, `product`) and `delivery` (`site`, `market`, `product`): the
+      season's mean rate as it is sent; `shortfall` (`market`): that of what is lacking;
+    - `supply_stock` (`supply`, `feedstock`, `step`), `depot_stock` (`depot`, `feedstock`),
+      `site_stock` (`site`, `fuel`) and `product_stock` (`site`, `product`): tonnes or units at the
+      season's close.
 
     `prices` are marginal, with the design fixed, in the money of their own future and phase. They
     are NaN where a script's integer variables leave none. They have the same three axes, and:
 
     - `supply` (`supply`, `feedstock`): the saving from one more tonne on offer in that season,
-      beyond its purchase price, with what it adds to the duty to collect;
+      beyond its lowest price, with what it adds to the duty to collect;
     - `product` (`site`, `product`) and `market` (`market`): the cost of one more MWh or unit there.
 
     `intake` (`site`) and `carbon` have no season: the saving from one more tonne of `max_intake_t`,

@@ -1,19 +1,22 @@
 """A network study as arrays.
 
-Each array's comment names its axes:
+Each array declares its axes:
 
-- `future`, `phase`, `season`: when. Each has length 1 in a study that does not use it.
-- `supply`, `depot`, `site`, `market`: where. Each plant that stands already is a site of its own,
-  and the markets of power and of every product share one axis.
+- `future`, `phase`, `season`: when. Each has length 1 in a study that does not use it. A figure of
+  operation has the first two, since a future or a phase may set it.
+- `supply`, `depot`, `site`, `market`: where; `place` is any of the first three. Each plant that
+  stands already is a site of its own, and the markets of power and of all products share one axis.
 - `plant`: one option, that is one size of one technology, at one site.
-- `feedstock`; `fuel`, a feedstock as it reaches a site; `product`, of which the first is power.
+- `feedstock`; `step`, one of its prices; `fuel`, a feedstock as it reaches a site; `product`, of
+  which the first is power; `commodity`, any of them.
 
-Amounts and costs are a year. An infinite cost means that there is no route.
+Amounts and costs are a year. An infinite distance or cost means that there is no route.
 """
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -21,79 +24,131 @@ from gisdata.geodesy import Flags, Floats, Ints
 
 POWER = 0
 """Its place on the product axis. Its rates are in MW; those of other products, in units a year."""
+BY_TONNES = -1
+"""The rating of a plant whose capacity is in tonnes of all its inputs together."""
+
+LegName = Literal["direct", "inbound", "onward", "transfer", "delivery"]
+ENDS: dict[LegName, tuple[str, str]] = {
+    "direct": ("supply", "site"),
+    "inbound": ("supply", "depot"),
+    "onward": ("depot", "site"),
+    "transfer": ("site", "to_site"),
+    "delivery": ("site", "market"),
+}
+"""The axes of each leg's origins and destinations. The first three carry feedstocks."""
+
+Table = TypeVar("Table")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Periods:
     """When things happen. A list of names is empty where the study does not use that axis."""
 
-    futures: list[str]
-    probability: Floats  # future; adds up to 1
+    futures: Annotated[list[str], "future"]
+    probability: Annotated[Floats, "future"]
     phases: list[int]
-    phase_weight: Floats  # phase; adds up to 1
-    capital_scale: Floats  # phase
-    max_capital: Floats  # phase
-    phase_demand_scale: Floats  # phase: its own part of `demand_scale`
-    demand_scale: Floats  # future, phase
-    supply_scale: Floats  # future, phase
-    price_scale: Floats  # future, phase
+    phase_weight: Annotated[Floats, "phase"]
+    capital_scale: Annotated[Floats, "phase"]
+    max_capital: Annotated[Floats, "phase"]
+    phase_demand_scale: Annotated[Floats, "phase"]
+    """Its own part of `demand_scale`."""
+    demand_scale: Annotated[Floats, "future phase"]
     seasons: list[str]
-    season_share: Floats  # season: of the year's days
-    season_months: Floats  # season: how many
+    season_share: Annotated[Floats, "season"]
+    """Of the year's days."""
+    season_months: Annotated[Floats, "season"]
 
     @property
-    def weight(self) -> Floats:  # future, phase
+    def weight(self) -> Floats:  # future, phase; adds up to 1
         return np.outer(self.probability, self.phase_weight)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Storage:
-    """By place. Where nothing may be stored, `max_t` is 0."""
+    """In tonnes, or for products in their units, with a last axis `product`.
 
-    cost_per_t_month: Floats
-    loss_per_month: Floats
-    capacity_cost_per_t_year: Floats
-    max_t: Floats
+    Where nothing may be stored, `most` is 0.
+    """
+
+    cost_per_month: Annotated[Floats, "future phase place"]
+    loss_per_month: Annotated[Floats, "place"]
+    capacity_cost: Annotated[Floats, "future phase place"]
+    most: Annotated[Floats, "place"]
 
     @classmethod
-    def none(cls, places: int) -> Self:
-        return cls(**{field.name: np.zeros(places) for field in fields(cls)})
+    def none(cls, *shape: int) -> Self:
+        """Of one year."""
+        zeros, yearly = np.zeros(shape), np.zeros((1, 1, *shape))
+        return cls(cost_per_month=yearly, loss_per_month=zeros, capacity_cost=yearly, most=zeros)
 
     @property
     def allowed(self) -> Flags:
-        return self.max_t > 0
+        return self.most > 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Feedstocks:
     names: list[str]
-    mwh_per_t: Floats  # feedstock
-    co2_t_per_t: Floats  # feedstock: as hauled
-    harvest: Floats  # feedstock, season: the share of the year's tonnes that comes then
+    mwh_per_t: Annotated[Floats, "feedstock"]
+    co2_t_per_t: Annotated[Floats, "future phase feedstock"]
+    """As hauled."""
+    harvest: Annotated[Floats, "feedstock season"]
+    """The share of the year's tonnes that comes then."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Products:
+    """`power`, then the study's own."""
+
+    names: list[str]
+    max_unsold_share: Annotated[Floats, "product"]
+    """Infinite for no limit. It is 0 for power, all of which must be sent."""
+    unsold_cost: Annotated[Floats, "future phase product"]
+    storage: Storage
+    """At the sites."""
+
+    def __len__(self) -> int:
+        return len(self.names)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Supply:
-    ids: list[str]
-    tonnes: Floats  # feedstock, supply; before any scale
-    price_per_t: Floats  # feedstock, supply; before any scale
+    """The scales of supply and of prices are applied."""
+
+    ids: Annotated[list[str], "place"]
+    tonnes: Annotated[Floats, "future phase feedstock place step"]
+    """At each price alone. The cheapest step is first."""
+    price_per_t: Annotated[Floats, "future phase feedstock place step"]
+    collect_share: Annotated[Floats, "future phase"]
+    max_buyers: int | None
     storage: Storage
+
+    @cached_property
+    def offered_t(self) -> Floats:  # future, phase, feedstock, supply
+        return np.asarray(self.tonnes.sum(axis=-1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Places:
     """Sites or depots."""
 
-    ids: list[str]
-    fixed_cost: Floats
-    max_intake_t: Floats
-    forced: Flags
-    """Open from the first phase. Never true of an existing plant's site."""
-    allowed: Flags
-    stands_until: Ints
-    """For an existing plant's site, the number of phases in which it stands; -1 for a candidate."""
-    cost_per_t: Floats
+    ids: Annotated[list[str], "place"]
+    fixed_cost: Annotated[Floats, "future phase place"]
+    capital: Annotated[Floats, "place"]
+    """Of a depot, before `capital_scale`. Zero at sites."""
+    cost_per_t: Annotated[Floats, "future phase place"]
     """On a depot's intake. Zero at sites."""
+    max_intake_t: Annotated[Floats, "place"]
+    capacity_t: Annotated[Floats, "place"]
+    """A depot's greatest rate of intake. Infinite at sites."""
+    forced: Annotated[Flags, "place"]
+    """Open from the first phase. Never true of an existing plant's site."""
+    allowed: Annotated[Flags, "place"]
+    stands_from: Annotated[Ints, "place"]
+    stands_until: Annotated[Ints, "place"]
+    """For an existing plant's site, its first phase and the phase after its last. For a candidate,
+    0 and -1."""
+    may_close: Annotated[Flags, "place"]
     storage: Storage
     max_open: int | None
     """Of the candidates."""
@@ -107,46 +162,91 @@ class Places:
 class Treatment:
     """What depots do to a tonne."""
 
-    mass_share: float = 1.0
-    energy_share: float = 1.0
-    co2_t_per_t: float = 0.0
+    mass_share: float
+    energy_share: float
+    co2_t_per_t: Annotated[Floats, "future phase"]
     """On intake."""
-    required: bool = False
+    required: bool
+
+
+@dataclass(frozen=True)
+class Rates:
+    """What a tonne, a MWh or a unit that is sent costs and emits. Legs may share these arrays."""
+
+    cost: Floats  # origin, destination
+    co2_table: Floats  # origin, destination; any value where there is no route
+    co2_factor: float
+    """Times the table, tonnes of CO2. So the table can be the distances themselves."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Leg:
-    """Hauls from every origin to every destination. A leg that the study lacks has no routes."""
+    """The links of one feedstock or product from one kind of node to another.
 
+    The destinations of a delivery are the markets of its product. No site has a route to itself.
+    """
+
+    name: LegName
+    good: int
+    """Its feedstock, or its product."""
     km: Floats  # origin, destination
-    cost_per_t: Floats  # feedstock, origin, destination; a broadcast where one tariff serves all
-    co2_t_per_t_km: float = 0.0
+    rates: Annotated[list[list[Rates]], "future phase"]
+    """In every year, a cost is finite exactly where `km` is."""
+    gain: Floats | None = None  # origin, destination
+    """Where there are losses, the share that arrives. It is above 0, and 1 with no route."""
+    capital: Floats | None = None  # origin, destination
+    """Where a link needs a connection, what that costs before `capital_scale`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plants:
     """Each option at each candidate site, site by site; then the plants that stand already.
 
-    A plant's throughput is its fuel's heat in MWh, or for one that `counts_tonnes`, its tonnes.
+    Figures by commodity are for a tonne or a unit that the plant takes. Power is made in MWh.
     """
 
     options: list[tuple[str, str]]
     """The technology and the size of each option that may be built."""
-    site: Ints  # plant; ascending
-    option: Ints  # plant; -1 for one that stands already
-    counts_tonnes: Flags  # plant: it has `capacity_t`, and makes no power
-    capacity: Floats  # plant: MW of output, or tonnes a year where it `counts_tonnes`
-    min_load: Floats  # plant: a share of capacity
-    efficiency: Floats  # plant: 0 where it `counts_tonnes`
-    capital: Floats  # plant: paid once, before `capital_scale`
-    annuity: Floats  # plant: `capital` as a yearly cost
-    operating_cost: Floats  # plant: a year
-    cost_per_mwh: Floats  # plant: of output
-    cost_per_t: Floats  # plant
-    co2_t_per_t: Floats  # plant
-    accepts: Flags  # plant, feedstock
-    makes_per_mwh: Floats  # plant, product: from a MWh of fuel. Power's column is 0
-    makes_per_t: Floats  # plant, feedstock, product. Power's column is 0
+    max_count: Annotated[Floats, "option"]
+    site: Annotated[Ints, "plant"]
+    """Ascending."""
+    option: Annotated[Ints, "plant"]
+    """-1 for one that stands already."""
+    allowed: Annotated[Flags, "plant"]
+    """Whether its site passes its filter."""
+    rating: Annotated[Ints, "plant"]
+    """The commodity in which its capacity is given, or `BY_TONNES`."""
+    capacity: Annotated[Floats, "plant"]
+    """MW, or else tonnes or units a year."""
+    max_growth: Annotated[Floats, "plant"]
+    """The most that may be added to its capacity."""
+    mw_per_capacity: Annotated[Floats, "plant"]
+    """The most power that a unit of its capacity makes from what counts towards it."""
+    min_load: Annotated[Floats, "plant"]
+    """A share of the capacity built."""
+    efficiency: Annotated[Floats, "plant"]
+    capital: Annotated[Floats, "plant"]
+    """Paid once, before the phase's `capital_scale` and any grant."""
+    growth_capital: Annotated[Floats, "plant"]
+    """For each unit of capacity that is added."""
+    operating_cost: Annotated[Floats, "future phase plant"]
+    growth_operating_cost: Annotated[Floats, "future phase plant"]
+    accepts: Annotated[Flags, "plant commodity"]
+    load: Annotated[Floats, "plant commodity"]
+    """What counts towards its capacity."""
+    yields: Annotated[Floats, "plant commodity product"]
+    needs: Annotated[Floats, "plant commodity product"]
+    cost: Annotated[Floats, "future phase plant commodity"]
+    co2_t: Annotated[Floats, "future phase plant commodity"]
+    blends: list[str]
+    """The feedstocks, products and properties that some blend limits."""
+    content: Annotated[Floats, "blend commodity"]
+    """A property's value; or 1 for the commodity named, and 0 for the others."""
+    min_content: Annotated[Floats, "plant blend"]
+    max_content: Annotated[Floats, "plant blend"]
+    """Infinite, with its sign, for no limit."""
+    count_tonnes: bool
+    """Whether some figure of some plant is by the tonne."""
 
     def __len__(self) -> int:
         return len(self.site)
@@ -154,15 +254,6 @@ class Plants:
     @property
     def existing(self) -> Flags:
         return self.option < 0
-
-    @property
-    def capacity_mw(self) -> Floats:
-        return np.where(self.counts_tonnes, 0.0, self.capacity)
-
-    @property
-    def fixed_cost(self) -> Floats:
-        """A year's, whether it runs or not, before `capital_scale`."""
-        return self.annuity + self.operating_cost
 
     @cached_property
     def technology(self) -> Ints:  # plant; -1 for one that stands already
@@ -175,26 +266,31 @@ class Plants:
 class Markets:
     """Power's markets, then each product's. An id is unique within its product.
 
-    Rates are in MW for power, else in units a year. Prices are for a MWh or a unit.
+    Rates are in MW for power, else in units a year. Other figures are for a MWh or a unit received.
     """
 
-    ids: list[str]
-    product: Ints  # market; ascending
-    least: Floats  # market: a rate, before any scale
-    most: Floats  # market: a rate, before any scale; may be infinite
-    profile: Floats  # market, season: the season's mean rate over the year's
-    price: Floats  # market
-    shortfall_cost: Floats  # market: infinite where the least must be met
-    avoided_co2_t: Floats  # market: for a MWh or a unit received
-    co2_t_per_km: Floats  # market: for a unit carried
-    km: Floats  # site, market
-    cost: Floats  # site, market: of carrying a MWh or a unit
+    ids: Annotated[list[str], "market"]
+    product: Annotated[Ints, "market"]
+    """Ascending."""
+    least: Annotated[Floats, "future phase market"]
+    most: Annotated[Floats, "future phase market"]
+    """Rates, before `demand_scale`. The most may be infinite."""
+    profile: Annotated[Floats, "future phase season market"]
+    """The season's mean rate over the year's."""
+    price: Annotated[Floats, "future phase season market"]
+    shortfall_cost: Annotated[Floats, "future phase market"]
+    """Infinite where the least must be met."""
+    avoided_co2_t: Annotated[Floats, "future phase market"]
+
+    def first_of(self, product: int) -> int:
+        return int(np.searchsorted(self.product, product))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Carbon:
-    max_t: Floats  # phase: on net emissions in every future; infinite for no cap
-    price_per_t: float = 0.0
+    max_t: Annotated[Floats, "phase"]
+    """On net emissions in every future; infinite for no cap."""
+    price_per_t: Annotated[Floats, "future phase"]
     max_mean_t: float = np.inf
     """On the mean over futures and phases. Only the plans of a front have it."""
 
@@ -211,33 +307,75 @@ class Fuels:
     """Tonnes of that fuel in a tonne from a depot. Where the two are pooled, it is by heat."""
 
 
+@dataclass(frozen=True)
+class Commodities:
+    """The feedstocks, then what depots make of each, then power and the other products."""
+
+    feedstock: Ints  # commodity: the one that it is or was, or -1
+    fuel: Ints  # commodity: its position among `Problem.fuels`, which is its own, or -1
+    product: Ints  # commodity, or -1
+    amount: Floats  # season, commodity
+    """The tonnes, MWh or units in one unit of a flow. Products are measured by their rate."""
+
+    @property
+    def power(self) -> int:
+        """Its position. The other products follow."""
+        return int(np.count_nonzero(self.product < 0))
+
+    def named(self, at: dict[str, Ints]) -> dict[str, Ints]:
+        """The index with the axes by which scripts and results know its commodities."""
+        axes = ("feedstock", "fuel", "product")
+        return at | {axis: getattr(self, axis)[at["commodity"]] for axis in axes}
+
+
+@dataclass(frozen=True)
+class Connections:
+    """Those that could be built, by leg, origin and destination."""
+
+    product: Ints
+    site: Ints
+    to_site: Ints  # or -1
+    market: Ints  # or -1
+    km: Floats
+    capital: Floats
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """With `max_buyers`, each pair of a supply point and a buyer that has a route."""
+
+    supply: Ints
+    site: Ints  # or -1
+    depot: Ints  # or -1
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """Everything that a plan's cost depends on."""
 
     periods: Periods
     hours: float
+    annuity: float
+    """The yearly cost of a capital of 1, after any grant."""
     feedstocks: Feedstocks
-    products: list[str]
-    """`power`, then the study's own."""
+    products: Products
     supply: Supply
-    collect_share: float
     depots: Places
     treatment: Treatment
     sites: Places
-    direct: Leg  # supply to site
-    inbound: Leg  # supply to depot
-    onward: Leg  # depot to site, for a tonne that leaves
+    legs: list[Leg]
+    """Those that the study has, in the order of `ENDS` and then of their goods."""
     plants: Plants
     markets: Markets
     carbon: Carbon
 
+    def legs_of(self, *names: LegName) -> list[Leg]:
+        return [leg for leg in self.legs if leg.name in names]
+
     @cached_property
     def counts_tonnes(self) -> bool:
         """Whether some rule at a site counts real tonnes of fuel, and not only their heat."""
-        plants = self.plants
-        per_t = plants.counts_tonnes, plants.cost_per_t, plants.co2_t_per_t, plants.makes_per_t
-        return any(part.any() for part in (*per_t, self.sites.storage.allowed))
+        return self.plants.count_tonnes or bool(self.sites.storage.allowed.any())
 
     @cached_property
     def fuels(self) -> Fuels:
@@ -249,13 +387,37 @@ class Problem:
         return Fuels(names, np.tile(raw, 2), np.append(heat, heat * gain), raw + len(raw), 1.0)
 
     @cached_property
+    def commodities(self) -> Commodities:
+        raw, products = np.arange(len(self.feedstocks.names)), np.arange(len(self.products))
+        fuel = np.full(2 * len(raw) + len(products), -1)
+        fuel[: len(self.fuels.names)] = np.arange(len(self.fuels.names))
+        rates = np.outer(self.periods.season_share, self.units_per_rate)
+        return Commodities(
+            feedstock=np.concatenate([raw, raw, np.full(len(products), -1)]),
+            fuel=fuel,
+            product=np.append(np.full(2 * len(raw), -1), products),
+            amount=np.hstack([np.ones((len(rates), 2 * len(raw))), rates]),
+        )
+
+    @cached_property
     def units_per_rate(self) -> Floats:  # product
         """MWh in a year at 1 MW; and 1 for other products."""
         return np.append(self.hours, np.ones(len(self.products) - 1))
 
     @cached_property
+    def load_per_capacity(self) -> Floats:  # plant
+        """The load of a year at a capacity of 1."""
+        return np.where(self.plants.rating == self.commodities.power, self.hours, 1.0)
+
+    @cached_property
+    def uses(self) -> Flags:  # plant, product
+        """Whether each plant takes or needs each product."""
+        plants = self.plants
+        return np.asarray(plants.accepts[:, self.commodities.power :] | plants.needs.any(axis=1))
+
+    @cached_property
     def offered_t(self) -> Floats:  # future, phase
-        return self.periods.supply_scale * float(self.supply.tonnes.sum())
+        return np.asarray(self.supply.offered_t.sum(axis=(2, 3)))
 
     @cached_property
     def least(self) -> Floats:  # future, phase, season, market
@@ -265,72 +427,75 @@ class Problem:
     @cached_property
     def most(self) -> Floats:  # future, phase, season, market
         limited = np.isfinite(self.markets.most)
-        return np.where(limited, self._scaled(np.where(limited, self.markets.most, 0)), np.inf)
+        scaled = self._scaled(np.where(limited, self.markets.most, 0))
+        return np.where(limited[:, :, None], scaled, np.inf)
 
     def _scaled(self, rate: Floats) -> Floats:
-        return self.periods.demand_scale[:, :, None, None] * (self.markets.profile.T * rate)
+        return self.markets.profile * (self.periods.demand_scale[:, :, None] * rate)[:, :, None]
+
+    @cached_property
+    def connections(self) -> Connections:
+        positions, figures = [np.zeros((4, 0), np.intp)], [np.zeros((2, 0))]
+        for leg in self.legs:
+            if leg.capital is not None:
+                site, end = at = np.nonzero(np.isfinite(leg.km))
+                none, market = np.full(len(site), -1), self.markets.first_of(leg.good) + end
+                ends = (end, none) if leg.name == "transfer" else (none, market)
+                positions.append(np.stack([np.full(len(site), leg.good), site, *ends]))
+                figures.append(np.stack([leg.km[at], leg.capital[at]]))
+        return Connections(*np.hstack(positions), *np.hstack(figures))
+
+    @cached_property
+    def contracts(self) -> Contracts:
+        found = [np.zeros((3, 0), np.intp)]
+        names: tuple[LegName, ...] = ("direct", "inbound") if self.supply.max_buyers else ()
+        for name in names:
+            offered = self.supply.offered_t.any(axis=(0, 1))
+            routed = [
+                np.isfinite(leg.km) & offered[leg.good, :, None] for leg in self.legs_of(name)
+            ]
+            if routed:
+                supply, buyer = np.nonzero(np.any(routed, axis=0))
+                none = np.full(len(supply), -1)
+                found.append(np.stack([supply, *((buyer, none), (none, buyer))[name != "direct"]]))
+        return Contracts(*np.hstack(found))
 
     def future(self, number: int) -> Self:
         """The problem of one future alone."""
-        periods, one = self.periods, slice(number, number + 1)
-        alone = replace(
-            periods,
-            futures=periods.futures[one],
-            probability=np.ones(1),
-            demand_scale=periods.demand_scale[one],
-            supply_scale=periods.supply_scale[one],
-            price_scale=periods.price_scale[one],
-        )
-        return replace(self, periods=alone)
-
-    def part(self, supply: Ints, depots: Ints, sites: Ints, markets: Ints) -> Self:
-        """The problem of some places alone. Each array of positions is ascending."""
-        points, outlets = self.supply, self.markets
-        plants = _take(self.plants, np.flatnonzero(np.isin(self.plants.site, sites)), "options")
-        lines = np.ix_(sites, markets)
-        return replace(
-            self,
-            supply=replace(
-                _take(points, supply, "tonnes", "price_per_t"),
-                tonnes=points.tonnes[:, supply],
-                price_per_t=points.price_per_t[:, supply],
-            ),
-            depots=_take(self.depots, depots),
-            sites=_take(self.sites, sites),
-            direct=_between(self.direct, supply, sites),
-            inbound=_between(self.inbound, supply, depots),
-            onward=_between(self.onward, depots, sites),
-            plants=replace(plants, site=np.searchsorted(sites, plants.site)),
-            markets=replace(
-                _take(outlets, markets, "km", "cost"),
-                km=outlets.km[lines],
-                cost=outlets.cost[lines],
-            ),
-        )
+        alone = taken(self, "future", slice(number, number + 1))
+        legs = [taken(leg, "future", slice(number, number + 1)) for leg in self.legs]
+        return replace(alone, legs=legs, periods=replace(alone.periods, probability=np.ones(1)))
 
 
-def _take(table: Any, rows: Ints, *others: str) -> Any:
-    """A dataclass with only some rows of each field, but for the `others`."""
-
-    def cut(value: Any) -> Any:
-        if isinstance(value, list):
-            return [value[row] for row in rows.tolist()]
-        if isinstance(value, Storage):
-            return _take(value, rows)
-        return value[rows] if isinstance(value, np.ndarray) else value
-
-    names = [field.name for field in fields(table) if field.name not in others]
-    return replace(table, **{name: cut(getattr(table, name)) for name in names})
+def _axes(field: Any) -> list[str]:
+    return str(getattr(field.type, "__metadata__", [""])[0]).split()
 
 
-def _between(leg: Leg, origins: Ints, destinations: Ints) -> Leg:
-    km, cost = leg.km[np.ix_(origins, destinations)], distinct_tariffs(leg)
-    cost = np.broadcast_to(
-        cost[:, origins[:, None], destinations], (len(leg.cost_per_t), *km.shape)
-    )
-    return replace(leg, km=km, cost_per_t=cost)
+def taken(table: Table, axis: str, members: Ints | slice) -> Table:
+    """The table with only some members of an axis, in each field that declares it."""
+    assert is_dataclass(table) and not isinstance(table, type)
+    changes = {}
+    for field in fields(table):
+        value, axes = getattr(table, field.name), _axes(field)
+        if is_dataclass(value):
+            changes[field.name] = taken(value, axis, members)
+        elif axis in axes and isinstance(value, list):
+            changes[field.name] = [value[row] for row in np.arange(len(value))[members].tolist()]
+        elif axis in axes:
+            changes[field.name] = value[(slice(None),) * axes.index(axis) + (members,)]
+    return replace(table, **changes)
 
 
-def distinct_tariffs(leg: Leg) -> Floats:
-    """`cost_per_t`, with one feedstock standing for all where they share a tariff."""
-    return leg.cost_per_t[:1] if leg.cost_per_t.strides[0] == 0 else leg.cost_per_t
+def concatenated(tables: Sequence[Table], axis: str) -> Table:
+    """The tables one after the other along an axis. A field without that axis is the first's."""
+    first, changes = tables[0], {}
+    assert is_dataclass(first) and not isinstance(first, type)
+    for field in fields(first):
+        values, axes = [getattr(table, field.name) for table in tables], _axes(field)
+        if is_dataclass(values[0]):
+            changes[field.name] = concatenated(values, axis)
+        elif axis in axes and isinstance(values[0], list):
+            changes[field.name] = [row for value in values for row in value]
+        elif axis in axes:
+            changes[field.name] = np.concatenate(values, axes.index(axis))
+    return replace(first, **changes)

@@ -42,6 +42,8 @@ class Block:
     """A claim that an origin's totals, each over its limit, add up to at most 1. It is checked."""
     proven: bool = False
     """Whether that claim needs no check."""
+    gain: Floats | None = None  # origin, destination
+    """Where links lose some of what is sent, the share that counts in the head's total."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -111,7 +113,14 @@ class NetworkProgram:
 
     @cached_property
     def implied_upper(self) -> Floats:  # column
-        return propagate_bounds(self.presolved)
+        upper = propagate_bounds(self.presolved)
+        if len(self.named_links):  # a link carries no more than either of its ends
+            incidence, tails, heads = self.incidence(self.named_links)
+            gain = incidence[heads, np.arange(len(heads))]
+            most = self.named_totals @ np.minimum(upper[tails], upper[heads] / gain)
+            named = np.unique(self.named_totals.indices)
+            upper[named] = np.minimum(upper[named], most[named])
+        return upper
 
     @cached_property
     def demands(self) -> tuple[Ints, Floats]:  # column
@@ -202,6 +211,13 @@ class NetworkProgram:
         """A solution's integer variables but for the counts. All others are NaN."""
         return np.where(self.base.integer & ~self.is_count, values.round(), np.nan)
 
+    def with_values(self, values: Floats) -> "NetworkProgram":
+        """The programme with its first columns held at these values, but where they are NaN."""
+        base = self.base
+        values = np.pad(values, (0, len(base.cost) - len(values)), constant_values=np.nan)
+        lower, upper = np.fmax(base.lower, values), np.fmin(base.upper, values)
+        return replace(self, base=replace(base, lower=lower, upper=upper))
+
     def usable(self, upper: Floats) -> Flags:
         """The columns that may be positive under these upper bounds."""
         return np.asarray((upper > 0) & np.append(upper > 0, True)[self.gate])
@@ -234,6 +250,7 @@ class NetworkProgram:
         for block, part, layer, origin, destination in locate(self.blocks, links):
             columns[part, 0] = block.tails[layer, origin]
             columns[part, 1] = block.heads[layer, destination]
+            weights[part, 1] = 1 if block.gain is None else block.gain[origin, destination]
             for number, (totals, table) in enumerate(block.weighted, 2):
                 columns[part, number] = totals[layer]
                 weights[part, number] = table[origin, destination]
@@ -271,7 +288,10 @@ def next_link(blocks: Sequence[Block]) -> int:
 
 
 def flow_balances(blocks: Sequence[Block], width: int) -> Any:  # row, column: sparse
-    """For each layer of each block, what leaves its origins less what reaches its destinations."""
+    """For each layer of each block, what leaves its origins less what reaches its destinations.
+
+    That is 0, or where the block has a `gain`, its loss.
+    """
     layers = [ends for block in blocks for ends in zip(block.tails, block.heads, strict=True)]
     columns = [ends[ends >= 0] for layer in layers for ends in layer]
     side = np.repeat(np.arange(len(columns)), list(map(len, columns)))
@@ -372,15 +392,18 @@ class Subprogram:
                 limit[part] = whole.limits[block.first][layer, origin]
                 pair[part] -= layer * block.routed.size
         parts, eased, width = [], [], len(self.program.cost)
-        ends = self.tails[chosen], self.heads[chosen]
-        for own, far in (ends, ends[::-1]):
+        ends, gain = (self.tails[chosen], self.heads[chosen]), np.ones(len(chosen))
+        for block, part, _, origin, destination in locate(whole.blocks, self.links[chosen]):
+            gain[part] = 1 if block.gain is None else block.gain[origin, destination]
+        for (own, far), arriving in ((ends, gain), (ends[::-1], 1.0)):
             gate = find_sorted(whole.gate[own], self.columns)
             unmet = np.maximum(demands[far] - self.held.values[far], 0)
             bound = np.where(np.isfinite(limit), limit, np.minimum(room[far], unmet))
-            kept = np.flatnonzero((gate >= 0) & (bound > 0) & (bound < room[own]))
+            kept = np.flatnonzero((gate >= 0) & (bound > 0) & (bound < arriving * room[own]))
             _, first, row = np.unique(pair[kept], return_index=True, return_inverse=True)
             first = kept[first]
-            entries = np.append(bound[first][row] / bound[kept], -bound[first])
+            weight = np.broadcast_to(arriving, len(chosen))[kept]  # a row is in the far end's unit
+            entries = np.append(weight * bound[first][row] / bound[kept], -bound[first])
             at = np.append(row, np.arange(len(first)))
             columns = np.append(len(self.columns) + chosen[kept], gate[first])
             parts.append(sparse.csr_array((entries, (at, columns)), shape=(len(first), width)))

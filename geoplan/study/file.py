@@ -103,6 +103,19 @@ def plain(value: Any) -> Any:
     return value.tolist() if type(value).__module__ == "numpy" else value
 
 
+def given_keys(value: Any) -> Any:
+    """A study's keys without its defaults. Unlike a dump, it keeps a script's frames."""
+    if hasattr(type(value), "model_fields"):
+        return {
+            field.alias or name: given_keys(getattr(value, name))
+            for name, field in type(value).model_fields.items()
+            if name in value.model_fields_set
+        }
+    if isinstance(value, dict):
+        return {key: given_keys(inner) for key, inner in value.items()}
+    return [given_keys(inner) for inner in value] if isinstance(value, list) else value
+
+
 def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with each dotted key set, or removed for None. Lists count from 1."""
     result: dict[str, Any] = plain(keys)

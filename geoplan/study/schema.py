@@ -109,7 +109,7 @@ def source_name(value: object) -> str:
     return str(value) if isinstance(value, str | Path) else f"<{type(value).__name__}>"
 
 
-def _signed_quantity(value: object) -> float | str:
+def check_signed_quantity(value: object) -> float | str:
     if isinstance(value, str):
         return value
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
@@ -119,8 +119,8 @@ def _signed_quantity(value: object) -> float | str:
     return float(value)
 
 
-def _quantity(value: object) -> float | str:
-    quantity = _signed_quantity(value)
+def check_quantity(value: object) -> float | str:
+    quantity = check_signed_quantity(value)
     if isinstance(quantity, float) and quantity < 0:
         raise ValueError(f"{quantity:g} is negative. Give zero or more")
     return quantity
@@ -150,9 +150,9 @@ Source = Annotated[Any, PlainValidator(resolve_source), PlainSerializer(source_n
 """A file, or from a script a frame or a graph."""
 Sources = Annotated[Any, PlainValidator(_resolve_sources), PlainSerializer(_source_names)]
 """A source, or a list of several that make one layer."""
-Quantity = Annotated[float | str, PlainValidator(_quantity)]
+Quantity = Annotated[float | str, PlainValidator(check_quantity)]
 """One number for all features, or the name of a column."""
-SignedQuantity = Annotated[float | str, PlainValidator(_signed_quantity)]
+SignedQuantity = Annotated[float | str, PlainValidator(check_signed_quantity)]
 """A quantity that may be negative, as the price of a waste is."""
 Filter = dict[str, Annotated[Any, PlainValidator(_filter)]]
 """A condition for each of some columns."""

@@ -31,7 +31,12 @@ class Request:
     crs: object = None
     """These two are for a raster, which is filtered and measured as it is read."""
 
+    filter_key: str = ""
+    """The key of a filter that is not the source's own."""
+
     def key(self, setting: str) -> str:
+        if self.filter_key and setting.partition(".")[0] == "filter":
+            return self.filter_key + setting.removeprefix("filter")
         return f"{self.section}.{setting}"
 
 

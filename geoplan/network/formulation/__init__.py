@@ -4,7 +4,8 @@
 |---|---|
 | `algebra` | Variables and constraints over named axes |
 | `network` | The study as commodities, links, converters and stores |
-| `design` | What is opened and built |
+| `amounts` | How much there can be of each commodity |
+| `design` | What is opened, built and contracted |
 | `flows` | The variables of operation, and the balance at each node |
 | `rules` | Every other constraint and cost |
 | `covers` | Valid inequalities on the total capacity |
@@ -13,6 +14,7 @@
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,16 +38,21 @@ class Formulation:
 
     def design_in(self, values: Floats) -> Design:
         """The design of a solution."""
-        parts = [np.zeros_like(part) for part in Design.given(self.problem).parts]
-        for flags, (terms, axis) in zip(parts, self.choices.parts, strict=True):
-            flags[terms["phase"], terms[axis]] = values[terms.column] > 0.5
-        return Design(*parts)
+        empty, parts = Design.given(self.problem), dict[str, Any]()
+        for name, (terms, axis) in self.choices.parts.items():
+            parts[name], own = np.zeros_like(getattr(empty, name)), values[terms.column]
+            parts[name][terms["phase"], terms[axis]] = own if name == "growth" else own > 0.5
+        parts["growth"] *= parts["plants"]
+        return Design(**parts)
 
     def values_of(self, design: Design) -> Floats:
-        """A design as the values of its variables. The others are NaN."""
+        """A design as the values of its variables. The others, and undecided ones, are NaN."""
         values = np.full(self.model.columns, np.nan)
-        for flags, (terms, axis) in zip(design.parts, self.choices.parts, strict=True):
-            values[terms.column] = flags[terms["phase"], terms[axis]]
+        for name, (terms, axis) in self.choices.parts.items():
+            own = getattr(design, name)[terms["phase"], terms[axis]]
+            if name in design.undecided:
+                own = np.where((own > 0) | (name == "growth"), np.nan, 0)
+            values[terms.column] = own
         return values
 
     def constraints(self, *names: str) -> list[Family]:
@@ -62,12 +69,15 @@ def new_model(problem: Problem) -> Model:
             "supply": len(problem.supply.ids),
             "depot": len(problem.depots.ids),
             "site": len(problem.sites.ids),
+            "to_site": len(problem.sites.ids),
             "market": len(problem.markets.ids),
             "plant": len(plants),
             "option": len(plants.options),
             "technology": len({technology for technology, _ in plants.options}),
             "commodity": 2 * len(problem.feedstocks.names) + len(problem.products),
             "feedstock": len(problem.feedstocks.names),
+            "step": problem.supply.tonnes.shape[-1],
+            "blend": len(problem.plants.blends),
             "fuel": len(problem.fuels.names),
             "product": len(problem.products),
         }

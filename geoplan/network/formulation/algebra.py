@@ -23,8 +23,11 @@ Account = Literal["cost", "revenue", "co2"]
 
 YEAR: Axes = ("future", "phase")
 SEASON: Axes = (*YEAR, "season")
-FACILITIES: Axes = ("site", "depot")
-"""A variable with one of these axes belongs to that facility."""
+
+
+def on(index: Index, *axes: str) -> tuple[Ints, ...]:
+    """What picks each member's entry from an array over these axes."""
+    return tuple(index[axis] for axis in axes)
 
 
 def select(index: Index, members: Flags | Ints) -> Index:
@@ -66,9 +69,9 @@ class Terms:
     def __neg__(self) -> "Terms":
         return self * -1.0
 
-    def times(self, table: Floats, *axes: str) -> "Terms":
+    def times(self, table: Floats | Flags, *axes: str) -> "Terms":
         """Each term multiplied by its entry in an array over these axes."""
-        return self * table[tuple(self.at[axis] for axis in axes)]
+        return self * np.asarray(table[on(self.at, *axes)], float)
 
     def only(self, members: Flags | Ints) -> "Terms":
         return Terms(select(self.at, members), self.column[members], self.coefficient[members])
@@ -97,6 +100,8 @@ class Family:
     """In the order of a Pyomo index. The future, phase and season become blocks."""
     at: Index
     first: int
+    shared: bool = False
+    """Whether its variables belong to no facility, though they have the axis `site` or `depot`."""
 
     @property
     def numbers(self) -> Ints:
@@ -112,7 +117,7 @@ class Links:
     sent: Terms
     """What leaves each origin. The axis `link` is its part of a link's number."""
     received: Terms
-    """What reaches each destination, before any loss or conversion. It has the other part."""
+    """What reaches each destination, after any loss. It has the other part."""
     blocks: tuple[Block, ...]
 
     def at(self, tails: Ints, heads: Ints) -> Index:
@@ -155,7 +160,8 @@ class Model:
 
     def positions(self, axes: Axes, *terms: Terms) -> Index:
         """Each position on the axes at which there is a term, once and in order."""
-        keys = np.sort(np.concatenate([self.keys(part.at, axes) for part in terms]))
+        found = [self.keys(part.at, axes) for part in terms if len(part)]
+        keys = np.sort(np.concatenate([np.zeros(0, np.intp), *found]))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         shape = [max(self.sizes[axis], 1) for axis in axes]
         return dict(zip(axes, np.unravel_index(keys, shape), strict=True))
@@ -170,6 +176,11 @@ class Model:
         chosen = variables.only(found[found >= 0])
         return chosen.placed(**select(rows, found >= 0))
 
+    def in_each(self, terms: Terms, *axes: str) -> Terms:
+        """A copy of the terms at every position on some further axes."""
+        at = cross({"term": np.arange(len(terms))}, self.every(*axes))
+        return terms.only(at.pop("term")).placed(**at)
+
     def variable(
         self,
         name: str,
@@ -179,9 +190,10 @@ class Model:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
         integer: ArrayLike = False,
+        shared: bool = False,
     ) -> Terms:
         """Add a variable at each position. `at` may hold further axes that follow from `axes`."""
-        self.variables.append(Family(name, axes, at, self.columns))
+        self.variables.append(Family(name, axes, at, self.columns, shared))
         return self._add_columns(at, lower, upper, integer)
 
     def total(self, at: Index) -> Terms:
@@ -251,12 +263,11 @@ class Model:
             is_total[family.numbers] = True
         for terms in self.counts:
             is_count[terms.column] = True
+        first_facility = {"site": 0, "to_site": 0, "depot": self.sizes["site"]}
         for family in (*self.variables, *self.totals):
-            future[family.numbers], first = family.at.get("future", -1), 0
-            for axis in FACILITIES:
-                if axis in family.at:
-                    facility[family.numbers] = first + family.at[axis]
-                first += self.sizes[axis]
+            future[family.numbers] = family.at.get("future", -1)
+            for axis in () if family.shared else family.at.keys() & first_facility:
+                facility[family.numbers] = first_facility[axis] + family.at[axis]
         numbers, totals = map(np.concatenate, zip(*self._named, strict=True))
         facility[totals] = -1
         named, link = np.unique(numbers, return_inverse=True)

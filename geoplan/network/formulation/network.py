@@ -7,50 +7,29 @@ the axes by which scripts and results know it. `flows` then treats all parts of 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from geoplan.network.formulation.algebra import Axes, Index
+from geoplan.network.formulation.algebra import Axes
+from geoplan.network.formulation.amounts import SLACK, most_available
 from geoplan.network.plan import Design
-from geoplan.network.problem import POWER, Leg, Problem, Storage, distinct_tariffs
+from geoplan.network.problem import ENDS, POWER, Leg, LegName, Problem, Storage
 from gisdata.geodesy import Flags, Floats, Ints
-
-SLACK = 1.01
-"""A stand-in for no limit is this much too high. If it were binding, it would distort prices."""
-
-
-@dataclass(frozen=True)
-class Commodities:
-    """The feedstocks, then what depots make of each, then power and the other products."""
-
-    feedstock: Ints  # commodity: the one that it is or was, or -1
-    fuel: Ints  # commodity: its position among `Problem.fuels`, or -1
-    product: Ints  # commodity, or -1
-    amount: Floats  # season, commodity
-    """The tonnes, MWh or units in one unit of a variable. Products are measured by their rate."""
-
-    def named(self, at: Index) -> Index:
-        """The index with the axes by which scripts and results know its commodities."""
-        axes = ("feedstock", "fuel", "product")
-        return at | {axis: getattr(self, axis)[at["commodity"]] for axis in axes}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
     """How one commodity moves between two kinds of node."""
 
+    leg: Leg
     commodity: int
     origins: Flags  # future, phase, season, origin
     destinations: Flags  # phase, destination
-    cost: Floats  # origin, destination: for a tonne, MWh or unit. Infinite where there is no link
-    emitting: tuple[Floats, float] | None = None
-    """Each link's emissions are its entry in this table, times this factor."""
     first_destination: int = 0
-    """The position on its axis of the first destination in these arrays."""
+    """The position on its axis of the leg's first destination."""
     arrives_as: int
-    gain: float = 1.0
-    """What arrives for each unit that is sent."""
+    conversion: float = 1.0
+    """The units of that commodity in each unit that arrives."""
     limit: Floats | None = None  # future, phase, season, origin
     """Where an origin stores, what it can send in a season if it sends nothing in the others."""
 
@@ -58,29 +37,34 @@ class Route:
 @dataclass(frozen=True)
 class Transport:
     name: str
-    origin: str
-    destination: str
+    leg: LegName
     axes: Axes
     routes: list[Route]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Converters:
-    """Units that turn commodities into others. The figures are for a tonne that goes in."""
+    """Units that turn commodities into others. The figures are for a tonne or a unit taken."""
 
     axis: str
-    node: str
     place: Ints  # unit
     accepts: Flags  # unit, commodity
-    yields: Floats  # unit, commodity taken, commodity made
-    cost: Floats  # unit, commodity
-    co2_t: Floats  # unit, commodity
+    yields: Floats  # unit, commodity taken, commodity made from `first_made` on
+    first_made: int
+    cost: Floats  # future, phase, unit, commodity
+    co2_t: Floats  # future, phase, unit, commodity
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stores:
-    node: str
-    goods: str
+    name: str
+    unit: str
+    """With `name`, it makes the names of the variables."""
+    holder: Axes
+    """What has a store of its own: a kind of node, and for products the product."""
+    goods: Axes
+    """What is told apart within that store."""
+    holds: Flags  # commodity
     terms: Storage
     most: Floats | None = None  # future, phase, place, commodity
     """More than any place has reason to hold, where that is known."""
@@ -88,41 +72,46 @@ class Stores:
 
 @dataclass(frozen=True)
 class Network:
-    commodities: Commodities
     transports: list[Transport]
     plants: Converters
     treatment: Converters
     stores: list[Stores]
+    available: Floats  # commodity
+    """More than there can be of each in a year, or in a season where it may circulate."""
 
 
 def to_network(problem: Problem, scope: Design) -> Network:
-    goods = _commodities(problem)
-    harvest = np.zeros((*problem.periods.weight.shape, len(problem.supply.ids), len(goods.fuel)))
-    harvest[..., : len(problem.feedstocks.names)] = _yearly_t(problem).transpose(0, 1, 3, 2)
-    stores = [
-        Stores("supply", "feedstock", problem.supply.storage, SLACK * harvest),
-        Stores("depot", "feedstock", problem.depots.storage),
-        Stores("site", "fuel", problem.sites.storage),
-    ]
-    transports = [*_hauls(problem, scope), *_deliveries(problem, scope, goods)]
-    return Network(goods, transports, _plants(problem, goods), _treatment(problem, goods), stores)
-
-
-def _commodities(problem: Problem) -> Commodities:
-    raw, products = np.arange(len(problem.feedstocks.names)), np.arange(len(problem.products))
-    fuel = np.full(2 * len(raw) + len(products), -1)
-    fuel[: len(problem.fuels.names)] = np.arange(len(problem.fuels.names))
-    rates = np.outer(problem.periods.season_share, problem.units_per_rate)
-    return Commodities(
-        feedstock=np.concatenate([raw, raw, np.full(len(products), -1)]),
-        fuel=fuel,
-        product=np.append(np.full(2 * len(raw), -1), products),
-        amount=np.hstack([np.ones((len(rates), 2 * len(raw))), rates]),
+    transports = [*_hauls(problem, scope), *_deliveries(problem, scope)]
+    return Network(
+        [transport for transport in transports if transport.routes],
+        _plants(problem),
+        _treatment(problem),
+        _stores(problem),
+        most_available(problem),
     )
 
 
-def _yearly_t(problem: Problem) -> Floats:  # future, phase, feedstock, supply
-    return problem.periods.supply_scale[:, :, None, None] * problem.supply.tonnes
+def _stores(problem: Problem) -> list[Stores]:
+    goods, supply = problem.commodities, problem.supply
+    hauled, steps = goods.feedstock >= 0, ("step",) * (supply.tonnes.shape[-1] > 1)
+    harvest = np.zeros((*problem.periods.weight.shape, len(supply.ids), len(goods.fuel)))
+    harvest[..., : len(problem.feedstocks.names)] = SLACK * supply.offered_t.transpose(0, 1, 3, 2)
+    tables = [
+        ("supply", ("feedstock", *steps), supply.storage, harvest),
+        ("depot", ("feedstock",), problem.depots.storage, None),
+        ("site", ("fuel",), problem.sites.storage, None),
+    ]
+    of_fuel = [
+        Stores(
+            name=node, unit="_t", holder=(node,), goods=axes, holds=hauled, terms=terms, most=most
+        )
+        for node, axes, terms, most in tables
+    ]
+    holder, terms = ("site", "product"), problem.products.storage
+    return [
+        *of_fuel,
+        Stores(name="product", unit="", holder=holder, goods=(), holds=~hauled, terms=terms),
+    ]
 
 
 def _always(problem: Problem, opened: Flags) -> Flags:  # future, phase, season, place
@@ -131,38 +120,39 @@ def _always(problem: Problem, opened: Flags) -> Flags:  # future, phase, season,
 
 
 def _hauls(problem: Problem, scope: Design) -> Iterator[Transport]:
-    feedstocks, yearly_t = range(len(problem.feedstocks.names)), _yearly_t(problem)
-
-    def tariffs(leg: Leg) -> Iterator[dict[str, Any]]:
-        tables = list(distinct_tariffs(leg))  # feedstocks that share a tariff share one array
-        emitting = (leg.km, leg.co2_t_per_t_km) if leg.co2_t_per_t_km else None
-        return ({"cost": tables[f % len(tables)], "emitting": emitting} for f in feedstocks)
-
-    for name, end, leg, opened in (
-        ("flow_t", "site", problem.direct, scope.sites),
-        ("to_depot_t", "depot", problem.inbound, scope.depots),
-    ):
+    supply, fuels = problem.supply, problem.fuels
+    ends: dict[LegName, tuple[str, Flags]] = {
+        "direct": ("flow_t", scope.sites),
+        "inbound": ("to_depot_t", scope.depots),
+    }
+    for leg_name, (name, opened) in ends.items():
         routes = []
-        for f, tariff in enumerate(tariffs(leg)):
-            limit = yearly_t[:, :, f, None] * _share_in_reach(problem, f)
-            shared = limit if problem.supply.storage.allowed.any() else None
-            ends: dict[str, Any] = {"origins": limit > 0, "destinations": opened}
-            routes.append(Route(commodity=f, arrives_as=f, limit=shared, **ends, **tariff))
-        yield Transport(name, "supply", end, ("supply", end, "feedstock"), routes)
+        for leg in problem.legs_of(leg_name):
+            limit = supply.offered_t[:, :, leg.good, None] * _share_in_reach(problem, leg.good)
+            route = Route(
+                leg=leg,
+                commodity=leg.good,
+                origins=limit > 0,
+                destinations=opened,
+                arrives_as=leg.good,
+                limit=limit if supply.storage.allowed.any() else None,
+            )
+            routes.append(route)
+        yield Transport(name, leg_name, (*ENDS[leg_name], "feedstock"), routes)
 
-    fuels, stocked = problem.fuels, np.asarray(problem.supply.tonnes.any(axis=1))
+    stocked = supply.offered_t.any(axis=(0, 1, 3))
     routes = [
         Route(
-            commodity=len(feedstocks) + f,
-            origins=_always(problem, scope.depots & stocked[f]),
+            leg=leg,
+            commodity=len(stocked) + leg.good,
+            origins=_always(problem, scope.depots & stocked[leg.good]),
             destinations=scope.sites,
-            arrives_as=int(fuels.treated[f]),
-            gain=fuels.per_treated_t,
-            **tariff,
+            arrives_as=int(fuels.treated[leg.good]),
+            conversion=fuels.per_treated_t,
         )
-        for f, tariff in enumerate(tariffs(problem.onward))
+        for leg in problem.legs_of("onward")
     ]
-    yield Transport("from_depot_t", "depot", "site", ("depot", "site", "feedstock"), routes)
+    yield Transport("from_depot_t", "onward", ("depot", "site", "feedstock"), routes)
 
 
 def _share_in_reach(problem: Problem, feedstock: int) -> Floats:  # season, supply
@@ -176,59 +166,63 @@ def _share_in_reach(problem: Problem, feedstock: int) -> Floats:  # season, supp
     return share
 
 
-def _deliveries(problem: Problem, scope: Design, goods: Commodities) -> Iterator[Transport]:
-    markets, routes = problem.markets, []
-    for product, commodity in enumerate(np.flatnonzero(goods.product >= 0).tolist()):
-        first, end = np.searchsorted(markets.product, [product, product + 1]).tolist()
-        km, per_km = markets.km[:, first:end], markets.co2_t_per_km[first:end]
-        route = Route(
-            commodity=commodity,
-            origins=_always(problem, scope.sites),
-            destinations=np.ones((len(scope.sites), end - first), bool),
-            cost=markets.cost[:, first:end],
-            emitting=(np.where(np.isfinite(km), km, 0) * per_km, 1.0) if per_km.any() else None,
-            first_destination=first,
-            arrives_as=commodity,
+def _deliveries(problem: Problem, scope: Design) -> Iterator[Transport]:
+    plants, power = problem.plants, problem.commodities.power
+
+    def at_sites(flags: Flags) -> Flags:  # phase, site
+        found = np.zeros(scope.sites.shape, bool)
+        np.logical_or.at(found.T, plants.site, (scope.plants & flags).T)
+        return found
+
+    def route(leg: Leg) -> Route:
+        makers, users = (
+            at_sites(plants.yields[..., leg.good].any(axis=1)),
+            at_sites(problem.uses[:, leg.good]),
         )
-        routes.append(route)
-    yield Transport("delivery_mw", "site", "market", ("site", "market"), [routes.pop(POWER)])
-    if routes:
-        yield Transport("product_flow", "site", "market", ("site", "product", "market"), routes)
+        moves = any(other.good == leg.good for other in problem.legs_of("transfer"))
+        is_transfer = leg.name == "transfer"
+        return Route(
+            leg=leg,
+            commodity=power + leg.good,
+            origins=_always(problem, makers | (users & moves)),
+            destinations=users if is_transfer else np.ones((len(users), leg.km.shape[1]), bool),
+            first_destination=0 if is_transfer else problem.markets.first_of(leg.good),
+            arrives_as=power + leg.good,
+        )
 
-
-def _plants(problem: Problem, goods: Commodities) -> Converters:
-    plants, fuels, count = problem.plants, problem.fuels, len(goods.fuel)
-    taken, made = np.flatnonzero(goods.fuel >= 0), np.flatnonzero(goods.product >= 0)
-    per_mwh = plants.makes_per_mwh.copy()
-    per_mwh[:, POWER] = plants.efficiency
-    yields = np.zeros((len(plants), count, count))
-    yields[:, taken[:, None], made] = (
-        plants.makes_per_t[:, fuels.feedstock] + per_mwh[:, None] * fuels.mwh_per_t[:, None]
+    sold = [route(leg) for leg in problem.legs_of("delivery")]
+    lines, others = (
+        [one for one in sold if (one.leg.good == POWER) == own] for own in (True, False)
     )
+    yield Transport("delivery_mw", "delivery", ("site", "market"), lines)
+    yield Transport("product_flow", "delivery", ("site", "product", "market"), others)
+    moved = [route(leg) for leg in problem.legs_of("transfer")]
+    yield Transport("product_transfer", "transfer", ("site", "product", "to_site"), moved)
+
+
+def _plants(problem: Problem) -> Converters:
+    plants, goods = problem.plants, problem.commodities
     return Converters(
         axis="plant",
-        node="site",
         place=plants.site,
-        accepts=plants.accepts[:, goods.feedstock] & (goods.fuel >= 0),
-        yields=yields,
-        cost=plants.cost_per_t[:, None] + plants.cost_per_mwh[:, None] * yields[..., made[POWER]],
-        co2_t=np.broadcast_to(plants.co2_t_per_t[:, None], yields.shape[:2]),
+        accepts=plants.accepts & ((goods.fuel >= 0) | (goods.product >= 0)),
+        yields=plants.yields,
+        first_made=goods.power,
+        cost=plants.cost,
+        co2_t=plants.co2_t,
     )
 
 
-def _treatment(problem: Problem, goods: Commodities) -> Converters:
-    raw, shape = (
-        np.arange(len(problem.feedstocks.names)),
-        (len(problem.depots.ids), len(goods.fuel)),
-    )
-    yields = np.zeros((shape[1], shape[1]))
-    yields[raw, len(raw) + raw] = problem.treatment.mass_share
+def _treatment(problem: Problem) -> Converters:
+    count, treatment = len(problem.feedstocks.names), problem.treatment
+    shape = len(problem.depots.ids), len(problem.commodities.fuel)
+    yields, yearly = treatment.mass_share * np.eye(shape[1], count), problem.periods.weight.shape
     return Converters(
         axis="depot",
-        node="depot",
         place=np.arange(shape[0]),
         accepts=np.broadcast_to(yields.any(axis=1), shape),
         yields=np.broadcast_to(yields, (shape[0], *yields.shape)),
-        cost=np.broadcast_to(problem.depots.cost_per_t[:, None], shape),
-        co2_t=np.full(shape, problem.treatment.co2_t_per_t),
+        first_made=count,
+        cost=np.broadcast_to(problem.depots.cost_per_t[..., None], (*yearly, *shape)),
+        co2_t=np.broadcast_to(treatment.co2_t_per_t[..., None, None], (*yearly, *shape)),
     )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.program import Program
-from geoplan.network.formulation.algebra import Account, Model
+from geoplan.network.formulation.algebra import YEAR, Account, Model
 from geoplan.network.problem import Problem
 from geoplan.network.program import NetworkProgram
 from gisdata.geodesy import Floats
@@ -29,11 +29,14 @@ class Goal:
         return float(net_costs[counted] @ self.weights[counted])
 
 
-def level(model: Model, problem: Problem, account: Account) -> Floats:  # future, column
-    """Each variable's part in the account's weighted mean over the phases."""
+def level(
+    model: Model, problem: Problem, account: Account, price: Floats | None = None
+) -> Floats:  # future, column
+    """Each variable's part in the account's weighted mean over the phases, at each year's price."""
     futures, columns = model.sizes["future"], model.columns
     table = np.zeros((futures, columns))
-    for terms in model.accounts[account]:
+    for own in model.accounts[account]:
+        terms = own if price is None else own.times(price, *YEAR)
         amount = terms.times(problem.periods.phase_weight, "phase").coefficient
         if "future" in terms.at:
             np.add.at(table, (terms["future"], terms.column), amount)
@@ -44,7 +47,7 @@ def level(model: Model, problem: Problem, account: Account) -> Floats:  # future
 
 def total_cost(model: Model, problem: Problem) -> Floats:  # future, column
     cost, price = level(model, problem, "cost"), problem.carbon.price_per_t
-    return cost + price * level(model, problem, "co2") if price else cost
+    return cost + level(model, problem, "co2", price) if price.any() else cost
 
 
 def net_cost(model: Model, problem: Problem) -> Floats:  # future, column

@@ -14,6 +14,8 @@ Name = tuple[str, tuple[str, ...]]
 OWN: Name = ("script_variable", ())
 _OF_THE_DESIGN = {
     "build", "existing", "plant_count", "site_open", "site_count", "depot_open", "depot_count",
+    "added_capacity", "existing_count", "connection", "site_connection", "contract",
+    "depot_contract",
 }  # fmt: skip
 
 

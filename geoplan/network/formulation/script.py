@@ -66,13 +66,15 @@ class PyomoView:
             "supply": problem.supply.ids,
             "depot": problem.depots.ids,
             "site": problem.sites.ids,
+            "to_site": problem.sites.ids,
             "market": problem.markets.ids,
             "plant": [(problem.sites.ids[site], *options[option]) for site, option in plants],
             "option": list(problem.plants.options),
             "technology": list(dict.fromkeys(name for name, _ in problem.plants.options)),
             "feedstock": problem.feedstocks.names,
             "fuel": problem.fuels.names,
-            "product": problem.products,
+            "product": problem.products.names,
+            "blend": problem.plants.blends,
         }
         add_covers(model, problem, whole.choices)
         program = model.to_program(np.zeros(model.columns))
@@ -215,8 +217,10 @@ class PyomoView:
             block.net_cost = pyo.Expression(expr=block.total_cost - block.revenue)
             block.co2_t = total(co2[future])
             homes.append(block)
-        chosen = np.concatenate([terms.column for terms, _ in self.whole.choices.parts])
-        self.root.fixed_cost = total(cost[0] * np.isin(np.arange(model.columns), chosen))
+        chosen = np.concatenate([terms.column for terms, _ in self.whole.choices.parts.values()])
+        self.root.fixed_cost = total(
+            problem.periods.probability @ cost * np.isin(np.arange(model.columns), chosen)
+        )
         weighted = zip(problem.periods.probability.tolist(), homes, strict=True)
         self.root.objective = pyo.Objective(expr=sum(p * home.net_cost for p, home in weighted))
 

@@ -8,6 +8,7 @@ from geoplan.core.monitor import Monitor
 from geoplan.domain.exclusions import read_exclusions
 from geoplan.network.inputs.periods import read_storage
 from geoplan.network.problem import Places
+from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.places import Candidates
 from geoplan.study.layers import limit, open_layer, quantity
 from gisdata.coast import in_water
@@ -87,8 +88,9 @@ def _centred(low: float, high: float, spacing: float) -> Floats:
     return (low + high) / 2 + (np.arange(count) - (count - 1) / 2) * spacing
 
 
-def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) -> Places:
-    problems = Problems()
+def read_places(name: str, layer: Layer, study: NetworkStudy, monitor: Monitor) -> Places:
+    """The sites or the depots, in one year."""
+    problems, section = Problems(), getattr(study, name)
     with problems.gather():
         cost = quantity(layer, section.fixed_cost_per_year, f"{name}.fixed_cost_per_year", monitor)
     with problems.gather():
@@ -100,6 +102,12 @@ def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) 
     with problems.gather():
         per_t = quantity(layer, getattr(section, "cost_per_t", 0.0), f"{name}.cost_per_t", monitor)
     with problems.gather():
+        capital = quantity(
+            layer, getattr(section, "capital_cost", 0.0), f"{name}.capital_cost", monitor
+        )
+    with problems.gather():
+        rate = limit(layer, getattr(section, "capacity_t", None), f"{name}.capacity_t", monitor)
+    with problems.gather():
         storage = read_storage(name, section.storage, layer, monitor)
     problems.raise_any()
     if both := flagged(layer.names, forced & shut):
@@ -110,12 +118,16 @@ def read_places(name: str, section: Candidates, layer: Layer, monitor: Monitor) 
     problems.raise_any()
     return Places(
         ids=layer.ids,
-        fixed_cost=cost,
+        fixed_cost=cost[None, None],
+        capital=capital,
+        cost_per_t=per_t[None, None],
         max_intake_t=room,
+        capacity_t=rate,
         forced=forced,
         allowed=~shut,
+        stands_from=np.zeros(len(layer), np.intp),
         stands_until=np.full(len(layer), -1, np.intp),
-        cost_per_t=per_t,
+        may_close=np.zeros(len(layer), bool),
         storage=storage,
         max_open=section.max_open,
     )

@@ -1,44 +1,65 @@
 """Rules that join one table of a study to another. No key is given and then ignored."""
 
 from geoplan.core.monitor import Monitor
-from geoplan.domain.distances import MatrixSection
-from geoplan.domain.haulage import PRICE_KEYS, ROUTING_KEYS, RoadSource
+from geoplan.domain.haulage import PRICE_KEYS
+from geoplan.network.inputs.plant_checks import check_plant, check_range
+from geoplan.network.inputs.recipes import Goods
+from geoplan.network.inputs.transport_checks import check_transport
 from geoplan.network.schema import NetworkStudy
+from geoplan.network.schema.markets import Product
 from geoplan.network.schema.plants import Existing, Plant
-from gisdata.errors import Problems, listing, suggest
+from geoplan.network.schema.years import Years
+from gisdata.errors import Problems, listing
 from gisdata.geodesy import Floats
 
 
-def check_study(study: NetworkStudy, monitor: Monitor) -> None:
-    problems = Problems()
+def check_study(years: Years, monitor: Monitor) -> None:
+    problems, study = Problems(), years.variants[""]
     _check_tables(study, problems)
-    for key, plant in study.plant_sections.items():
-        _check_plant(study, key, plant, problems)
     _check_products(study, problems)
-    _check_periods(study, problems)
-    _check_distances(study, problems)
+    check_transport(study, problems, monitor)
+    for year in years.variants.values():  # an InputError names each fault once
+        _check_plants(year, problems)
+        _check_periods(year, problems)
+    if study.finance is None and (keys := _capital_keys(study)):
+        remedy = "Add [finance] with discount_rate and lifetime_years"
+        problems.add(
+            "finance", f"{keys[0].rpartition('.')[2]} cannot be made a yearly cost", remedy
+        )
     for key in ("feedstocks", "products"):
         if len({name.casefold() for name in getattr(study, key)}) < len(getattr(study, key)):
             problems.add(key, "two names differ only in letter case", "Rename one")
     problems.raise_any()
     for warn in (_warn_of_assumptions, _warn_of_idle_keys, _warn_of_products):
-        warn(study, monitor)
+        warn(years, monitor)
+    _warn_of_plants(study, monitor)
 
 
-def warn_if_nothing_moves(study: NetworkStudy, price_per_t: Floats, monitor: Monitor) -> None:
-    paid_to = (price_per_t < 0).any() or (study.carbon and study.has_emission_factors)
-    if not (study.market_sections or study.existing or study.supply.collect_share or paid_to):
+def warn_if_nothing_moves(years: Years, price_per_t: Floats, monitor: Monitor) -> None:
+    study = years.variants[""]
+    paid_to = (price_per_t < 0).any() or years.any(lambda y: y.carbon and y.has_emission_factors)
+    must = years.any(lambda year: year.supply.collect_share)
+    if not (study.market_sections or study.existing or must or paid_to):
         monitor.warn(
             "With no markets and no supply.collect_share, nothing needs to move. "
             "Set supply.collect_share = 1 to collect everything."
         )
 
 
+def _capital_keys(study: NetworkStudy) -> list[str]:
+    """Those by which a plan may spend capital."""
+    tables: dict[str, object] = {**study.plant_sections} if study.sites else {}
+    tables |= {"depots": study.depots, "transmission": study.markets and study.transmission}
+    tables |= {f"products.{name}.transport": one.transport for name, one in study.products.items()}
+    keys = "capital_cost", "capital_cost_per_km"
+    return [f"{name}.{k}" for name, one in tables.items() for k in keys if getattr(one, k, 0)]
+
+
 def _check_tables(study: NetworkStudy, problems: Problems) -> None:
     if study.sites is None and study.existing is None:
         remedy = "Add [sites] with path or grid_km, or [existing] for plants that stand already"
         problems.add("sites", "this table is missing", remedy)
-    elif study.sites is None and study.plants:
+    elif study.sites is None and study.plants and not (study.existing and study.existing.like):
         remedy = "Add [sites], or remove [plants] to run only the existing plants"
         problems.add("sites", "the study has [plants] but nowhere to build them", remedy)
     elif study.sites and study.existing and not study.plants:
@@ -56,43 +77,23 @@ def _check_tables(study: NetworkStudy, problems: Problems) -> None:
         problems.add("markets", f"the study has [{has}] but no [markets]", remedy)
 
 
-def _check_plant(
-    study: NetworkStudy, key: str, plant: Plant | Existing, problems: Problems
-) -> None:
-    if isinstance(plant, Plant) and plant.capital_cost and study.finance is None:
-        remedy = "Add [finance] with discount_rate and lifetime_years"
-        problems.add("finance", "capital_cost cannot be made a yearly cost", remedy)
-    for name, feedstock in study.feedstocks.items():
-        burns = plant.capacity_mw is not None or plant.makes_per_mwh
-        if burns and plant.accepts(name) and not feedstock.mwh_per_t:
-            place = f"feedstocks.{name}.lhv_mj_per_kg"
-            problems.add(place, "plants need each feedstock's heating value", "Add this key")
-    named = {f"{key}.feedstocks": plant.feedstocks or []} | {
-        f"{key}.makes_per_t.{product}": list(given)
-        for product, given in plant.makes_per_t.items()
-        if isinstance(given, dict)
-    }
-    for place, names in named.items():
-        for name in names:
-            if name not in study.feedstocks:
-                remedy = suggest(name, study.feedstocks)
-                problems.add(place, f"there is no feedstock {name}", remedy)
-            elif not plant.accepts(name):
-                remedy = f"Add it to {key}.feedstocks, or remove it here"
-                problems.add(place, f"the plant does not accept {name}", remedy)
-    for table in ("makes_per_mwh", "makes_per_t"):
-        for name in (name for name in getattr(plant, table) if name not in study.products):
-            remedy = f"Add [products.{name}]"
-            if name == "power":
-                remedy = "Give capacity_mw and efficiency for power"
-            elif study.products:
-                remedy += f". {suggest(name, study.products)}"
-            problems.add(f"{key}.{table}.{name}", f"there is no product {name}", remedy)
+def _check_plants(study: NetworkStudy, problems: Problems) -> None:
+    goods = Goods(study)
+    for key, plant in study.plant_sections.items():
+        if not (isinstance(plant, Existing) and plant.like):  # those are checked row by row
+            check_plant(goods, key, plant, problems)
+    for technology, sizes in study.plants.items():
+        for size, plant in sizes.items():
+            if plant.grows_to is not None:
+                check_range(f"plants.{technology}.{size}", plant, sizes, problems)
 
 
-def _makes(study: NetworkStudy, plant: Plant | Existing, product: str) -> bool:
-    per_t = (plant.yield_per_t(product, name) for name in study.feedstocks)
-    return bool(plant.makes_per_mwh.get(product) or any(per_t))
+def _makes(plant: Plant | Existing, product: str) -> bool:
+    per_t = plant.makes_per_t.get(product, 0)
+    return bool(
+        plant.makes_per_mwh.get(product)
+        or (any(per_t.values()) if isinstance(per_t, dict) else per_t)
+    )
 
 
 def _check_products(study: NetworkStudy, problems: Problems) -> None:
@@ -101,13 +102,14 @@ def _check_products(study: NetworkStudy, problems: Problems) -> None:
         if name.casefold() == "power":
             remedy = "Give its markets in [markets], or rename this product"
             problems.add(key, "power is built in", remedy)
-        elif not any(_makes(study, plant, name) for plant in study.plant_sections.values()):
+        elif not any(_makes(plant, name) for plant in study.plant_sections.values()):
             remedy = (
                 f"Give a plant makes_per_mwh = {{ {name} = ... }} or "
                 f"makes_per_t = {{ {name} = ... }}, or remove [{key}]"
             )
             problems.add(key, f"no plant makes {name}", remedy)
-        if product.markets is None and product.transport.changed_keys():
+        placed = product.markets is not None or name in study.taken_products
+        if not placed and product.transport.changed_keys():
             remedy = f"Add [{key}.markets], or remove [{key}.transport]"
             problems.add(f"{key}.transport", f"{name} has no markets to go to", remedy)
 
@@ -119,63 +121,48 @@ def _check_periods(study: NetworkStudy, problems: Problems) -> None:
             *(f"feedstocks.{name}.harvest_months" for name in harvested),
             *(f"{name}.profile" for name, one in study.market_sections.items() if one.profile),
             *(f"{name}.storage" for name in study.storage_sections),
+            *(f"products.{name}.storage" for name, one in study.products.items() if one.storage),
         ]
         remedy = (
             'Add seasons = "months" at the top of the study, or a table [seasons]; or remove it'
         )
         for key in keys:
             problems.add(key, "this needs seasons, and the study has none", remedy)
-    if study.existing and study.existing.closes is not None and not study.phases:
-        remedy = "Add [phases.YEAR], or remove it and leave closed plants out with existing.filter"
-        problems.add("existing.closes", "this needs phases, and the study has none", remedy)
+    for key, left_out in (("opens", "future"), ("closes", "closed")):
+        if getattr(study.existing, key, None) is not None and not study.phases:
+            remedy = (
+                f"Add [phases.YEAR], or remove it and leave {left_out} plants out with "
+                "existing.filter"
+            )
+            problems.add(f"existing.{key}", "this needs phases, and the study has none", remedy)
 
 
-def _check_distances(study: NetworkStudy, problems: Problems) -> None:
-    transport, depots = study.transport, study.depots
-    for name, section in (("sites", study.sites), ("depots", depots)):
-        if section and section.max_road_km and transport.roads is None:
-            problems.add(f"{name}.max_road_km", "the study has no roads", "Add transport.roads")
-    hauls: dict[str, MatrixSection] = {"depots": depots} if depots else {}
-    if depots and depots.transport.roads is None:
-        hauls["depots.transport"] = depots.transport
-    for name, product in study.products.items():
-        if product.transport.by == "road" and product.transport.needs_distances:
-            hauls[f"products.{name}.transport"] = product.transport
-    for name, haul in hauls.items():
-        if transport.matrix is not None and haul.matrix is None:
-            fault = "transport.matrix gives only the leg from supply to sites"
-            problems.add(f"{name}.matrix", fault, "Give each leg its own table")
-
-
-def _warn_of_assumptions(study: NetworkStudy, monitor: Monitor) -> None:
+def _warn_of_assumptions(years: Years, monitor: Monitor) -> None:
+    study = years.variants[""]
     if study.makes_power and "hours_per_year" not in study.model_fields_set:
         monitor.warn(f"hours_per_year is not given, so {study.hours_per_year:,.0f} is assumed.")
-    if not PRICE_KEYS & study.transport.model_fields_set:
+    if not years.any(_prices_every_haul):
         monitor.warn("Haulage is free: [transport] has no cost_per_t_km, cost_per_t or truck.")
     if len(study.phases) > 1 and study.finance is None:
         monitor.warn("phases are not discounted, since the study has no [finance].")
-    if study.carbon and study.carbon.price_per_t < 0:
+    if years.any(lambda year: year.carbon and year.carbon.price_per_t < 0):
         monitor.warn("carbon.price_per_t is negative, so the plan is paid to emit. Check its sign.")
 
 
-def _warn_of_idle_keys(study: NetworkStudy, monitor: Monitor) -> None:
+def _prices_every_haul(study: NetworkStudy) -> bool:
+    own = [one.transport and one.transport.model_fields_set for one in study.feedstocks.values()]
+    return all(PRICE_KEYS & (study.transport.model_fields_set | (keys or set())) for keys in own)
+
+
+def _warn_of_idle_keys(years: Years, monitor: Monitor) -> None:
+    study = years.variants[""]
     changed = study.changed_keys()
     if "decision" in changed and not study.futures:
         monitor.warn("decision has no effect, since the study has no [futures].")
     if "transmission" in changed and not study.markets:
         lack = "[markets]" if study.plant_sections else "plants"
         monitor.warn(f"[transmission] has no effect, since the study has no {lack}.")
-    # A matrix is read with these two, and a depot's own roads are driven by the same truck.
-    idle = ROUTING_KEYS - {*MatrixSection.model_fields, "decimal", "encoding"}
-    if study.depots and study.depots.transport.roads is not None:
-        idle &= set(RoadSource.model_fields)
-    if study.transport.roads is None and (idle := idle & study.transport.changed_keys()):
-        monitor.warn(
-            f"Without transport.roads, these keys have no effect: {listing(sorted(idle))}."
-        )
-    if study.depots and study.depots.required and study.transport.matrix is not None:
-        monitor.warn("transport.matrix is not used, since depots.required sends nothing direct.")
-    if study.counts_carbon and not study.has_emission_factors:
+    if years.any(lambda y: y.counts_carbon) and not years.any(lambda y: y.has_emission_factors):
         monitor.warn(
             "carbon is priced or capped, but nothing emits any. Add co2_kg_per_t, "
             "co2_kg_per_t_km or avoided_co2_kg_per_mwh."
@@ -183,37 +170,64 @@ def _warn_of_idle_keys(study: NetworkStudy, monitor: Monitor) -> None:
     if study.alternatives and (study.plan_from is not None or study.sites is None):
         reason = "plan_from keeps the sites" if study.sites else "the study has no [sites]"
         monitor.warn(f"alternatives has no effect, since {reason}.")
-    if not any(plant.capital_cost for sizes in study.plants.values() for plant in sizes.values()):
-        for year, phase in study.phases.items():
-            for key in sorted({"capital_scale", "max_capital"} & phase.changed_keys()):
-                monitor.warn(f"phases.{year}.{key} has no effect, since no plant has capital_cost.")
+    if not _capital_keys(study):
+        tables = {f"phases.{year}": phase for year, phase in study.phases.items()}
+        for name, table in {**tables, "finance": study.finance, "sites": study.sites}.items():
+            keys = {"capital_scale", "max_capital", "grant_share"}
+            for key in sorted(keys & table.changed_keys()) if table else ():
+                monitor.warn(f"{name}.{key} has no effect, since no plant has capital_cost.")
+    for name, future in study.futures.items():
+        for key in sorted(future.set.keys() & future.changed_keys()):
+            monitor.warn(f"futures.{name}.{key} replaces the {key} in futures.{name}.set.")
 
 
-def _warn_of_products(study: NetworkStudy, monitor: Monitor) -> None:
-    plants = study.plant_sections
+def _warn_of_products(years: Years, monitor: Monitor) -> None:
+    study = years.variants[""]
     if study.makes_power and not study.markets:
-        keys = listing(key for key, plant in plants.items() if plant.capacity_mw is not None)
+        keys = listing(key for key, plant in study.plant_sections.items() if plant.efficiency)
         monitor.warn(
             f"markets is missing, and all power must go to a market, so {keys} cannot run. "
             "Add [markets], with price_per_mwh = 0 if the power is worth nothing."
         )
     for name, product in study.products.items():
-        markets = product.markets
-        if markets and not (
-            markets.min_per_year or markets.price_per_unit or markets.avoided_co2_kg_per_unit
+        if product.markets and not any(
+            _has_reason_to_sell(y.products[name]) for y in years.variants.values()
         ):
             monitor.warn(
                 f"products.{name}.markets has no price_per_unit and no min_per_year, so nothing "
                 "is gained by serving them."
             )
-    for key, plant in plants.items():
-        if plant.capacity_t is None or plant.makes_per_mwh or not plant.makes_per_t:
-            continue
-        accepted = filter(plant.accepts, study.feedstocks)
-        if barren := [
-            f for f in accepted if not any(plant.yield_per_t(p, f) for p in study.products)
-        ]:
+        limited = product.max_unsold_share is not None and product.max_unsold_share < 1
+        if limited and not (product.markets or name in study.taken_products):
             monitor.warn(
-                f"{key}.makes_per_t gives nothing from {listing(barren)}, which the plant still "
+                f"products.{name}.max_unsold_share limits what goes unsold, and {name} has no "
+                f"taker, so no plant can make it. Add [products.{name}.markets]."
+            )
+        if name in study.feedstocks:
+            monitor.note(
+                f"products.{name}: a feedstock has this name too. In a plant's feedstocks, blend "
+                "and yields by input, it means the feedstock"
+            )
+
+
+def _has_reason_to_sell(product: Product) -> bool:
+    markets = product.markets
+    assert markets is not None
+    gains = markets.min_per_year, markets.price_per_unit, markets.avoided_co2_kg_per_unit
+    return any(gains) or product.max_unsold_share is not None or product.unsold_cost_per_unit > 0
+
+
+def _warn_of_plants(study: NetworkStudy, monitor: Monitor) -> None:
+    goods = Goods(study)
+    for key, plant in study.plant_sections.items():
+        if plant.efficiency or plant.makes_per_mwh or not plant.makes_per_t:
+            continue
+        barren = goods.accepted_by(plant) & ~goods.yields_of(plant).any(axis=1)
+        if getattr(plant, "like", None) is None and barren.any():
+            names = dict.fromkeys(
+                name for name, flag in zip(goods.names, barren, strict=True) if flag
+            )
+            monitor.warn(
+                f"{key}.makes_per_t gives nothing from {listing(names)}, which the plant still "
                 f"accepts. Add a yield, or list what it takes in {key}.feedstocks."
             )

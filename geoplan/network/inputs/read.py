@@ -1,28 +1,56 @@
 """Reads a network study's layers, finds its distances, and puts it all into arrays."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from geoplan.core.monitor import Monitor
-from geoplan.domain.biomass import Supply as SupplyLayer
-from geoplan.domain.biomass import read_supply
+from geoplan.domain.finance import annuity_factor
 from geoplan.domain.haulage import open_roads
 from geoplan.network.inputs.candidates import grid_layer, permitted_places, read_places
 from geoplan.network.inputs.checks import check_study, warn_if_nothing_moves
-from geoplan.network.inputs.existing import SiteLayers, existing_places, join_sites
-from geoplan.network.inputs.legs import Surveyor, Trips, onward_transport, problem_legs
-from geoplan.network.inputs.markets import Demand, join_markets, read_demand
+from geoplan.network.inputs.existing import SiteLayers, join_sites, read_existing
+from geoplan.network.inputs.legs import Trips, all_trips, onward_transport, priced_legs
+from geoplan.network.inputs.markets import (
+    no_markets,
+    read_markets,
+    read_product_storage,
+    read_products,
+)
 from geoplan.network.inputs.memory import check_memory
-from geoplan.network.inputs.periods import read_carbon, read_feedstocks, read_periods, read_storage
+from geoplan.network.inputs.periods import (
+    read_carbon,
+    read_each_year,
+    read_feedstocks,
+    read_periods,
+)
 from geoplan.network.inputs.plan_from import read_design
-from geoplan.network.inputs.plants import Columns, read_existing, read_plants
+from geoplan.network.inputs.plant_checks import check_chain
+from geoplan.network.inputs.plants import counts_tonnes, new_plants
+from geoplan.network.inputs.recipes import Goods
+from geoplan.network.inputs.supply import read_supply_points
 from geoplan.network.plan import Design
-from geoplan.network.problem import POWER, Places, Problem, Storage, Supply, Treatment
+from geoplan.network.problem import (
+    POWER,
+    LegName,
+    Markets,
+    Places,
+    Plants,
+    Problem,
+    Storage,
+    Supply,
+    Treatment,
+    concatenated,
+    taken,
+)
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.places import Candidates
+from geoplan.network.schema.plants import Plant
+from geoplan.network.schema.years import Years, study_years
 from geoplan.study.layers import open_layer
 from gisdata import errors
+from gisdata.geodesy import Floats
 from gisdata.layers import Layer, check_same_region
 from gisdata.roads import RoadNetwork
 
@@ -30,35 +58,62 @@ from gisdata.roads import RoadNetwork
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
     problem: Problem
+    years: Years
     kept: Design | None
     """The design of `plan_from`."""
     layers: dict[str, Layer]
-    """Those that the study has of `supply`, `sites`, `depots`, `markets` and
-    `products.NAME.markets`, in the problem's order. `sites` ends with the existing plants."""
+    """Those that the study has of `supply`, `sites`, `depots`, `markets`, `products.NAME.markets`
+    and `modes.NAME.terminals`, in the problem's order. `sites` ends with the existing plants."""
     site_layers: list[Layer]
     """The candidates and the existing plants apart, each with its own attributes."""
+    existing: dict[str, list[Plant]]
+    """By the name of each variant in `years`, every existing plant with all its figures."""
+    supply_t: Floats  # feedstock
+    """The study's own, before any `set` or scale."""
     roads: RoadNetwork | None
     onward_roads: RoadNetwork | None
     """The network of `[depots.transport]`, where it has its own."""
-    legs: dict[str, Trips]
-    """Those that the study has of `direct`, `inbound` and `onward`; and the ways to each table
-    of markets, by its name in `layers`."""
+    trips: dict[tuple[LegName, int], Trips]
+    """For each of the problem's legs, by its name and its good."""
 
 
 @dataclass
 class _Tables:
     """What has been read so far, by the name of its table."""
 
+    years: Years
+    monitor: Monitor
     layers: dict[str, Layer] = field(default_factory=dict)
     places: dict[str, Places] = field(default_factory=dict)
-    demand: dict[str, Demand] = field(default_factory=dict)
-    existing: Columns | None = None
+    plants: dict[str, Plants] = field(default_factory=dict)
+    product_storage: dict[str, Storage] = field(default_factory=dict)
+    markets: dict[str, Markets] = field(default_factory=dict)
+    existing: dict[str, list[Plant]] = field(default_factory=dict)
+
+    def add_places(self, name: str, layer: Layer) -> None:
+        """Read the columns of the candidate sites, the depots or the existing plants."""
+        self.layers[name], problems = layer, errors.Problems()
+        read = partial(read_each_year, self.years, self.monitor)
+        if name == "existing":
+            with problems.gather():
+                found = read_existing(layer, self.years, self.monitor)
+                self.places[name], self.plants[name], self.existing = found
+        else:
+            with problems.gather():
+                self.places[name] = read(partial(read_places, name, layer), name)
+        if name == "sites":
+            with problems.gather():
+                self.plants[name] = read(partial(new_plants, layer), "sites", "plants")
+        if name != "depots":
+            with problems.gather():
+                self.product_storage[name] = read(partial(read_product_storage, layer), "products")
+        problems.raise_any()
 
 
 def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
     with monitor.stage("reading"):
-        tables, supply, storage = _read_layers(study, monitor)
-        warn_if_nothing_moves(study, supply.price_per_t, monitor)
+        tables, supply, supply_t = _read_layers(study, monitor)
+        warn_if_nothing_moves(tables.years, supply.price_per_t, monitor)
     with monitor.stage("distances"):
         roads = _place_candidates(study, tables, monitor)
         sites = join_sites(tables.layers, tables.places, monitor)
@@ -66,32 +121,34 @@ def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
         layers["sites"] = sites.layer
         check_memory(study, layers)
         onward_roads = _open_onward_roads(study, layers, monitor)
-        legs = Surveyor(study, layers, sites, roads, onward_roads, monitor).all_legs()
-        problem = _problem(study, tables, supply, storage, sites, legs)
+        trips = all_trips(study, layers, sites, roads, onward_roads, monitor)
+        problem = _problem(study, tables, supply, sites, trips)
     source = study.plan_from
     return Inputs(
         problem=problem,
+        years=tables.years,
         kept=None if source is None else read_design(source, problem, layers, monitor),
         layers=layers,
         site_layers=sites.parts,
+        existing=tables.existing,
+        supply_t=supply_t,
         roads=roads,
         onward_roads=onward_roads,
-        legs=legs,
+        trips=trips,
     )
 
 
 def totals(study: NetworkStudy, inputs: Inputs) -> dict[str, float]:
     """The sums that the plausibility checks compare keys with."""
-    problem = inputs.problem
-    tonnes = problem.supply.tonnes.sum(axis=1) * study.supply_scale
+    problem, tonnes = inputs.problem, inputs.supply_t * study.supply_scale
     sums = {"supply_t": tonnes.sum()}
     if problem.feedstocks.mwh_per_t.all():
         sums["fuel_mwh"] = tonnes @ problem.feedstocks.mwh_per_t
     if study.markets:
-        least = problem.markets.least[problem.markets.product == POWER]
+        least = problem.markets.least[0, 0, problem.markets.product == POWER]
         sums["demand_mw"] = least.sum() * study.demand_scale
     if study.existing and study.existing.capacity_mw is not None:
-        sums["standing_mw"] = problem.plants.capacity_mw[problem.plants.existing].sum()
+        sums["standing_mw"] = sum(plant.capacity_mw or 0 for plant in inputs.existing[""])
     return {name: float(total) for name, total in sums.items()}
 
 
@@ -100,34 +157,37 @@ def _candidates(study: NetworkStudy) -> dict[str, Candidates]:
     return {name: section for name, section in sections.items() if section}
 
 
-def _read_layers(study: NetworkStudy, monitor: Monitor) -> tuple[_Tables, SupplyLayer, Storage]:
-    problems, tables = errors.Problems(), _Tables()
+def _read_layers(study: NetworkStudy, monitor: Monitor) -> tuple[_Tables, Supply, Floats]:
+    problems, years = errors.Problems(), Years.without_settings(study)
+    with problems.gather():
+        years = study_years(study)
+    tables = _Tables(years, monitor)
     layers = tables.layers
     with problems.gather():
-        check_study(study, monitor)
+        check_study(years, monitor)
     with problems.gather():
-        supply = read_supply(study.supply, study.feedstocks, monitor)
-        layers["supply"] = supply.layer
-        storage = read_storage("supply", study.supply.storage, supply.layer, monitor)
-    for name, section in _candidates(study).items():
-        if section.path is not None:
+        supply, layers["supply"], supply_t = read_supply_points(years, monitor)
+    for name, section in (_candidates(study) | {"existing": study.existing}).items():
+        if section is not None and section.path is not None:
             with problems.gather():
-                layers[name] = open_layer(name, section, monitor)
-                tables.places[name] = read_places(name, section, layers[name], monitor)
-    if study.existing:
-        with problems.gather():
-            layer = layers["existing"] = open_layer("existing", study.existing, monitor)
-            with problems.gather():
-                tables.existing = read_existing(study.existing, layer, monitor)
-            tables.places["existing"] = existing_places(study, study.existing, layer, monitor)
+                tables.add_places(name, open_layer(name, section, monitor))
     for name, markets in study.market_sections.items():
         with problems.gather():
             layers[name] = open_layer(name, markets, monitor)
-            tables.demand[name] = read_demand(name, markets, layers[name], monitor)
+            read = partial(read_markets, name, layers[name])
+            tables.markets[name] = read_each_year(years, monitor, read, name.partition(".")[0])
+    for name, mode in study.modes.items():
+        with problems.gather():
+            key = f"modes.{name}.terminals"
+            layers[key] = open_layer(key, mode.terminals, monitor)
     with problems.gather():
         check_same_region(layers, monitor.warn)
     problems.raise_any()
-    return tables, supply, storage
+    kinds = [(key, one) for key, one in study.plant_sections.items() if isinstance(one, Plant)]
+    standing = [("existing", plant) for plant in tables.existing.get("", [])]
+    check_chain(Goods(study), (kinds if study.sites else []) + standing, problems)
+    problems.raise_any()
+    return tables, supply, supply_t
 
 
 def _place_candidates(study: NetworkStudy, tables: _Tables, monitor: Monitor) -> RoadNetwork | None:
@@ -149,11 +209,24 @@ def _place_candidates(study: NetworkStudy, tables: _Tables, monitor: Monitor) ->
     for name, section in sections.items():
         if section.path is None:
             around = [placed[one] for one in ("supply", *study.market_sections) if one in placed]
-            layers[name] = grid_layer(name, section, np.vstack(around), roads, monitor)
-            places[name] = read_places(name, section, layers[name], monitor)
+            tables.add_places(name, grid_layer(name, section, np.vstack(around), roads, monitor))
         allowed = permitted_places(name, section, layers[name], places[name], roads, monitor)
         places[name] = replace(places[name], allowed=allowed)
+    if "sites" in places and study.plants:
+        places["sites"] = _where_plants_may_stand(
+            layers["sites"], places["sites"], tables.plants["sites"]
+        )
     return roads
+
+
+def _where_plants_may_stand(layer: Layer, sites: Places, plants: Plants) -> Places:
+    """An open site has a plant, so a site that passes no plant's filter stays shut."""
+    fits = np.bincount(plants.site[plants.allowed], minlength=len(layer)) > 0
+    if unfit := [layer.names[site] for site in np.flatnonzero(sites.forced & ~fits)]:
+        fault = f"no plant may stand at {errors.listing(unfit)}"
+        remedy = "Widen a plant's sites filter, or force other sites open"
+        raise errors.InputError(errors.Problem("sites.force_open", fault, remedy))
+    return replace(sites, allowed=sites.allowed & fits)
 
 
 def _open_onward_roads(
@@ -174,51 +247,38 @@ def _open_onward_roads(
 def _problem(
     study: NetworkStudy,
     tables: _Tables,
-    supply: SupplyLayer,
-    storage: Storage,
+    supply: Supply,
     sites: SiteLayers,
-    legs: dict[str, Trips],
+    trips: dict[tuple[LegName, int], Trips],
 ) -> Problem:
-    depots, treatment = tables.places.get("depots", _nowhere()), Treatment()
-    if section := study.depots:
-        treatment = Treatment(
-            mass_share=section.mass_share,
-            energy_share=section.energy_share,
-            co2_t_per_t=section.co2_kg_per_t / 1000,
-            required=section.required,
-        )
-    counts = len(supply.layer), len(depots.ids), len(sites.layer)
+    years, depots, finance = tables.years, study.depots, study.finance
+    kinds = [name for name in ("sites", "existing") if name in tables.plants]
+    plants = concatenated([tables.plants[name] for name in kinds], "plant")
+    first_existing = np.count_nonzero(~sites.places.existing)
+    annuity = annuity_factor(finance.discount_rate, finance.lifetime_years) if finance else 0.0
+    storage = concatenated([tables.product_storage[name] for name in kinds], "place")
+    nowhere = replace(taken(sites.places, "place", slice(0)), max_open=None)
     return Problem(
-        periods=read_periods(study),
+        periods=read_periods(years),
         hours=study.hours_per_year,
-        feedstocks=read_feedstocks(study),
-        products=["power", *study.products],
-        supply=Supply(
-            ids=supply.layer.ids,
-            tonnes=supply.tonnes.T,
-            price_per_t=supply.price_per_t.T,
-            storage=storage,
+        annuity=annuity * (1 - finance.grant_share) if finance else 0.0,
+        feedstocks=read_feedstocks(years),
+        products=read_products(years, storage),
+        supply=supply,
+        depots=tables.places.get("depots", nowhere),
+        treatment=Treatment(
+            mass_share=depots.mass_share if depots else 1.0,
+            energy_share=depots.energy_share if depots else 1.0,
+            co2_t_per_t=years.table(lambda y: y.depots.co2_kg_per_t / 1000 if y.depots else 0),
+            required=bool(depots and depots.required),
         ),
-        collect_share=study.supply.collect_share,
-        depots=depots,
-        treatment=treatment,
         sites=sites.places,
-        **problem_legs(study, legs, *counts),
-        plants=read_plants(study, int((~sites.places.existing).sum()), tables.existing),
-        markets=join_markets(study, tables.demand, legs, len(sites.layer)),
-        carbon=read_carbon(study),
-    )
-
-
-def _nowhere() -> Places:
-    return Places(
-        ids=[],
-        fixed_cost=np.zeros(0),
-        max_intake_t=np.zeros(0),
-        forced=np.zeros(0, bool),
-        allowed=np.zeros(0, bool),
-        stands_until=np.zeros(0, np.intp),
-        cost_per_t=np.zeros(0),
-        storage=Storage.none(0),
-        max_open=None,
+        legs=priced_legs(years, trips),
+        plants=replace(
+            plants,
+            site=plants.site + first_existing * plants.existing,
+            count_tonnes=years.any(counts_tonnes),
+        ),
+        markets=concatenated([no_markets(years), *tables.markets.values()], "market"),
+        carbon=read_carbon(years),
     )

@@ -47,6 +47,12 @@ def at_most_one(value: float | str | None) -> float | str | None:
     return value
 
 
+def _without_moisture(properties: dict[str, float]) -> dict[str, float]:
+    if "moisture" in properties:
+        raise ValueError("moisture has a key of its own. Give it beside properties, not within")
+    return properties
+
+
 class Storage(Section):
     """Allows stock at these places, from one season to the next."""
 
@@ -62,6 +68,17 @@ class Storage(Section):
     _loss_is_a_share = field_validator("loss_per_month")(at_most_one)
 
 
+class FeedstockTransport(Section):
+    """Haulage of this feedstock. Each key replaces that of `[transport]`."""
+
+    cost_per_t_km: NonNegative | None = None
+    """Cost of carrying a tonne one kilometre."""
+    cost_per_t: NonNegative | None = None
+    """Cost of each tonne carried, however far."""
+    max_km: Positive | None = None
+    """Longest haul."""
+
+
 class NetworkFeedstock(Feedstock):
     """One kind of biomass. Tonnes are wet tonnes."""
 
@@ -70,6 +87,11 @@ class NetworkFeedstock(Feedstock):
     they come all year."""
     co2_kg_per_t: float = 0.0
     """Emitted for each tonne hauled; negative where it would have rotted or been burnt."""
+    properties: dict[str, float] = {}
+    """Figures whose mean a plant's `blend` may limit: `{ ash = 0.06 }`."""
+    transport: FeedstockTransport | None = None
+
+    _moisture_has_its_own_key = field_validator("properties")(_without_moisture)
 
     def idle_keys(self) -> set[str]:
         return super().idle_keys() | {"co2_kg_per_t"}
@@ -80,6 +102,9 @@ class NetworkSupply(SupplySection):
 
     collect_share: Share = 0.0
     """Least share of all supply that is collected."""
+    max_buyers: Annotated[int, Field(ge=1)] | None = None
+    """Greatest number of sites and depots that one supply point serves in a phase, whatever the
+    feedstock, season or future."""
     storage: Storage | None = None
 
 
@@ -88,6 +113,8 @@ class NetworkTransport(Transport):
 
     co2_kg_per_t_km: NonNegative = 0.0
     """Emitted in carrying a tonne one kilometre."""
+    max_hours: Positive | None = None
+    """Longest drive, one way."""
 
     def idle_keys(self) -> set[str]:
         return super().idle_keys() | {"co2_kg_per_t_km"}
@@ -139,6 +166,18 @@ class Candidates(LayerSection):
         return _GRID_KEYS if self.grid_km is None else set()
 
 
+class Sites(Candidates):
+    """Places where plants may be built: a layer, or a grid."""
+
+    capital_scale: Quantity = 1.0
+    """Multiplies the `capital_cost` of a plant there."""
+    operating_scale: Quantity = 1.0
+    """Multiplies the `operating_cost_per_year` of a plant there."""
+
+    def idle_keys(self) -> set[str]:
+        return super().idle_keys() | {"capital_scale", "operating_scale"}
+
+
 class Onward(MatrixSection, RoadSource):
     """Haulage from depots to sites. With no price of its own, it has that of `[transport]`.
 
@@ -183,6 +222,13 @@ class Depots(MatrixSection, Candidates):
     """Everything passes through a depot."""
     cost_per_t: Quantity = 0.0
     """Cost of treating a tonne of intake."""
+    capital_cost: Quantity = 0.0
+    """Paid once, when the depot opens."""
+    capacity_t: Quantity | None = None
+    """Greatest intake as a yearly rate. It holds in each season, while `max_intake_t` limits only
+    the year's total."""
+    properties: dict[str, float] = {}
+    """Properties of what leaves, in place of the feedstock's: `{ moisture = 0.1 }`."""
     mass_share: Efficiency = 1.0
     """Share of the mass that remains."""
     energy_share: Annotated[float, Field(gt=0, le=2)] = 1.0
@@ -198,4 +244,4 @@ class Depots(MatrixSection, Candidates):
 
     def idle_keys(self) -> set[str]:
         unused = MATRIX_KEYS if self.matrix is None else set()
-        return Candidates.idle_keys(self) | unused | {"co2_kg_per_t"}
+        return Candidates.idle_keys(self) | unused | {"co2_kg_per_t", "capital_cost"}

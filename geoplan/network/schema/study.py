@@ -4,23 +4,40 @@ import math
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from geoplan.domain.finance import Finance
 from geoplan.domain.periods import Seasons
 from geoplan.network.schema.markets import Markets, Product, ProductMarkets, Transmission
+from geoplan.network.schema.modes import Mode
 from geoplan.network.schema.places import (
-    Candidates,
     Depots,
     NetworkFeedstock,
     NetworkSupply,
     NetworkTransport,
+    Sites,
     Storage,
 )
 from geoplan.network.schema.plants import Existing, Plant
 from geoplan.study.schema import NonNegative, Section, Share, SolverSection, Source, Study
 
 _LONGEST_HORIZON_YEARS = 200
+
+
+class NetworkFinance(Finance):
+    """How capital becomes a yearly cost."""
+
+    grant_share: Share = 0.0
+    """Share of all capital that someone else pays. `max_capital` is on the capital before it."""
+
+    def idle_keys(self) -> set[str]:
+        return {"grant_share"}
 
 
 class Future(Section):
@@ -34,6 +51,9 @@ class Future(Section):
     """Replaces the study's `price_scale`."""
     probability: Share | None = None
     """Weight in the mean cost. Give it for every future, or for none to weigh them equally."""
+    set: dict[str, Any] = {}
+    """Figures of operation that differ in this future, by dotted key as for `--set`:
+    `{ "supply.tonnes.straw" = "dry_year" }`. They apply before a phase's, and before the scales."""
 
 
 class Phase(Section):
@@ -48,11 +68,14 @@ class Phase(Section):
     price_scale: NonNegative = 1.0
     """Multiplies the study's or the future's `price_scale`."""
     capital_scale: NonNegative = 1.0
-    """Multiplies the capital cost of plants built in this phase."""
+    """Multiplies the capital cost of what is built in this phase."""
     max_capital: NonNegative | None = None
-    """Most capital that is spent on new plants in this phase, at its prices."""
+    """Most capital that is spent in this phase, at its prices and before any grant."""
     max_co2_t: float | None = None
     """Cap on each year's net emissions, in place of `carbon.max_t`."""
+    set: dict[str, Any] = {}
+    """Figures of operation that differ in this phase only, by dotted key as for `--set`:
+    `{ "markets.price_per_mwh" = 140 }`."""
 
 
 class Carbon(Section):
@@ -96,17 +119,17 @@ class NetworkStudy(Study):
     decision: Literal["regret", "expected"] = "regret"
     """With futures: least greatest regret, or least mean net cost."""
     plan_from: Source | None = None
-    """An earlier results folder. Its plants, sites and depots are kept, with their schedule, and
-    only flows adapt."""
+    """An earlier results folder. Its plants, sites, depots, connections and contracts are kept,
+    with their schedule, and only flows adapt."""
     seasons: Seasons | None = None
     """`"months"`, or a table of named lists of consecutive months, in order, that cover the year
     once."""
-    finance: Finance | None = None
+    finance: NetworkFinance | None = None
     feedstocks: Annotated[dict[str, NetworkFeedstock], Field(min_length=1)] = {
         "biomass": NetworkFeedstock()
     }
     supply: NetworkSupply
-    sites: Candidates | None = None
+    sites: Sites | None = None
     existing: Existing | None = None
     depots: Depots | None = None
     markets: Markets | None = None
@@ -114,6 +137,7 @@ class NetworkStudy(Study):
     plants: dict[str, Annotated[dict[str, Plant], Field(min_length=1)]] = {}
     transport: NetworkTransport = NetworkTransport()
     transmission: Transmission = Transmission()
+    modes: dict[str, Mode] = {}
     futures: dict[str, Future] = {}
     phases: dict[str, Phase] = {}
     carbon: Carbon | None = None
@@ -164,6 +188,18 @@ class NetworkStudy(Study):
             raise ValueError(f"the futures' probability adds up to {sum(given):g}. Make it 1")
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_meaningful_defaults(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A stored study has its defaults written out, unless their absence has a meaning."""
+        keys = dump(self)
+        for name, product in keys.get("products", {}).items():
+            if name in self.taken_products and name not in self.moving_products:
+                product.pop("transport", None)
+        if self.existing and self.existing.like and "existing" in keys:
+            for key in set(Plant.model_fields) - self.existing.model_fields_set:
+                keys["existing"].pop(key, None)
+        return keys
+
     def idle_keys(self) -> set[str]:
         idle = set() if self.makes_power else {"hours_per_year", "transmission"}
         idle |= set() if self.market_sections else {"demand_scale"}
@@ -193,8 +229,23 @@ class NetworkStudy(Study):
         return {name: table.storage for name, table in tables.items() if table and table.storage}
 
     @property
+    def taken_products(self) -> list[str]:
+        """Those that some plant takes or needs."""
+        plants = self.plant_sections.values()
+        named = {name for plant in plants for name in plant.feedstocks or ()} - {*self.feedstocks}
+        named |= {name for plant in plants for name, units in plant.needs_per_t.items() if units}
+        return [name for name in self.products if name in named]
+
+    @property
+    def moving_products(self) -> list[str]:
+        """Those that may move from one site to another."""
+        products = self.products
+        return [n for n in self.taken_products if "transport" in products[n].model_fields_set]
+
+    @property
     def makes_power(self) -> bool:
-        return any(plant.capacity_mw is not None for plant in self.plant_sections.values())
+        plants = self.plant_sections.values()
+        return any(plant.capacity_mw is not None or plant.efficiency for plant in plants)
 
     @property
     def sells(self) -> bool:
@@ -210,6 +261,7 @@ class NetworkStudy(Study):
             *self.market_sections.values(),
             *(product.transport for product in self.products.values()),
             *((self.depots, self.depots.transport) if self.depots else ()),
+            *self.modes.values(),
             self.transport,
         ]
         return any("co2_kg" in key and value for section in sections for key, value in section)

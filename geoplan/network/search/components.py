@@ -99,7 +99,8 @@ def _component(whole: NetworkProgram, kept: Flags, rows: Flags, offset: float) -
             weighted = tuple((number[sums], part_of(table, *at)) for sums, table in block.weighted)
             limit = None if block.limit is None else block.limit[:, at[0]]
             ends = tails[:, at[0]], heads[:, at[1]], part_of(block.routed, *at)
-            blocks.append(Block(next_link(blocks), *ends, weighted, limit))
+            gain = None if block.gain is None else part_of(block.gain, *at)
+            blocks.append(Block(next_link(blocks), *ends, weighted, limit, gain=gain))
     facility = np.unique(np.append(-1, whole.facility[kept]), return_inverse=True)[1][1:] - 1
     program = replace(
         whole,

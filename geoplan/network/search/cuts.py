@@ -125,11 +125,11 @@ def find_covers(pricer: Pricer, demands: list[Demands]) -> list[tuple[Floats, fl
 def _least_without_routes(whole: NetworkProgram, cost: Floats, solver: Solver) -> float:
     """The least of a sum, where each block delivers what is sent into it, by any route."""
     base, balances = whole.base, flow_balances(whole.blocks, len(whole.facility))
-    zeros = np.zeros(balances.shape[0])
+    loss = [0 if block.gain is None else np.inf for block in whole.blocks for _ in block.tails]
     program = replace(
         base, cost=cost[: len(base.cost)], integer=np.zeros_like(base.integer), offset=0.0
     )
-    found = solver.solve_program(program.with_rows(balances, zeros, zeros))
+    found = solver.solve_program(program.with_rows(balances, np.zeros(len(loss)), np.array(loss)))
     return found.objective * (1 - 1e-6) if found.status == "optimal" else 0.0
 
 
@@ -232,6 +232,8 @@ def separate(
             (small.slot_owner[slot[own]][node >= 0], node[node >= 0]),
             iterate.amounts[used[own]][node >= 0],
         )
+        if bundle.gain is not None:
+            amounts = amounts * bundle.gain[at[0], one.nodes[at[1]]]
         sent = sparse.csr_array((amounts, at), shape=(len(one.given), len(one.nodes)))
         built = sparse.coo_array(one.capacity)
         kept = design[built.col] > 1e-4

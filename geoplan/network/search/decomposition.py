@@ -42,6 +42,11 @@ class Bundle:
     """The first table is infinite where there is no link."""
 
     @property
+    def gain(self) -> Floats | None:  # owner, far node
+        """A link's part in its far total. `limit` is on that part. Such links are their tails'."""
+        return self.block.gain
+
+    @property
     def rank(self) -> tuple[bool, int]:
         """The bundles of the highest rank set the unit in which all rows are measured."""
         return self.at_heads, self.block.routed.size
@@ -272,7 +277,7 @@ def decompose(whole: NetworkProgram) -> Decomposition:
 
 
 def _assign_links(whole: NetworkProgram) -> tuple[Program, Ints, Ints, Flags, Ints, list[Bundle]]:
-    """Give each link to the facility at its head, or else to the one at its tail.
+    """Give each link to the facility at its head. With none, or with a loss, it is its tail's.
 
     Two kinds of column are added. Where the far end is a facility too, it gets a variable for its
     outflow, which a linking row equates with the links' total. Where the far end has a demand,
@@ -284,7 +289,7 @@ def _assign_links(whole: NetworkProgram) -> tuple[Program, Ints, Ints, Flags, In
     bundles, tables = list[Bundle](), dict[int, Floats]()
     relayed, split = np.zeros(count, bool), np.zeros(count, bool)
     for block in whole.blocks:
-        at_heads = bool((facility[block.heads] >= 0).any())
+        at_heads = bool((facility[block.heads] >= 0).any()) and block.gain is None
         own, far = (block.heads, block.tails) if at_heads else (block.tails, block.heads)
         for number, (_, table) in enumerate(block.weighted):
             if id(table) not in tables:

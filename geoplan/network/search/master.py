@@ -99,7 +99,7 @@ class Master:
         configuration, slot, node = np.unravel_index(keys, key_shape(parts))
         column, self._cone = small.slot_column[slot], np.searchsorted(configurations, configuration)
         own = small.source[column]
-        incidence, far, limit = _incidence(parts, slot, node - 1)
+        incidence, far, gain, limit = _incidence(parts, slot, node - 1)
         # Links that share a limit need that very limit as their unit.
         most = np.minimum(small.upper[column], 30 * small.size[column])
         self._unit = np.minimum(limit, np.where(small.slot_width[slot] > 1, np.inf, most))
@@ -113,7 +113,7 @@ class Master:
         choice = sparse.csc_array(ones, shape=(len(self._facilities), count))
         by_column = rows.by_column[0]
         blocks = [
-            sparse.vstack([rows.of_links(incidence, own, far).tocsc(), inner.matrix], "csc"),
+            sparse.vstack([rows.of_links(incidence, own, far, gain).tocsc(), inner.matrix], "csc"),
             sparse.vstack([(by_column @ design).tocsc(), inner.by_weight, choice], "csc"),
             by_column[:, parts.shared],
         ]
@@ -328,8 +328,8 @@ class Master:
         )
 
 
-def _incidence(parts: Decomposition, slot: Ints, node: Ints) -> tuple[Any, Ints, Floats]:
-    """Each column's part in the totals. For a link, also its far end's column and its limit."""
+def _incidence(parts: Decomposition, slot: Ints, node: Ints) -> tuple[Any, Ints, Floats, Floats]:
+    """Each column's part in the totals. For a link, also its far total, its gain and its limit."""
     small, width = (
         parts.subproblems,
         2 + max((len(one.weighted) for one in parts.bundles), default=0),
@@ -344,10 +344,12 @@ def _incidence(parts: Decomposition, slot: Ints, node: Ints) -> tuple[Any, Ints,
     for number, own in parts.by_bundle(slot):
         bundle, far = parts.bundles[number], node[own]
         layer, owner = small.slot_layer[slot[own]], small.slot_owner[slot[own]]
-        columns[own, 1], weights[own, 1] = bundle.far[layer, far], 1
-        links[own], limit[own] = bundle.links(layer, owner, far), bundle.limit[layer, far]
+        gain = 1 if bundle.gain is None else bundle.gain[owner, far]
+        columns[own, 1], weights[own, 1] = bundle.far[layer, far], gain
+        links[own], limit[own] = bundle.links(layer, owner, far), bundle.limit[layer, far] / gain
         for position, (totals, table) in enumerate(bundle.weighted, 2):
             columns[own, position], weights[own, position] = totals[layer], table[owner, far]
     starts, shape = np.arange(len(slot) + 1) * width, (len(parts.facility), len(slot))
     matrix = sparse.csc_array((weights.ravel(), columns.ravel(), starts), shape=shape)
-    return parts.whole.with_named_totals(matrix, links), columns[:, 1].copy(), limit
+    far = columns[:, 1].copy(), weights[:, 1].copy()
+    return parts.whole.with_named_totals(matrix, links), *far, limit

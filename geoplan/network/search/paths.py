@@ -84,6 +84,7 @@ def _relays(program: NetworkProgram) -> Iterator[_Relay]:
         spare = upper[inbound.heads].sum() >= parameters.SPARE_DEPOTS * upper[inbound.tails].sum()
         ends = program.facility[np.concatenate([one.heads[one.heads >= 0] for one in onward])]
         undecided = np.isin(program.facility[program.choices], ends).any()
+        matched &= all(block.gain is None for block in (inbound, *onward))
         if matched and spare and undecided and 0 < gains.min() == gains.max():
             yield _Relay(inbound, onward, _beside(program, inbound, onward), float(gains[0]))
 

@@ -275,10 +275,13 @@ class Pricer:
                 for layer in range(layers if by_own.nnz else 0):
                     own, ends = bundle.own[layer, some], bundle.far[layer]
                     if (at_far := by_far[:, ends]).nnz and (at_own := by_own[:, own]).nnz:
-                        table[layer] -= (at_own.T @ sparse.diags_array(duals) @ at_far).toarray()
+                        cut = (at_own.T @ sparse.diags_array(duals) @ at_far).toarray()
+                        table[layer] -= cut if bundle.gain is None else cut * bundle.gain[some]
                 far[start : start + step], price[:, start : start + step] = _cheapest(table, count)
             limit = np.zeros(price.shape)
             limit[..., :count] = bundle.limit[:, far]
+            if bundle.gain is not None:
+                limit[..., :count] /= bundle.gain[owners[:, None], far]
             found.append(Candidates(owners, far, price, limit))
         return found
 
@@ -350,7 +353,7 @@ def _link_prices(bundle: Bundle, owners: Ints, reduced: Floats, far_price: Float
     for totals, weights in others:
         if reduced[totals].any():
             table += weights[owners] * reduced[totals][:, None, None]
-    table += far_price[:, None]
+    table += far_price[:, None] * (1 if bundle.gain is None else bundle.gain[owners])
     return table
 
 

@@ -15,7 +15,8 @@ from gisdata.geodesy import Flags, Floats, Ints
 class Rows:
     """A link's entry is that of its totals, plus the product of its two ends' entries in `ends`.
 
-    So a row can count the links from one set of nodes to another without naming each.
+    So a row can count the links from one set of nodes to another without naming each. It counts
+    them as they arrive.
     """
 
     matrix: Any  # row, column
@@ -89,7 +90,9 @@ class Rows:
     def by_column(self) -> tuple[Any, Any, Any]:
         return self.matrix.tocsc(), self.ends[0].tocsc(), self.ends[1].tocsc()
 
-    def of_links(self, incidence: Any, own: Ints, far: Ints) -> Any:
+    def of_links(self, incidence: Any, own: Ints, far: Ints, gain: Floats) -> Any:
         matrix, by_own, by_far = self.by_column
         entries = matrix @ incidence
-        return entries + by_own[:, own].multiply(by_far[:, far]) if by_own.nnz else entries
+        if not by_own.nnz:
+            return entries
+        return entries + by_own[:, own].multiply(by_far[:, far]) @ sparse.diags_array(gain)

@@ -111,6 +111,6 @@ def _without_design(given: Restrictions, task: Task, design: Design) -> Restrict
     """A no-good cut: at least one choice must differ from this design's."""
     problem, when = task.problem, ("phase",) * (len(design.sites) > 1)
     new = ~problem.sites.existing, ~problem.plants.existing, ~problem.depots.existing
-    parts = zip(("site_open", "build", "depot_open"), design.parts, new, strict=True)
+    parts = zip(("site_open", "build", "depot_open"), design.parts[:3], new, strict=True)
     weights = {(name, when): np.where(flags, -1.0, 1.0) * own for name, flags, own in parts}
     return given.with_row(weights, 1 - sum(int((w < 0).sum()) for w in weights.values()), np.inf)

@@ -11,24 +11,29 @@ from geoplan.network.plan import Design, FrontPoint, Plan
 from geoplan.network.problem import Problem
 from geoplan.network.search.incumbent import Incumbent, Limits
 from geoplan.network.solve.task import Task
+from gisdata.geodesy import Floats
 
 
 def mean_co2_t(problem: Problem, plan: Plan) -> float:
     return float((problem.periods.weight * plan.operation.co2_t).sum())
 
 
+def _typical(table: Floats) -> Floats:
+    sample = table[:: len(table) // 100 + 1]
+    return np.asarray(np.mean(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 0.0)
+
+
 def prohibitive_price(problem: Problem, size: float) -> float:
     """A price of carbon at which money hardly counts beside it."""
-    legs, markets = (problem.direct, problem.inbound, problem.onward), problem.markets
-    per_t = np.abs(
-        [
-            *problem.feedstocks.co2_t_per_t,
-            *problem.plants.co2_t_per_t,
-            problem.treatment.co2_t_per_t,
-        ]
-    )
-    by_market = np.abs(markets.avoided_co2_t) + 100 * markets.co2_t_per_km
-    most = max(per_t.max(), by_market.max(initial=0), *(100 * leg.co2_t_per_t_km for leg in legs))
+    rates = (rates for leg in problem.legs for row in leg.rates for rates in row)
+    factors = [
+        problem.feedstocks.co2_t_per_t,
+        problem.plants.co2_t,
+        problem.treatment.co2_t_per_t,
+        problem.markets.avoided_co2_t,
+        *(one.co2_factor * _typical(one.co2_table) for one in rates if one.co2_factor),
+    ]
+    most = max(np.abs(factor).max(initial=0) for factor in factors)
     return 1e5 * size / max(float(most * problem.offered_t.max()), 1e-3)
 
 
@@ -43,7 +48,8 @@ def carbon_front(
     def solve(price_per_t: float, cap_t: float) -> Point[Plan] | None:
         """The least mean net cost at this price of carbon, and under this cap."""
         seconds, left[0] = (end - time.monotonic()) / max(left[0], 1), left[0] - 1
-        carbon = replace(problem.carbon, price_per_t=price_per_t, max_mean_t=cap_t)
+        price = np.full(problem.periods.weight.shape, price_per_t)
+        carbon = replace(problem.carbon, price_per_t=price, max_mean_t=cap_t)
         own = replace(
             task, problem=replace(problem, carbon=carbon), goal=Goal(problem.periods.probability)
         )

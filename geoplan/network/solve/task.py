@@ -17,8 +17,14 @@ from geoplan.network.program import NetworkProgram
 from geoplan.network.search import parameters, search
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
-from geoplan.network.solve.operation import amounts_in, operation_of, without_idle
-from gisdata.geodesy import Floats, Ints
+from geoplan.network.solve.operation import (
+    amounts_in,
+    operation_of,
+    used_contracts,
+    whole_design,
+    without_idle,
+)
+from gisdata.geodesy import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,12 @@ class Task:
         return total_cost(model, self.problem), level(model, self.problem, "revenue")
 
     @cached_property
+    def _is_choice(self) -> Flags:  # column
+        """Whether it is a yes or no of the design."""
+        whole = Design.everything(self.problem).leaving("growth")
+        return ~np.isnan(self.formulation.values_of(whole))
+
+    @cached_property
     def _operating(self) -> tuple[NetworkProgram, Floats, bool]:
         """The programme in which a design runs, its futures' weights, and whether a row joins them.
 
@@ -52,7 +64,8 @@ class Task:
         if len(ones) == 1 and self.goal.best_costs is None:
             return self.program, self.goal.weights, False
         program = to_program(model, self.problem, Goal(ones))
-        free = ~(program.is_design | program.is_count) & (program.base.lower < program.base.upper)
+        free = ~program.base.integer & (program.base.lower < program.base.upper)
+        free |= program.base.integer & ~program.is_count & ~self._is_choice
         matrix = program.base.matrix[:, free]
         if (row_groups(matrix, program.scenario[free])[matrix.indices] >= 0).all():
             return program, ones, False
@@ -74,14 +87,31 @@ class Task:
             state.report = partial(solver.monitor.searching, about=about)
         state.raise_bound(self.goal.least_value)
         if kept is not None:
-            clock = solver.with_grace(parameters.GRACE_S)
-            state.offer(self.complete(self.formulation.values_of(kept), clock, None))
-            if state.best or not clock.stopped:
-                state.raise_bound(state.value)
+            self._keep(state, self.formulation.values_of(kept))
             return state
-        designs = [self.formulation.values_of(design) for design in starts]
+        designs = [self.formulation.values_of(design.leaving("growth")) for design in starts]
         search(state, designs, lambda: self.is_hopeless(self.problem, solver))
         return state
+
+    def _keep(self, state: Incumbent, values: Floats) -> None:
+        """Run a design. Any choices that it leaves open take a search of their own."""
+        if not np.isnan(values[self._is_choice]).any():
+            clock = state.solver.with_grace(parameters.GRACE_S)
+            state.offer(self.complete(values, clock, None))
+            if state.best or not clock.stopped:
+                state.raise_bound(state.value)
+            return
+
+        def complete(own: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
+            return self.complete(
+                np.where(np.isnan(values), own[: len(values)], values), solver, likely
+            )
+
+        rest = Incumbent(self.program.with_values(values), complete, state.solver, state.limits)
+        rest.report = state.report
+        search(rest)
+        state.offer(rest.best)
+        state.raise_bound(rest.bound)
 
     def complete(self, values: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
         """The best plan with these values of the integer variables, where they are not NaN."""
@@ -124,16 +154,24 @@ class Task:
         return better if better and better.value <= found.value + 1e-12 * found.size else found
 
     def design(self, found: Candidate) -> Design:
-        return self.formulation.design_in(found.point.values)
+        design = self.formulation.design_in(found.point.values)
+        if not design.contracts.any():
+            return design
+        amounts = amounts_in(self.formulation, found.point)
+        return replace(design, contracts=used_contracts(self.problem, design, amounts))
 
     def plan(self, found: Candidate, solver: Solver | None = None) -> Plan:
         """With a solver, its marginal prices are exactly those of one more unit."""
         program, weights, _ = self._operating
         point = replace(found.point, values=found.point.values[: len(program.facility)])
+        if solver and self.formulation.choices.growth and not self.given.on_flows:
+            # A plant that could still grow would give other prices.
+            design = whole_design(self.formulation, program, point)
+            point = best_operation(program, design, solver, point.links) or point
         rows, exact = len(program.base.row_lower), solver
         if point.duals is not None and len(point.duals) > rows:  # regret has a price of its own
             point, exact = replace(point, duals=point.duals[:rows]), None
         operation = operation_of(
             self.formulation, program, point, weights, exact, trim=not self.given.on_flows
         )
-        return Plan(self.design(found), operation)
+        return Plan(self.design(replace(found, point=point)), operation)
