@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,13 @@ from gisdata.reading.table import Request, Table, refuse_each
 
 # Written before an id that a spreadsheet would otherwise run as a formula.
 _FORMULA_GUARD = re.compile(r"^'(?=[=+\-@])")
+
+Expected = Literal["all", "distinct", "some"]
+"""The pairs that a table should hold: all; all but those from a place to itself; or any number."""
+
+
+class _NoMatchError(InputError):
+    """The table holds none of the pairs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +63,17 @@ def read_matrix(
     decimal: Decimal | None = None,
     unit: str | None = None,
     columns: Mapping[str, str] | None = None,
+    expected: Expected = "all",
+    other_ids: Sequence[str] = (),
     warn: Warn,
     note: Callable[[str], None] = lambda _: None,
 ) -> tuple[Floats, Floats | None]:
     """Kilometres, and hours if given, from each origin to each destination; inf for no route.
 
     `key` is the setting that named the table, and `unit` and `columns` are those beside it. Rows
-    for other ids are passed over unjudged. `note` is told what was understood.
+    for other ids are passed over unjudged. `note` is told what was understood. A warning names the
+    `expected` pairs that the table lacks. `other_ids` may be in it too, and help to tell its
+    layout.
     """
     shape = len(origins), len(destinations)
     check_matrix_size(*shape, key)
@@ -74,14 +86,22 @@ def read_matrix(
     if len(table.headers) < 2 or not len(table):
         remedy = "Give the columns origin, destination and km, or one column for each destination"
         raise InputError(Problem(table.source, f"holds no distances for {key}", remedy))
-    known = _numbered([*origins, *destinations])
+    known = _numbered([*origins, *destinations, *other_ids])
     table, long = long_columns(table, columns or {}, lambda c: _look_up(c, known) >= 0, key)
+    try:
+        entries = (
+            _long_entries(table, long, origins, destinations)
+            if long
+            else _wide_entries(table, origins, destinations)
+        )
+    except _NoMatchError as error:
+        if expected != "some":
+            raise InputError(*error.problems) from None
+        return np.full(shape, np.inf), None
     if long:
-        entries = _long_entries(table, long, origins, destinations)
         unit = _long_unit(table, long.distance, unit, "distance" in (columns or {}), key)
         layout = f"from '{long.origin}' to '{long.destination}', '{long.distance}'"
     else:
-        entries = _wide_entries(table, origins, destinations)
         _doubt_unit(table, table.headers[0], unit := unit or "km", key)
         layout = "a wide table"
     times = f", times from '{long.hours}'" if long and long.hours else ""
@@ -91,7 +111,11 @@ def read_matrix(
     )
     km, hours = _km_and_hours(table, entries)
     km_grid = _fill(table, entries, km, shape)
-    _report_absent(table, np.isnan(km_grid), origins, destinations)
+    if expected != "some":
+        absent = np.isnan(km_grid)
+        if expected == "distinct":
+            np.fill_diagonal(absent, False)
+        _report_absent(table, absent, origins, destinations)
     hours_grid = None if hours is None else _no_route_if_nan(_fill(table, entries, hours, shape))
     if long and long.hours and hours_grid is not None:
         hours_grid *= hours_per_unit(long.hours)
@@ -169,7 +193,7 @@ def _long_entries(
     if not ((rows >= 0) & (cols >= 0)).any():
         rows, cols = _positions(ends, origins), _positions(starts, destinations)
         if not ((rows >= 0) & (cols >= 0)).any():
-            raise InputError(_no_match(table, starts, ends, origins, destinations))
+            raise _NoMatchError(_no_match(table, starts, ends, origins, destinations))
         table.request.warn(
             f"{table.source} runs from the destinations to the origins. Each distance was taken "
             "to be the same both ways."
@@ -195,7 +219,7 @@ def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[s
     turned = _positions(down, destinations), _positions(across, origins)
     pairs, turned_pairs = ((r >= 0).sum() * (c >= 0).sum() for r, c in (straight, turned))
     if not pairs and not turned_pairs:
-        raise InputError(_no_match(table, down, across, origins, destinations))
+        raise _NoMatchError(_no_match(table, down, across, origins, destinations))
     if 0 < pairs < turned_pairs:
         fault = "fits the study better with its rows as destinations, but could be read either way"
         remedy = "Put the origins in the rows, or use the columns origin, destination and km"

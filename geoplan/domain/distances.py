@@ -1,5 +1,6 @@
 """Distances that a study gives as a table."""
 
+from collections.abc import Sequence
 from typing import Literal, Protocol, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ from geoplan.core.monitor import Monitor
 from geoplan.study.schema import Section, Source
 from gisdata.geodesy import Floats, Ints, geodesic_km
 from gisdata.layers import Layer
-from gisdata.matrix import read_matrix
+from gisdata.matrix import Expected, read_matrix
 from gisdata.matrix_headers import KM_PER, UNIT_WORDS
+from gisdata.roads.to_lines import are_lines
 
 _PAIRS_CHECKED = 100_000
 # Nearer points than this say little, as their coordinates may be rough.
@@ -65,11 +67,11 @@ class TextSettings(Protocol):
 
 def open_matrix(
     section: MatrixSection, transport: TextSettings, origins: Layer, destinations: Layer,
-    key: str, monitor: Monitor,
+    key: str, monitor: Monitor, expected: Expected = "all", other_ids: Sequence[str] = (),
 ) -> tuple[Floats, Floats | None]:  # fmt: skip
     """Kilometres, and hours if given, from the section's table; infinite where there is no route.
 
-    `key` names the table in messages, such as `depots.matrix`.
+    `key` names the table in messages, such as `depots.matrix`. For the last two, see `read_matrix`.
     """
     columns = section.matrix_columns
     km, hours = read_matrix(
@@ -81,6 +83,8 @@ def open_matrix(
         decimal=transport.decimal,
         unit=section.matrix_unit,
         columns=columns.model_dump(exclude_none=True) if columns else None,
+        expected=expected,
+        other_ids=other_ids,
         warn=monitor.warn,
         note=monitor.note,
     )
@@ -104,6 +108,8 @@ def _doubt_distances(
     rows, columns = np.divmod(pairs, len(destinations))
     line_km = geodesic_km(origins.points[rows], destinations.points[columns])
     apart = line_km > _LEAST_KM
+    if destinations.geometry is not None:  # A trip to a line may end anywhere along it.
+        apart &= ~are_lines(destinations.geometry.to_numpy()[columns])
     rows, columns, line_km = rows[apart], columns[apart], line_km[apart]
     if not len(line_km):
         return ""

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+import shapely
 from pydantic import (
     Field,
     PlainSerializer,
@@ -17,10 +20,21 @@ from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
 from geoplan.study.schema import Filter, NonNegative, Positive, Section, resolve_source, source_name
 from gisdata.errors import InputError, Problem, listing
-from gisdata.geodesy import Floats
+from gisdata.geodesy import Floats, Ints, geodesic_km
 from gisdata.layers import Layer
-from gisdata.roads import RoadNetwork, RoadRules, Routes, find_routes, load_roads
+from gisdata.roads import (
+    DEFAULT_SPEEDS_KMH,
+    RoadNetwork,
+    RoadRules,
+    Routes,
+    find_routes,
+    load_roads,
+)
 from gisdata.roads.splits import describe_split
+from gisdata.roads.to_lines import are_lines, nearest_points, pair_distances
+
+# A line that stays this near to the point from which it acts is as good as that point.
+_LONG_LINE_KM = 1.0
 
 
 def _roads(value: object, info: ValidationInfo) -> object:
@@ -164,11 +178,12 @@ def haul_cost_per_t(
 
 def open_roads(
     transport: Transport, around: Floats, monitor: Monitor,
-    source: RoadSource | None = None, section: str = "transport",
+    source: RoadSource | None = None, section: str = "transport", *, mode: str | None = None,
 ) -> RoadNetwork | None:  # fmt: skip
     """The study's roads, if it has any. `around` holds its points, which bound a download.
 
     `source` is that of a leg with a network of its own, and `section` its name in messages.
+    `mode` marks a network that no truck drives on: see `RoadRules.mode`.
     """
     source = source or transport
     if source.roads is None:
@@ -176,6 +191,7 @@ def open_roads(
     truck = source.truck if isinstance(source, Tariff) else None
     rules = RoadRules(
         section=section,
+        mode=mode,
         columns=source.columns.model_dump(by_alias=True, exclude_none=True)
         if source.columns
         else {},
@@ -200,7 +216,7 @@ def open_roads(
         source.roads, rules, around=around, warn=monitor.warn, progress=monitor.progress
     )
     monitor.note(f"{rules.key('roads')}: {', '.join(roads.steps)}")
-    monitor.note(f"{rules.key('roads')}: {roads.describe()}")
+    monitor.note(f"{rules.key('roads')}: {roads.describe('road' if mode is None else 'line')}")
     return roads
 
 
@@ -217,7 +233,7 @@ def route(
         route=transport.route,
         tortuosity=transport.tortuosity,
         max_km=tariff.max_km,
-        straight_kmh=tariff.truck.loaded_kmh if tariff.truck and roads is None else None,
+        straight_kmh=straight_kmh(tariff) if roads is None else None,
     )
 
 
@@ -243,6 +259,77 @@ def measure(
     if sentence := separate_networks(roads, places):
         monitor.warn(sentence)
     return routes
+
+
+def line_positions(layer: Layer) -> Ints:
+    """The positions of the features that are lines."""
+    shapes = [] if layer.geometry is None else layer.geometry.to_numpy()
+    return np.flatnonzero(are_lines(shapes))
+
+
+def points_on_lines(starts: Floats, layer: Layer) -> Floats:  # start, line, longitude and latitude
+    """The point nearest to each start, on each of the layer's `line_positions`."""
+    lines = [] if layer.geometry is None else layer.geometry.to_numpy()[line_positions(layer)]
+    points = np.empty((len(starts), len(lines), 2))
+    for column, line in enumerate(lines):
+        points[:, column] = nearest_points(starts, line)
+    return points
+
+
+def reached_points(starts: Floats, layer: Layer) -> Floats:
+    """Every point at which a trip from one of the starts ends, where lines are destinations."""
+    others = np.delete(points_of(layer), line_positions(layer), axis=0)
+    return np.vstack([others, points_on_lines(starts, layer).reshape(-1, 2)])
+
+
+def warn_of_long_lines(layer: Layer, monitor: Monitor) -> None:
+    """Name the lines of a layer in which each feature acts from one point."""
+    rows = line_positions(layer)
+    if not len(rows) or layer.geometry is None or layer.points is None:
+        return
+    vertices, line = shapely.get_coordinates(layer.geometry.to_numpy()[rows], return_index=True)
+    km = np.zeros(len(rows))
+    np.maximum.at(km, line, geodesic_km(vertices, layer.points[rows][line]))
+    if long := [i for i in np.argsort(-km, kind="stable") if km[i] > _LONG_LINE_KM]:
+        names = (f"{layer.names[rows[i]]} (up to {km[i]:,.0f} km away)" for i in long)
+        monitor.warn(
+            f"{layer.source}: each line is measured from one of its vertices, and the rest of it "
+            f"lies elsewhere: {listing(names, 4)}. Give a point where it is loaded or unloaded, "
+            "or split it into short lines, each with its own figures."
+        )
+
+
+def measure_to_lines(
+    transport: Transport, roads: RoadNetwork | None, origins: Layer, destinations: Layer,
+    names: tuple[str, str], monitor: Monitor, tariff: Tariff | None = None,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """Kilometres and hours as in `measure`, but to the point of a line nearest to each origin."""
+    tariff = tariff or transport
+    starts, columns = points_of(origins), line_positions(destinations)
+    ends = points_on_lines(starts, destinations)
+    straight_km = geodesic_km(starts[:, None], ends)
+    # The warnings about a line's distance from the roads are for where it is nearest to an origin.
+    points = points_of(destinations).copy()
+    points[columns] = ends[straight_km.argmin(axis=0), np.arange(len(columns))]
+    placed = replace(destinations, points=points)
+    routes = measure(transport, roads, origins, placed, names, monitor, tariff)
+    km, hours = routes.km, routes.hours
+    km[:, columns] = hours[:, columns] = np.inf
+    row, line = np.nonzero(straight_km <= (tariff.max_km or np.inf))
+    pairs = row, columns[line]
+    if roads is None:
+        driven_km = transport.tortuosity * straight_km[row, line]
+        km[pairs] = np.where(driven_km <= (tariff.max_km or np.inf), driven_km, np.inf)
+        hours[pairs] = km[pairs] / straight_kmh(tariff)
+    else:
+        find = partial(route, transport, roads, tariff=tariff)
+        km[pairs], hours[pairs] = pair_distances(find, starts[row], ends[row, line])
+    return km, hours
+
+
+def straight_kmh(tariff: Tariff) -> float:
+    """The speed that is assumed where no road gives one."""
+    return tariff.truck.loaded_kmh if tariff.truck else DEFAULT_SPEEDS_KMH["default"]
 
 
 def points_of(layer: Layer, key: str | None = None) -> Floats:

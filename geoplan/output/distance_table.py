@@ -37,21 +37,25 @@ def write_distance_table(keys: Mapping[str, Any], out: Path, monitor: Monitor) -
         if isinstance(source, Path) and out.exists() and out.samefile(source):
             raise InputError(Problem("--out", f"{out} is one of the inputs", "Name another file"))
     with monitor.stage("reading"):
-        layers, (starts, ends) = _read_ends(request, monitor)
+        layers, (starts, _) = _read_ends(request, monitor)
         origins, destinations = layers.values()
         check_matrix_size(len(origins), len(destinations), "matrix")
     with monitor.stage("distances"):
+        haulage.warn_of_long_lines(origins, monitor)
+        ends = haulage.reached_points(starts, destinations)
         roads = haulage.open_roads(transport, np.vstack([starts, ends]), monitor)
         names = "origins", "destinations"
-        routes = haulage.measure(transport, roads, origins, destinations, names, monitor)
-    haulage.warn_unreachable("origins", origins.names, routes.km, "any destination", monitor)
-    haulage.warn_unreachable("destinations", destinations.names, routes.km.T, "any origin", monitor)
+        km, hours = haulage.measure_to_lines(
+            transport, roads, origins, destinations, names, monitor
+        )
+    haulage.warn_unreachable("origins", origins.names, km, "any destination", monitor)
+    haulage.warn_unreachable("destinations", destinations.names, km.T, "any origin", monitor)
     with monitor.stage("writing"):
         pairs = pd.MultiIndex.from_product([origins.ids, destinations.ids])
-        figures = {"km": routes.km.ravel().round(6), "hours": routes.hours.ravel().round(8)}
+        figures = {"km": km.ravel().round(6), "hours": hours.ravel().round(8)}
         table = pd.DataFrame(figures, pairs).rename_axis(["origin", "destination"]).reset_index()
         publish_file(out, lambda path: write_csv(table, path))
-    return routes.km.size, int(np.isfinite(routes.km).sum())
+    return km.size, int(np.isfinite(km).sum())
 
 
 def _open_named(name: str, section: LayerSection, monitor: Monitor) -> Layer:

@@ -15,7 +15,7 @@ from gisdata.roads.network import RoadNetwork
 from gisdata.roads.pieces import Link, find_links, main_pieces, through_networks
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH, RAIL_AND_WATER, RoadRules
 from gisdata.roads.segments import Segments
-from gisdata.roads.tags import Access, Driver, Passage, Verdict, mode
+from gisdata.roads.tags import Access, Driver, Passage, Verdict, freight_mode, mode
 from gisdata.roads.ways import Ways, spot
 
 # Fragments beyond this share of all the road suggest lines that were meant to join.
@@ -43,6 +43,9 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
         if reasons := sorted({passage.why for passage in reading.passages} - {""}):
             fault += f" ({listing(reasons, 4)})"
         remedy = "Check that these are roads, and their classes, access and limits"
+        if rules.mode is not None:
+            fault = f"There is no {rules.mode or 'line'} here that can carry freight"
+            remedy = f"Check the file, and {rules.key('filter')}"
         raise InputError(Problem(place, fault, remedy))
     segments, joins = join_lines(segments, closed, ways, rules, place, warn)
     segments = _with_barriers(segments.plus(closed), reading.barriers)
@@ -53,10 +56,11 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
     total_km = segments.km[segments.is_open()].sum()
     dropped_km = total_km - kept.km.sum()
     if dropped_km > _MOST_DROPPED * total_km:
+        noun = "road" if rules.mode is None else "line"
         warn(
-            f"{place}: {dropped_km:,.1f} of {total_km:,.1f} km of road were left out, being cut "
+            f"{place}: {dropped_km:,.1f} of {total_km:,.1f} km of {noun} were left out, being cut "
             f"off in pieces shorter than {rules.key('min_network_km')} ({rules.min_network_km:g}). "
-            "Check that the roads join, or lower it."
+            f"Check that the {noun}s join, or lower it."
         )
     network = through_networks(kept)
     links = _links(segments, kept, is_kept, network, partial(_closures, ways, reading))
@@ -100,7 +104,7 @@ def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading
     modes = {mode(way) for way in tags}
     # Railways and rivers are the network only where the source holds no roads.
     others = modes.intersection(RAIL_AND_WATER)
-    driver = Driver(rules, on_roads="road" in modes or not others)
+    driver = Driver(rules, on_roads=rules.mode is None and ("road" in modes or not others))
     if others and driver.on_roads and rules.section != "transport":
         key = min(others)
         warn(
@@ -108,7 +112,11 @@ def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading
             f'set {rules.section}.filter = {{ {key} = "{RAIL_AND_WATER[key][0]}" }}.'
         )
     _check_classes({way.get("highway", "") for way in tags} - {""}, rules, place)
-    passages = [driver.passage(each) for each in ways.tags]
+    if rules.mode is None:
+        passages = [driver.passage(each) for each in ways.tags]
+    else:
+        used = _kind_used({freight_mode(way) for way in tags} - {""}, rules, place)
+        passages = [driver.mode_passage(each, used) for each in ways.tags]
     barriers = {vertex: driver.barrier(each) for vertex, each in ways.node_tags}
     for key, values in sorted(driver.unread.items()):
         column = rules.columns.get({"highway": "class"}.get(key, key.rpartition(".")[2]), key)
@@ -123,6 +131,15 @@ def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading
             f"Those roads {effect}."
         )
     return _Reading(passages, {v: b for v, b in barriers.items() if b[0] != Access.PUBLIC})
+
+
+def _kind_used(present: set[str], rules: RoadRules, place: str) -> str:
+    """The one kind of line that a mode runs on. A train does not turn into a river at a bridge."""
+    if len(present) <= 1:
+        return min(present, default="")
+    if not rules.mode:
+        raise rules.unknown_mode(place)
+    return rules.mode
 
 
 def _check_classes(present: set[str], rules: RoadRules, place: str) -> None:

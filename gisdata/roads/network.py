@@ -34,16 +34,16 @@ class RoadNetwork:
     steps: Sequence[str] = ()
     """What was read, filtered and joined, in phrases with counts."""
 
-    def describe(self) -> str:
+    def describe(self, noun: str = "road") -> str:
         """One line on what was understood."""
         km = self.segments.km
         one_way_km = km[~self.segments.kmh.all(axis=1)].sum()
         pieces = "one network" if self.pieces == 1 else f"{self.pieces:,} separate networks"
-        text = f"{km.sum():,.1f} km of road in {pieces}, {one_way_km:,.1f} km of it one-way"
+        text = f"{km.sum():,.1f} km of {noun} in {pieces}, {one_way_km:,.1f} km of it one-way"
         extras = {
             "only for trips that start or end there": km[~self.segments.is_through()].sum(),
             "by ferry": km[self._is_ferry].sum(),
-            "closed to the truck": self.closed_km,
+            "closed to the truck" if noun == "road" else "closed": self.closed_km,
             "of fragments left out": self.dropped_km,
         }
         return text + "".join(f"; {km:,.1f} km {what}" for what, km in extras.items() if km >= 0.05)

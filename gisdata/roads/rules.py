@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 
-from gisdata.errors import Problems, suggest
+from gisdata.errors import InputError, Problem, Problems, suggest
 
 DEFAULT_SPEEDS_KMH: Mapping[str, float] = MappingProxyType(
     {
@@ -52,6 +52,9 @@ class RoadRules:
 
     section: str = "transport"
     """Where the study gives these rules."""
+    mode: str | None = None
+    """Set for the network of trains or boats, on which no rule for trucks applies. It is the kind
+    of line to use where a source holds several, `railway` or `waterway`, or "" if not known."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """A layer's own names for `oneway`, `speed_kmh` and `class`."""
     filter: Mapping[str, object] = field(default_factory=dict)
@@ -117,6 +120,8 @@ class RoadRules:
         """The ways to take from OpenStreetMap. If `sparing`, only those that will be used."""
         conditions = dict(zip(self.filter_keys(), self.filter.values(), strict=True))
         named = {key: values for key, values in RAIL_AND_WATER.items() if key in conditions}
+        if self.mode is not None:
+            return dict(named) or self._mode_tags(self.mode)
         # A table, such as { not = "tram" }, may keep roads too.
         if any(not isinstance(conditions[key], Mapping) for key in named):
             return dict(named)
@@ -126,3 +131,15 @@ class RoadRules:
         if self.section != "transport" and not sparing:
             tags |= RAIL_AND_WATER
         return tags
+
+    def _mode_tags(self, mode: str) -> dict[str, Sequence[str]]:
+        if "route" in self.filter_keys():
+            return {"route": FERRY_ROUTES}
+        if not mode:
+            raise self.unknown_mode("OpenStreetMap")
+        return {mode: RAIL_AND_WATER[mode]}
+
+    def unknown_mode(self, place: str) -> InputError:
+        fault = f"{place} holds several kinds of line, and the study does not say which to use"
+        remedy = 'Set it to { railway = "rail" } or { waterway = ["river", "canal"] }'
+        return InputError(Problem(f"{self.section}.filter", fault, remedy))

@@ -144,6 +144,12 @@ def mode(way: Mapping[str, str]) -> str:
     return next((key for key in RAIL_AND_WATER if way.get(key) not in (None, "no")), "")
 
 
+def freight_mode(way: Mapping[str, str]) -> str:
+    """As `mode`, but a track that runs along a street is a railway."""
+    kinds = (key for key, values in RAIL_AND_WATER.items() if way.get(key) in values)
+    return next(kinds, None) or mode(way)
+
+
 class Driver:
     """Reads tags for one truck. `unread` gathers, by key, the values that made no sense.
 
@@ -183,6 +189,21 @@ class Driver:
         if kind == "ferry" and "duration" in way and not hours:
             self.unread["duration"].add(way["duration"])
         return Passage(name, (along, against), local, why, hours if kind == "ferry" else 0.0)
+
+    def mode_passage(self, tags: Tags, used: str) -> Passage:
+        """How a train or a boat uses a way, where the lines of the kind `used` are its network.
+
+        On tracks and rivers, OpenStreetMap's `oneway` often marks only the usual direction or the
+        current. So a line is one-way only by a column that the study names.
+        """
+        way = dict(tags)
+        kind = freight_mode(way)
+        value = way.get(kind) or way.get("highway", "")
+        if kind not in (used, "") or value in _NOT_TRACK_OR_CHANNEL:
+            return Passage(kind or "default", why=f"{kind or 'highway'}={value}")
+        sides = self._directions(way) if "oneway" in self.rules.columns else (True, True)
+        along, against = (self.rules.class_kmh("default") * is_open for is_open in sides)
+        return Passage(kind if kind in RAIL_AND_WATER else "default", (along, against))
 
     def barrier(self, tags: Tags) -> Verdict:
         """Whether the truck gets through a node."""

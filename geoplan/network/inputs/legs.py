@@ -1,235 +1,334 @@
-"""The distance and the cost of each leg: by road, from a matrix, or in a straight line."""
+"""The trips of each leg and good, and their costs in each year."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain import haulage
-from geoplan.domain.distances import MatrixSection, open_matrix
-from geoplan.domain.haulage import PRICE_KEYS, RoadSource, Tariff
+from geoplan.domain.haulage import Tariff
+from geoplan.network.inputs import modes, tariffs
 from geoplan.network.inputs.existing import SiteLayers
-from geoplan.network.problem import Leg
+from geoplan.network.inputs.measuring import Distances
+from geoplan.network.inputs.tariffs import FEEDSTOCK_LEGS, onward_transport
+from geoplan.network.inputs.trips import ModeTrips, Trips
+from geoplan.network.problem import Leg, LegName, Rates
 from geoplan.network.schema import NetworkStudy
-from geoplan.network.schema.markets import ProductTransport
-from geoplan.network.schema.places import NetworkTransport, Onward
-from gisdata.errors import listing
-from gisdata.geodesy import Floats, geodesic_matrix_km
+from geoplan.network.schema.markets import Transmission
+from geoplan.network.schema.years import Years
+from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.geodesy import Floats
 from gisdata.layers import Layer
-from gisdata.reading.names import fold
-from gisdata.roads import RoadNetwork, Routes
+from gisdata.roads import RoadNetwork
+
+__all__ = ["AllTrips", "Trips", "all_trips", "onward_transport", "priced_legs"]
+
+AllTrips = dict[tuple[LegName, int], Trips]
+"""By leg and good. The good is a feedstock's position, or a product's for the last two legs."""
+
+Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class Trips:
-    """From every origin to every destination. `km` is infinite where there is no route."""
+class _Shared:
+    """Makes each value once, so that goods and years with the same figures share their arrays.
 
-    origins: Layer
-    destinations: Layer
-    km: Floats
-    hours: Floats | None = None
-    routes: Routes | None = None
-    roads: RoadNetwork | None = None
-    """The network that `routes` follow."""
-    tariff: Tariff | None = None
+    An `id` may be part of a key, since the values are kept and so no id is used again.
+    """
 
+    def __init__(self) -> None:
+        self._values: dict[Hashable, Any] = {}
 
-def onward_transport(first: NetworkTransport, own: Onward) -> NetworkTransport:
-    """`[transport]` as it holds from depots to sites."""
-    keys: dict[str, Any] = {"max_km": own.max_km or first.max_km}
-    if PRICE_KEYS & own.changed_keys():
-        keys |= {"cost_per_t_km": own.cost_per_t_km or 0.0, "cost_per_t": own.cost_per_t or 0.0}
-        keys["truck"] = own.truck
-    if own.co2_kg_per_t_km is not None:
-        keys["co2_kg_per_t_km"] = own.co2_kg_per_t_km
-    if own.roads is not None:
-        keys |= {key: getattr(own, key) for key in RoadSource.model_fields}
-    return first.model_copy(update=keys)
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        if key not in self._values:
+            self._values[key] = make()
+        value: Value = self._values[key]
+        return value
 
 
-def problem_legs(
-    study: NetworkStudy, legs: dict[str, Trips], supply: int, depots: int, sites: int
-) -> dict[str, Any]:
-    """The three legs with their costs, between these numbers of places."""
-    raw = [feedstock.density_t_per_m3 for feedstock in study.feedstocks.values()]
-    treated = [(study.depots and study.depots.density_t_per_m3) or density for density in raw]
-    return {
-        "direct": _priced(legs.get("direct"), raw, supply, sites),
-        "inbound": _priced(legs.get("inbound"), raw, supply, depots),
-        "onward": _priced(legs.get("onward"), treated, depots, sites),
+def all_trips(
+    study: NetworkStudy,
+    layers: dict[str, Layer],
+    sites: SiteLayers,
+    roads: RoadNetwork | None,
+    onward_roads: RoadNetwork | None,
+    monitor: Monitor,
+) -> AllTrips:
+    """The trips of each leg and good. Goods whose trips are the same share one object."""
+    problems, by_mode = Problems(), []
+    for name in study.modes:
+        with problems.gather():
+            terminals = layers[f"modes.{name}.terminals"]
+            by_mode.append(modes.between_terminals(study, name, terminals, monitor))
+    problems.raise_any()
+    distances = Distances(study, layers, sites, monitor)
+    finder = _TripFinder(study, distances, roads, onward_roads, by_mode, monitor)
+    trips = {
+        (leg, good): finder.haul(leg, good) if leg in FEEDSTOCK_LEGS else finder.product(leg, good)
+        for leg, good in tariffs.study_legs(study)
     }
-
-
-def _priced(trips: Trips | None, densities: list[float | None], *shape: int) -> Leg:
-    if trips is None:
-        nothing = np.broadcast_to(np.inf, (len(densities), *shape))
-        return Leg(km=nothing[0], cost_per_t=nothing)
-    tariff = trips.tariff
-    assert isinstance(tariff, NetworkTransport)
-    shared = not tariff.truck or len({haulage.load_t(tariff.truck, d) for d in densities}) == 1
-    costs = [
-        haulage.haul_cost_per_t(tariff, trips.km, trips.hours, density)
-        for density in (densities[:1] if shared else densities)
-    ]
-    return Leg(
-        km=trips.km,
-        cost_per_t=np.broadcast_to(
-            costs[0] if shared else np.stack(costs), (len(densities), *shape)
-        ),
-        co2_t_per_t_km=tariff.co2_kg_per_t_km / 1000,
-    )
+    _note_trips(study, trips, monitor)
+    _warn_unreachable(study, trips, onward_roads is not None, monitor)
+    _warn_of_unused_modes(study, trips, monitor)
+    return trips
 
 
 @dataclass
-class Surveyor:
-    """Measures a study's legs."""
-
+class _TripFinder:
     study: NetworkStudy
-    layers: dict[str, Layer]
-    sites: SiteLayers
+    distances: Distances
     roads: RoadNetwork | None
     onward_roads: RoadNetwork | None
+    between_terminals: list[Trips]  # mode
     monitor: Monitor
-    _legs: dict[str, Trips] = field(default_factory=dict)
+    shared: _Shared = field(default_factory=_Shared)
 
-    def all_legs(self) -> dict[str, Trips]:
-        study, legs = self.study, self._legs
-        transport, depots = study.transport, study.depots
-        if depots is None or not depots.required:
-            legs["direct"] = self._haul("supply", "sites", transport, transport, "transport")
-        if depots is not None:
-            own = depots.transport
-            legs["inbound"] = self._haul("supply", "depots", transport, depots, "depots")
-            tariff = onward_transport(transport, own)
-            legs["onward"] = self._haul("depots", "sites", tariff, own, "depots.transport")
-        self._warn_unreachable()
-        if study.markets:
-            legs["markets"] = self._power_lines()
-        for name, product in study.products.items():
-            if product.markets:
-                legs[f"products.{name}.markets"] = self._deliveries(name, product.transport)
-        for name in study.market_sections:
-            names = self.layers[name].names
-            haulage.warn_unreachable(name, names, legs[name].km.T, "any site", self.monitor)
-        return legs
+    def haul(self, leg: LegName, good: int) -> Trips:
+        """The trips of a feedstock."""
+        study = self.study
+        own = tariffs.feedstock_transport(study, leg, good)
+        # Routes are found once, as far as the feedstock that travels farthest may go.
+        limits = [
+            tariffs.feedstock_transport(study, leg, f).max_km for f in range(len(study.feedstocks))
+        ]
+        widest = Tariff(max_km=max(limits, key=lambda km: km or np.inf), truck=own.truck)
 
-    def _haul(self, start: str, end: str, tariff: Tariff, own: MatrixSection, key: str) -> Trips:
-        """`own` is the table named `key`, which may give the leg a matrix or a network."""
-        origins, destinations = self.layers[start], self.layers[end]
-        self.monitor.progress(f"{start} to {end}")
-        if own.matrix is not None:
-            trips = self._from_matrix(own, origins, destinations, key)
-            return self._limited(replace(trips, tariff=tariff), tariff.max_km, start, end)
-        ends = haulage.points_of(origins, key), haulage.points_of(destinations, key)
-        roads, access_km = self.roads, None
-        if isinstance(own, Onward) and self.onward_roads is not None:
-            roads, access_km = self.onward_roads, own.max_access_km
-        routes = self._same_routes(ends, tariff, roads) or haulage.measure(
-            self.study.transport, roads, origins, destinations, (start, end), self.monitor, tariff,
-            max_access_km=access_km,
-        )  # fmt: skip
-        trips = Trips(origins, destinations, routes.km, routes.hours, routes, roads, tariff)
-        return self._limited(trips, None, start, end)
+        def limited(trips: Trips) -> Trips:
+            return self._within(trips, own.max_km, own.max_hours, own)
 
-    def _power_lines(self) -> Trips:
-        lines, key = self.study.transmission, "transmission"
-        sites, markets = self.layers["sites"], self.layers["markets"]
-        unplaced = sites.points is None or markets.points is None
-        if lines.matrix is not None:
-            trips = self._from_matrix(lines, sites, markets, key)
-        elif lines.length_km is not None or (
-            unplaced and not (lines.cost_per_mwh_km or lines.max_km)
-        ):
-            trips = _flat(sites, markets, lines.length_km or 0.0)
-        else:
-            trips = _geodesics(sites, markets, key)
-        return self._limited(trips, lines.max_km, "sites", "markets")
+        def by_road(start: str, end: str) -> Trips:
+            return limited(self._by_road(start, end, None, widest))
 
-    def _deliveries(self, product: str, way: ProductTransport) -> Trips:
-        name, key = f"products.{product}.markets", f"products.{product}.transport"
-        sites, markets = self.layers["sites"], self.layers[name]
-        unplaced = sites.points is None or markets.points is None
-        if way.matrix is not None:
-            trips = self._from_matrix(way, sites, markets, key)
-        elif unplaced and not way.needs_distances:
-            trips = _flat(sites, markets, 0.0)
-        elif way.by == "line":
-            trips = _geodesics(sites, markets, key)
-        else:
-            return self._haul("sites", name, Tariff(max_km=way.max_km), way, key)
-        return self._limited(trips, way.max_km, "sites", name)
+        trips = self.shared.get(leg, lambda: self._widest_haul(leg, widest, own.max_hours))
+        return self._with_modes(leg, good, limited(trips), by_road)
 
-    def _limited(self, trips: Trips, max_km: float | None, start: str, end: str) -> Trips:
-        if max_km:
-            trips = replace(trips, km=np.where(trips.km <= max_km, trips.km, np.inf))
-        self.monitor.note(f"{start} to {end}: {_describe(trips.km)}")
-        return trips
+    def product(self, leg: LegName, good: int) -> Trips:
+        """The trips of power or of another product."""
+        way = tariffs.product_transport(self.study, good)
+        tariff = Tariff(max_km=way.max_km)
+        trips = self._within(self._product_distances(leg, good, tariff), way.max_km)
+        if trips.find_routes is not None:
+            by_road = partial(self._by_road, key=None, tariff=tariff)
+            trips = self._with_modes(leg, good, trips, by_road)
+        if not way.loss_per_km and leg != "transfer":
+            return trips
 
-    def _from_matrix(
-        self, section: MatrixSection, origins: Layer, destinations: Layer, key: str
-    ) -> Trips:
-        (rows, row), (columns, column) = self._as_given(origins), self._as_given(destinations)
-        transport, key = self.study.transport, f"{key}.matrix"
-        km, hours = open_matrix(section, transport, rows, columns, key, self.monitor)
-        if self.sites.ambiguous and self.sites.layer in (origins, destinations):
+        def possible() -> Trips:
+            excluded = way.loss_per_km * tariffs.routed_km(trips) >= 1
+            if leg == "transfer":
+                np.fill_diagonal(excluded, True)
+            return trips.without(excluded)
+
+        return self.shared.get(("possible", id(trips), leg, way.loss_per_km), possible)
+
+    def _widest_haul(self, leg: LegName, tariff: Tariff, max_hours: float | None) -> Trips:
+        study = self.study
+        start, end = tariffs.end_layers(study, leg, 0)
+        key, section = tariffs.distance_section(study, leg, 0)
+        if section.matrix is not None:
+            trips = self.distances.from_matrix(start, end, key, section)
+            if max_hours and trips.hours is None and tariff.truck is None:
+                self._report_no_hours(leg, f"{key}.matrix")
+            return trips
+        if leg == "onward" and study.depots and self.onward_roads is not None:
+            access_km = study.depots.transport.max_access_km
+            return self.distances.by_road(start, end, key, tariff, self.onward_roads, access_km)
+        return self._by_road(start, end, key, tariff)
+
+    def _report_no_hours(self, leg: LegName, table: str) -> None:
+        remedy = "Add a column of hours to the table, or a truck whose loaded_kmh gives them"
+        if leg == "onward":  # Such a table is often of railways, to which the limit does not apply.
             self.monitor.warn(
-                f"{key} cannot tell the sites {listing(self.sites.ambiguous)} from the existing "
-                "plants with the same ids, and gives both the same distances. If they are other "
-                "places, give them other ids, with sites.id and existing.id."
+                f"transport.max_hours does not limit the trips from depots, since {table} gives "
+                f"no hours. {remedy}."
             )
-        hours = None if hours is None else hours[row][:, column]
-        return Trips(origins, destinations, km[row][:, column], hours)
+        else:
+            fault = f"{table} gives no hours to compare with this limit"
+            raise InputError(Problem("transport.max_hours", fault, f"{remedy}, or use max_km"))
 
-    def _as_given(self, layer: Layer) -> tuple[Layer, Any]:
-        """The layer with one feature for each id of the study's files, and each feature's."""
-        given = self.sites.given_ids
-        if layer is not self.sites.layer or given == layer.ids:
-            return layer, slice(None)
-        _, first, own = np.unique([*map(fold, given)], return_index=True, return_inverse=True)
-        return replace(layer.take(first), ids=[given[i] for i in first]), own
+    def _product_distances(self, leg: LegName, good: int, tariff: Tariff) -> Trips:
+        distances, way = self.distances, tariffs.product_transport(self.study, good)
+        start, end = tariffs.end_layers(self.study, leg, good)
+        key, _ = tariffs.distance_section(self.study, leg, good)
+        unplaced = any(distances.layers[name].points is None for name in (start, end))
+        if way.matrix is not None:
+            return self.shared.get((key, end), lambda: distances.from_matrix(start, end, key, way))
+        length_km = way.length_km if isinstance(way, Transmission) else None
+        if length_km is not None or (unplaced and not way.needs_distances):
+            return self.shared.get(("flat", end), lambda: distances.flat(start, end, length_km))
+        if isinstance(way, Transmission) or way.by == "line":
+            return self.shared.get(("line", end), lambda: distances.geodesics(start, end, key))
+        return self._by_road(start, end, key, tariff)
 
-    def _same_routes(
-        self, ends: tuple[Floats, Floats], tariff: Tariff, roads: RoadNetwork | None
-    ) -> Routes | None:
-        """An earlier leg's routes, where one layer serves as supply, depots and sites."""
-        for leg in self._legs.values():
-            if leg.routes is None or leg.tariff is None or leg.roads is not roads:
-                continue
-            earlier: tuple[Any, Any] = leg.origins.points, leg.destinations.points
-            alike = (leg.tariff.max_km, leg.tariff.truck) == (tariff.max_km, tariff.truck)
-            if alike and all(map(np.array_equal, earlier, ends)):
-                return leg.routes
-        return None
+    def _by_road(self, start: str, end: str, key: str | None, tariff: Tariff) -> Trips:
+        return self.shared.get(
+            ("road", start, end, tariff.max_km, tariff.truck),
+            lambda: self.distances.by_road(start, end, key, tariff, self.roads),
+        )
 
-    def _warn_unreachable(self) -> None:
-        legs = self._legs
+    def _within(
+        self, trips: Trips, max_km: float | None, max_hours: float | None = None,
+        tariff: Tariff | None = None,
+    ) -> Trips:  # fmt: skip
+        """Without the trips that are too long. The tariff's truck times those with no hours."""
+        if not (max_km or max_hours):
+            return trips
 
-        def warn(name: str, axis: int, other: str, *over: str) -> None:
-            km = np.column_stack([legs[leg].km.min(axis=axis) for leg in over if leg in legs])
-            haulage.warn_unreachable(name, self.layers[name].names, km, other, self.monitor)
+        def limit() -> Trips:
+            excluded = trips.km > (max_km or np.inf)
+            if max_hours and trips.hours is not None:
+                excluded |= trips.hours > max_hours
+            elif max_hours and tariff and tariff.truck:
+                excluded |= trips.km > max_hours * tariff.truck.loaded_kmh
+            return trips.without(excluded)
 
-        onward_to = "any site or depot" if "inbound" in legs else "any site"
-        warn("supply", 1, onward_to, "direct", "inbound")
-        warn("sites", 0, "any supply", "direct", "onward")
-        if "inbound" in legs:
-            warn("depots", 0, "any supply", "inbound")
-            access = " within depots.transport.max_access_km of that leg's own network"
-            warn("depots", 1, "any site" + (access if self.onward_roads else ""), "onward")
+        return self.shared.get(("within", id(trips), max_km, max_hours), limit)
+
+    def _with_modes(
+        self, leg: LegName, good: int, trips: Trips, by_road: Callable[[str, str], Trips]
+    ) -> Trips:
+        """`by_road` gives this good's trips between two layers, within its limits."""
+        study = self.study
+        start, end = tariffs.end_layers(study, leg, good)
+        options = {}
+        for mode in modes.usable_modes(study, leg, good):
+            terminals = f"modes.{[*study.modes][mode]}.terminals"
+            first, last = by_road(start, terminals), by_road(terminals, end)
+            options[mode] = ModeTrips(first, self.between_terminals[mode], last)
+        if not options:
+            return trips
+        price = tariffs.unit_price(study, leg, good)
+        parts = tuple((mode, id(by.first), id(by.last)) for mode, by in options.items())
+        return self.shared.get(
+            ("modes", id(trips), price, parts),
+            lambda: modes.with_modes(trips, options, price, modes.mode_prices(study)),
+        )
 
 
-def _flat(origins: Layer, destinations: Layer, km: float) -> Trips:
-    return Trips(origins, destinations, np.full((len(origins), len(destinations)), km))
+def priced_legs(years: Years, trips: AllTrips) -> list[Leg]:
+    """The legs with each year's costs. Years and goods with equal tariffs share their arrays."""
+    shared = _Shared()
+    return [_priced(years, leg, good, one, shared) for (leg, good), one in trips.items()]
 
 
-def _geodesics(origins: Layer, destinations: Layer, key: str) -> Trips:
-    km = geodesic_matrix_km(haulage.points_of(origins, key), haulage.points_of(destinations, key))
-    return Trips(origins, destinations, km)
+def _priced(years: Years, leg: LegName, good: int, trips: Trips, shared: _Shared) -> Leg:
+    rates = [
+        [_rates(years.variants[name], leg, good, trips, shared) for name in row]
+        for row in years.names
+    ]
+    gain = capital = None
+    if leg not in FEEDSTOCK_LEGS:
+        way = tariffs.product_transport(years.variants[""], good)
+        if loss := way.loss_per_km:
+            gain = shared.get(
+                ("gain", id(trips.km), loss), lambda: 1 - loss * tariffs.routed_km(trips)
+            )
+        if way.needs_connections:
+            fixed, per_km = way.capital_cost, way.capital_cost_per_km
+            capital = shared.get(
+                ("capital", id(trips.km), fixed, per_km),
+                lambda: fixed * np.isfinite(trips.km) + per_km * tariffs.routed_km(trips),
+            )
+    return Leg(name=leg, good=good, km=trips.km, rates=rates, gain=gain, capital=capital)
 
 
-def _describe(km: Floats) -> str:
-    routed = np.isfinite(km)
-    span = ""
-    if count := int(routed.sum()):
-        span = f", {km.min():,.1f} to {km.max(where=routed, initial=0):,.1f} km"
-    return f"{count:,} of {km.size:,} pairs have a route{span}"
+def _rates(study: NetworkStudy, leg: LegName, good: int, trips: Trips, shared: _Shared) -> Rates:
+    """`study` is that of one year."""
+    price, co2_t = tariffs.unit_price(study, leg, good), tariffs.co2_t_per_km(study, leg, good)
+    if not trips.is_measured and (price.per_unit_km or co2_t):
+        # The study's own tariffs needed no distances, but those of this year do.
+        for layer in (trips.origins, trips.destinations):
+            haulage.points_of(layer, tariffs.distance_section(study, leg, good)[0])
+    table = id(trips.km), id(trips.hours)
+    if (choice := trips.choice) is None:
+        cost = shared.get(("cost", table, price), lambda: price.cost(trips))
+        return shared.get(("rates", id(cost), co2_t), lambda: Rates(cost, trips.km, co2_t))
+    prices = modes.mode_prices(study)
+    factors = tuple(mode.co2_kg_per_t_km / 1000 for mode in study.modes.values())
+
+    def costs() -> Floats:
+        cost = modes.sum_of_parts(
+            choice, price.cost(trips), lambda mode, by: modes.part_costs(by, price, prices[mode])
+        )
+        cost[np.isinf(trips.km)] = np.inf
+        return cost
+
+    def emissions() -> Floats:
+        def of_parts(mode: int, by: ModeTrips) -> modes.PartFigures:
+            first, main, last = map(tariffs.routed_km, (by.first, by.main, by.last))
+            return co2_t * first, factors[mode] * main, co2_t * last
+
+        return modes.sum_of_parts(choice, co2_t * tariffs.routed_km(trips), of_parts)
+
+    cost = shared.get(("cost", table, price, prices), costs)
+    if not (co2_t or any(factors)):
+        return shared.get(("rates", id(cost)), lambda: Rates(cost, trips.km, 0.0))
+    co2_table = shared.get(("co2", table, co2_t, factors), emissions)
+    return shared.get(("rates", id(cost), id(co2_table)), lambda: Rates(cost, co2_table, 1.0))
+
+
+def _note_trips(study: NetworkStudy, trips: AllTrips, monitor: Monitor) -> None:
+    goods: dict[tuple[str, str], dict[Trips, list[str]]] = {}
+    for (leg, good), one in trips.items():
+        ends = tariffs.end_layers(study, leg, good)
+        goods.setdefault(ends, {}).setdefault(one, []).append(tariffs.good_name(study, leg, good))
+    for (start, end), kinds in goods.items():
+        for one, names in kinds.items():
+            which = f" ({listing(names)})" if len(kinds) > 1 or start == end else ""
+            monitor.note(f"{start} to {end}{which}: {_describe(one, [*study.modes])}")
+
+
+def _describe(trips: Trips, mode_names: list[str]) -> str:
+    km, routed = trips.km, np.isfinite(trips.km)
+    text = f"{(count := int(routed.sum())):,} of {km.size:,} pairs have a route"
+    if count:
+        text += f", {km.min():,.1f} to {km.max(where=routed, initial=0):,.1f} km"
+    if choice := trips.choice:
+        for mode in choice.modes:
+            text += f"; {(routed & (choice.mode == mode)).sum():,} go by {mode_names[mode]}"
+    return text
+
+
+def _warn_unreachable(
+    study: NetworkStudy, trips: AllTrips, has_onward_roads: bool, monitor: Monitor
+) -> None:
+    def warn(name: str, axis: int, other: str, *legs: LegName) -> None:
+        over = list(dict.fromkeys(one for (leg, _), one in trips.items() if leg in legs))
+        layer = over[0].origins if axis else over[0].destinations
+        km = np.column_stack([one.km.min(axis=axis) for one in over])
+        haulage.warn_unreachable(name, layer.names, km, other, monitor)
+
+    warn("supply", 1, "any site or depot" if study.depots else "any site", "direct", "inbound")
+    sources = "any supply or other site" if study.moving_products else "any supply"
+    warn("sites", 0, sources, "direct", "onward", "transfer")
+    if study.depots:
+        warn("depots", 0, "any supply", "inbound")
+        access = " within depots.transport.max_access_km of that leg's own network"
+        warn("depots", 1, "any site" + (access if has_onward_roads else ""), "onward")
+    for (leg, good), one in trips.items():
+        if leg == "delivery":
+            name = tariffs.end_layers(study, leg, good)[1]
+            haulage.warn_unreachable(name, one.destinations.names, one.km.T, "any site", monitor)
+        elif leg == "transfer" and len(one.km) > 1 and not np.isfinite(one.km).any():
+            key, section = tariffs.distance_section(study, leg, good)
+            remedy = f"Check the roads, {key}.max_km and {key}.loss_per_km"
+            if section.matrix is not None:
+                remedy = (
+                    f"Give {key}.matrix the distances from site to site, and check {key}.max_km"
+                )
+            monitor.warn(
+                f"No two sites have a route for {tariffs.good_name(study, leg, good)}, so plants "
+                f"can use it only at the site where it is made. {remedy}."
+            )
+
+
+def _warn_of_unused_modes(study: NetworkStudy, trips: AllTrips, monitor: Monitor) -> None:
+    used = {mode for one in trips.values() if one.choice for mode in one.choice.modes}
+    for mode, name in enumerate(study.modes):
+        if mode not in used:
+            monitor.warn(
+                f"No trip uses modes.{name}: another way always costs no more, or its terminals "
+                "are out of reach. Check its tariffs and terminals, and max_km."
+            )

@@ -4,10 +4,12 @@ import math
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
+from geoplan.network.inputs import modes, tariffs
+from geoplan.network.problem import LegName
 from geoplan.network.schema import NetworkStudy
 from gisdata.errors import InputError, Problem
 from gisdata.layers import Layer
@@ -15,32 +17,38 @@ from gisdata.limits import check_matrix_size
 from gisdata.roads.space import in_space
 
 _BYTES_A_PAIR = 40
+_BYTES_A_TARIFF = 8
+"""For each pair, and each further tariff or limit between the same places."""
+_BYTES_WITH_MODES = 30
+"""For each pair: its terminals, and its own tables of kilometres, hours and emissions."""
 _BYTES_AN_ARC = 30
-"""For each pair that has a route, and each feedstock."""
+"""For each pair that has a route, and each good."""
 _ALWAYS_FITS = 100e6
 _SAMPLE = 500
 
 
-class _Pairs(NamedTuple):
-    start: str
-    end: str
-    max_km: float | None
-    measured: bool
-    """Whether it is a haul that geoplan measures. A table may give few of its pairs a route."""
-
-
 def check_memory(study: NetworkStudy, layers: dict[str, Layer]) -> None:
-    needs = {}
-    for leg in _legs(study):
-        origins, destinations = layers[leg.start], layers[leg.end]
-        check_matrix_size(len(origins), len(destinations), f"{leg.start} to {leg.end}")
-        routed = _routed_share(study, origins, destinations, leg.max_km) if leg.measured else 0
-        each = _BYTES_A_PAIR + _BYTES_AN_ARC * routed * len(study.feedstocks)
-        needs[leg] = len(origins) * len(destinations) * each
+    needs: dict[tuple[str, str], float] = {}
+    tables = set()
+    for leg, good in tariffs.study_legs(study):
+        start, end = ends = tariffs.end_layers(study, leg, good)
+        origins, destinations = layers[start], layers[end]
+        check_matrix_size(len(origins), len(destinations), f"{start} to {end}")
+        max_km, by_modes = _max_km(study, leg, good), modes.usable_modes(study, leg, good)
+        price = tariffs.unit_price(study, leg, good)
+        each = 0.0 if ends in needs else _BYTES_A_PAIR
+        if (ends, max_km, price, by_modes) not in tables:
+            each += _BYTES_A_TARIFF * (ends in needs) + _BYTES_WITH_MODES * bool(by_modes)
+            tables.add((ends, max_km, price, by_modes))
+        # A table or a network of the leg's own may give few of its pairs a route.
+        if leg != "delivery" and not modes.own_distances(study, leg, good):
+            terminals = [layers[f"modes.{[*study.modes][mode]}.terminals"] for mode in by_modes]
+            each += _BYTES_AN_ARC * _routed_share(study, origins, destinations, terminals, max_km)
+        needs[ends] = needs.get(ends, 0) + len(origins) * len(destinations) * each
     needed = sum(needs.values())
     if needed <= _ALWAYS_FITS or needed <= (allowed := allowed_bytes()):
         return
-    start, end, *_ = max(needs, key=needs.__getitem__)
+    start, end = max(needs, key=needs.__getitem__)
     fault = (
         f"the study needs about {needed / 1e9:,.1f} GB of memory, and this process may have "
         f"{max(allowed, 0) / 1e9:,.1f} GB. Most is for the pairs of {len(layers[start]):,} by "
@@ -67,24 +75,27 @@ def allowed_bytes() -> float:
     return min(limits)
 
 
-def _legs(study: NetworkStudy) -> list[_Pairs]:
-    transport, depots = study.transport, study.depots
-    legs = [_Pairs("sites", name, None, False) for name in study.market_sections]
-    if depots is None or not depots.required:
-        legs.append(_Pairs("supply", "sites", transport.max_km, transport.matrix is None))
-    if depots is not None:
-        own = depots.transport
-        legs.append(_Pairs("supply", "depots", transport.max_km, depots.matrix is None))
-        by_road = own.matrix is None and own.roads is None
-        legs.append(_Pairs("depots", "sites", own.max_km or transport.max_km, by_road))
-    return legs
+def _max_km(study: NetworkStudy, leg: LegName, good: int) -> float | None:
+    if leg in tariffs.FEEDSTOCK_LEGS:
+        return tariffs.feedstock_transport(study, leg, good).max_km
+    return tariffs.product_transport(study, good).max_km
 
 
 def _routed_share(
-    study: NetworkStudy, origins: Layer, destinations: Layer, max_km: float | None
-) -> float:
+    study: NetworkStudy, origins: Layer, destinations: Layer, terminals: list[Layer],
+    max_km: float | None,
+) -> float:  # fmt: skip
     """The share of pairs within reach, from a sample. Roads wind about as much as is assumed."""
     if max_km is None or origins.points is None or destinations.points is None:
         return 1.0
-    ends = (p[:: math.ceil(len(p) / _SAMPLE)] for p in (origins.points, destinations.points))
-    return float((cdist(*map(in_space, ends)) * study.transport.tortuosity <= max_km).mean())
+    reach_km = max_km / study.transport.tortuosity
+    starts, ends = (
+        in_space(p[:: math.ceil(len(p) / _SAMPLE)]) for p in (origins.points, destinations.points)
+    )
+    routed = cdist(starts, ends) <= reach_km
+    for points in (layer.points for layer in terminals if layer.points is not None):
+        near = (
+            cdist(places, in_space(points)).min(axis=1) <= reach_km for places in (starts, ends)
+        )
+        routed |= np.outer(*near)
+    return float(routed.mean())

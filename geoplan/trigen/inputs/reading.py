@@ -11,7 +11,13 @@ from pyproj.exceptions import ProjError
 from geoplan.core.monitor import Monitor
 from geoplan.domain.biomass import Supply, read_supply, refuse_steps
 from geoplan.domain.exclusions import read_exclusions
-from geoplan.domain.haulage import ROUTING_KEYS, open_roads, route, separate_networks
+from geoplan.domain.haulage import (
+    ROUTING_KEYS,
+    open_roads,
+    route,
+    separate_networks,
+    warn_of_long_lines,
+)
 from geoplan.study.layers import open_layer
 from geoplan.trigen.formulation.case import Case
 from geoplan.trigen.formulation.catchment import Catchment
@@ -87,6 +93,7 @@ def read_inputs(study: TrigenStudy, monitor: Monitor) -> Inputs:
         problems.raise_any()
         assert supply.layer.points is not None
         _check_region(town, supply.layer.points)
+        warn_of_long_lines(supply.layer, monitor)
         points = plane.to_km(supply.layer.points)
         sites = land.box if study.design.tonnes is None else shapely.Point(place)
         in_reach = shapely.dwithin(sites, shapely.points(points), study.transport.radius_km)
