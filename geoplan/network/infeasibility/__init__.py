@@ -7,8 +7,11 @@
 | `cleanest` | The least emissions of a study that is too large for the elastic model |
 | `headroom` | How far demand could rise before a plan has none |
 | `sums` | What totals alone prove, in one year of one future |
-| `limits` | Which limits cause a shortage, found by lifting each |
-| `facts`, `diagnosis` | Those limits and that shortage, in a planner's words |
+| `routes` | Which routes exist, whatever they cost |
+| `limits` | The problem without each of its limits |
+| `causes` | Which limits cause a shortage, found by lifting each |
+| `wording`, `facts`, `chain_facts` | Each limit in a planner's words |
+| `diagnosis` | The whole message |
 """
 
 from contextlib import suppress
@@ -32,16 +35,17 @@ def is_short_in_total(problem: Problem) -> bool:
 
 def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
     """A quick proof that no plan exists. False proves nothing."""
-    from geoplan.network.infeasibility import cleanest, shortage
+    from geoplan.network.infeasibility import cleanest, limits, shortage
 
     if is_short_in_total(problem):
         return True
     clock = solver.within(min(solver.seconds_left, _QUICK_S))
+    relaxed, _ = limits.without_link_choices(problem, None)
     with suppress(shortage.UndecidedError):
         for requirement in shortage.requirements(problem, None):
             if requirement == "carbon" and cleanest.is_large(problem):
                 return cleanest.search_cleanest(problem, None, clock, until_proven=True).proven
-            found = shortage.least_shortage(problem, None, requirement, clock)
+            found = shortage.least_shortage(relaxed, None, requirement, clock)
             if found is None or found.is_plain:
                 return True
     return False

@@ -11,7 +11,7 @@ from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.infeasibility.reduction import KNOWN_RULES
 from geoplan.network.infeasibility.shortage import UndecidedError
 from geoplan.network.plan import Design
-from geoplan.network.problem import Carbon, Leg, Problem, distinct_tariffs
+from geoplan.network.problem import Carbon, Leg, Problem, Rates
 from geoplan.network.search.incumbent import Limits
 from geoplan.network.solve.task import Task
 from gisdata.geodesy import Floats
@@ -63,7 +63,8 @@ def _under(
     capped = problem.carbon.max_t == cap_t
     weight = np.where(capped, 1, _UNCAPPED_WEIGHT)
     periods = replace(problem.periods, phase_weight=weight / weight.sum())
-    carbon = Carbon(max_t=np.full(len(capped), np.inf), price_per_t=_PRICE)
+    price = np.full(periods.weight.shape, _PRICE)
+    carbon = Carbon(max_t=np.full(len(capped), np.inf), price_per_t=price)
     problem = replace(_without_money(problem), periods=periods, carbon=carbon)
     task = Task(problem, Goal(periods.probability))
     enough = _PRICE * (cap_t + 2e-4 * abs(cap_t) + 0.2) if until_proven else np.inf
@@ -77,27 +78,32 @@ def _under(
 
 
 def _without_money(problem: Problem) -> Problem:
+    """Capital stays, since `max_capital` limits it, but its annuity is 0."""
+    zeroed: dict[int, Floats] = {}  # legs and years may share one large array
+
     def zero(cost: Floats) -> Floats:
-        return np.where(np.isfinite(cost), 0.0, np.inf)
+        if id(cost) not in zeroed:
+            zeroed[id(cost)] = np.where(np.isfinite(cost), 0.0, np.inf)
+        return zeroed[id(cost)]
 
     def free(table: Any, *names: str) -> Any:
         changes = {name: zero(getattr(table, name)) for name in names}
         if hasattr(table, "storage"):
-            changes["storage"] = free(table.storage, "cost_per_t_month", "capacity_cost_per_t_year")
+            changes["storage"] = free(table.storage, "cost_per_month", "capacity_cost")
         return replace(table, **changes)
 
     def free_leg(leg: Leg) -> Leg:
-        cost = np.broadcast_to(zero(distinct_tariffs(leg)[:1]), leg.cost_per_t.shape)
-        return replace(leg, cost_per_t=cost)
+        rates = [[Rates(zero(r.cost), r.co2_table, r.co2_factor) for r in row] for row in leg.rates]
+        return replace(leg, rates=rates)
 
     return replace(
         problem,
+        annuity=0.0,
+        products=free(problem.products, "unsold_cost"),
         supply=free(problem.supply, "price_per_t"),
         depots=free(problem.depots, "fixed_cost", "cost_per_t"),
         sites=free(problem.sites, "fixed_cost", "cost_per_t"),
-        direct=free_leg(problem.direct),
-        inbound=free_leg(problem.inbound),
-        onward=free_leg(problem.onward),
-        plants=free(problem.plants, "annuity", "operating_cost", "cost_per_mwh", "cost_per_t"),
-        markets=free(problem.markets, "price", "shortfall_cost", "cost"),
+        legs=[free_leg(leg) for leg in problem.legs],
+        plants=free(problem.plants, "operating_cost", "growth_operating_cost", "cost"),
+        markets=free(problem.markets, "price", "shortfall_cost"),
     )

@@ -1,18 +1,21 @@
 """Says why a study has no plan: what falls short, when, by how much, and for which limit."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from geoplan.core.solver import Solver
+from geoplan.core.story import count
 from geoplan.network.formulation.algebra import Index
-from geoplan.network.formulation.rules import rules_beyond
+from geoplan.network.formulation.rules import is_capped, rules_beyond
+from geoplan.network.infeasibility.causes import Causes
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
-from geoplan.network.infeasibility.facts import Facts, mw, whole
-from geoplan.network.infeasibility.limits import LIFTS, causes
+from geoplan.network.infeasibility.facts import Facts
+from geoplan.network.infeasibility.limits import LIFTS, carried_over, lifted, without_link_choices
 from geoplan.network.infeasibility.reduction import KNOWN_RULES
 from geoplan.network.infeasibility.shortage import (
     TRACE,
@@ -23,6 +26,7 @@ from geoplan.network.infeasibility.shortage import (
     requirements,
 )
 from geoplan.network.infeasibility.sums import Year, years
+from geoplan.network.infeasibility.wording import whole
 from geoplan.network.inputs import Inputs
 from geoplan.network.problem import POWER, Problem
 from geoplan.network.schema import NetworkStudy
@@ -35,6 +39,16 @@ Finding = tuple[bool, str]
 
 _UNPROVEN = "The search found no plan, and could not prove that none exists."
 _BY_A_HAIR = "It misses by less than can be measured. Loosen the study's limits a little."
+_LINK_CHOICES = {"contracts": "supply.max_buyers", "connections": "the capital of connections"}
+# Where contracts or connections are known to be the cause, an exact shortage is worth little time.
+_EXACT_S = 8.0
+_UNTOLD = ("fuel", "demand", "acceptance", "minimum load", "storage", "capital", "closing plants")
+"""The limits whose sentences are only true where they are known to bind."""
+_AMOUNT_KEY = re.compile(
+    r"(demand|supply)_scale|supply\.(tonnes|hectares|area_share|collect_share)|yield_t_per_ha"
+    r"|availability|markets\.(min_|max_|profile|shortfall_cost)"
+)
+"""The keys that a future or a phase may set, and that can cause a shortage."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,10 @@ class Diagnosis:
     inputs: Inputs
     failure: NoPlanError
     solver: Solver
+    left_out: Sequence[str] = ()
+    """The limits of the study that this problem lacks, to be quick to solve."""
+    suspects: Sequence[str] = ()
+    """The limits without which no shortage is left, where that is known."""
 
     @property
     def problem(self) -> Problem:
@@ -59,20 +77,48 @@ class Diagnosis:
         return proven, message
 
     def _find(self) -> Finding:
-        problem, kept, decided = self.problem, self.failure.kept, True
+        """Many contracts or connections are left out at first, to see if they matter at all."""
+        kept, exact = self.failure.kept, self
+        relaxed, names = without_link_choices(self.problem, kept)
+        if names:
+            design = carried_over(kept, self.problem, relaxed)
+            failure = replace(self.failure, problem=relaxed, kept=design)
+            finding, decided = replace(self, failure=failure, left_out=names)._first_shortage()
+            if finding:
+                return finding
+            exact = replace(self, suspects=names if decided else ())
+        finding, decided = exact._first_shortage()
+        return finding or exact._unexplained(decided)
+
+    def _first_shortage(self) -> tuple[Finding | None, bool]:
+        """Also whether every requirement that was tried could be decided."""
+        problem, kept, decided, clock = self.problem, self.failure.kept, True, self.solver
+        if self.suspects:
+            clock = clock.within(min(clock.seconds_left, _EXACT_S))
         for requirement in requirements(problem, kept):
             try:
-                if requirement == "carbon":
-                    finding = self._carbon()
+                if requirement == "carbon":  # a relaxation's least emissions could not be met
+                    finding = None if self.left_out else self._carbon()
                 else:
-                    found = least_shortage(problem, kept, requirement, self.solver)
+                    found = least_shortage(problem, kept, requirement, clock)
                     short = found and found.total > TRACE
                     finding = (True, self._short(requirement, found)) if found and short else None
             except UndecidedError:
                 finding, decided = self._by_sums(), False
             if finding:
-                return finding
-        return self._unexplained(decided)
+                return finding, decided
+        return None, decided
+
+    def _settings(self, year: Year) -> str:
+        """A line on the amounts that the year's future or phase sets, if it sets any."""
+        periods, told = self.problem.periods, []
+        futures, phases = periods.futures[year.future :], [*self.study.phases][year.phase :]
+        for axis, names in (("futures", futures), ("phases", phases)):
+            for name in names[:1]:
+                keys = filter(_AMOUNT_KEY.search, _dotted(getattr(self.study, axis)[name].set))
+                if changed := listing(keys):
+                    told.append(f"\n{axis}.{name}.set changes {changed}, so check it too.")
+        return "".join(told)
 
     def _opening(self, year: Year, season: int | None = None) -> str:
         periods, when = self.problem.periods, []
@@ -91,11 +137,12 @@ class Diagnosis:
         for year in years(self.problem, self.failure.kept):
             if limits := year.too_tight():
                 peak, most = year.demanded.max(axis=0), np.minimum(year.from_fuel, year.from_plants)
-                facts = Facts(self.study, self.inputs, year, int((peak > most).argmax()))
+                facts = Facts(self.study, self.inputs, year, int((year.at_peak > most).argmax()))
                 asked = f"At least {year.needed_t:,.0f} t a year must be collected."
                 if peak[facts.product]:
                     asked = f"The demand is {facts.rate(peak[facts.product])}."
-                return True, f"{self._opening(year)} {asked}\n{facts.describe(limits)}"
+                why = facts.describe(limits) + self._settings(year)
+                return True, f"{self._opening(year)} {asked}\n{why}"
         return None
 
     def _short(self, requirement: Requirement, found: Shortage) -> str:
@@ -115,20 +162,26 @@ class Diagnosis:
         if not found.is_least:
             text = text.replace("At most", "In the best plan found,").replace("at most ", "")
             text += " Time ran out to find the nearest plan, but every plan falls short."
+        if self.left_out:
+            without = " or ".join(_LINK_CHOICES[name] for name in self.left_out)
+            text = f"Even without {without}, {text[0].lower()}{text[1:]}"
         others = cells[:, (totals > TRACE) & (np.arange(len(totals)) != number)]
         text += self._also(dict(zip(axes, others, strict=True)), worst)
         opening = self._opening(year, worst.get("season"))
-        if requirement == "capital":
+        if requirement in ("count", "buyers", "capital"):
             return f"{opening} {text}"
         evident = year.too_tight() if year.tonnes.any() else ["fuel"]
-        limits = causes(problem, kept, requirement, found.bound, evident, self.solver)
-        why = facts.describe(limits) or self._no_single_limit(facts, decided=found.is_least)
-        return f"{opening} {text}\n{why}"
+        causes = Causes(problem, kept, requirement, found.bound, self.solver)
+        is_known = len(self.suspects) == 1
+        limits = [*self.suspects] if is_known else causes.limits(evident, self.suspects)
+        why = replace(facts, parts=causes.parts(limits)).describe(limits)
+        why = why or self._no_single_limit(facts, decided=found.is_least)
+        return f"{opening} {text}\n{why}{self._settings(year)}"
 
     def _no_single_limit(self, facts: Facts, *, decided: bool) -> str:
-        limits = [name for name, lift in LIFTS.items() if lift(self.problem)]
+        limits = self.suspects or list(lifted(self.problem, self.failure.kept))
         why = "No one limit is the cause" if decided else "The cause was not found in the time"
-        told = facts.describe([name for name in limits if name in ("capacity", "reach")])
+        told = facts.describe([name for name in limits if name not in _UNTOLD])
         return f"{why}. Ease several together, of {', '.join(limits)}.\n{told}".replace(
             "The limit is", "One limit is"
         )
@@ -139,7 +192,7 @@ class Diagnosis:
             "future": periods.futures,
             "phase": periods.phases,
             "season": periods.seasons,
-            "product": self.problem.products,
+            "product": self.problem.products.names,
         }
         parts = []
         for axis, positions in others.items():
@@ -156,14 +209,16 @@ class Diagnosis:
             f"{names[market]} is short by {rate(amount)}"
             for amount, market in sorted(zip(short, found.at["market"][rows], strict=True))[::-1]
         ]
-        return (
+        text = (
             f"At most {rate(asked - short.sum())} of the {facts.rate(asked)} demanded can be "
-            f"delivered, which is {rate(short.sum())} short. In a plan that delivers that "
-            f"much, market {listing(markets, 10)}."
+            f"delivered, which is {rate(short.sum())} short."
         )
+        if self.left_out:  # the study itself may have no plan that delivers that much
+            return text
+        return f"{text} In a plan that delivers that much, market {listing(markets, 10)}."
 
     def _collection(self, facts: Facts, found: Shortage, rows: Flags) -> str:
-        asked_t = self.problem.collect_share * facts.year.tonnes.sum()
+        asked_t = facts.year.collect_share * facts.year.tonnes.sum()
         left_t = min(found.missing[rows].sum(), asked_t)
         return (
             f"supply.collect_share asks for {asked_t:,.0f} t a year, and at most "
@@ -173,8 +228,8 @@ class Diagnosis:
     def _load(self, facts: Facts, found: Shortage, rows: Flags) -> str:
         plants, names, loads = self.problem.plants, facts.names("sites"), []
         for plant, short in zip(found.at["plant"][rows], found.missing[rows], strict=True):
-            told = "{:,.0f} t a year".format if plants.counts_tonnes[plant] else mw
-            least = plants.capacity[plant] * plants.min_load[plant]
+            told = partial(facts.load, plant)
+            least = facts.year.capacities[0][plant] * plants.min_load[plant]
             loads.append(f"{names[plants.site[plant]]} is {told(short)} short of {told(least)}")
         remedies = "lower min_load", self._fewer_plants()
         return (
@@ -182,13 +237,40 @@ class Diagnosis:
             f"{listing(loads)}. {either(remedies)}."
         )
 
+    def _count(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        most = self.problem.plants.max_count
+        limited = np.flatnonzero(np.isfinite(most)).tolist()
+        if self.failure.kept is not None:
+            limited = found.at["option"][rows].tolist()
+        keys = listing(f"{facts.plant_key(one)}.max_count is {most[one]:,.0f}" for one in limited)
+        more = count(round(found.missing[rows].sum()), "plant")
+        return (
+            f"The sites that must be open need {more} more than max_count allows: {keys}. "
+            f"{either(['raise max_count', self._fewer_plants()])}."
+        )
+
+    def _buyers(self, facts: Facts, found: Shortage, rows: Flags) -> str:
+        most, names = self.problem.supply.max_buyers or 0, facts.names("supply")
+        points = zip(found.at["supply"][rows], found.missing[rows], strict=True)
+        told = listing(f"{names[point]} has {most + round(more)}" for point, more in points)
+        return (
+            f"supply.max_buyers is {most}, and plan_from has more contracts than that: {told}. "
+            "Raise it, or remove plan_from."
+        )
+
     def _capital(self, facts: Facts, found: Shortage, rows: Flags) -> str:
         periods, phase = self.problem.periods, facts.year.phase
         most, short = periods.max_capital[phase], found.missing[rows].sum()
+        depots, remedies = self.problem.depots, ["raise it", self._fewer_plants()]
+        what = "The plants that must be built then cost"
+        if depots.capital.any() or len(self.problem.connections.km):
+            what = "What must be built then costs"
+        if depots.capital[depots.forced].any() and self.failure.kept is None:
+            remedies.append("force fewer depots open")
         return (
-            f"The plants that must be built then cost at least {most + short:,.0f}, and "
+            f"{what} at least {most + short:,.0f}, and "
             f"phases.{periods.phases[phase]}.max_capital is {most:,.0f}, which is {_up(short):,} "
-            f"short. {either(['raise it', self._fewer_plants()])}."
+            f"short. {either(remedies)}."
         )
 
     def _fewer_plants(self) -> str:
@@ -250,12 +332,21 @@ class Diagnosis:
         if not decided:
             facts = Facts(self.study, self.inputs, next(years(self.problem, self.failure.kept)))
             cause = "Fuel, capacity and reach each suffice in total. "
-            cause += self._no_single_limit(facts, decided=False)
+            if len(self.suspects) == 1 and not (self.failure.scripted or is_capped(self.problem)):
+                without = _LINK_CHOICES[self.suspects[0]]
+                cause = f"There is a plan without {without}.\n{facts.describe([*self.suspects])}"
+            else:
+                cause += self._no_single_limit(facts, decided=False)
         elif self.failure.scripted:
             cause = "The study's own rules can be kept, so the script's constraints are the cause."
         else:
             cause = _BY_A_HAIR
         return True, f"No plan is feasible. {cause}"
+
+
+def _dotted(setting: Mapping[str, object]) -> Iterator[str]:
+    for key, value in setting.items():
+        yield from (f"{key}.{own}" for own in _dotted(value)) if isinstance(value, dict) else [key]
 
 
 def _up(amount: float) -> int:

@@ -28,7 +28,7 @@ def _headroom(problem: Problem, design: Design, solver: Solver) -> float:
     firm = replace(
         problem,
         periods=replace(periods, demand_scale=periods.phase_demand_scale[None]),
-        markets=replace(markets, shortfall_cost=np.full(len(markets.ids), np.inf)),
+        markets=replace(markets, shortfall_cost=np.full_like(markets.shortfall_cost, np.inf)),
     )
     if not firm.least.any() or solver.stopped:
         return np.nan

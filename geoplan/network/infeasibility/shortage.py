@@ -14,14 +14,17 @@ from geoplan.core.program import Program
 from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.algebra import Index
-from geoplan.network.infeasibility.reduction import Reduced, firm_rates
+from geoplan.network.formulation.flows import collects_everything
+from geoplan.network.infeasibility.reduction import Reduced, firm_rates, limits_capital
 from geoplan.network.plan import Design
 from geoplan.network.problem import Problem
 from geoplan.network.program import Subprogram
 from gisdata.geodesy import Floats, Ints
 
-Requirement = Literal["capital", "load", "demand", "collection", "carbon"]
+Requirement = Literal["count", "buyers", "capital", "load", "demand", "collection", "carbon"]
 _ROWS: dict[Requirement, tuple[str, ...]] = {
+    "count": ("max_plant_count",),
+    "buyers": ("max_buyers",),
     "capital": ("max_capital",),
     "load": ("minimum_load",),
     "demand": ("market_minimum", "product_minimum"),
@@ -61,12 +64,15 @@ class Shortage:
 
 def requirements(problem: Problem, kept: Design | None) -> list[Requirement]:
     """Those that the problem could miss, in order."""
-    must_stand = bool((kept or Design.given(problem)).sites.any())
+    given = kept or Design.given(problem)
+    must_stand = given.sites.any()
     could_miss: dict[Requirement, object] = {
-        "capital": must_stand and np.isfinite(problem.periods.max_capital).any(),
+        "count": must_stand and np.isfinite(problem.plants.max_count).any(),
+        "buyers": given.contracts.any() and "contracts" not in given.undecided,
+        "capital": (must_stand or given.depots.any()) and limits_capital(problem),
         "load": must_stand and problem.plants.min_load.any(),
         "demand": firm_rates(problem).any(),
-        "collection": problem.collect_share,
+        "collection": problem.supply.collect_share.any(),
         "carbon": np.isfinite(problem.carbon.max_t).any(),
     }
     return [name for name, could in could_miss.items() if could]
@@ -78,8 +84,9 @@ def least_shortage(
     """None if even the rules before the requirement cannot be kept."""
     if solver.stopped:
         raise UndecidedError
-    if problem.collect_share == 1:  # as one row a year, and not an equation for each lot
-        problem = replace(problem, collect_share=1 - 1e-12)
+    if collects_everything(problem):  # as one row a year, and not an equation for each lot
+        share = problem.supply.collect_share - 1e-12
+        problem = replace(problem, supply=replace(problem.supply, collect_share=share))
     small = Reduced.of(problem, kept, by_reach=requirement != "carbon")
     formulation = formulate(small.problem, small.scope)
     program, rows, at = _elastic(formulation, kept, requirement)
@@ -143,12 +150,15 @@ def _slacks(problem: Problem, requirement: Requirement, at: Index) -> tuple[Ints
     if requirement == "carbon":  # a cap is raised for all the years that share it
         caps, slack = np.unique(problem.carbon.max_t[at["phase"]], return_inverse=True)
         return slack, np.full(len(caps), _WHOLE / max(np.abs(caps).max(), 1e3))
-    if requirement == "capital":
-        asked = np.full(len(slack), problem.plants.capital.max())
+    if requirement in ("count", "buyers"):
+        asked = np.ones(len(slack))
+    elif requirement == "capital":
+        costs = problem.plants.capital, problem.depots.capital, problem.connections.capital
+        asked = np.full(len(slack), np.concatenate(costs).max(initial=0))
     elif requirement == "load":
         asked = (problem.plants.capacity * problem.plants.min_load)[at["plant"]]
     elif requirement == "collection":
-        asked = np.full(len(slack), problem.collect_share * problem.offered_t.max())
+        asked = np.full(len(slack), (problem.supply.collect_share * problem.offered_t).max())
     else:
         markets = problem.markets
         peak = np.bincount(markets.product, firm_rates(problem).max(axis=(0, 1, 2)))

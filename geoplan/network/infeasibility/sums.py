@@ -1,15 +1,21 @@
-"""What totals alone prove about one year of one future. They take no solver and little time."""
+"""What totals alone prove about one year of one future. They take no solver and little time.
+
+Each total is a bound that every plan keeps. Rules that only forbid plans, such as blends, losses
+and contracts, are left out, which keeps the bounds true.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from geoplan.network.formulation import covers
 from geoplan.network.formulation.rules import rules_beyond
 from geoplan.network.infeasibility.reduction import KNOWN_RULES, firm_rates
+from geoplan.network.infeasibility.routes import distinct_routes, has_gaps
 from geoplan.network.plan import Design
 from geoplan.network.problem import POWER, Places, Problem
 from gisdata.geodesy import Flags, Floats
@@ -28,11 +34,12 @@ def room(places: Places, usable: Flags, size: Floats) -> Floats:
     return np.append(candidates, size[usable & places.existing])
 
 
-def has_gaps(problem: Problem) -> bool:
-    """Whether some pair of places that could trade has no route."""
-    legs = [problem.inbound.km, problem.onward.km, problem.markets.cost]
-    legs += [] if problem.treatment.required else [problem.direct.km]
-    return not all(np.isfinite(leg).all() for leg in legs)
+class Scope(NamedTuple):
+    """What can be open or stand in one phase."""
+
+    sites: Flags
+    plants: Flags
+    depots: Flags
 
 
 @dataclass(frozen=True)
@@ -45,14 +52,17 @@ class Year:
     phase: int
 
     @cached_property
-    def scope(self) -> Design:
+    def scope(self) -> Scope:
         whole = self.kept or Design.everything(self.problem)
-        return Design(*(part[self.phase] for part in whole.parts))
+        return Scope(whole.sites[self.phase], whole.plants[self.phase], whole.depots[self.phase])
 
     @cached_property
     def tonnes(self) -> Floats:  # feedstock, supply
-        problem = self.problem
-        return problem.supply.tonnes * float(problem.periods.supply_scale[self.future, self.phase])
+        return np.asarray(self.problem.supply.offered_t[self.future, self.phase])
+
+    @property
+    def collect_share(self) -> float:
+        return float(self.problem.supply.collect_share[self.future, self.phase])
 
     @cached_property
     def needed_t(self) -> float:
@@ -64,60 +74,114 @@ class Year:
         return np.asarray(firm_rates(self.problem)[self.future, self.phase] @ products)
 
     @cached_property
-    def _yields(self) -> Floats:  # plant, fuel, product
-        """From a tonne a year."""
-        problem, plants, fuels = self.problem, self.problem.plants, self.problem.fuels
-        per_mwh = plants.makes_per_mwh.copy()
-        per_mwh[:, POWER] = plants.efficiency / problem.hours
-        made = plants.makes_per_t[:, fuels.feedstock] + per_mwh[:, None] * fuels.mwh_per_t[:, None]
-        return made * (plants.accepts[:, fuels.feedstock] & self.scope.plants[:, None])[:, :, None]
+    def capacities(self) -> tuple[Floats, Floats]:  # plant
+        """The least and the greatest capacity that each plant can have, if it stands."""
+        plants, kept = self.problem.plants, self.kept
+        if kept is None or "growth" in kept.undecided:
+            return plants.capacity, plants.capacity + plants.max_growth
+        built = plants.capacity + kept.growth[self.phase]
+        return built, built
+
+    @cached_property
+    def _yields(self) -> Floats:  # plant, commodity, product
+        """The units made from a tonne or a unit, by the plants that can stand."""
+        plants, goods = self.problem.plants, self.problem.commodities
+        takes = plants.accepts & ((goods.fuel >= 0) | (goods.product >= 0))
+        return plants.yields * (takes & self.scope.plants[:, None])[:, :, None]
 
     @cached_property
     def from_fuel(self) -> Floats:  # product
-        """The most that all the supply can make."""
-        problem, fuels, best = self.problem, self.problem.fuels, self._yields.max(0, initial=0)
+        """The most that all the supply can make. It is infinite for what a loop of plants makes.
+
+        Each pass lets the chains of plants be one stage longer. Once a product's figures stop
+        rising, no chain of any length makes more of it.
+        """
+        problem, fuels, yields = self.problem, self.problem.fuels, self._yields
+        best = yields.max(axis=0, initial=0)  # commodity, product
+        before = best
+        for _ in range(len(problem.products) if problem.uses.any() else 0):
+            onward = yields @ best[problem.commodities.power :]
+            before, best = best, (yields + onward).max(axis=0, initial=0)
         raw = best[: len(fuels.treated)] * (not problem.treatment.required)
         treated = best[fuels.treated] * problem.treatment.mass_share * fuels.per_treated_t
-        return np.asarray(self.tonnes.sum(axis=1) @ np.maximum(raw, treated))
+        most = self.tonnes.sum(axis=1) @ np.maximum(raw, treated) / problem.units_per_rate
+        return np.where((best == before).all(axis=0), most, np.inf)
 
     @cached_property
     def from_plants(self) -> Floats:  # product
         """The most that the plants which can stand together make."""
-        problem, plants = self.problem, self.problem.plants
-        mw_per_t = np.outer(plants.efficiency, problem.fuels.mwh_per_t) / problem.hours
-        most_t = plants.capacity[:, None] / np.where(mw_per_t > 0, mw_per_t, 1)
+        problem, plants, yields = self.problem, self.problem.plants, self._yields
+        full, load = self.capacities[1] * problem.load_per_capacity, plants.load[:, :, None]
+        unlimited = np.where(yields > 0, np.inf, 0.0)  # from an input that is no part of the load
+        per_load = np.divide(yields, load, out=unlimited, where=load > 0).max(axis=1)
+        most = per_load * full[:, None] / problem.units_per_rate
         shape = len(problem.sites.ids), len(plants.options) + 1, len(problem.products)
-        most = (self._yields * most_t[:, :, None]).max(axis=1)
         np.maximum.at(best := np.zeros(shape), (plants.site, plants.technology), most)
         by_site = best.sum(axis=1).T
         return np.array([room(problem.sites, self.scope.sites, one).sum() for one in by_site])
 
     @cached_property
+    def at_peak(self) -> Floats:  # product
+        """The rate at which plants must make each product in some season. Stock evens it out."""
+        stored = self.problem.products.storage.allowed.any(axis=0)
+        mean = self.problem.periods.season_share @ self.demanded
+        return np.where(stored, mean, self.demanded.max(axis=0))
+
+    @cached_property
     def in_reach_t(self) -> float:
         """What the open places could take, if each had all the supply in its reach to itself."""
         problem, total_t = self.problem, 0.0
-        for places, usable, leg in (
-            (problem.sites, self.scope.sites, problem.direct),
-            (problem.depots, self.scope.depots, problem.inbound),
+        for places, usable, legs in (
+            (problem.sites, self.scope.sites, problem.legs_of("direct")),
+            (problem.depots, self.scope.depots, problem.legs_of("inbound")),
         ):
-            nearby_t = np.einsum("s,sp->p", self.tonnes.sum(axis=0), np.isfinite(leg.km))
+            nearby_t = np.zeros(len(places.ids))
+            for leg in legs:
+                nearby_t += np.einsum("s,sp->p", self.tonnes[leg.good], np.isfinite(leg.km))
             total_t += room(places, usable, np.minimum(places.max_intake_t, nearby_t)).sum()
         return total_t
 
     @cached_property
-    def out_of_reach(self) -> tuple[Flags, Flags]:
-        """Supply that reaches no site with a use for it, and firm demand that no fuel reaches."""
+    def _lines(self) -> Flags:  # site, market
+        problem = self.problem
+        lines = np.zeros((len(problem.sites.ids), len(problem.markets.ids)), bool)
+        for leg in problem.legs_of("delivery"):
+            lines[:, problem.markets.product == leg.good] = np.isfinite(leg.km)
+        return lines
+
+    @cached_property
+    def stranded(self) -> Flags:  # feedstock, supply
+        """The supply that reaches no site with a use for it."""
         problem, scope, plants = self.problem, self.scope, self.problem.plants
-        legs = problem.direct.km, problem.inbound.km, problem.onward.km, problem.markets.cost
-        direct, inbound, onward, lines = map(np.isfinite, legs)
-        needs_no_line = not plants or plants.counts_tonnes.any()
-        outlets = scope.sites & (lines.any(axis=1) | problem.sites.storage.allowed | needs_no_line)
-        onward = onward & scope.depots[:, None]
-        through = onward[:, outlets].any(axis=1) | (scope.depots & problem.depots.storage.allowed)
-        stranded = ~(direct[:, outlets].any(axis=1) | inbound[:, through].any(axis=1))
-        fed = scope.sites & (direct.any(axis=0) | onward[inbound.any(axis=0)].any(axis=0))
+        needs_no_line = not plants or (plants.efficiency == 0).any()
+        useful = self._lines.any(axis=1) | problem.sites.storage.allowed | needs_no_line
+        useful &= scope.sites
+        through = np.tile(problem.depots.storage.allowed, (len(self.tonnes), 1))
+        for leg in problem.legs_of("onward"):
+            through[leg.good] |= np.isfinite(leg.km)[:, useful].any(axis=1)
+        stranded = self.tonnes > 0
+        for leg in problem.legs_of("direct", "inbound"):
+            ends = useful if leg.name == "direct" else through[leg.good] & scope.depots
+            stranded[leg.good] &= ~np.isfinite(leg.km)[:, ends].any(axis=1)
+        return stranded
+
+    @cached_property
+    def cut_off(self) -> Flags:  # market
+        """The firm demand that has no route from a site which fuel or a product can reach."""
+        problem, scope = self.problem, self.scope
+        fed, stocked = np.zeros_like(scope.sites), np.zeros_like(scope.depots)
+        for routes in distinct_routes(problem, "inbound"):
+            stocked |= routes.any(axis=0) & scope.depots
+        for routes in distinct_routes(problem, "direct"):
+            fed |= routes.any(axis=0) & scope.sites
+        for routes in distinct_routes(problem, "onward"):
+            fed |= routes[stocked].any(axis=0) & scope.sites
+        transfers, count = distinct_routes(problem, "transfer"), 0
+        while count < (count := int(fed.sum())):
+            for routes in transfers:
+                fed |= routes[fed].any(axis=0) & scope.sites
         firm = firm_rates(problem)[self.future, self.phase].any(axis=0)
-        return np.asarray(stranded & self.tonnes.any(axis=0)), ~lines[fed].any(axis=0) & firm
+        return np.asarray(~self._lines[fed].any(axis=0) & firm)
 
     def too_tight(self) -> list[str]:
         """The limits that leave no plan, whatever else is done."""
@@ -129,16 +193,17 @@ class Year:
         if problem.treatment.required:
             depots_t = room(depots, scope.depots, depots.max_intake_t).sum()
         if problem.plants:
-            size, demanded_too = self.from_plants[POWER], (self.from_plants < demanded).any()
+            size = self.from_plants[POWER]
+            demanded_too = (self.from_plants < _ROUNDING * self.at_peak).any()
         else:
             size = room(problem.sites, scope.sites, problem.sites.max_intake_t).sum()
             demanded_too = np.False_
         needed = _ROUNDING * covers.needed_capacity(problem.future(self.future))[self.phase]
         full = demanded_too or size < needed or depots_t < needed_t
         placed, gaps = scope.sites.any() and depots_t > 0, has_gaps(problem)
-        stranded, cut_off = self.out_of_reach
-        lost = stranded.any() and self.tonnes[:, ~stranded].sum() < needed_t <= self.tonnes.sum()
-        unreached = placed and gaps and (cut_off.any() or lost)
+        stranded = self.stranded
+        lost = stranded.any() and self.tonnes[~stranded].sum() < needed_t <= self.tonnes.sum()
+        unreached = placed and gaps and (self.cut_off.any() or lost)
         lacks_fuel = placed and (self.from_fuel < problem.periods.season_share @ demanded).any()
         if placed and gaps and not (full or unreached or lacks_fuel) and self.in_reach_t < needed_t:
             return ["reach", "capacity"]
