@@ -40,7 +40,7 @@ def is_plainly_infeasible(problem: Problem, solver: Solver) -> bool:
     if is_short_in_total(problem):
         return True
     clock = solver.within(min(solver.seconds_left, _QUICK_S))
-    relaxed, _ = limits.without_link_choices(problem, None)
+    relaxed = limits.without(problem, limits.hard_link_choices(problem, None))
     with suppress(shortage.UndecidedError):
         for requirement in shortage.requirements(problem, None):
             if requirement == "carbon" and cleanest.is_large(problem):

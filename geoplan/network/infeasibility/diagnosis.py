@@ -15,7 +15,13 @@ from geoplan.network.formulation.rules import is_capped, rules_beyond
 from geoplan.network.infeasibility.causes import Causes
 from geoplan.network.infeasibility.cleanest import is_large, search_cleanest
 from geoplan.network.infeasibility.facts import Facts
-from geoplan.network.infeasibility.limits import LIFTS, carried_over, lifted, without_link_choices
+from geoplan.network.infeasibility.limits import (
+    LIFTS,
+    carried_over,
+    hard_link_choices,
+    lifted,
+    without,
+)
 from geoplan.network.infeasibility.reduction import KNOWN_RULES
 from geoplan.network.infeasibility.shortage import (
     TRACE,
@@ -78,17 +84,29 @@ class Diagnosis:
 
     def _find(self) -> Finding:
         """Many contracts or connections are left out at first, to see if they matter at all."""
-        kept, exact = self.failure.kept, self
-        relaxed, names = without_link_choices(self.problem, kept)
+        names, suspects = hard_link_choices(self.problem, self.failure.kept), list[str]()
         if names:
-            design = carried_over(kept, self.problem, relaxed)
-            failure = replace(self.failure, problem=relaxed, kept=design)
-            finding, decided = replace(self, failure=failure, left_out=names)._first_shortage()
+            finding, decided = self._without(names)._first_shortage()
             if finding:
                 return finding
-            exact = replace(self, suspects=names if decided else ())
+            suspects = names if decided else []
+        for name in suspects[::-1] if len(suspects) > 1 else ():
+            others = [other for other in suspects if other != name]
+            finding, decided = replace(self._without([name]), suspects=others)._first_shortage()
+            if finding:
+                return finding
+            if decided:
+                suspects = [name]
+                break
+        exact = replace(self, suspects=suspects)
         finding, decided = exact._first_shortage()
         return finding or exact._unexplained(decided)
+
+    def _without(self, limits: list[str]) -> "Diagnosis":
+        relaxed = without(self.problem, limits)
+        kept = carried_over(self.failure.kept, self.problem, relaxed)
+        failure = replace(self.failure, problem=relaxed, kept=kept)
+        return replace(self, failure=failure, left_out=limits)
 
     def _first_shortage(self) -> tuple[Finding | None, bool]:
         """Also whether every requirement that was tried could be decided."""
@@ -163,12 +181,12 @@ class Diagnosis:
             text = text.replace("At most", "In the best plan found,").replace("at most ", "")
             text += " Time ran out to find the nearest plan, but every plan falls short."
         if self.left_out:
-            without = " or ".join(_LINK_CHOICES[name] for name in self.left_out)
-            text = f"Even without {without}, {text[0].lower()}{text[1:]}"
+            lacking = " or ".join(_LINK_CHOICES[name] for name in self.left_out)
+            text = f"Even without {lacking}, {text[0].lower()}{text[1:]}"
         others = cells[:, (totals > TRACE) & (np.arange(len(totals)) != number)]
         text += self._also(dict(zip(axes, others, strict=True)), worst)
         opening = self._opening(year, worst.get("season"))
-        if requirement in ("count", "buyers", "capital"):
+        if requirement in ("count", "capital"):
             return f"{opening} {text}"
         evident = year.too_tight() if year.tonnes.any() else ["fuel"]
         causes = Causes(problem, kept, requirement, found.bound, self.solver)
@@ -240,22 +258,11 @@ class Diagnosis:
     def _count(self, facts: Facts, found: Shortage, rows: Flags) -> str:
         most = self.problem.plants.max_count
         limited = np.flatnonzero(np.isfinite(most)).tolist()
-        if self.failure.kept is not None:
-            limited = found.at["option"][rows].tolist()
         keys = listing(f"{facts.plant_key(one)}.max_count is {most[one]:,.0f}" for one in limited)
         more = count(round(found.missing[rows].sum()), "plant")
         return (
             f"The sites that must be open need {more} more than max_count allows: {keys}. "
             f"{either(['raise max_count', self._fewer_plants()])}."
-        )
-
-    def _buyers(self, facts: Facts, found: Shortage, rows: Flags) -> str:
-        most, names = self.problem.supply.max_buyers or 0, facts.names("supply")
-        points = zip(found.at["supply"][rows], found.missing[rows], strict=True)
-        told = listing(f"{names[point]} has {most + round(more)}" for point, more in points)
-        return (
-            f"supply.max_buyers is {most}, and plan_from has more contracts than that: {told}. "
-            "Raise it, or remove plan_from."
         )
 
     def _capital(self, facts: Facts, found: Shortage, rows: Flags) -> str:
@@ -333,8 +340,8 @@ class Diagnosis:
             facts = Facts(self.study, self.inputs, next(years(self.problem, self.failure.kept)))
             cause = "Fuel, capacity and reach each suffice in total. "
             if len(self.suspects) == 1 and not (self.failure.scripted or is_capped(self.problem)):
-                without = _LINK_CHOICES[self.suspects[0]]
-                cause = f"There is a plan without {without}.\n{facts.describe([*self.suspects])}"
+                lacking = _LINK_CHOICES[self.suspects[0]]
+                cause = f"There is a plan without {lacking}.\n{facts.describe([*self.suspects])}"
             else:
                 cause += self._no_single_limit(facts, decided=False)
         elif self.failure.scripted:

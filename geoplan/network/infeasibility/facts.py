@@ -34,6 +34,8 @@ class Facts(ChainFacts):
                 f"the {year.tonnes.sum():,.0f} t on offer make at most {self.rate(most)} in the "
                 f"most efficient {plants} that accept them"
             )
+            if self.problem.plants.needs.any():
+                text += ", before any of it goes to the plants' own needs_per_t"
         return f"{text}. Add supply, or lower {'the demand' if year.demanded.any() else 'min_load'}"
 
     def _demand(self) -> str:

@@ -285,8 +285,14 @@ def lifted(problem: Problem, kept: Design | None) -> dict[str, Problem]:
     return found
 
 
-def without_link_choices(problem: Problem, kept: Design | None) -> tuple[Problem, list[str]]:
-    """A relaxation that is quick to solve, and the limits that it lacks. It may lack none."""
+def without(problem: Problem, limits: list[str]) -> Problem:
+    for name in limits:
+        problem = LIFTS[name](problem) or problem
+    return problem
+
+
+def hard_link_choices(problem: Problem, kept: Design | None) -> list[str]:
+    """The limits that make the elastic model slow, by a yes or no on each of many links."""
     counts = {
         "contracts": len(problem.contracts.supply),
         "connections": len(problem.connections.km) * limits_capital(problem),
@@ -294,11 +300,8 @@ def without_link_choices(problem: Problem, kept: Design | None) -> tuple[Problem
     names = [
         name for name, count in counts.items() if count and (not kept or name in kept.undecided)
     ]
-    if sum(counts[name] for name in names) * len(problem.periods.phase_weight) <= MANY_LINK_CHOICES:
-        return problem, []
-    for name in names:
-        problem = LIFTS[name](problem) or problem
-    return problem, names
+    choices = sum(counts[name] for name in names) * len(problem.periods.phase_weight)
+    return names if choices > MANY_LINK_CHOICES else []
 
 
 def carried_over(kept: Design | None, problem: Problem, changed: Problem) -> Design | None:

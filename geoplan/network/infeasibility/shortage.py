@@ -4,6 +4,7 @@ The model is the study's own, without its costs. The requirement's rows are made
 before it hold, and those after it are dropped. So the first that falls short is the one to report.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,16 +16,17 @@ from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.algebra import Index
 from geoplan.network.formulation.flows import collects_everything
+from geoplan.network.indexing import ranks
+from geoplan.network.infeasibility.limits import MANY_LINK_CHOICES
 from geoplan.network.infeasibility.reduction import Reduced, firm_rates, limits_capital
 from geoplan.network.plan import Design
 from geoplan.network.problem import Problem
 from geoplan.network.program import Subprogram
-from gisdata.geodesy import Floats, Ints
+from gisdata.geodesy import Flags, Floats, Ints
 
-Requirement = Literal["count", "buyers", "capital", "load", "demand", "collection", "carbon"]
+Requirement = Literal["count", "capital", "load", "demand", "collection", "carbon"]
 _ROWS: dict[Requirement, tuple[str, ...]] = {
     "count": ("max_plant_count",),
-    "buyers": ("max_buyers",),
     "capital": ("max_capital",),
     "load": ("minimum_load",),
     "demand": ("market_minimum", "product_minimum"),
@@ -32,6 +34,7 @@ _ROWS: dict[Requirement, tuple[str, ...]] = {
     "carbon": ("carbon_cap",),
 }
 MOST_ARCS = 250_000
+_NEAREST_BUYERS = 3
 # A shortage is counted in millionths of what is asked, well above the solver's tolerances.
 _WHOLE, TRACE, _PLAIN = 1e6, 0.05, 100.0
 
@@ -68,7 +71,6 @@ def requirements(problem: Problem, kept: Design | None) -> list[Requirement]:
     must_stand = given.sites.any()
     could_miss: dict[Requirement, object] = {
         "count": must_stand and np.isfinite(problem.plants.max_count).any(),
-        "buyers": given.contracts.any() and "contracts" not in given.undecided,
         "capital": (must_stand or given.depots.any()) and limits_capital(problem),
         "load": must_stand and problem.plants.min_load.any(),
         "demand": firm_rates(problem).any(),
@@ -88,6 +90,31 @@ def least_shortage(
         share = problem.supply.collect_share - 1e-12
         problem = replace(problem, supply=replace(problem.supply, collect_share=share))
     small = Reduced.of(problem, kept, by_reach=requirement != "carbon")
+    if kept is None and len(problem.contracts.supply) > MANY_LINK_CHOICES:
+        # A plan that misses nothing is the best, and is far quicker to find among few contracts.
+        nearby = replace(small, scope=replace(small.scope, contracts=_nearest_contracts(problem)))
+        with suppress(UndecidedError):
+            found = _solve(nearby, None, requirement, solver.within(solver.seconds_left / 2))
+            if found and found.total <= TRACE:
+                return found
+    return _solve(small, kept, requirement, solver)
+
+
+def _nearest_contracts(problem: Problem) -> Flags:  # phase, contract
+    """Those of each supply point with its nearest buyers."""
+    pairs, km = problem.contracts, np.full(len(problem.contracts.supply), np.inf)
+    for leg in problem.legs_of("direct", "inbound"):
+        buyer = pairs.site if leg.name == "direct" else pairs.depot
+        km = np.minimum(km, np.where(buyer >= 0, leg.km[pairs.supply, buyer], np.inf))
+    near = ranks(pairs.supply, km) < _NEAREST_BUYERS
+    return np.tile(near, (len(problem.periods.phase_weight), 1))
+
+
+def _solve(
+    small: Reduced, kept: Design | None, requirement: Requirement, solver: Solver
+) -> Shortage | None:
+    if solver.stopped:
+        raise UndecidedError
     formulation = formulate(small.problem, small.scope)
     program, rows, at = _elastic(formulation, kept, requirement)
     columns = len(program.cost)
@@ -150,7 +177,7 @@ def _slacks(problem: Problem, requirement: Requirement, at: Index) -> tuple[Ints
     if requirement == "carbon":  # a cap is raised for all the years that share it
         caps, slack = np.unique(problem.carbon.max_t[at["phase"]], return_inverse=True)
         return slack, np.full(len(caps), _WHOLE / max(np.abs(caps).max(), 1e3))
-    if requirement in ("count", "buyers"):
+    if requirement == "count":
         asked = np.ones(len(slack))
     elif requirement == "capital":
         costs = problem.plants.capital, problem.depots.capital, problem.connections.capital
