@@ -131,7 +131,7 @@ def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer
         context = read_map_layers(study, monitor)
     if problems.found:
         raise InputError(*(_in_its_file(problem, study) for problem in problems.found))
-    check_inputs(study, model.totals(study, inputs), monitor)
+    check_inputs(study, model.totals(study, inputs), monitor, model.variants(inputs))
     return inputs, context
 
 

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -165,6 +166,47 @@ CHAIN = {
     "products.pellets.unit": "t",
     "products.heat.unit": "MWh",
 }
+DELTA = Path(__file__).parent / "network" / "delta"
+STAGE_SLIPS = {
+    "grid": """
+        transmission.loss_per_km = 0.08 | 0.0008
+        transmission.capital_cost_per_km = 90 | 90_000
+        transmission.capital_cost = 0.4 | 400_000
+        finance.grant_share = 0.003 | 0.3
+        sites.capital_scale = 110 | 1.1
+        sites.operating_scale = 0.1 | 10% more
+        transport.max_hours = 90 | 1.5
+        markets.price_per_mwh = [0.125, 90, 90, 90, 90, 90, 90, 90, 90, 90, 90, 90] | 125
+    """,
+    "biomethane": """
+        plants.upgrader.standard.capacity_per_year = 70 | 70_000
+        plants.upgrader.standard.capital_cost = 6 | 6_000_000
+        plants.upgrader.standard.operating_cost_per_unit = 0.009 | 9
+        plants.digester.standard.makes_per_t.biogas.food = 900 | 0.9
+        products.biogas.transport.capital_cost_per_km = 45 | 45_000
+        products.biogas.transport.loss_per_km = 0.1 | 0.001
+        products.digestate.markets.price_per_unit = -0.002 | -2
+        feedstocks.manure.transport.cost_per_t_km = 0.0002 | 0.2
+        feedstocks.manure.transport.max_km = 20000 | 20
+    """,
+    "jet-rail": """
+        plants.ethanol.standard.needs_per_t.heat = 350 | 0.35
+        plants.upgrader.standard.capacity_per_year = 20 | 20_000
+        plants.upgrader.standard.capital_cost = 30 | 30_000_000
+        plants.upgrader.standard.makes_per_t.jet.ethanol = 1.8 | make 1.8 t from each tonne
+        products.bio_oil.mwh_per_unit = 4700 | 4.7
+        products.char.unsold_cost_per_unit = 0.012 | 12
+        products.jet.storage.cost_per_unit_month = 0.002 | 2
+        products.jet.storage.loss_per_month = 0.4 | 0.004
+        products.jet.transport.co2_kg_per_unit_km = 100 | 0.1
+        modes.rail.cost_per_t_km = 0.00003 | 0.03
+        modes.rail.transfer_cost_per_t = 0.002 | 2
+        modes.rail.co2_kg_per_t_km = 20 | 0.02
+        depots.capital_cost = 1.5 | 1_500_000
+        depots.capacity_t = 40 | 40_000
+        existing.opens = 35 | year in full
+    """,
+}
 MONEY = re.compile(r"cost|price_per|per_kwh$|per_kw_month$|max_capital")
 
 
@@ -224,6 +266,40 @@ def test_a_slip_shows_beside_the_layers(name, changes, meant):
 def test_a_slip_in_a_whole_chain(name, changes, meant):
     (warning,) = doubts(keys_of(name, CHAIN | changes))
     assert_names(warning, changes, meant)
+
+
+def delta(name, changes):
+    return with_overrides(tomllib.loads((DELTA / f"{name}.toml").read_text("utf-8")), changes)
+
+
+@pytest.mark.parametrize(("name", "changes", "meant"), list(lines(STAGE_SLIPS)))
+def test_a_slip_in_a_chain_of_several_stages(name, changes, meant):
+    (warning,) = doubts(delta(name, changes))
+    assert_names(warning, changes, meant)
+
+
+def test_yields_that_create_energy_are_doubted():
+    changes = {"plants.boiler.standard.makes_per_mwh.char": 0.1}
+    assert doubts(delta("jet", changes | {"products.char.mwh_per_unit": 3})) == []
+    (warning,) = doubts(delta("jet", changes | {"products.char.mwh_per_unit": 8}))
+    assert "1.65 MWh in all from each MWh" in warning
+
+
+@pytest.mark.parametrize("study", sorted(DELTA.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_delta_studies_draw_none(study):
+    assert slips_in(geoplan.check(study)["warnings"]) == []
+
+
+def test_a_slip_in_a_set_is_named_once_and_in_its_own_place():
+    changes = {
+        "futures": {"usual": {}, "dear": {"set": {"markets.price_per_mwh": 0.14}}},
+        "phases": {"2030": {}, "2040": {"years": 5, "set": {"transport.cost_per_t_km": 0.3}}},
+    }
+    study = geoplan.load(DELTA / "grid.toml", changes)
+    (warning,) = slips_in(geoplan.check(study)["warnings"])
+    assert_names(warning, ["futures.dear.set.markets.price_per_mwh"], "140")
+    changes["accept_warnings"] = ["futures.dear.set.markets.price_per_mwh"]
+    assert slips_in(geoplan.check(geoplan.load(DELTA / "grid.toml", changes))["warnings"]) == []
 
 
 @pytest.mark.parametrize("name", SLIPS)

@@ -32,3 +32,6 @@ class Model:
     - `heat_mwh`, `cooling_mwh`: what the customers take in a year;
     - `standing_mw`: the capacity of the plants that exist.
     """
+    variants: Callable[[Any], Mapping[str, Study]] = lambda inputs: {}
+    """From the inputs to the study as it holds where a `set` changes it, for the same checks. Each
+    is under the keys that make it, such as `futures.dry.set and phases.2030.set`."""

@@ -37,4 +37,10 @@ def _solve(
         return make_result(study, inputs, decision, monitor)
 
 
-MODEL = Model(study=NetworkStudy, read=read_inputs, solve=_solve, totals=totals)
+MODEL = Model(
+    study=NetworkStudy,
+    read=read_inputs,
+    solve=_solve,
+    totals=totals,
+    variants=lambda inputs: inputs.years.variants,
+)

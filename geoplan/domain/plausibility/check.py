@@ -1,5 +1,6 @@
 """What a check is made of, and the figures that it is applied to."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
@@ -10,6 +11,8 @@ from pydantic import BaseModel
 
 Slip = tuple[str, float]
 """How a figure may have been given, such as `in kW`, and the factor that puts it right."""
+
+_MONTH = re.compile(r"(?:(?<=\.price_per_mwh)|(?<=\.price_per_unit))\.\d+$")
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Check:
     """The usual range of a figure's size, whatever its sign. Zero is never doubted."""
 
     keys: str
-    """Dotted keys with spaces between them. `*` stands for any name."""
+    """Dotted keys with spaces between them. `*` stands for any name. A price's key also
+    stands for each of its twelve monthly figures."""
     low: float
     high: float
     slips: Sequence[Slip] = ()
@@ -53,7 +57,8 @@ class Check:
         for key, value in list(figures.items()):
             if isinstance(value, str) or not value:
                 continue
-            if any(fnmatchcase(key, pattern) for pattern in patterns):
+            name = _MONTH.sub("", key)
+            if any(fnmatchcase(name, pattern) for pattern in patterns):
                 figure = Figure(key, value, figures)
                 with suppress(KeyError, ZeroDivisionError):
                     if size := abs(value / (self.per(figure) if self.per else 1)):

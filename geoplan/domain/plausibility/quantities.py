@@ -30,11 +30,14 @@ def plant(*keys: str) -> str:
 
 
 def product_in(unit: str, named: str) -> Callable[[Figure], float]:
-    """1 for a key whose product, the name after `named`, is measured in `unit`; else 0."""
+    """1 for a key whose product, the name after `named`, is measured in `unit`; else 0.
+
+    It is also 0 for a negative price. That is a fee, which has a range of its own.
+    """
 
     def matches(f: Figure) -> float:
         product = f.key.partition(f"{named}.")[2].partition(".")[0]
-        return float(f.others.get(f"products.{product}.unit") == unit)
+        return float(f.value > 0 and f.others.get(f"products.{product}.unit") == unit)
 
     return matches
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
+from geoplan.domain.plausibility.chains import CHAIN_PRICES, CHAIN_QUANTITIES
 from geoplan.domain.plausibility.check import Check, Figure, flatten
 from geoplan.domain.plausibility.prices import PRICES
 from geoplan.domain.plausibility.quantities import QUANTITIES, RESULTS
@@ -18,6 +19,7 @@ from gisdata.errors import listing
 # A price must miss the others' level by this factor, since every range is a judgement.
 _MARGIN = 2
 _MOST_SLIPS = 2
+_IN_A_SET = re.compile(r"(futures|phases)\.[^.]+\.set\.")
 
 Doubts = dict[str, str]
 """A warning for each key in doubt."""
@@ -37,17 +39,51 @@ def accepting(entries: Sequence[str]) -> Callable[[str], bool]:
     return lambda warning: any(re.match(rf"{start}(?!\w)", warning) for start in starts)
 
 
-def check_inputs(study: Study, totals: Mapping[str, float], monitor: Monitor) -> None:
-    figures = flatten(study) | flatten(dict(totals), "total")
-    for check in QUANTITIES:
-        doubts = _out_of_range(check, figures)
+def check_inputs(
+    study: Study,
+    totals: Mapping[str, float],
+    monitor: Monitor,
+    variants: Mapping[str, Study] | None = None,
+) -> None:
+    """`variants` are as `Model.variants` gives them. Only what each one changes is judged again."""
+
+    def figures_of(one: Study) -> dict[str, Any]:
+        own = {key: value for key, value in flatten(one).items() if not _IN_A_SET.match(key)}
+        return own | flatten(dict(totals), "total")
+
+    written, own, judged = flatten(study), figures_of(study), set[str]()
+    _screen(own, {key: key for key in own}, monitor)
+    for name, variant in (variants or {}).items():
+        figures, tables, places = figures_of(variant), name.split(" and "), {}
+        for key in (key for key, value in figures.items() if value != own.get(key)):
+            # The last table that sets a key has the say.
+            given = [f"{table}.{key}" for table in tables if f"{table}.{key}" in written]
+            if (place := given[-1] if given else f"{tables[-1]}.{key}") not in judged:
+                places[key] = place
+        judged.update(places.values())
+        if places:
+            _screen(figures, places, monitor)
+
+
+def _screen(figures: Mapping[str, Any], places: Mapping[str, str], monitor: Monitor) -> None:
+    """Warns of the keys in `places`, each under the key by which the study file gives it."""
+
+    def warn(doubts: Doubts) -> list[str]:
+        """Gives the keys that stay in doubt."""
+        own = {key: places[key] for key in doubts if key in places}
+        warned = _warn({at: doubts[key].replace(key, at, 1) for key, at in own.items()}, monitor)
+        return [key for key in doubts if key not in own or own[key] in warned]
+
+    figures = dict(figures)
+    for check in (*QUANTITIES, *CHAIN_QUANTITIES):
         # A figure in doubt is no yardstick for others, so that one slip draws one warning.
-        for key in _warn(doubts, monitor):
+        for key in warn(_out_of_range(check, figures)):
             del figures[key]
-    measured = [(check, found) for check in PRICES if (found := list(check.measure(figures)))]
+    prices = (*PRICES, *CHAIN_PRICES)
+    measured = [(check, found) for check in prices if (found := list(check.measure(figures)))]
     levels = [_level(check, found) for check, found in measured]
     for i, (check, found) in enumerate(measured):
-        _warn(dict(_out_of_line(check, found, levels[:i] + levels[i + 1 :])), monitor)
+        warn(dict(_out_of_line(check, found, levels[:i] + levels[i + 1 :])))
 
 
 def check_result(result: Result, monitor: Monitor) -> None:
