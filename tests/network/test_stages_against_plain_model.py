@@ -43,7 +43,7 @@ def check_reference(name, figures, plants):
 @pytest.mark.parametrize("name", REFERENCE)
 def test_the_delta_studies_give_their_reference_figures(name):
     result = outcome(DELTA / f"{name}.toml")
-    plants = result.tables["plants"]
+    plants = result.layers["plants"]
     check_reference(name, result.summary, plants[["site_id", "technology"]].to_numpy())
     if name == "grid":
         built = plants.groupby("site_id")["capacity_mw"].sum().to_dict()
@@ -106,7 +106,7 @@ def test_each_choice_of_design_with_phases_and_futures(feature, seed):
 
 
 # Between them these have every feature, and one has no plan.
-QUICK = [0, 5, 8, 18, 21, 27, 54, 58, 66, 67, 74, 105]
+QUICK = [0, 8, 18, 21, 27, 66, 67]
 
 
 @pytest.mark.parametrize("seed", seeds(QUICK, [n for n in range(120) if n not in QUICK]))
