@@ -300,6 +300,19 @@ def test_a_kept_design_cannot_grow_or_connect(tmp_path):
             | {"min_per_year": 1900, "profile": [1] * 6 + [0] * 6}
         }
         | {"plants__press__one": {"capacity_t": 1000, "makes_per_t": {"pellets": 1}}},
+        # As one supply point, the two mills could serve only one of the two plants.
+        {"supply__max_buyers": 1, "demand_scale": 1.4},
+        # The two sites look alike, but only the second may have the plant that is large enough.
+        {
+            "plants__boiler__large": {
+                "capacity_mw": 20,
+                "efficiency": 0.25,
+                "sites": {"owned": "yes"},
+            }
+        }
+        | {"sites__max_open": 1, "demand_scale": 1.4},
+        # The two depots look alike, but neither is large enough alone.
+        {"depots": DEPOT | {"path": pd.concat([TOWN, TOWN.assign(id="yard")]), "capacity_t": 5000}},
         # Only a size that has grown is large enough.
         {
             "plants__boiler__large": {
