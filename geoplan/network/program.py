@@ -72,6 +72,8 @@ class NetworkProgram:
     named_links: Ints
     """Links that some row names one by one, in ascending order."""
     named_totals: Any  # column, named link: sparse
+    like: Ints  # column
+    """The column itself, or for one that the search has added, that on which it is modelled."""
 
     @cached_property
     def is_design(self) -> Flags:
@@ -100,6 +102,57 @@ class NetworkProgram:
         return entries.row[found], entries.col[found]
 
     @cached_property
+    def choice_rows(self) -> tuple[Ints, Ints]:
+        """The rows that keep some named links at 0 unless a binary variable of no facility is 1.
+
+        Gives those rows in ascending order, and their variables.
+        """
+        base, entries = self.base, self.base.matrix.tocoo()
+        binary = (
+            base.integer
+            & ~self.is_count
+            & (self.facility < 0)
+            & (base.lower >= 0)
+            & (base.upper <= 1)
+        )
+        is_choice = binary[entries.col] & (entries.data < 0)
+        is_flow = (self.named_totals.sum(axis=1) > 0)[entries.col] & (entries.data > 0)
+        plain = (base.row_upper == 0) & (
+            np.bincount(entries.row[is_flow], minlength=entries.shape[0]) > 0
+        )
+        plain &= np.bincount(entries.row[is_choice], minlength=len(plain)) == 1
+        plain[entries.row[~is_choice & ~is_flow]] = False
+        found = np.flatnonzero(is_choice & plain[entries.row])
+        found = found[np.argsort(entries.row[found])]
+        return entries.row[found], entries.col[found]
+
+    @cached_property
+    def is_link_choice(self) -> Flags:  # column
+        return np.bincount(self.choice_rows[1], minlength=len(self.facility)) > 0
+
+    @cached_property
+    def named_ends(self) -> tuple[Ints, Ints]:
+        """The tail and the head of each named link."""
+        return ends_of(self.blocks, self.named_links)[1:]
+
+    @cached_property
+    def link_choices(self) -> Any:  # column, named link: sparse
+        """For each of those variables, the links that need it."""
+        rows, choices = self.choice_rows
+        shape = len(self.facility), len(rows)
+        own = sparse.csr_array((np.ones(len(rows)), (choices, np.arange(len(rows)))), shape=shape)
+        return own @ self.base.matrix[rows].maximum(0) @ self.named_totals
+
+    @cached_property
+    def unit_costs(self) -> Floats:  # column
+        """The objective. Where that is one variable, the mean of the sums that it bounds."""
+        base, costly = self.base, np.flatnonzero(self.base.cost)
+        if len(costly) != 1 or not (column := base.matrix[:, costly]).nnz:
+            return base.cost
+        weights = -base.cost[costly] / column.data / column.nnz
+        return np.asarray(base.matrix[column.indices].T @ weights)
+
+    @cached_property
     def presolved(self) -> Program:
         """The programme with its fixed continuous columns moved to the rows' limits."""
         base = self.base
@@ -115,8 +168,7 @@ class NetworkProgram:
     def implied_upper(self) -> Floats:  # column
         upper = propagate_bounds(self.presolved)
         if len(self.named_links):  # a link carries no more than either of its ends
-            incidence, tails, heads = self.incidence(self.named_links)
-            gain = incidence[heads, np.arange(len(heads))]
+            (tails, heads), gain = self.named_ends, gains(self.blocks, self.named_links)
             most = self.named_totals @ np.minimum(upper[tails], upper[heads] / gain)
             named = np.unique(self.named_totals.indices)
             upper[named] = np.minimum(upper[named], most[named])
@@ -211,6 +263,23 @@ class NetworkProgram:
         """A solution's integer variables but for the counts. All others are NaN."""
         return np.where(self.base.integer & ~self.is_count, values.round(), np.nan)
 
+    def with_columns(
+        self, like: Ints, cost: Floats, entries: Any, *, totals: bool
+    ) -> "NetworkProgram":
+        """The programme with more columns, each of the facility and scenario of one that it has."""
+        base, named = self.base.with_columns(cost, entries), self.named_totals.copy()
+        named.resize((len(base.cost), named.shape[1]))
+        return replace(
+            self,
+            base=base,
+            is_total=np.append(self.is_total, np.full(len(like), totals)),
+            is_count=np.append(self.is_count, np.zeros(len(like), bool)),
+            facility=np.append(self.facility, np.append(self.facility, -1)[like]),
+            scenario=np.append(self.scenario, np.append(self.scenario, -1)[like]),
+            named_totals=named,
+            like=np.append(self.like, like),
+        )
+
     def with_values(self, values: Floats) -> "NetworkProgram":
         """The programme with its first columns held at these values, but where they are NaN."""
         base = self.base
@@ -241,6 +310,13 @@ class NetworkProgram:
                 start = block.first + (layer * height + origins) * width
                 found.append(start[origin] + destinations[destination])
         return np.concatenate(found)
+
+    def existing(self, links: Ints) -> Ints:
+        """Those of the links, in ascending order, that this programme has."""
+        kept = np.zeros(len(links), bool)
+        for block, part, _, origin, destination in locate(self.blocks, links):
+            kept[part] = block.routed[origin, destination]
+        return links[kept]
 
     def incidence(self, links: Ints) -> tuple[Any, Ints, Ints]:
         """Each link's part in each total, as a sparse column; and its tail and its head."""
@@ -280,6 +356,14 @@ def locate(blocks: Sequence[Block], links: Ints) -> Iterator[tuple[Block, slice,
                 links[start:end] - block.first, block.shape
             )
             yield block, slice(start, end), layer, origin, destination
+
+
+def gains(blocks: Sequence[Block], links: Ints) -> Floats:
+    """For links in ascending order, the share of what is sent that arrives."""
+    gain = np.ones(len(links))
+    for block, part, _, origin, destination in locate(blocks, links):
+        gain[part] = 1 if block.gain is None else block.gain[origin, destination]
+    return gain
 
 
 def next_link(blocks: Sequence[Block]) -> int:
@@ -392,9 +476,10 @@ class Subprogram:
                 limit[part] = whole.limits[block.first][layer, origin]
                 pair[part] -= layer * block.routed.size
         parts, eased, width = [], [], len(self.program.cost)
-        ends, gain = (self.tails[chosen], self.heads[chosen]), np.ones(len(chosen))
-        for block, part, _, origin, destination in locate(whole.blocks, self.links[chosen]):
-            gain[part] = 1 if block.gain is None else block.gain[origin, destination]
+        ends, gain = (
+            (self.tails[chosen], self.heads[chosen]),
+            gains(whole.blocks, self.links[chosen]),
+        )
         for (own, far), arriving in ((ends, gain), (ends[::-1], 1.0)):
             gate = find_sorted(whole.gate[own], self.columns)
             unmet = np.maximum(demands[far] - self.held.values[far], 0)

@@ -52,6 +52,8 @@ class Formulation:
             own = getattr(design, name)[terms["phase"], terms[axis]]
             if name in design.undecided:
                 own = np.where((own > 0) | (name == "growth"), np.nan, 0)
+            if "closures" in design.undecided and name in ("sites", "plants"):
+                own = np.where(self.problem.sites.may_close[terms["site"]], np.nan, own)
             values[terms.column] = own
         return values
 

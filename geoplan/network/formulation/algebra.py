@@ -274,8 +274,9 @@ class Model:
         shape = self.columns, len(named)
         named_totals = sparse.csc_array((np.ones(len(link)), (totals, link)), shape=shape)
         blocks = tuple(block for links in self.links for block in links.blocks)
+        like = np.arange(self.columns)
         return NetworkProgram(
-            base, is_total, is_count, facility, future, blocks, named, named_totals
+            base, is_total, is_count, facility, future, blocks, named, named_totals, like
         )
 
 

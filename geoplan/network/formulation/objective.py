@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from geoplan.core.program import Program
 from geoplan.network.formulation.algebra import YEAR, Account, Model
 from geoplan.network.problem import Problem
 from geoplan.network.program import NetworkProgram
@@ -62,24 +61,10 @@ def to_program(model: Model, problem: Problem, goal: Goal) -> NetworkProgram:
         return program
     # In millionths of the cost, a row's tolerance is far above rounding and far below the gap.
     unit, base = max(float(np.abs(goal.best_costs).max()) / 1e6, 1e-3), program.base
-    regrets = [sparse.csc_array(costs / unit), sparse.csc_array(-np.ones((len(costs), 1)))]
-    base = Program(
-        np.append(np.zeros(model.columns), unit),
-        np.append(base.lower, goal.least_value / unit),
-        np.append(base.upper, np.inf),
-        np.append(base.integer, False),
-        sparse.block_array([[base.matrix, None], regrets], format="csc"),
-        np.append(base.row_lower, np.full(len(costs), -np.inf)),
-        np.append(base.row_upper, goal.best_costs / unit),
-    )
-    named = program.named_totals.copy()
-    named.resize((len(base.cost), named.shape[1]))
-    return replace(
-        program,
-        base=base,
-        is_total=np.append(program.is_total, False),
-        is_count=np.append(program.is_count, False),
-        facility=np.append(program.facility, -1),
-        scenario=np.append(program.scenario, -1),
-        named_totals=named,
-    )
+    rows = sparse.csc_array(costs / unit), np.full(len(costs), -np.inf), goal.best_costs / unit
+    base = replace(base.with_rows(*rows), cost=np.zeros(model.columns))
+    in_each = np.append(np.zeros(model.rows), -np.ones(len(costs)))[:, None]
+    regret = np.full(1, -1), np.full(1, unit), sparse.csc_array(in_each)
+    program = replace(program, base=base).with_columns(*regret, totals=False)
+    program.base.lower[-1] = goal.least_value / unit
+    return program

@@ -111,5 +111,6 @@ def _component(whole: NetworkProgram, kept: Flags, rows: Flags, offset: float) -
         scenario=whole.scenario[kept],
         blocks=tuple(blocks),
         named_totals=whole.named_totals[kept],
+        like=np.arange(len(columns)),
     )
     return Component(program, columns)

@@ -6,21 +6,22 @@ in from outside or falls short, is at least 30 MW. That is mixed-integer roundin
 Wolsey, 1990) of a sum of rows. It is valid for any set of rows, any set of facilities and any
 divisor, so a poor choice costs only time. An upper limit is a demand whose slack is the shortfall.
 
-The demands are read from the linking rows, and the capacities are found by solving the subproblems.
+In a chain, the plants that count may be those of an earlier stage. What they send to the
+facilities of the set from outside then counts like a link from outside.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from geoplan.core.solver import Solver
 from geoplan.network.indexing import find_sorted
-from geoplan.network.program import NetworkProgram, flow_balances
 from geoplan.network.search import parameters
 from geoplan.network.search.decomposition import Decomposition
+from geoplan.network.search.demands import Demands
 from geoplan.network.search.master import Iterate, key_shape
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.rows import Rows
@@ -36,101 +37,6 @@ def rounded(amount: Floats, demand: Floats, divisor: Floats | float) -> Floats:
     remainder = demand % divisor
     whole, part = np.divmod(amount, divisor)
     return np.asarray(whole * remainder + np.minimum(part, remainder))
-
-
-@dataclass(frozen=True)
-class Demands:
-    """The rows at one bundle's far nodes, in its unit: `flow + others @ x >= amount`.
-
-    For upper limits, `others` is the slack, which is `amount - flow`.
-    """
-
-    bundle: int
-    nodes: Ints
-    amount: Floats
-    others: Any | None  # node, column
-    capacity: Any  # owner, column: its flow is at most this sum of design variables, and `given`
-    given: Floats  # owner
-
-
-def find_demands(pricer: Pricer) -> list[Demands]:
-    parts, found = pricer.parts, list[Demands]()
-    linking, entries = pricer.parts.linking, pricer.parts.linking.matrix.tocoo()
-    monotone = np.ones(entries.shape[0], bool)
-    monotone[entries.row[(entries.data < 0) | (linking.lower[entries.col] < 0)]] = False
-    by_row = linking.matrix.tocsr()
-    for limit, covering in ((linking.row_lower, True), (linking.row_upper, False)):
-        kept = np.flatnonzero((monotone & (limit > 0) & np.isfinite(limit))[entries.row])
-        kept = kept[np.argsort(-limit[entries.row[kept]] / entries.data[kept])]
-        row, weight = np.full(len(linking.cost) + 1, -1), np.ones(len(linking.cost) + 1)
-        row[entries.col[kept]], weight[entries.col[kept]] = entries.row[kept], entries.data[kept]
-        for number, bundle in enumerate(parts.bundles):
-            far = bundle.far[0]
-            nodes = np.flatnonzero((row[far] >= 0) & (bundle.limit[0] > 0))
-            nodes = nodes[np.bincount(row[far[nodes]], minlength=1)[row[far[nodes]]] == 1]
-            if len(bundle.far) > 1 or not len(nodes) or (bundle.at_heads and not covering):
-                continue
-            if any(parts.bundles[one.bundle].block is bundle.block for one in found):
-                continue
-            rows, scale = row[far[nodes]], 1 / weight[far[nodes]]
-            others = None
-            if covering:
-                foreign = np.ones(len(linking.cost))
-                foreign[far[nodes]] = 0
-                others = sparse.diags_array(scale) @ by_row[rows] @ sparse.diags_array(foreign)
-            demands = Demands(
-                number, nodes, limit[rows] * scale, others, *_capacities(pricer, number)
-            )
-            if demands.capacity.nnz and demands.capacity.data.min() < demands.amount.sum():
-                found.append(demands)
-    return found
-
-
-def find_covers(pricer: Pricer, demands: list[Demands]) -> list[tuple[Floats, float]]:
-    """Rows `capacity @ x >= needed`, which the other rows imply.
-
-    Where a bundle serves demands, its owners' capacity must meet their sum. Other facilities, such
-    as depots, need at least the capacity that they need when every route is open and free.
-    """
-    parts, small, found = (
-        pricer.parts,
-        pricer.parts.subproblems,
-        dict[bytes, tuple[Floats, float]](),
-    )
-    covered = np.zeros(parts.facilities + 1, bool)
-    for one in demands:
-        covered[parts.facility[one.capacity.indices]] = True
-        if one.others is not None:
-            row, needed = (
-                one.capacity.sum(axis=0) + one.others.sum(axis=0),
-                one.amount.sum() - one.given.sum(),
-            )
-            if needed > found.get(row.tobytes(), (row, 0.0))[1]:
-                found[row.tobytes()] = row, needed * (1 - 1e-7)
-    for number, bundle in enumerate(parts.bundles):
-        columns = small.slot_column[small.slot_bundle == number]
-        limited = small.upper[columns].min(initial=np.inf) < bundle.limit[0].sum()
-        if limited and not covered[parts.facility[small.source[columns]]].any():
-            row = _capacities(pricer, number)[0].sum(axis=0)
-            if row.any() and row.tobytes() not in found:
-                found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
-    linked = parts.facility[small.source[small.slot_column[small.slot_bundle < len(parts.bundles)]]]
-    for row in (kind.toarray().ravel() for kind in parts.kinds):
-        # Facilities without links, as in the path relaxation, are covered by their number.
-        if row.any() and not np.isin(parts.facility[row > 0], linked).any():
-            found[row.tobytes()] = row, _least_without_routes(parts.whole, row, pricer.solver)
-    return [(row, needed) for row, needed in found.values() if needed > 1e-6 * row.max()]
-
-
-def _least_without_routes(whole: NetworkProgram, cost: Floats, solver: Solver) -> float:
-    """The least of a sum, where each block delivers what is sent into it, by any route."""
-    base, balances = whole.base, flow_balances(whole.blocks, len(whole.facility))
-    loss = [0 if block.gain is None else np.inf for block in whole.blocks for _ in block.tails]
-    program = replace(
-        base, cost=cost[: len(base.cost)], integer=np.zeros_like(base.integer), offset=0.0
-    )
-    found = solver.solve_program(program.with_rows(balances, np.zeros(len(loss)), np.array(loss)))
-    return found.objective * (1 - 1e-6) if found.status == "optimal" else 0.0
 
 
 def cover_rows(parts: Decomposition, covers: list[tuple[Floats, float]]) -> Rows | None:
@@ -159,37 +65,6 @@ def cover_rows(parts: Decomposition, covers: list[tuple[Floats, float]]) -> Rows
         parts, sparse.vstack(rows, "csr"), np.array(limits), np.full(len(limits), np.inf)
     )
     return made.only(made.on_design)
-
-
-def _capacities(pricer: Pricer, bundle: int) -> tuple[Any, Floats]:
-    """A linear bound on each owner's total that holds for every one of its subproblems.
-
-    From the simplest subproblem up, what the bound still lacks goes to the rarest variable.
-    """
-    small, count = pricer.parts.subproblems, pricer.parts.bundles[bundle].own.shape[1]
-    slots = np.flatnonzero(small.slot_bundle == bundle)
-    problems, owner = np.searchsorted(small.slot_start, slots, "right") - 1, small.slot_owner[slots]
-    most, design = pricer.most_flow(slots, problems), small.design[problems].tocoo()
-    most = np.minimum(most, small.upper[small.slot_column[slots]])
-    ones, given = np.bincount(design.row, minlength=len(slots)), np.zeros(count)
-    np.maximum.at(given, owner[ones == 0], most[ones == 0])
-    rarest, order = (
-        np.zeros(len(slots), np.intp),
-        np.argsort(-np.bincount(design.col, minlength=1)[design.col], kind="stable"),
-    )
-    rarest[design.row[order]] = design.col[order]
-    weight, whose = np.zeros(design.shape[1]), np.zeros(design.shape[1], np.intp)
-    whose[design.col] = owner[design.row]
-    for size in np.unique(ones[ones > 0]).tolist():
-        lacking, more = most - given[owner] - design @ weight, np.zeros(len(weight))
-        chosen = (ones == size) & (lacking > 1e-9 * most)
-        np.maximum.at(more, rarest[chosen], lacking[chosen])
-        weight += more
-    used = np.flatnonzero(weight)
-    # Rounding up to a few digits makes equal capacities equal.
-    unit = 10 ** (np.floor(np.log10(weight[used])) - 6)
-    values = np.ceil(weight[used] / unit - 1e-3) * unit
-    return sparse.csr_array((values, (whose[used], used)), shape=(count, len(weight))), given
 
 
 @dataclass(frozen=True)
@@ -235,42 +110,57 @@ def separate(
         if bundle.gain is not None:
             amounts = amounts * bundle.gain[at[0], one.nodes[at[1]]]
         sent = sparse.csr_array((amounts, at), shape=(len(one.given), len(one.nodes)))
+        # Owners that feed each other count together, as one facility.
+        group = _groups(parts, one, slot, far, iterate.amounts[used])
         built = sparse.coo_array(one.capacity)
         kept = design[built.col] > 1e-4
-        owner = np.append(built.row[kept], np.flatnonzero(one.given))
+        owner = group[np.append(built.row[kept], np.flatnonzero(one.given))]
         sizes, size = np.unique(
             np.append(built.data[kept], one.given[one.given > 0]), return_inverse=True
         )
-        owners, owner = np.unique(owner, return_inverse=True)
-        if not len(owners):
+        groups, owner = np.unique(owner, return_inverse=True)
+        if not len(groups):
             continue
-        table = np.zeros((len(owners), len(sizes)))
+        table = np.zeros((len(groups), len(sizes)))
         np.add.at(
             table,
             (owner, size),
             np.append(design[built.col[kept]], np.ones(np.count_nonzero(one.given))),
         )
-        short = np.maximum(one.amount - sent.sum(axis=0), 0)
-        found = _Solution(one.amount, short, sent[owners].toarray(), table, sizes)
-        cost = bundle.weighted[0][1][:, one.nodes]
-        sets, divisor = _violated(
-            found,
-            np.minimum(cost[owners], 1e9),
-            rng,
-            max(parameters.MOST_CUTS // len(demands), 5, int(table.sum() / len(demands))),
+        members = np.flatnonzero((own_group := find_sorted(group, groups)) >= 0)
+        summing = sparse.csr_array(
+            (np.ones(len(members)), (own_group[members], members)), shape=(len(groups), len(group))
         )
+        short = np.maximum(one.amount - sent.sum(axis=0), 0)
+        found = _Solution(one.amount, short, (summing @ sent).toarray(), table, sizes)
+        cost, nearest = parts.link_costs(one.bundle)[:, one.nodes], np.full(found.sent.shape, 1e9)
+        np.minimum.at(nearest, own_group[members], cost[members])
+        most = max(parameters.MOST_CUTS // len(demands), 5, int(table.sum() / len(demands)))
+        sets, divisor = _violated(found, nearest, rng, most)
         if not len(sets):
             continue
         demand = sets @ one.amount
         # A shut facility adds nothing either way, so it goes with its nearest node.
         inside = sets[:, cost.argmin(axis=1)]
-        inside[:, owners] = (
-            rounded(sizes, demand[:, None], divisor[:, None]) @ table.T < sets @ found.sent.T
-        )
+        counted = rounded(sizes, demand[:, None], divisor[:, None]) @ table.T < sets @ found.sent.T
+        inside[:, members] = counted[:, own_group[members]]
         inside[sets.all(axis=1)] = True
         new = cut_set_rows(pricer, one, sets, inside, divisor)
         cuts = new if cuts is None else cuts + new
     return cuts
+
+
+def _groups(parts: Decomposition, demands: Demands, slot: Ints, far: Ints, amounts: Floats) -> Ints:
+    """For each owner, the set of those that the feeders' larger flows join it to."""
+    small, count = parts.subproblems, len(demands.given)
+    rates = np.zeros(len(parts.bundles) + 1)
+    rates[[one.bundle for one in demands.feeders]] = [one.rate for one in demands.feeders]
+    joins = amounts * rates[small.slot_bundle[slot]] > _WORTHWHILE * demands.capacity.data.min()
+    graph = sparse.csr_array(
+        (np.ones(joins.sum()), (small.slot_owner[slot[joins]], far[joins] - 1)),
+        shape=(count, count),
+    )
+    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def cut_set_rows(
@@ -281,11 +171,11 @@ def cut_set_rows(
     far, demand, inside = (
         bundle.far[0, demands.nodes],
         sets @ demands.amount,
-        inside & (bundle.own[0] >= 0),
+        inside & ((bundle.own[0] >= 0) | bool(demands.feeders)),
     )
 
     def spread(flags: Flags, columns: Ints) -> Any:
-        cut, member = np.nonzero(flags)
+        cut, member = np.nonzero(flags & (columns >= 0))
         return sparse.csr_array(
             (np.ones(len(cut)), (cut, columns[member])), shape=(len(sets), width)
         )
@@ -298,8 +188,16 @@ def cut_set_rows(
         least -= demand
     else:
         matrix = matrix + spread(sets, far) + sparse.csr_array(1.0 * sets) @ demands.others
+    owners, nodes = spread(inside, bundle.own[0]), spread(sets, far)
+    for feeder in demands.feeders:  # what comes from outside: all inflow, less that from inside
+        feeding = pricer.parts.bundles[feeder.bundle]
+        matrix = matrix + feeder.rate * sparse.csr_array(1.0 * inside) @ feeder.inflow
+        owners, nodes = (
+            owners + feeder.rate * spread(inside, feeding.own[0]),
+            nodes + spread(inside, feeding.far[0]),
+        )
     scale = pricer.parts.value[far[0]]
-    ends = -scale * spread(inside, bundle.own[0]), spread(sets, far)
+    ends = -scale * owners, nodes
     return Rows(
         sparse.csr_array(scale * matrix),
         scale * least,

@@ -212,6 +212,14 @@ class Decomposition:
                 counts[number] = links if links < limit.shape[1] / 4 else limit.shape[1] / 30
         return counts
 
+    def link_costs(self, bundle: int) -> Floats:  # owner, far node
+        """What tells near links from far ones: their cost, in the unit of the bundle's first sum."""
+        (first, table), *others = self.bundles[bundle].weighted
+        for totals, weights in others if self.cost[first[0]] > 0 else ():
+            if self.cost[totals[0]] > 0:
+                table = table + self.cost[totals[0]] / self.cost[first[0]] * weights
+        return table
+
     def by_bundle(self, slots: Ints) -> Iterator[tuple[int, Ints]]:
         """Each bundle that some of these slots belong to, and the positions of those."""
         numbers = self.subproblems.slot_bundle[slots].astype(np.min_scalar_type(len(self.bundles)))

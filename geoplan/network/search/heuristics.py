@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from geoplan.core.solver import Solver
-from geoplan.network.indexing import ranks
-from geoplan.network.program import Point, Subprogram
+from geoplan.network.indexing import find_sorted, ranks
+from geoplan.network.program import NetworkProgram, Point, Subprogram
 from geoplan.network.search import parameters
 from geoplan.network.search.branching import (
     Layout,
@@ -18,6 +18,7 @@ from geoplan.network.search.branching import (
     with_totals,
 )
 from geoplan.network.search.columns import links_of, promising_columns
+from geoplan.network.search.link_choices import CHOOSING, by_price_first, choices_of, kernel
 from geoplan.network.search.master import key_shape
 from geoplan.network.search.milp import PROVING, start_from
 from geoplan.network.search.pricing import Pricer
@@ -210,6 +211,7 @@ def neighbourhood(
 
 
 def solve_neighbourhood(
+    whole: NetworkProgram,
     pricer: Pricer,
     guide: Node,
     point: Point,
@@ -218,7 +220,7 @@ def solve_neighbourhood(
     rng: np.random.Generator,
 ) -> Point | None:
     """A better design by HiGHS, with the flows of all other facilities held."""
-    parts, whole = pricer.parts, pricer.parts.whole
+    parts = pricer.parts
     size, allowed = (
         int((around.opened & around.free).sum()),
         guide.allowed & ~parts.is_null & around.free[parts.owner],
@@ -247,20 +249,30 @@ def solve_neighbourhood(
     upper = np.where(whole.is_design & ~redesigned, point.values, whole.base.upper)
     free = np.where(whole.is_design, redesigned, whole.usable(upper) | (whole.base.lower < 0))
     free &= changing[whole.facility] | (whole.facility < 0)
+    links = whole.existing(links)
     incidence, tails, heads = whole.incidence(point.links)
     moving = changing[facility[tails]] | changing[facility[heads]]
+    links, choices = kernel(whole, np.union1d(links, point.links[moving]), free)
+    is_choice = whole.is_link_choice
+    # A choice that carries nothing may still stand in the way of another.
+    choices |= (point.values > 0.5) & ~choices_of(whole, point.links)
+    free = np.where(is_choice, choices, free)
+    moving |= find_sorted(point.links, links) >= 0
     values = np.where(whole.is_total, incidence @ (point.flows * ~moving), point.values * ~free)
     held = Point(values, point.links[~moving], point.flows[~moving])
-    part = Subprogram.of(whole, free, np.union1d(links, point.links[moving]), held)
+    part = Subprogram.of(whole, free, links, held)
     tight = part.tightened(redesigned[whole.gate[part.heads]] | redesigned[whole.gate[part.tails]])
     options = {
-        **PROVING,
+        **(CHOOSING if is_choice.any() else PROVING),
         "mip_max_nodes": parameters.NEIGHBOURHOOD_NODES,
         "mip_abs_gap": 1e-6 * abs(float(whole.base.cost @ point.values)),
     }
-    found = solver.solve_program(tight, start=start_from(part, tight, point), options=options)
+    found = solver.solve_program(
+        by_price_first(part, tight), start=start_from(part, tight, point), options=options
+    )
     if found.values is None:
         return None
     better = part.point(found.values)
-    changed = (better.values.round() != point.values.round())[whole.is_design].any()
+    changed = (better.values.round() != point.values.round())[whole.choices].any()
+    changed &= whole.base.cost @ better.values < whole.base.cost @ point.values
     return better if changed else None

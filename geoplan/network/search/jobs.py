@@ -13,11 +13,14 @@ from geoplan.network.program import NetworkProgram
 from geoplan.network.search import cuts, heuristics, parameters
 from geoplan.network.search.branching import Layout, has_whole_totals
 from geoplan.network.search.decomposition import decompose
+from geoplan.network.search.demands import find_covers, find_demands
 from geoplan.network.search.incumbent import Candidate, Incumbent
+from geoplan.network.search.link_choices import choose_links, whole_choices
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.relaxation import Node, priced, rebalanced, relax, root_node, solved
 from gisdata.geodesy import Floats, Ints
 
+RESTRICTED = []
 Random = np.random.Generator
 
 
@@ -31,14 +34,18 @@ class Found:
 
 
 class Jobs:
-    def __init__(self, state: Incumbent, program: NetworkProgram) -> None:
-        """The programme is the state's own, perhaps with valid inequalities."""
-        self._state, self.parts = state, decompose(program)
+    def __init__(self, state: Incumbent, program: NetworkProgram, first_added: int) -> None:
+        """The programme is the state's own or a relaxation, with the state's columns first.
+
+        Its rows from `first_added` on are those of the path inequality.
+        """
+        self._state, self.parts, self._first_added = state, decompose(program), first_added
         self.pricer = Pricer(self.parts, state.solver)
         """That of the root. Each other job has a copy."""
         self.cancelled = False
-        self._demands = cuts.find_demands(self.pricer)
-        self._covers = cuts.find_covers(self.pricer, self._demands)
+        self._restricted = RESTRICTED[0] if RESTRICTED else state.program
+        self._demands = find_demands(self.pricer)
+        self._covers = find_covers(self.pricer, self._demands)
         self.layout = Layout(self.parts, self._covers, state.solver)
 
     def _stop(self) -> bool:
@@ -54,7 +61,7 @@ class Jobs:
     def _first_node(self) -> Node:
         parts, node = self.parts, root_node(self.pricer, cuts.cover_rows(self.parts, self._covers))
         # Of the rows that `with_paths` adds, the inequalities start with most of the hauls' cost.
-        added = parts.linking_rows >= len(self._state.program.base.row_lower)
+        added = parts.linking_rows >= self._first_added
         own = np.flatnonzero(added & np.isinf(parts.linking.row_upper))
         rows, duals = node.rows.matrix[own].sorted_indices(), node.iterate.duals.copy()
         first = rows.indptr[:-1]
@@ -145,7 +152,8 @@ class Jobs:
         """Large neighbourhood search (Shaw, 1998): design about `size` facilities anew."""
         around = heuristics.neighbourhood(pricer, self.layout, guide, best.point, size, rng)
         columns = len(guide.iterate.keys) / max(len(guide.iterate.weights), 1)
-        if columns > parameters.NEIGHBOURHOOD_COLUMNS or (self.parts.outflow >= 0).any():
+        large = columns > parameters.NEIGHBOURHOOD_COLUMNS or (self.parts.outflow >= 0).any()
+        if large and not len(self._state.program.choice_rows[0]):
             allowed = around.current | (guide.allowed & around.free[self.parts.owner])
             node = priced(pricer, replace(guide, allowed=allowed), rebalance=False)
             node = relax(pricer, node, best.value, best.size, 1e-3, 3, self._stop)
@@ -155,18 +163,19 @@ class Jobs:
 
         point, program, solver = (
             best.point,
-            self._state.program,
+            self._restricted,
             self._state.solver.until(self._stop),
         )
         # Where many facilities are open, completing a design costs as much as several of these.
         for _ in range(1 + int(around.opened.sum()) // 25):
             point = (
-                heuristics.solve_neighbourhood(pricer, guide, point, around, solver, rng) or point
+                heuristics.solve_neighbourhood(program, pricer, guide, point, around, solver, rng)
+                or point
             )
             around = heuristics.neighbourhood(pricer, self.layout, guide, point, size, rng)
         if point is best.point:
             return Found()
-        design, links = program.design_in(point.values), point.links
+        design, links = whole_choices(program, point), point.links
         chosen = ~np.isnan(design)
         # Another job may have improved other facilities meanwhile. Only a run that is not meant to
         # be repeatable may look.
@@ -180,6 +189,12 @@ class Jobs:
     def _complete(self, design: Floats, links: Ints, best: Candidate | None) -> Candidate | None:
         solver = self._state.solver
         clock = solver.until(self._stop) if best else solver.with_grace(parameters.GRACE_S)
+        if len(self._state.program.choice_rows[0]):
+            gap = parameters.CHOICE_TOLERANCE * self._state.limits.gap
+            chosen = choose_links(self._restricted, design, links, clock, gap, best)
+            if chosen is None:
+                return None
+            design, links = chosen
         return self._state.complete(design, clock, links)
 
     def bound_with(self, root: Node, frontier: list[Node]) -> Floats:  # column

@@ -12,6 +12,7 @@ from geoplan.network.indexing import find_sorted
 from geoplan.network.program import NetworkProgram, Point, Subprogram
 from geoplan.network.search import parameters
 from geoplan.network.search.incumbent import Incumbent
+from geoplan.network.search.link_choices import choices_of
 from gisdata.geodesy import Flags, Floats, Ints
 
 # Presolve would substitute the counts away, and with them the best variables to branch on.
@@ -36,8 +37,9 @@ def usable_without(program: NetworkProgram, shut: Flags | None) -> Flags:
 
 def explicit(program: NetworkProgram, shut: Flags | None = None) -> tuple[Subprogram, Program]:
     """Everything but what these design variables open; and the same with variable upper bounds."""
-    usable = usable_without(program, shut)
-    part = Subprogram.of(program, usable, program.links(usable))
+    links = program.links(usable := usable_without(program, shut))
+    usable &= choices_of(program, links) | ~program.is_link_choice | (program.base.lower > 0)
+    part = Subprogram.of(program, usable, links)
     return part, part.tightened(part.near(8))
 
 
@@ -82,6 +84,8 @@ def solve_whole(
     for tolerance in (1e-6, 1e-6, 1e-9):
         start = start_from(part, tight, state.best.point) if state.best else None
         options = {**(PROVING if state.best else SEARCHING), "mip_max_nodes": nodes}
+        if len(state.program.choice_rows[0]):
+            options = {"mip_rel_gap": 0.0, "mip_max_nodes": nodes}
         options["mip_feasibility_tolerance"] = tolerance
         found = state.solver.solve_program(tight, start=start, watch=watch, options=options)
         if found.values is not None and found.objective < state.value:

@@ -39,6 +39,13 @@ PATH_GAIN = 0.4
 PATH_SHARE = 0.6
 """The share of the hauls' cost that starts on the paths. Its multiplier is slow to move."""
 
+CHARGED_ROWS = 12
+"""Of the rows that add up link choices, such as budgets, the number that their relaxation keeps."""
+
+LONGEST_CHAIN = 50
+"""Of link choices that are each at most the next, as over the phases."""
+
+
 # Pricing.
 SPARE_CANDIDATES = 24
 """Links for each facility and bundle, beyond those that fill it. The number then follows use."""
@@ -100,6 +107,8 @@ CUT_WORTHWHILE = 0.02
 """Below this mean share of the gap, only a few nodes look for cuts."""
 MOST_CUTS, CUT_SEEDS, CUT_NODES = 60, 300, 60
 """The cuts in a round, the sets that are grown, and the nodes in a set. More slow the master."""
+MOST_FEEDERS = 4
+"""With more inputs from other facilities, or seasons of them, their capacity gives weak cuts."""
 NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.08
 """Each kind of job gets this much of the time, beside what it earns by closing the gap."""
 MOST_WAITING_BYTES = 1e9
@@ -108,6 +117,12 @@ EXPLAINED_NODES, EXPLAINED_ROWS = 24, 400_000
 """The nodes that are priced at the end for `least_extra_cost`, and their subproblems' rows."""
 
 # Heuristics.
+MOST_FAILURES = 30
+"""Once the tree of a relaxation is done, the neighbourhoods that may fail before HiGHS goes on."""
+CHOICE_TOLERANCE, CHOICE_NODES = 0.2, 50
+"""The link choices of a design are made to this share of the gap asked for, in so many nodes."""
+CHEAP_CHOICES = 4
+"""Beside the links of the relaxation, each end has so many of its cheapest choices to pick from."""
 MIX_PROXIMITY = 0.05
 """The share of a plant's cost that a mix pays for each plant by which it leaves the relaxation."""
 DIVE_STEPS, DIVE_PRICING = 120, 3

@@ -172,20 +172,10 @@ def _beside(program: NetworkProgram, inbound: Block, onward: list[Block]) -> Blo
     return None
 
 
-def _unit_costs(program: NetworkProgram) -> Floats:
-    """The objective. Where that is one variable, the mean of the sums that it bounds."""
-    base = program.base
-    if len(costly := np.flatnonzero(base.cost)) != 1 or not (column := base.matrix[:, costly]).nnz:
-        return base.cost
-    return np.asarray(
-        base.matrix[column.indices].T @ (-base.cost[costly] / column.data / column.nnz)
-    )
-
-
 def _tolls(program: NetworkProgram, inbound: Block) -> Floats:  # origin, depot
     """Each depot's radius less each link's length, where the radius makes the tolls pay for it."""
     table, upper = inbound.weighted[0][1], np.append(program.implied_upper, 0)
-    gates, cost = program.gate[inbound.heads.max(axis=0)], _unit_costs(program)
+    gates, cost = program.gate[inbound.heads.max(axis=0)], program.unit_costs
     # All that a depot gathers in any period helps to pay for it.
     weight = np.zeros(len(table))
     for block in program.blocks:
@@ -288,19 +278,8 @@ class _Additions:
     def program(self) -> NetworkProgram:
         whole, like = self._whole, np.concatenate(self._like)
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
-        base = whole.base.with_columns(
-            np.zeros(len(like)), sparse.csc_array((len(whole.base.row_lower), len(like)))
-        )
-        rows = sparse.csr_array((value, (row, column)), shape=(self._rows, len(base.cost)))
-        named = whole.named_totals.copy()
-        named.resize((len(base.cost), named.shape[1]))
-        return replace(
-            whole,
-            base=base.with_rows(rows, np.zeros(self._rows), np.concatenate(self._row_upper)),
-            is_total=np.append(whole.is_total, np.ones(len(like), bool)),
-            is_count=np.append(whole.is_count, np.zeros(len(like), bool)),
-            facility=np.append(whole.facility, whole.facility[like]),
-            scenario=np.append(whole.scenario, whole.scenario[like]),
-            blocks=tuple(self._blocks),
-            named_totals=named,
-        )
+        entries = sparse.csc_array((len(whole.base.row_lower), len(like)))
+        longer = whole.with_columns(like, np.zeros(len(like)), entries, totals=True)
+        rows = sparse.csr_array((value, (row, column)), shape=(self._rows, len(longer.facility)))
+        base = longer.base.with_rows(rows, np.zeros(self._rows), np.concatenate(self._row_upper))
+        return replace(longer, base=base, blocks=tuple(self._blocks))

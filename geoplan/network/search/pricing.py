@@ -78,6 +78,10 @@ class Pricer:
         # Rows that join two facilities come last.
         self._relayed = np.flatnonzero(parts.outflow >= 0)
         self._joins = len(parts.linking_rows) - len(self._relayed) + np.arange(len(self._relayed))
+        self._sells = np.zeros(parts.facilities + 1, bool)
+        """Whether each facility has links of its own that lead out, as a site has to markets."""
+        for bundle, facilities in zip(parts.bundles, self._facilities, strict=True):
+            self._sells[facilities] |= not bundle.at_heads
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -164,21 +168,20 @@ class Pricer:
         bound = other.price(rows, duals, among).bound
         return bool(bound > 1e-6 * (np.abs(duals) @ np.abs(limits)) + 1e-9)
 
-    def most_flow(self, slots: Ints, problems: Ints) -> Floats:
-        """The most that each of these slots can carry, in subproblems of which each has one."""
-        small, none = (
-            self.parts.subproblems,
-            np.zeros(len(self.parts.subproblems.slot_column), np.intp),
-        )
-        price, values = np.zeros(len(small.source)), np.zeros(len(small))
-        price[small.slot_column[slots]] = -1
+    def most_gain(self, gain: Floats) -> tuple[Floats, Floats]:
+        """For a gain on each column: the most in each subproblem, or 0; and its slots' flows."""
+        small = self.parts.subproblems
+        none, price = np.zeros(len(small.slot_column), np.intp), -gain[small.source]
+        values, flows = np.zeros(len(small)), np.zeros(len(none))
+        problems = np.repeat(np.arange(len(small)), np.diff(small.slot_start))
         kernels.solve_subproblems(
-            parameters.PIVOTS_PER_ROW, problems, small.row_start, small.limit, small.slack_box,
+            parameters.PIVOTS_PER_ROW, np.unique(problems[price[small.slot_column] < 0]),
+            small.row_start, small.limit, small.slack_box,
             small.slot_start, small.slot_column, small.slot_width, none, none,
             *self._matrix, small.matrix.data, price, small.box, small.upper,
-            np.zeros(1), np.zeros(1), values, np.zeros(len(small.limit)), np.zeros(len(none)),
+            np.zeros(1), np.zeros(1), values, np.zeros(len(small.limit)), flows,
         )  # fmt: skip
-        return np.maximum(-values[problems], 0)
+        return np.maximum(-values, 0), flows
 
     def _dual_feasible(self, rows: Rows, duals: Floats) -> Floats:
         """Multipliers near these at which no unbounded variable would pay."""
@@ -201,10 +204,11 @@ class Pricer:
         """Shift the price of each idle facility's outflow until it would only just pay to open.
 
         Nothing else settles these multipliers. Any higher, and the facility would lower the bound;
-        any lower, and those that draw on it would. Newton's method finds the shift.
+        any lower, and those that draw on it would. Newton's method finds the shift. A facility
+        that also sells may pay at any price, so it is left out.
         """
         parts, small = self.parts, self.parts.subproblems
-        twins = parts.outflow[self._relayed]
+        twins, idle = parts.outflow[self._relayed], idle & ~self._sells[:-1]
         facility = parts.facility[twins]
         among = (
             among

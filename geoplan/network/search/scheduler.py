@@ -60,28 +60,32 @@ class _Running:
     """The tree's, when the job started."""
 
 
-def _best_root(state: Incumbent, threads: int) -> tuple[Jobs, Node]:
+def _best_root(state: Incumbent, relaxed: NetworkProgram, threads: int) -> tuple[Jobs, Node]:
     """The path inequality doubles the work of a node, so it stays only if it raises the root."""
 
     def solve(program: NetworkProgram) -> tuple[Jobs, Node]:
-        jobs = Jobs(state, program)
+        jobs = Jobs(state, program, len(relaxed.base.row_lower))
         return jobs, jobs.solve_root()
 
-    if (stronger := with_paths(state.program, state.solver)) is state.program:
-        return solve(state.program)
+    if (stronger := with_paths(relaxed, state.solver)) is relaxed:
+        return solve(relaxed)
     with ThreadPoolExecutor(threads) as pool:
-        (jobs, root), strong = pool.map(solve, (state.program, stronger))
+        (jobs, root), strong = pool.map(solve, (relaxed, stronger))
     state.raise_bound(max(root.bound, strong[1].bound))
     gain = (strong[1].iterate.estimate - root.iterate.estimate) / jobs.size(root)
     return strong if gain > parameters.PATH_GAIN * state.limits.gap else (jobs, root)
 
 
 class Scheduler:
-    def __init__(self, state: Incumbent, is_hopeless: Callable[[], bool]) -> None:
+    def __init__(
+        self, state: Incumbent, relaxed: NetworkProgram, is_hopeless: Callable[[], bool]
+    ) -> None:
+        """The tree works on `relaxed`, which is the state's programme or a relaxation of it."""
+        self._is_exact = relaxed is state.program
         self._state, self._is_hopeless = state, is_hopeless
         self._timed = math.isfinite(state.solver.deadline)
         self._threads = min(state.solver.cores, state.limits.threads)
-        self._jobs, self._root = _best_root(state, self._threads)
+        self._jobs, self._root = _best_root(state, relaxed, self._threads)
         self._tree = Tree(state, self._jobs.layout, self._root)
         self._pricers = [
             self._jobs.pricer.copy() for _ in range(self._threads if self._timed else 3)
@@ -93,7 +97,7 @@ class Scheduler:
     @property
     def can_close_the_gap(self) -> bool:
         """The tree's bounds are rough, and it branches only on the enumerated design variables."""
-        program, enumerated = self._state.program, self._jobs.parts.enumerated
+        program, enumerated = self._jobs.parts.whole, self._jobs.parts.enumerated
         others = program.base.integer & ~program.is_count & ~enumerated[: len(program.is_count)]
         return not others.any() and self._state.limits.gap >= 1e-5
 
@@ -132,7 +136,9 @@ class Scheduler:
                 return ["dive"]
             return ["node"] * (tree.has_work and tree.solved < 100)
         if not (tree.has_work or "node" in running):
-            return ["dive"] * bool(tree.to_dive)
+            # The best design of a relaxation need not be the best, so others near it are tried.
+            promising = not self._is_exact and self._failures < parameters.MOST_FAILURES
+            return ["dive"] * bool(tree.to_dive) + ["neighbourhood"] * promising
         return ["node"] * tree.has_work + ["dive"] * bool(tree.to_dive) + ["neighbourhood"]
 
     def _start(self, pool: ThreadPoolExecutor, kind: str) -> None:

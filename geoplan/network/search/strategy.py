@@ -12,9 +12,15 @@ from geoplan.core.solver import Solver
 from geoplan.network.program import NetworkProgram
 from geoplan.network.search import parameters
 from geoplan.network.search.components import Component, split
+from geoplan.network.search.fixed_charges import (
+    strengthened,
+    with_tight_tails,
+    without_link_choices,
+)
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
 from geoplan.network.search.milp import solve_whole, usable_without
+from geoplan.network.search.transshipment import Tails, without_transshipment
 from gisdata.geodesy import Flags, Floats, Ints
 
 
@@ -41,9 +47,12 @@ def search(
     If no solution exists, the bound is infinite. `is_hopeless` may prove that, and is asked if the
     first dive finds none.
     """
-    program = state.program
-    if not state.done and not is_small(program):
-        _branch_and_price(state, starts, is_hopeless)
+    program, small = state.program, is_small(state.program)
+    relaxed = program
+    if program.choices.any() and not state.done and (len(program.choice_rows[0]) or not small):
+        state.program, relaxed = _stronger_and_relaxed(program, state.solver)
+    if not state.done and not small:
+        _branch_and_price(state, relaxed, starts, is_hopeless)
         return
     state.offer(_best_start(state, starts))
     if state.done:
@@ -55,6 +64,25 @@ def search(
     state.offer(state.complete(given, state.solver, None))
     if state.best or not state.solver.stopped:
         state.raise_bound(state.value)
+
+
+def _stronger_and_relaxed(
+    program: NetworkProgram, solver: Solver
+) -> tuple[NetworkProgram, NetworkProgram]:
+    """The programme as HiGHS solves it best, and a relaxation that suits the decomposition."""
+    tails = Tails.of(program, solver)
+    if not len(program.choice_rows[0]):
+        return program, without_transshipment(program, tails)
+    program = with_tight_tails(program, tails)
+    import os
+
+    from geoplan.network.search import jobs
+
+    k = float(os.environ.get("K", 1))
+    jobs.RESTRICTED[:] = [
+        strengthened(with_tight_tails(program, Tails(0 * tails.arrivals - 1, tails.own * k)), tails)
+    ]
+    return strengthened(program, tails), without_link_choices(without_transshipment(program, tails))
 
 
 def _best_start(state: Incumbent, starts: Sequence[Floats]) -> Candidate | None:
@@ -69,7 +97,10 @@ def _best_start(state: Incumbent, starts: Sequence[Floats]) -> Candidate | None:
 
 
 def _branch_and_price(
-    state: Incumbent, starts: Sequence[Floats], is_hopeless: Callable[[], bool]
+    state: Incumbent,
+    relaxed: NetworkProgram,
+    starts: Sequence[Floats],
+    is_hopeless: Callable[[], bool],
 ) -> None:
     from geoplan.network.search.paths import path_relaxation  # these two load Numba
     from geoplan.network.search.scheduler import Scheduler
@@ -78,9 +109,9 @@ def _branch_and_price(
     # The root has work for only one thread.
     with ThreadPoolExecutor(1) as pool:
         start = pool.submit(_best_start, state, starts)
-        if relaxed := path_relaxation(program, state.solver):
-            _relax_and_fix(state, *relaxed)
-        scheduler = None if state.done else Scheduler(state, is_hopeless)
+        if of_paths := path_relaxation(program, state.solver):
+            _relax_and_fix(state, *of_paths)
+        scheduler = None if state.done else Scheduler(state, relaxed, is_hopeless)
     state.offer(start.result())
     if scheduler is None:
         return
