@@ -10,7 +10,8 @@ from geoplan.core.result import Status
 from geoplan.network.problem import Places, Problem
 from gisdata.geodesy import Flags, Floats, Ints
 
-Part = Literal["sites", "plants", "depots", "connections", "contracts", "growth"]
+Part = Literal["sites", "plants", "depots", "connections", "contracts", "growth", "closures"]
+"""`closures` are those of `sites` and `plants` that exist already and may close."""
 CHOICES: tuple[Part, ...] = ("sites", "plants", "depots", "connections", "contracts")
 """The parts of a design that are yes or no."""
 

@@ -36,6 +36,7 @@ def read_network_site(study: ChpStudy, section: NetworkSite, monitor: Monitor) -
     if keys.get("futures"):
         monitor.note("network: the fuel is the mean over its futures")
     _warn_of_other_uses(stored, keys, site, monitor)
+    _warn_of_products(stored, site, monitor)
     tonnes, cost = dict.fromkeys(names.values(), 0.0), dict.fromkeys(names.values(), 0.0)
     deliveries = _deliveries(stored, keys, site, section.phase, monitor)
     for feedstock, weight, paid in deliveries.itertuples():
@@ -145,6 +146,18 @@ def _warn_of_other_uses(
         f"network.site: the network sends fuel to {_name(site)} for {other}. This study counts "
         "all of the site's fuel as its own, so that plant would get none."
     )
+
+
+def _warn_of_products(stored: StoredResult, site: Mapping[str, Any], monitor: Monitor) -> None:
+    if not stored.has("plant_products"):
+        return
+    rows = stored.table("plant_products", ["site_id", "product", "taken"])
+    taken = rows["product"][rows["site_id"].isin([site["id"]]) & (rows["taken"] > 0)]
+    if len(taken):
+        monitor.warn(
+            f"network.site: the plants at {_name(site)} also take {listing(taken.unique())} from "
+            "other plants. This study counts only the site's feedstocks as its fuel."
+        )
 
 
 def _deliveries(

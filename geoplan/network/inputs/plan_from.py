@@ -1,5 +1,7 @@
 """The design of an earlier result, to be tested against a study's new inputs."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,16 +9,21 @@ import pandas as pd
 import shapely
 
 from geoplan.core.monitor import Monitor
-from geoplan.core.stored import StoredResult, open_result
+from geoplan.core.stored import open_result
 from geoplan.network.inputs.candidates import flagged
+from geoplan.network.inputs.capital import investments
+from geoplan.network.inputs.earlier_plan import EarlierPlan
+from geoplan.network.inputs.plan_from_links import with_connections, with_contracts
 from geoplan.network.plan import Design
-from geoplan.network.problem import Places, Problem
-from gisdata.errors import Problems, listing
-from gisdata.geodesy import Flags, Ints, geodesic_km
+from geoplan.network.problem import BY_TONNES, Places, Problem
+from gisdata.errors import Problems, counted, listing
+from gisdata.geodesy import Flags, Floats, Ints, geodesic_km
 from gisdata.layers import Layer
 from gisdata.reading.shapes import inner_points
 
 _KEY = "plan_from"
+# A solver keeps a capacity within its range only to about this share.
+_TOLERANCE = 1e-6
 
 
 def read_design(
@@ -25,63 +32,39 @@ def read_design(
     stored, problems = open_result(source, key=_KEY, kind="network"), Problems()
     if not (stored.has("sites") and stored.has("plants")):
         raise stored.fault("holds no sites and plants")
-    columns = ["site_id", "technology", "size", "capacity_mw"]
-    plants = stored.table("plants", columns, {"built_in": None, "capacity_t": None})
-    # A plant that stood already has no size. Such plants come from this study's [existing].
-    standing = plants["size"].isna()
-    schedule = _Schedule(stored, problem, problems, monitor)
-    opened = {}
-    for name, places in (("sites", problem.sites), ("depots", problem.depots)):
-        opened[name] = np.zeros((schedule.phases, len(places.ids)), bool)
-        if stored.has(name):
-            rows = stored.layer(name, ["id", "open"], {"opened_in": None})
-            rows = rows[rows["open"].fillna(False).astype(bool)]
-            rows = rows[~rows["id"].isin(plants["site_id"][standing])] if name == "sites" else rows
-            at = _positions(name, rows, layers.get(name), places, problems)
-            opened[name][:, at[at >= 0]] = schedule.since(rows["opened_in"][at >= 0])
-        _check_rules(name, opened[name], places, problems)
-    built = _built(plants[~standing], problem, layers["sites"], schedule)
-    _check_capital(problem, built, problems)
-    problems.raise_any()
-    monitor.note(
-        f"plan_from: keeps {built[-1].sum()} plants, {opened['sites'][-1].sum()} sites and "
-        f"{opened['depots'][-1].sum()} depots of {stored.path}"
+    earlier = EarlierPlan(stored, problem.periods.phases, problems, monitor)
+    if earlier.years and not earlier.starts:
+        monitor.warn(
+            "plan_from has phases and this study has none, so all that it ever builds stands."
+        )
+    sites = _opened(earlier, "sites", layers["sites"], problem.sites)
+    depots = _opened(earlier, "depots", layers.get("depots"), problem.depots)
+    design = replace(Design.given(problem), sites=sites, depots=depots)
+    design = _with_plants(design, earlier, problem, layers["sites"])
+    kept = (
+        f"{design.plants[-1].sum()} plants, {sites[-1].sum()} sites and {depots[-1].sum()} depots"
     )
-    return Design(opened["sites"], built, opened["depots"]) | Design.given(problem)
+    design = _with_existing(design, earlier, problem, layers["sites"])
+    design = with_connections(design, earlier, problem, layers)
+    design = with_contracts(design, earlier, problem, layers)
+    _check_capital(problem, design, problems)
+    problems.raise_any()
+    monitor.note(f"plan_from: keeps {kept} of {stored.path}")
+    return design
 
 
-class _Schedule:
-    """Puts the earlier plan's years into this study's phases."""
-
-    def __init__(
-        self, stored: StoredResult, problem: Problem, problems: Problems, monitor: Monitor
-    ) -> None:
-        self.starts, self.phases = problem.periods.phases, len(problem.periods.phase_weight)
-        self.problems, self.monitor = problems, monitor
-        # Without phases, a column of years is one of the user's own attributes.
-        self.dated = stored.has("phases") and bool(self.starts)
-        if stored.has("phases") and not self.starts:
-            monitor.warn(
-                "plan_from has phases and this study has none, so all that it ever builds stands."
-            )
-
-    def since(self, years: pd.Series) -> Flags:  # phase, row
-        """In which phases a thing stands that came in each of the years."""
-        if not self.dated:
-            return np.ones((self.phases, len(years)), bool)
-        given = years.fillna(self.starts[0]).to_numpy(dtype=int)
-        for year in sorted(set(given.tolist()) - set(self.starts)):
-            if later := [start for start in self.starts if start > year]:
-                self.monitor.warn(
-                    f"plan_from builds in {year}, when no phase starts, so that waits for "
-                    f"{later[0]}." if year > self.starts[0] else
-                    f"plan_from builds in {year}, before the first phase, so that is built in "
-                    f"{later[0]}."
-                )  # fmt: skip
-            else:
-                fault = f"the earlier plan builds in {year}, after the last phase starts"
-                self.problems.add(_KEY, fault, f"Add [phases.{year}]")
-        return np.asarray(np.array(self.starts)[:, None] >= given)
+def _opened(earlier: EarlierPlan, name: str, layer: Layer | None, places: Places) -> Flags:
+    """Of the candidates. Plants that stood already come from this study's [existing]."""
+    opened = np.zeros((earlier.phases, len(places.ids)), bool)
+    if earlier.stored.has(name):
+        rows = earlier.stored.layer(name, ["id", "open"], {"opened_in": None})
+        rows = rows[rows["open"].fillna(False).astype(bool)]
+        if name == "sites":
+            rows = rows[~rows["id"].isin(earlier.plants["site_id"][earlier.plants["size"].isna()])]
+        at = _positions(name, rows, layer, places, earlier.problems)
+        opened[:, at[at >= 0]] = earlier.since(rows["opened_in"][at >= 0])
+    _check_rules(name, opened, places, earlier.problems)
+    return opened
 
 
 def _positions(
@@ -116,36 +99,150 @@ def _check_rules(name: str, opened: Flags, places: Places, problems: Problems) -
         problems.add(_KEY, fault, "Raise max_open, or remove plan_from")
 
 
-def _built(rows: pd.DataFrame, problem: Problem, sites: Layer, schedule: _Schedule) -> Flags:
-    plants = problem.plants
-    built = np.zeros((schedule.phases, len(plants)), bool)
-    for row, stands in zip(
-        rows.to_dict("records"), schedule.since(rows["built_in"]).T, strict=True
-    ):
+def _with_plants(design: Design, earlier: EarlierPlan, problem: Problem, sites: Layer) -> Design:
+    plants, rows = problem.plants, earlier.plants[earlier.plants["size"].notna()]
+    built, growth = np.zeros_like(design.plants), np.zeros_like(design.growth)
+    had_ranges = earlier.has_column("plants", "added_capacity")
+    for row, stands in zip(rows.to_dict("records"), earlier.since(rows["built_in"]).T, strict=True):
         option, key = (row["technology"], row["size"]), f"plants.{row['technology']}.{row['size']}"
         if option not in plants.options:
             fault = f"the earlier plan builds {key}, which this study lacks"
-            schedule.problems.add(_KEY, fault, "Add that plant to the study")
+            earlier.refuse(fault, "Add that plant to the study")
             continue
         here = plants.site == sites.index(row["site_id"])
-        for plant in np.flatnonzero(here & (plants.option == plants.options.index(option))):
+        for plant in np.flatnonzero(
+            here & (plants.option == plants.options.index(option))
+        ).tolist():
             built[:, plant] = stands
-            before = f"{row['capacity_mw']:g} MW"
-            if not row["capacity_mw"]:
-                before = f"{row['capacity_t']:g} t a year"
-            now = (
-                f"{plants.capacity[plant]:g} {'t a year' if plants.counts_tonnes[plant] else 'MW'}"
-            )
-            if now != before:
-                schedule.monitor.warn(
+            if not plants.allowed[plant]:
+                fault = (
+                    f"the earlier plan builds {key} at {row['site_id']}, against its sites filter"
+                )
+                earlier.refuse(fault, "Widen that filter, or remove plan_from")
+            steps = _steps(earlier, row) if had_ranges else []
+            if steps and (plants.max_growth[plant] or steps[-1]["added_capacity"] > 0):
+                growth[:, plant] = _growth(earlier, problem, plant, steps) * stands
+            elif (before := _shown(*_as_built(row))) != (now := _shown(*_as_rated(problem, plant))):
+                earlier.monitor.warn(
                     f"{key} had {before} in the earlier plan, and is kept with this study's {now}."
                 )
-    return built
+    counts = np.bincount(plants.option[built[-1]], minlength=len(plants.options))
+    for number in np.flatnonzero(counts > plants.max_count).tolist():
+        name, count = ".".join(plants.options[number]), counted(int(counts[number]), "plant")
+        fault = (
+            f"the earlier plan builds {count} of plants.{name}, and its max_count is "
+            f"{plants.max_count[number]:g}"
+        )
+        earlier.refuse(fault, "Raise max_count, or remove plan_from")
+    design = replace(design, plants=built, growth=growth)
+    if had_ranges or not plants.max_growth[built[-1]].any():
+        return design
+    earlier.monitor.note(
+        "plan_from: the earlier plan has fixed sizes, so each plant's capacity is chosen anew "
+        "within its range"
+    )
+    return design.leaving("growth")
 
 
-def _check_capital(problem: Problem, built: Flags, problems: Problems) -> None:
-    periods = problem.periods
-    spent = np.diff(built @ problem.plants.capital, prepend=0) * periods.capital_scale
+def _steps(earlier: EarlierPlan, plant: Mapping[Any, Any]) -> list[dict[Any, Any]]:
+    """The plant's rows in the phases in which it is built or grows."""
+    rows = earlier.stored.table("phase_plants" if earlier.years else "plants")
+    rows = rows[(rows["site_id"] == plant["site_id"]) & (rows["technology"] == plant["technology"])]
+    rows = rows.assign(
+        capacity_of=plant["capacity_of"], **({} if earlier.years else {"phase": None})
+    )
+    grows = rows["added_capacity"].diff().fillna(1) != 0
+    return list(rows[grows].to_dict("records"))
+
+
+def _growth(
+    earlier: EarlierPlan, problem: Problem, plant: int, steps: list[dict[Any, Any]]
+) -> Floats:  # phase
+    (least, unit), most = _as_rated(problem, plant), problem.plants.max_growth[plant]
+    growth, stands = np.zeros(earlier.phases), earlier.since([row["phase"] for row in steps])
+    for row, since in zip(steps, stands.T, strict=True):
+        capacity, earlier_unit = _as_built(row)
+        within = float(np.clip(capacity - least, 0, most))
+        if earlier_unit != unit or abs(capacity - least - within) > _TOLERANCE * capacity:
+            key = f"plants.{row['technology']}.{row['size']}"
+            allowed = (
+                f"from {least:g} to {_shown(least + most, unit)}"
+                if most
+                else f"only {_shown(least, unit)}"
+            )
+            fault = (
+                f"the earlier plan builds {key} at {row['site_id']} with "
+                f"{_shown(capacity, earlier_unit)}, and this study allows {allowed}"
+            )
+            earlier.refuse(
+                fault, f"Give it a range that holds this with {key}.grows_to, or remove plan_from"
+            )
+            break
+        growth[since] = np.maximum(growth[since], within)
+    return growth
+
+
+def _as_built(row: Mapping[Any, Any]) -> tuple[float, str]:
+    """The capacity of a row of plants, and its unit."""
+    if pd.notna(row["capacity_of"]):
+        return row["capacity_per_year"], f"a year of {row['capacity_of']}"
+    return (row["capacity_mw"], "MW") if row["capacity_mw"] else (row["capacity_t"], "t a year")
+
+
+def _as_rated(problem: Problem, plant: int) -> tuple[float, str]:
+    rating, names = (
+        problem.plants.rating[plant],
+        problem.feedstocks.names * 2 + problem.products.names,
+    )
+    units = {BY_TONNES: "t a year", problem.commodities.power: "MW"}
+    return float(problem.plants.capacity[plant]), units.get(rating, f"a year of {names[rating]}")
+
+
+def _shown(capacity: float, unit: str) -> str:
+    return f"{capacity:g} {unit}"
+
+
+def _with_existing(design: Design, earlier: EarlierPlan, problem: Problem, layer: Layer) -> Design:
+    """This study's existing plants, less those that the earlier plan shuts and that may close."""
+    sites, plants = problem.sites, problem.plants
+    stands = Design.everything(problem).sites & sites.existing
+    if earlier.has_column("sites", "closed"):
+        shut = _closures(earlier, layer) & stands
+        if (forbidden := shut.any(axis=0) & ~sites.may_close).any():
+            earlier.monitor.warn(
+                f"plan_from closes {flagged(layer.names, forbidden)}, but existing.may_close does "
+                "not allow that in this study. Such plants stand, and pay their yearly cost."
+            )
+        stands &= ~(shut & sites.may_close)
+    elif sites.may_close.any():
+        earlier.monitor.note(
+            "plan_from: the earlier plan could close no existing plant, so closures are chosen anew"
+        )
+        design = design.leaving("closures")
+    built = design.plants | (stands[:, plants.site] & plants.existing)
+    return replace(design, sites=design.sites | stands, plants=built)
+
+
+def _closures(earlier: EarlierPlan, layer: Layer) -> Flags:  # phase, site
+    rows = earlier.stored.table("sites", ["id", "closed"])
+    years = dict(zip(earlier.plants["site_id"], earlier.plants["closed_in"], strict=True))
+    shut = np.zeros((earlier.phases, len(layer)), bool)
+    for id in rows["id"][rows["closed"].fillna(False).astype(bool)]:
+        if (site := layer.index(id)) is None:
+            continue
+        if id not in years:  # it never stood
+            shut[:, site] = True
+        elif earlier.is_dated:
+            shut[:, site] = np.array(earlier.starts) >= years[id]
+    return shut
+
+
+def _check_capital(problem: Problem, design: Design, problems: Problems) -> None:
+    """Of connections that are still to be chosen, none need be built."""
+    periods, spending = problem.periods, investments(problem, design)
+    if "connections" in design.undecided:
+        spending = spending._replace(connections=0 * spending.connections)
+    spent = spending.total
     for phase in np.flatnonzero(spent > periods.max_capital * (1 + 1e-9)):
         key = f"phases.{periods.phases[phase]}.max_capital"
         fault = (

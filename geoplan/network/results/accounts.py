@@ -9,6 +9,7 @@ from geoplan.network.problem import Periods
 from geoplan.network.results.rows import Tables, by_year
 from geoplan.network.results.run import Run
 from geoplan.network.schema import NetworkStudy
+from geoplan.network.schema.years import Years
 from gisdata.geodesy import Floats
 
 
@@ -37,15 +38,16 @@ class Accounts:
         return float((figures * self.weight).sum()) + 0.0  # never -0
 
 
-def add_up(study: NetworkStudy, periods: Periods, ledger: Tables, *, priced: bool) -> Accounts:
+def add_up(years: Years, periods: Periods, ledger: Tables, *, priced: bool) -> Accounts:
     """Where it is `priced`, carbon is among the costs."""
+    study = years.variants[""]
 
     def total(column: str, *names: str) -> Floats:
         tables = [ledger[name] for name in names if column in ledger.get(name, ())]
         return sum((by_year(t, column, periods) for t in tables), np.zeros(periods.weight.shape))
 
     costs = {
-        "capital": total("capital_cost", "plants"),
+        "capital": total("capital_cost", "plants", "depots", "connections"),
         "operating": total("operating_cost", "plants"),
         "site": total("site_cost", "sites"),
         "purchase": total("purchase_cost", "flows"),
@@ -55,12 +57,14 @@ def add_up(study: NetworkStudy, periods: Periods, ledger: Tables, *, priced: boo
     if study.depots:
         costs["depot"] = total("depot_cost", "depots")
     if study.seasons:
-        costs["storage"] = total("storage_cost", "supply", "depots", "sites")
-    keys = (pair for markets in study.market_sections.values() for pair in markets)
-    if any(key.startswith("shortfall_cost") and value is not None for key, value in keys):
+        costs["storage"] = total("storage_cost", "supply", "depots", "sites", "site_products")
+    if "disposal_cost" in ledger.get("site_products", ()):
+        costs["disposal"] = total("disposal_cost", "site_products")
+    if years.any(_prices_shortfall):
         costs["shortfall"] = total("shortfall_cost", "markets", "product_markets")
-    if study.carbon and priced:
-        costs["carbon"] = study.carbon.price_per_t * total("co2_t", "emissions")
+    if priced and years.any(lambda year: year.carbon):
+        price = years.table(lambda year: year.carbon.price_per_t if year.carbon else 0)
+        costs["carbon"] = price * total("co2_t", "emissions")
     sources = ledger["emissions"].groupby("source", sort=False) if "emissions" in ledger else ()
     emissions = {str(source): by_year(rows, "co2_t", periods) for source, rows in sources}
     return Accounts(
@@ -68,10 +72,9 @@ def add_up(study: NetworkStudy, periods: Periods, ledger: Tables, *, priced: boo
     )
 
 
-def capital_spent(run: Run) -> Floats:  # phase
-    problem = run.problem
-    added = np.diff(run.design.plants.astype(float), axis=0, prepend=0) @ problem.plants.capital
-    return np.asarray(added * problem.periods.capital_scale)
+def _prices_shortfall(study: NetworkStudy) -> bool:
+    keys = (pair for markets in study.market_sections.values() for pair in markets)
+    return any(key.startswith("shortfall_cost") and value is not None for key, value in keys)
 
 
 def phase_years(study: NetworkStudy) -> list[int]:
@@ -80,13 +83,17 @@ def phase_years(study: NetworkStudy) -> list[int]:
 
 
 def appraise(run: Run, accounts: Accounts) -> dict[str, float | None]:
-    """The plan as an investment: capital at the start of its phase, cash at each year's end."""
+    """The plan as an investment: capital at the start of its phase, cash at each year's end.
+
+    The investor spends only the capital that the grant leaves.
+    """
     finance = run.study.finance
     assert finance is not None
     rate, life = finance.discount_rate, finance.lifetime_years
     years = phase_years(run.study) if run.study.phases else [max(int(life), 1)]
     cash = run.problem.periods.probability @ (accounts.costs["capital"] - accounts.net_cost)
-    flows, spent = np.append(0.0, cash.repeat(years)), capital_spent(run)
+    flows = np.append(0.0, cash.repeat(years))
+    spent = run.investments.total * (1 - finance.grant_share)
     for start, capital in zip(np.cumsum([0, *years[:-1]]), spent, strict=True):
         flows -= capital * capital_outlays(start, sum(years), rate, life)
     return {

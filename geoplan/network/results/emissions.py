@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoplan.network.formulation.algebra import Index, where
-from geoplan.network.problem import POWER
+from geoplan.network.problem import ENDS, POWER
 from geoplan.network.results.rows import YEAR, frame, pick, text
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats
@@ -26,25 +26,20 @@ def emissions_table(run: Run) -> pd.DataFrame:
         add(source, at, np.maximum(co2_t, 0))
         add(f"{source}_credit", at, np.minimum(co2_t, 0))
 
-    for name, start, end in (
-        ("direct", "supply", "site"),
-        ("inbound", "supply", "depot"),
-        ("onward", "depot", "site"),
-    ):
-        leg, (at, tonnes) = getattr(problem, name), run.amounts(name, start, end, "feedstock")
-        add("transport", at, tonnes * pick(leg.km, at, start, end) * leg.co2_t_per_t_km)
+    for leg, shipped in run.shipped.items():
+        at, (start, end) = shipped.at, ENDS[leg]
+        add("product_transport" if start == "site" else "transport", at, shipped.co2_t)
         if start == "supply":
-            add_signed("feedstock", at, tonnes * problem.feedstocks.co2_t_per_t[at["feedstock"]])
+            per_t = pick(problem.feedstocks.co2_t_per_t, at, *YEAR, "feedstock")
+            add_signed("feedstock", at, shipped.sent * per_t)
         if end == "depot":
-            add_signed("depot", at, tonnes * problem.treatment.co2_t_per_t)
-    at, tonnes, _ = run.used
-    add_signed("plant", at, tonnes * problem.plants.co2_t_per_t[at["plant"]])
-    at, _, units = run.sold
-    carried = units * pick(markets.km, at, "site", "market")
-    add("product_transport", at, carried * markets.co2_t_per_km[at["market"]])
-    avoided = -units * markets.avoided_co2_t[at["market"]]
-    add("avoided_power", at, avoided * (at["product"] == POWER))
-    add("avoided_products", at, avoided * (at["product"] != POWER))
+            add_signed("depot", at, shipped.sent * pick(problem.treatment.co2_t_per_t, at, *YEAR))
+        if end == "market":
+            avoided = -shipped.received * pick(markets.avoided_co2_t, at, *YEAR, "market")
+            add("avoided_power", at, avoided * (at["product"] == POWER))
+            add("avoided_products", at, avoided * (at["product"] != POWER))
+    at, amount = run.taken
+    add_signed("plant", at, amount * pick(problem.plants.co2_t, at, *YEAR, "plant", "commodity"))
 
     at = where(totals != 0, "source", *YEAR)
     return frame(at, {"source": text(SOURCES, at["source"]), "co2_t": totals[totals != 0]})

@@ -5,7 +5,14 @@ import pandas as pd
 from geoplan.network.results.rows import text
 from gisdata.layers import Layer
 
-_LAYERS = {"supply": "supply", "site": "sites", "depot": "depots", "market": "markets"}
+_LAYERS = {
+    "supply": "supply",
+    "site": "sites",
+    "to_site": "sites",
+    "from": "sites",
+    "depot": "depots",
+    "market": "markets",
+}
 
 
 def with_labels(table: pd.DataFrame, layers: dict[str, Layer]) -> pd.DataFrame:
@@ -20,9 +27,10 @@ def with_labels(table: pd.DataFrame, layers: dict[str, Layer]) -> pd.DataFrame:
                 name: dict(
                     zip(layers[name].ids, layers[name].labels or layers[name].ids, strict=True)
                 )
-                for name in set(owners)
+                for name in set(owners) & set(layers)
             }
-            labels = [known[name].get(id) for name, id in zip(owners, table[column], strict=True)]
+            places = zip(owners, table[column], strict=True)
+            labels = [known.get(name, {}).get(id) for name, id in places]
             table.insert(list(table).index(column) + 1, f"{column[:-2]}label", text(labels))
     return table
 
@@ -33,7 +41,18 @@ def _owners(
     """The layer of each row's place, and all that the column could name."""
     if kind == "place":
         return [_LAYERS[one] for one in table["kind"]], ["supply", "depots", "sites"]
+    of_products = [name for name in layers if name.startswith("products.")]
     if kind == "market" and "product" in table:
-        owners = [f"products.{product}.markets" for product in table["product"]]
-        return owners, [name for name in layers if name.startswith("products.")]
+        return [_markets(product) for product in table["product"]], of_products
+    if kind == "to":
+        ends = zip(table["to_kind"], table["product"], strict=True)
+        owners = ["sites" if end == "site" else _markets(product) for end, product in ends]
+        return owners, ["sites", "markets", *of_products]
+    if kind == "terminal":
+        owners = [f"modes.{mode}.terminals" for mode in table["mode"]]
+        return owners, owners
     return [_LAYERS[kind]] * len(table), [_LAYERS[kind]]
+
+
+def _markets(product: str) -> str:
+    return "markets" if product == "power" else f"products.{product}.markets"

@@ -1,5 +1,6 @@
 """Puts a plan's tables on the map."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import geopandas as gpd
@@ -10,18 +11,21 @@ from scipy.spatial import KDTree
 
 from geoplan.domain.haulage import Transport
 from geoplan.network.inputs import Inputs
-from geoplan.network.inputs.legs import Trips
+from geoplan.network.inputs.trips import Trips
+from geoplan.network.problem import POWER, LegName
 from geoplan.network.results.rows import Tables
 from gisdata.geodesy import WGS84, Ints, centre, local_crs
 from gisdata.layers import Layer
 from gisdata.reading.names import fold
 from gisdata.roads import find_routes
 
-# Each leg's table, and the columns that name its two ends.
-_HAULS = {
-    "direct": ("flows", "supply_id", "site_id"),
-    "inbound": ("flows", "supply_id", "depot_id"),
-    "onward": ("depot_flows", "depot_id", "site_id"),
+# The legs that the rows of each table travel, with the columns that name their two ends.
+_LEGS: dict[str, dict[LegName, tuple[str, str]]] = {
+    "flows": {"direct": ("supply_id", "site_id"), "inbound": ("supply_id", "depot_id")},
+    "depot_flows": {"onward": ("depot_id", "site_id")},
+    "deliveries": {"delivery": ("site_id", "market_id")},
+    "product_flows": {"delivery": ("site_id", "market_id"), "transfer": ("site_id", "to_site_id")},
+    "connections": {"delivery": ("from_id", "to_id"), "transfer": ("from_id", "to_id")},
 }
 
 
@@ -38,17 +42,20 @@ def place(tables: Tables, inputs: Inputs, transport: Transport) -> dict[str, gpd
         ("markets", [given["markets"]] if "markets" in given else []),
         ("depots", [given["depots"]] if "depots" in given else []),
         ("product_markets", products),
+        ("terminals", [layer for name, layer in given.items() if name.startswith("modes.")]),
     ):
         if name in tables:
             layers[name] = _places(tables[name], parts, sites)
-    for name in ("depot_flows", "product_flows"):
+    for name in ("depot_flows", "product_flows", "connections"):
         if name in tables:
             layers[name] = lines(name, tables[name], inputs)
     layers["road_loads"] = _road_loads(tables, inputs, transport)
     layers["catchments"] = _catchments(tables, given["supply"], sites)
-    for name in ("front_plants", "alternative_plants"):
-        if name in tables:
+    for kind in ("front", "alternative"):
+        if (name := f"{kind}_plants") in tables:
             layers[name] = at_sites(tables[name], inputs)
+        if (name := f"{kind}_connections") in tables:
+            layers[name] = lines("connections", tables[name], inputs)
     return layers
 
 
@@ -60,19 +67,12 @@ def at_sites(table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
 
 def lines(name: str, table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
     """A table shaped like the layer `name`, along the ways that it travels."""
-    shapes, placed = np.full(len(table), None), False
-    for leg, trips in inputs.legs.items():
-        if _columns(leg)[0] == name and _is_placed(trips.origins, trips.destinations):
-            rows, start, end = _travellers(leg, trips, table)
-            placed = True
-            if trips.routes is None or not len(rows):
-                shapes[rows] = _straight(trips, start, end)
-            else:
-                shapes[rows] = trips.routes.lines(start, end)
-    unused = not any(_columns(leg)[0] == name for leg in inputs.legs)
-    return _layer(
-        table, shapes if placed or (unused and _is_placed(inputs.layers["sites"])) else None
-    )
+    shapes, placed = np.full(len(table), None), []
+    for trips, rows, start, end in _travellers(name, table, inputs):
+        placed.append(_is_placed(trips.origins, trips.destinations))
+        if placed[-1]:
+            shapes[rows] = trips.lines(start, end)
+    return _layer(table, shapes if any(placed or [_is_placed(inputs.layers["sites"])]) else None)
 
 
 def _layer(table: pd.DataFrame, shapes: Any) -> gpd.GeoDataFrame:
@@ -142,41 +142,39 @@ def _plants(plants: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
     return at_sites(pd.concat([plants, attributes], axis=1), inputs)
 
 
-def _straight(trips: Trips, start: Ints, end: Ints) -> Any:
-    origins, destinations = trips.origins.points, trips.destinations.points
-    assert origins is not None and destinations is not None
-    return shapely.linestrings(np.stack([origins[start], destinations[end]], axis=1))
-
-
-def _columns(leg: str) -> tuple[str, str, str]:
-    sold = "deliveries" if leg == "markets" else "product_flows"
-    return _HAULS.get(leg, (sold, "site_id", "market_id"))
-
-
-def _travellers(leg: str, trips: Trips, table: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
-    """The table's rows that travel this leg, and their origins and destinations."""
-    name, start, end = _columns(leg)
-    travels = table[end].notna()
-    if name == "product_flows":
-        travels = table["product"] == leg.removeprefix("products.").removesuffix(".markets")
-    rows = np.flatnonzero(travels)
-    origins, destinations = table[start].iloc[rows], table[end].iloc[rows]
-    return rows, _rows(trips.origins, origins), _rows(trips.destinations, destinations)
+def _travellers(
+    name: str, table: pd.DataFrame, inputs: Inputs
+) -> Iterator[tuple[Trips, Ints, Ints, Ints]]:
+    """Each set of trips that the layer may show, the rows that use it, and their two ends."""
+    problem, column = inputs.problem, "feedstock" if "feedstock" in table else "product"
+    names = problem.feedstocks.names if column == "feedstock" else problem.products.names
+    goods: dict[tuple[LegName, Trips], list[str]] = {}
+    for (leg, good), trips in inputs.trips.items():
+        is_shown = {"deliveries": good == POWER, "product_flows": good != POWER}.get(name, True)
+        if leg in _LEGS[name] and is_shown:
+            goods.setdefault((leg, trips), []).append(names[good])
+    for (leg, trips), own in goods.items():
+        start, end = (table[column] for column in _LEGS[name][leg])
+        travels = end.notna()
+        if column in table:
+            travels &= table[column].isin(own)
+        if "to_kind" in table:
+            travels &= table["to_kind"] == ("site" if leg == "transfer" else "market")
+        rows = np.flatnonzero(travels)
+        origins = _rows(trips.origins, start.iloc[rows])
+        yield trips, rows, origins, _rows(trips.destinations, end.iloc[rows])
 
 
 def _road_loads(tables: Tables, inputs: Inputs, transport: Transport) -> gpd.GeoDataFrame:
     """Biomass on the roads of `[transport]`. Products, whose units differ, are left out."""
     starts, ends, tonnes = [], [], []
-    for leg, (name, _, _) in _HAULS.items():
-        trips = inputs.legs.get(leg)
-        if trips is None or inputs.roads is None or trips.roads is not inputs.roads:
-            continue
-        rows, start, end = _travellers(leg, trips, tables[name])
-        if len(rows):
-            assert trips.origins.points is not None and trips.destinations.points is not None
-            starts.append(trips.origins.points[start])
-            ends.append(trips.destinations.points[end])
-            tonnes.append(tables[name]["tonnes"].to_numpy()[rows])
+    for name in (name for name in ("flows", "depot_flows") if name in tables):
+        for trips, rows, start, end in _travellers(name, tables[name], inputs):
+            if len(rows) and inputs.roads is not None and trips.roads is inputs.roads:
+                drives = trips.road_parts(start, end)
+                starts.append(drives.starts)
+                ends.append(drives.ends)
+                tonnes.append(tables[name]["tonnes"].to_numpy()[rows[drives.trip]])
     if not tonnes:
         empty = pd.DataFrame({"tonnes": np.zeros(0), "km": np.zeros(0)})
         placed = _is_placed(inputs.layers["supply"], inputs.layers["sites"])

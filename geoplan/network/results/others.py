@@ -1,6 +1,8 @@
 """Plans other than the best: those of the cost-carbon front, and the alternatives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from geoplan.network.results.audit import audit
 from geoplan.network.results.ledger import write_ledger
 from geoplan.network.results.rows import YEAR, Tables, mean, yearly
 from geoplan.network.results.run import Run
+from geoplan.network.results.summary import design_figures
 from gisdata.geodesy import Flags
 
 
@@ -38,8 +41,8 @@ class Audited:
 def audited(run: Run, *, priced: bool = True) -> Audited:
     """Unless it is `priced`, the plan's costs are without the price of carbon."""
     ledger = write_ledger(run)
-    accounts = add_up(run.study, run.problem.periods, ledger, priced=priced)
-    audit(run.study, run.problem, ledger, accounts, run.plan.operation)
+    accounts = add_up(run.inputs.years, run.problem.periods, ledger, priced=priced)
+    audit(run.inputs, ledger, accounts, run.plan.operation)
     return Audited(run, ledger, accounts)
 
 
@@ -55,7 +58,11 @@ def front_tables(best: Audited, decision: Decision) -> Tables:
     )
     table["abatement_cost_per_t"] = table["net_cost"].diff() / -table["co2_t"].diff()
     table["open_sites"] = np.array([one.new_sites.sum() for one in plans], int)
-    return {"front": table, "front_plants": _numbered("plan", [*map(_built, plans)], best)}
+    tables = {"front": table.assign(**_designs(plans, best))}
+    tables["front_plants"] = _numbered("plan", _built, plans, best)
+    if best.run.needs_connections:
+        tables["front_connections"] = _numbered("plan", _connections, plans, best)
+    return tables
 
 
 def alternative_tables(best: Audited, decision: Decision) -> Tables:
@@ -71,10 +78,16 @@ def alternative_tables(best: Audited, decision: Decision) -> Tables:
     if best.run.study.futures:
         regrets = [plan.operation.net_cost - decision.best_costs for plan in decision.alternatives]
         table["max_regret"] = np.array([regret.max() for regret in regrets])
-    plants = _numbered("alternative", [*map(_built, plans)], best)
+    plants = _numbered("alternative", _built, plans, best)
     if best.run.study.existing:
-        plants = plants[~plants["existing"]].drop(columns="existing")
-    return {"alternatives": pd.DataFrame(table), "alternative_plants": plants}
+        plants = plants[~plants["existing"]].drop(
+            columns=["existing", "closed_in"], errors="ignore"
+        )
+    tables = {"alternatives": pd.DataFrame(table | _designs(plans, best))}
+    tables["alternative_plants"] = plants
+    if best.run.needs_connections:
+        tables["alternative_connections"] = _numbered("alternative", _connections, plans, best)
+    return tables
 
 
 def _other(best: Audited, plan: Plan, *, priced: bool) -> Audited:
@@ -90,6 +103,20 @@ def _built(plan: Audited) -> pd.DataFrame:
     return sites.join(plants[["technology", "size"]])[["site_id", "technology", "size", "intake_t"]]
 
 
-def _numbered(name: str, tables: list[pd.DataFrame], best: Audited) -> pd.DataFrame:
-    parts = dict(enumerate(tables or [_built(best).iloc[:0]], start=1))
+def _connections(plan: Audited) -> pd.DataFrame:
+    return plan.mean("connections")
+
+
+def _designs(plans: list[Audited], best: Audited) -> dict[str, Any]:
+    figures = [design_figures(plan.run) for plan in plans]
+    return {
+        name: np.array([own[name] for own in figures], type(value))
+        for name, value in design_figures(best.run).items()
+    }
+
+
+def _numbered(
+    name: str, rows: Callable[[Audited], pd.DataFrame], plans: list[Audited], best: Audited
+) -> pd.DataFrame:
+    parts = dict(enumerate([*map(rows, plans)] or [rows(best).iloc[:0]], start=1))
     return pd.concat(parts, names=[name]).reset_index(level=0).reset_index(drop=True)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.network.formulation.algebra import Index, where
+from geoplan.network.formulation.algebra import where
 from geoplan.network.problem import POWER
+from geoplan.network.results.profit import site_accounts
 from geoplan.network.results.rows import WHEN, YEAR, Tables, frame, pick, text
 from geoplan.network.results.run import Run
 from geoplan.network.results.stock import storage_figures
-from gisdata.geodesy import Floats
 
 Figures = dict[str, Any]
 """Columns, each as an array that broadcasts over future, phase and place."""
@@ -29,7 +29,7 @@ def place_tables(run: Run, ledger: Tables) -> Tables:
                 run, kind
             )
     if run.trades:
-        figures["site"] |= _profit(run, ledger, figures)
+        figures["site"] |= site_accounts(run, ledger, figures)
     tables = {
         "supply": _table(run, "supply", problem.supply.ids, figures["supply"]),
         "sites": _table(run, "site", problem.sites.ids, figures["site"]),
@@ -54,7 +54,7 @@ def _table(run: Run, kind: str, ids: list[str], figures: Figures) -> pd.DataFram
 
 def _supply(run: Run) -> Figures:
     problem, axes = run.problem, ("feedstock", *YEAR, "supply")
-    offered = problem.supply.tonnes[:, None, None] * problem.periods.supply_scale[:, :, None]
+    offered = np.moveaxis(problem.supply.offered_t, 2, 0)
     used = run.total("direct", *axes) + run.total("inbound", *axes)
     # One more tonne a year comes with the harvest.
     prices = run.plan.operation.prices["supply"]
@@ -70,7 +70,7 @@ def _supply(run: Run) -> Figures:
 
 def _sites(run: Run) -> Figures:
     problem, opened, axes = run.problem, run.design.sites, (*YEAR, "site")
-    figures = {
+    figures: Figures = {
         "open": opened,
         "intake_t": run.total("direct", *axes) + run.total("onward", *axes),
         "site_cost": problem.sites.fixed_cost * opened,
@@ -78,8 +78,8 @@ def _sites(run: Run) -> Figures:
     }
     if run.study.plant_sections:
         at = where(run.design.plants, "phase", "plant")
-        at["site"], capacity_mw = problem.plants.site[at["plant"]], problem.plants.capacity_mw
-        capacity = run.spread(at, capacity_mw[at["plant"]], "phase", "site")
+        at["site"] = problem.plants.site[at["plant"]]
+        capacity = run.spread(at, pick(run.capacity_mw, at, "phase", "plant"), "phase", "site")
         price = run.price("product", *WHEN, "site", "product")[..., POWER]
         price = np.einsum("fpsj,s->fpj", price, problem.periods.season_share)
         figures["capacity_mw"] = capacity
@@ -87,69 +87,18 @@ def _sites(run: Run) -> Figures:
         figures["marginal_price_per_mwh"] = np.where(capacity > 0, price, np.nan)
     if run.study.existing:
         figures["existing"] = problem.sites.existing
+    if problem.sites.may_close.any():
+        figures["closed"] = run.closed.any(axis=0)
     return figures
 
 
 def _depots(run: Run) -> Figures:
     depots, intake_t = run.problem.depots, run.total("inbound", *YEAR, "depot")
-    return {
+    figures = {
         "open": run.design.depots,
         "intake_t": intake_t,
         "depot_cost": depots.fixed_cost * run.design.depots + depots.cost_per_t * intake_t,
     }
-
-
-def _profit(run: Run, ledger: Tables, figures: dict[str, Figures]) -> Figures:
-    """Each site bears its own costs, and by tonnes those of the stores and depots that feed it."""
-
-    def by_site(column: str, *names: str) -> Floats:
-        tables = [ledger[name] for name in names if name in ledger]
-        return np.asarray(sum(_summed(run, one, one[column], "site") for one in tables))
-
-    flows, supply = ledger["flows"], figures["supply"]
-    stored = _each(supply.get("storage_cost", 0.0), supply["used_t"])
-    fuel = flows["tonnes"] * pick(stored, _index(run, flows, "supply"), *YEAR, "supply")
-    fuel += flows["purchase_cost"] + flows["transport_cost"]
-    cost = (
-        figures["site"]["site_cost"]
-        + figures["site"].get("storage_cost", 0.0)
-        + _summed(run, flows, fuel, "site")
-        + by_site("capital_cost", "plants")
-        + by_site("operating_cost", "plants")
-        + by_site("transmission_cost", "deliveries")
-        + sum(by_site("transport_cost", name) for name in ("depot_flows", "product_flows"))
-    )
-    if run.problem.depots.ids:
-        axes, depots = (*YEAR, "depot", "feedstock"), figures["depot"]
-        leaving = run.total("onward", *axes)
-        own = _each(depots["depot_cost"] + depots.get("storage_cost", 0.0), leaving.sum(axis=-1))
-        per_t = _each(_summed(run, flows, fuel, "depot", "feedstock"), leaving) + own[..., None]
-        at, tonnes = run.amounts("onward", "depot", "site", "feedstock")
-        cost = cost + run.spread(at, tonnes * pick(per_t, at, *axes), *YEAR, "site")
-    revenue = by_site("revenue", "deliveries", "product_flows")
-    return {"revenue": revenue, "cost": cost, "profit": revenue - cost}
-
-
-def _each(cost: Floats | float, tonnes: Floats) -> Floats:
-    return np.divide(cost, tonnes, out=np.zeros(tonnes.shape), where=tonnes > 0)
-
-
-def _index(run: Run, table: pd.DataFrame, *axes: str) -> Index:
-    """Each row's positions; -1 where it names no such place."""
-    problem = run.problem
-    names = {
-        "supply": problem.supply.ids,
-        "depot": problem.depots.ids,
-        "site": problem.sites.ids,
-        "feedstock": problem.feedstocks.names,
-    }
-    at = {axis: table[axis].to_numpy() for axis in YEAR}
-    for axis in axes:
-        column = table[axis if axis == "feedstock" else f"{axis}_id"]
-        at[axis] = pd.Index(names[axis]).get_indexer(column.to_numpy(dtype=object))
-    return at
-
-
-def _summed(run: Run, table: pd.DataFrame, values: pd.Series, *axes: str) -> Floats:
-    at = _index(run, table, *axes)
-    return run.spread(at, np.where(at[axes[0]] >= 0, values, 0.0), *YEAR, *axes)
+    if depots.capital.any():
+        figures["capital_cost"] = run.annuities(run.investments.depots)
+    return figures

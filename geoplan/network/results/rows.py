@@ -9,15 +9,13 @@ import pandas as pd
 from geoplan.network.formulation.algebra import Index
 from geoplan.network.plan import Values
 from geoplan.network.problem import Periods
+from geoplan.network.results.columns import Method, aggregation
 from gisdata.geodesy import Floats, Ints
 
 Tables = dict[str, pd.DataFrame]
 
 YEAR = ("future", "phase")
 WHEN = (*YEAR, "season")
-
-# These describe a row, so a mean keeps their greatest value.
-_FIXED = {"km", "hours", "capacity_mw", "capacity_t", "open", "built_in", "opened_in", "existing"}
 
 
 def text(names: Sequence[str | None], at: Ints | slice = slice(None)) -> Any:
@@ -46,8 +44,8 @@ def yearly(table: pd.DataFrame, periods: Periods) -> pd.DataFrame:
     if "season" not in table or len(periods.season_share) == 1:
         return table.drop(columns="season", errors="ignore")
     share = periods.season_share[table["season"]]
-    rates = [name for name in table if name == "mw" or name.endswith("_mw")]
-    return _merged(table.drop(columns="season"), share, rates)
+    rest = table.drop(columns="season")
+    return _merged(rest, share, {name: aggregation(name).seasons for name in rest})
 
 
 def mean(table: pd.DataFrame, periods: Periods, *axes: str) -> pd.DataFrame:
@@ -57,23 +55,24 @@ def mean(table: pd.DataFrame, periods: Periods, *axes: str) -> pd.DataFrame:
     if all(len(weights[axis]) == 1 for axis in axes):
         return rest
     weight = np.prod([weights[axis][table[axis]] for axis in axes], axis=0)
-    return _merged(rest[weight > 0], weight[weight > 0], list(rest))
+    methods = {name: aggregation(name).years for name in rest}
+    return _merged(rest[weight > 0], weight[weight > 0], methods)
 
 
-def _merged(table: pd.DataFrame, weight: Floats, weighted: list[str]) -> pd.DataFrame:
-    """One row for all that name the same thing. A price is the mean of those that exist."""
-    fixed = [name for name in table if name in _FIXED]
-    figures = [name for name in table.select_dtypes("float") if name not in _FIXED]
-    keys = [name for name in table if name not in (*fixed, *figures)]
-    prices = [name for name in figures if name.startswith("marginal_price")]
-    scaled = {name: table[name] * weight for name in figures if name in (*weighted, *prices)}
-    counted = {f"{name} weight": table[name].notna() * weight for name in prices}
-    groups = table.assign(**scaled, **counted).groupby(keys, sort=False, dropna=False)
-    sums = groups[[*figures, *counted]].sum(min_count=1)
-    for name in prices:
+def _merged(table: pd.DataFrame, weight: Floats, methods: Mapping[str, Method]) -> pd.DataFrame:
+    """One row for all that have the same keys."""
+
+    def by(*wanted: Method) -> list[str]:
+        return [name for name, method in methods.items() if method in wanted]
+
+    scaled = {name: table[name] * weight for name in by("mean", "mean of known")}
+    counted = {f"{name} weight": table[name].notna() * weight for name in by("mean of known")}
+    groups = table.assign(**scaled, **counted).groupby(by("key"), sort=False, dropna=False)
+    sums = groups[[*by("sum"), *scaled, *counted]].sum(min_count=1)
+    for name in by("mean of known"):
         sums[name] /= sums[f"{name} weight"]
-    if fixed:
-        sums[fixed] = groups[fixed].max()
+    if greatest := by("max"):
+        sums[greatest] = groups[greatest].max()
     return sums.reset_index()[table.columns]
 
 

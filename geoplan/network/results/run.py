@@ -10,9 +10,11 @@ import pandas as pd
 from geoplan.network.formulation import new_model
 from geoplan.network.formulation.algebra import Index, select
 from geoplan.network.inputs import Inputs
+from geoplan.network.inputs.capital import Investments, investments
 from geoplan.network.plan import Design, Plan
-from geoplan.network.problem import Problem
+from geoplan.network.problem import ENDS, POWER, LegName, Problem
 from geoplan.network.results.rows import WHEN, listed, pick
+from geoplan.network.results.shipments import Shipments, shipments
 from geoplan.network.schema import NetworkStudy
 from gisdata.geodesy import Flags, Floats
 
@@ -36,9 +38,35 @@ class Run:
         return new_model(self.problem).sizes
 
     @property
+    def sells(self) -> bool:
+        """Whether some market has a price in some year."""
+        return self.inputs.years.any(lambda year: year.sells)
+
+    @property
     def trades(self) -> bool:
         """Whether the results show revenue and profit."""
-        return self.study.sells or bool(self.study.products)
+        return self.sells or bool(self.study.products)
+
+    @property
+    def counts_carbon(self) -> bool:
+        return self.inputs.years.any(lambda year: year.counts_carbon)
+
+    @property
+    def loses_power(self) -> bool:
+        return any(leg.gain is not None and leg.good == POWER for leg in self.problem.legs)
+
+    @property
+    def loses_products(self) -> bool:
+        """Whether some product other than power is partly lost on its way."""
+        return any(leg.gain is not None and leg.good != POWER for leg in self.problem.legs)
+
+    @property
+    def stores_products(self) -> bool:
+        return any(product.storage for product in self.study.products.values())
+
+    @property
+    def needs_connections(self) -> bool:
+        return any(leg.capital is not None for leg in self.problem.legs)
 
     def amounts(self, name: str, *axes: str) -> tuple[Index, Floats]:
         return listed(self.plan.operation.amounts[name], *axes)
@@ -64,12 +92,49 @@ class Run:
         return years
 
     @cached_property
+    def capacity(self) -> Floats:  # phase, plant
+        """As built, in the unit of each plant's rating. It is 0 where the plant does not stand."""
+        return np.asarray((self.problem.plants.capacity + self.design.growth) * self.design.plants)
+
+    @cached_property
+    def capacity_mw(self) -> Floats:  # phase, plant
+        return self.capacity * self.problem.plants.mw_per_capacity
+
+    @cached_property
+    def closed(self) -> Flags:  # phase, site
+        """Where an existing plant could stand, but the plan has shut it."""
+        due = Design.everything(self.problem).sites & self.problem.sites.existing
+        return np.asarray(due & ~self.design.sites)
+
+    @cached_property
+    def investments(self) -> Investments:
+        return investments(self.problem, self.design)
+
+    def annuities(self, spent: Floats) -> Floats:  # phase, thing
+        """The yearly cost, after any grant, of the capital that was spent up to each phase."""
+        return np.asarray(spent.cumsum(axis=0) * self.problem.annuity)
+
+    @cached_property
+    def shipped(self) -> dict[LegName, Shipments]:
+        amounts = self.plan.operation.amounts
+        return {leg: shipments(self.inputs, leg, amounts[leg]) for leg in ENDS}
+
+    @cached_property
+    def taken(self) -> tuple[Index, Floats]:
+        """The tonnes or units that plants take within the season, by plant and commodity."""
+        at, amount = self.amounts("used", "plant", "commodity")
+        at["site"] = self.problem.plants.site[at["plant"]]
+        return self.problem.commodities.named(at), amount
+
+    @cached_property
     def used(self) -> tuple[Index, Floats, Floats]:
         """Real tonnes and their heat, by plant, feedstock and whether a depot `treated` them."""
         problem, fuels = self.problem, self.problem.fuels
-        at, tonnes = self.amounts("burnt", "plant", "fuel")
+        at, amount = self.taken
+        is_fuel = at["fuel"] >= 0
+        at = {axis: at[axis][is_fuel] for axis in (*WHEN, "plant", "site", "feedstock", "fuel")}
+        tonnes = amount[is_fuel]
         mwh = tonnes * fuels.mwh_per_t[at["fuel"]]
-        at["site"], at["feedstock"] = problem.plants.site[at["plant"]], fuels.feedstock[at["fuel"]]
         at["treated"] = (at.pop("fuel") != at["feedstock"]).astype(np.intp)
         if problem.counts_tonnes or not problem.depots.ids:
             return at, tonnes, mwh
@@ -86,20 +151,11 @@ class Run:
     @cached_property
     def made(self) -> Floats:  # future, phase, season, site, product
         """Units made within the season. Power's are MWh."""
-        plants, (at, tonnes, mwh) = self.problem.plants, self.used
-        units = plants.makes_per_mwh[at["plant"]] * mwh[:, None]
-        units += pick(plants.makes_per_t, at, "plant", "feedstock") * tonnes[:, None]
-        units[:, 0] = mwh * plants.efficiency[at["plant"]]
+        at, amount = self.taken
         made = np.zeros([self.sizes[axis] for axis in (*WHEN, "site", "product")])
+        units = pick(self.problem.plants.yields, at, "plant", "commodity") * amount[:, None]
         np.add.at(made, tuple(at[axis] for axis in (*WHEN, "site")), units)
         return made
-
-    @cached_property
-    def sold(self) -> tuple[Index, Floats, Floats]:
-        """Each delivery's mean rate, and its MWh or units within the season."""
-        at, rate = self.amounts("delivered", "site", "market")
-        at["product"] = self.problem.markets.product[at["market"]]
-        return at, rate, rate * pick(self.units_per_rate, at, "season", "market")
 
     @cached_property
     def units_per_rate(self) -> Floats:  # season, market

@@ -9,8 +9,8 @@ from geoplan.core.bounds import checked_lower_bound
 from geoplan.domain.periods import DAYS, named_seasons
 from geoplan.network.inputs.periods import discounted_years
 from geoplan.network.plan import Decision
-from geoplan.network.results.accounts import Accounts, appraise, capital_spent, phase_years
-from geoplan.network.results.rows import YEAR, Tables, by_year
+from geoplan.network.results.accounts import Accounts, appraise, phase_years
+from geoplan.network.results.rows import YEAR, Tables, by_year, pick
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats
 
@@ -20,6 +20,8 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
     study, costs = run.study, {name: accounts.mean(cost) for name, cost in accounts.costs.items()}
     total, revenue = sum(costs.values()), accounts.mean(accounts.revenue)
     output_mw, opened = float(tables["deliveries"]["mw"].sum()), run.design.sites.any(axis=0)
+    # The total cost includes that of the lines, so it is divided by the power that arrives.
+    received_mw = float(tables["deliveries"]["received_mw" if run.loses_power else "mw"].sum())
     trade = {"revenue": revenue, "net_cost": total - revenue}
     objective, headroom = trade["net_cost"], decision.headroom[~np.isnan(decision.headroom)]
     if study.futures and study.decision == "regret":
@@ -30,20 +32,24 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
         "bound": checked_lower_bound(decision.bound, objective, size(accounts)),
         "gap": decision.gap,
         "costs": costs,
-        "cost_per_mwh": total / output_mw / study.hours_per_year if output_mw else None,
+        "cost_per_mwh": total / received_mw / study.hours_per_year if received_mw else None,
         "tonnes": float(tables["flows"]["tonnes"].sum()),
         "capacity_mw": float(tables["plants"]["capacity_mw"].sum()),
         "output_mw": output_mw,
+        **({"received_mw": received_mw} if run.loses_power else {}),
         "open_sites": int((opened & ~run.problem.sites.existing).sum()),
+        **design_figures(run),
         "demand_headroom": float(headroom.min()) if len(headroom) else None,
         **trade,
     }
-    if study.sells and study.finance:
+    if run.sells and study.finance:
         figures |= appraise(run, accounts)
     if study.products:
         sums = tables["products"].drop(columns="unit").set_index("product")
         figures["products"] = sums.to_dict("index")
-    if study.counts_carbon:
+    if study.modes:
+        figures["modes"] = _modes(run)
+    if run.counts_carbon:
         figures |= _carbon(run, accounts)
     if study.phases:
         figures["present_cost"] = trade["net_cost"] * float(discounted_years(study).sum())
@@ -55,10 +61,33 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
     return figures
 
 
+def design_figures(run: Run) -> dict[str, float]:
+    """Counts of the choices other than plants and places, where the study has such choices."""
+    figures: dict[str, float] = {}
+    if run.needs_connections:
+        built = run.design.connections.any(axis=0)
+        figures["connections"] = int(built.sum())
+        figures["connection_km"] = float(run.problem.connections.km[built].sum())
+    if run.problem.sites.may_close.any():
+        figures["closed_plants"] = int(run.closed.any(axis=0).sum())
+    return figures
+
+
+def _modes(run: Run) -> dict[str, dict[str, float]]:
+    figures = {name: {"tonnes": 0.0, "t_km": 0.0} for name in run.study.modes}
+    for shipped in run.shipped.values():
+        tonnes = shipped.sent * pick(run.problem.periods.weight, shipped.at, *YEAR)
+        for mode, own in enumerate(figures.values()):
+            carried = tonnes * (shipped.at["mode"] == mode)
+            own["tonnes"] += float(carried.sum())
+            own["t_km"] += float(carried @ shipped.mode_km)
+    return figures
+
+
 def size(accounts: Accounts) -> float:
     """The size of the sums that make a net cost, which may itself be near zero."""
     gross = sum(map(np.abs, accounts.costs.values()))
-    return max(float(np.max(gross)), float(accounts.revenue.max()), 1.0)
+    return max(float(np.max(gross)), float(np.abs(accounts.revenue).max()), 1.0)
 
 
 def _carbon(run: Run, accounts: Accounts) -> dict[str, Any]:
@@ -90,7 +119,7 @@ def futures_table(run: Run, accounts: Accounts, decision: Decision, years: Table
     }
     if run.trades:
         table |= {"total_cost": operation.total_cost, "revenue": operation.revenue}
-    if run.study.counts_carbon:
+    if run.counts_carbon:
         table["co2_t"] = accounts.co2_t @ periods.phase_weight
     return pd.DataFrame(table)
 
@@ -108,13 +137,15 @@ def phases_table(run: Run, accounts: Accounts, years: Tables) -> pd.DataFrame:
         "total_cost": mean(accounts.total_cost),
         "revenue": mean(accounts.revenue),
         "net_cost": mean(accounts.net_cost),
-        "capital_spent": capital_spent(run),
+        "capital_spent": run.investments.total,
         "plants": run.design.plants.sum(axis=1),
-        "capacity_mw": run.design.plants @ problem.plants.capacity_mw,
+        "capacity_mw": run.capacity_mw.sum(axis=1),
         "output_mw": mean(by_year(years["deliveries"], "mw", periods)),
         "tonnes": mean(by_year(years["flows"], "tonnes", periods)),
     }
-    if run.study.counts_carbon:
+    if run.loses_power:
+        table["received_mw"] = mean(by_year(years["deliveries"], "received_mw", periods))
+    if run.counts_carbon:
         table["co2_t"] = mean(accounts.co2_t)
     if (capped := np.isfinite(problem.carbon.max_t)).any():
         table["max_co2_t"] = np.where(capped, problem.carbon.max_t, np.nan)
@@ -133,34 +164,38 @@ def seasons_table(run: Run, ledger: Tables) -> pd.DataFrame:
         weighted = rows[column].to_numpy() * periods.weight[rows["future"], rows["phase"]]
         return np.bincount(rows["season"], weighted, len(seasons)).astype(float)
 
-    scale = float((periods.weight * periods.supply_scale).sum())
-    return pd.DataFrame(
-        {
-            "season": periods.seasons,
-            "days": [int(DAYS[np.array(months) - 1].sum()) for months in seasons.values()],
-            "available_t": scale * problem.supply.tonnes.sum(axis=1) @ problem.feedstocks.harvest,
-            "hauled_t": mean("flows", "tonnes"),
-            "used_t": mean("plant_fuel", "tonnes"),
-            "lost_t": mean("stock", "lost_t"),
-            "closing_t": mean("stock", "closing_t"),
-            "demand_mw": mean("markets", "demand_mw"),
-            "output_mw": mean("deliveries", "mw"),
-        }
-    )
+    offered_t = np.einsum("fp,fpks->k", periods.weight, problem.supply.offered_t)
+    table = {
+        "season": periods.seasons,
+        "days": [int(DAYS[np.array(months) - 1].sum()) for months in seasons.values()],
+        "available_t": offered_t @ problem.feedstocks.harvest,
+        "hauled_t": mean("flows", "tonnes"),
+        "used_t": mean("plant_fuel", "tonnes"),
+        "lost_t": mean("stock", "lost_t"),
+        "closing_t": mean("stock", "closing_t"),
+        "demand_mw": mean("markets", "demand_mw"),
+        "output_mw": mean("deliveries", "mw"),
+    }
+    if run.loses_power:
+        table["received_mw"] = mean("deliveries", "received_mw")
+    return pd.DataFrame(table)
 
 
 def products_table(run: Run, means: Tables) -> pd.DataFrame:
-    names = list(run.study.products)
+    """Here `sold` is what the markets receive, and `lost` includes what is lost on the way."""
+    names, at_sites = list(run.study.products), means["site_products"]
 
     def total(table: str, column: str) -> Floats:
         sums = means[table].groupby("product")[column].sum()
         return np.asarray(sums.reindex(names, fill_value=0.0), float)
 
-    return pd.DataFrame(
-        {
-            "product": names,
-            "unit": [product.unit for product in run.study.products.values()],
-            **{column: total("site_products", column) for column in ("made", "sold", "unsold")},
-            **{column: total("product_markets", column) for column in ("shortfall", "revenue")},
-        }
-    )
+    summed = "made", "sold", "used", "lost", "unsold", "peak_stock", "storage_cost", "disposal_cost"
+    figures = {column: total("site_products", column) for column in summed if column in at_sites}
+    if run.loses_products:
+        on_links = total("product_flows", "amount") - total("product_flows", "received")
+        figures["sold"] = total("product_markets", "received")
+        figures["lost"] = figures["lost"] + on_links
+        figures["lost_on_links"] = on_links
+    figures |= {column: total("product_markets", column) for column in ("shortfall", "revenue")}
+    units = [product.unit for product in run.study.products.values()]
+    return pd.DataFrame({"product": names, "unit": units, **figures})

@@ -11,14 +11,19 @@ from geoplan.network.results.run import Run
 
 # These are also given for each future, each phase and each season.
 _IN_DETAIL = ("plants", "flows", "depot_flows", "deliveries", "product_flows")
-_PRICED = ("markets", "product_markets")
+# These are also given for each phase and each season.
+_PRICED = ("markets", "product_markets", "purchases")
+# These have no mean over time.
+_STOCKS = ("stock", "product_stock")
 
 
 def tabulate(best: Audited, decision: Decision) -> Tables:
     run, ledger, accounts = best.run, best.ledger, best.accounts
     study, periods = run.study, run.problem.periods
-    years = {name: yearly(table, periods) for name, table in ledger.items() if name != "stock"}
+    years = {name: yearly(table, periods) for name, table in ledger.items() if name not in _STOCKS}
     tables = {name: mean(table, periods, *YEAR) for name, table in years.items()}
+    if "contracts" in years:
+        tables["contracts"] = named(mean(years["contracts"], periods, "future"), periods)
     if not (study.seasons or study.products or run.problem.counts_tonnes):
         del tables["plant_fuel"]
     _add_choices(run, decision, tables)
@@ -38,7 +43,7 @@ def tabulate(best: Audited, decision: Decision) -> Tables:
             tables[f"phase_{name}"] = named(mean(years[name], periods, "future"), periods)
     if study.seasons:
         tables["seasons"] = summary.seasons_table(run, ledger)
-        tables["stock"] = named(ledger["stock"], periods)
+        tables |= {name: named(ledger[name], periods) for name in _STOCKS if name in ledger}
         for name in (name for name in (*_IN_DETAIL, *_PRICED) if name in ledger):
             tables[f"season_{name}"] = named(ledger[name], periods)
     if study.carbon and study.carbon.front:

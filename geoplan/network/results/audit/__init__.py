@@ -1,33 +1,41 @@
 """Checks a plan from its own tables and the study's keys, before anyone sees it.
 
-It shares no arithmetic with the formulation. Of the problem it takes only what was read from the
-layers, and the distances. A failure is a bug in geoplan, not a fault of the input.
+It shares no arithmetic with the formulation. It takes the keys that hold in each future and phase,
+and reads their columns from the layers again. Of the problem it takes only the supply, the places
+that are forced or ruled out, and the distances. A failure is a bug in geoplan, not a fault of the
+input.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
+from geoplan.network.inputs import Inputs
 from geoplan.network.plan import Operation
-from geoplan.network.problem import Problem
 from geoplan.network.results.accounts import Accounts
-from geoplan.network.results.audit import design, hauls, markets, plants, storage, totals
+from geoplan.network.results.audit import (
+    design,
+    hauls,
+    markets,
+    plants,
+    products,
+    routes,
+    storage,
+    totals,
+)
 from geoplan.network.results.audit.books import Books, Rule, equal
 from geoplan.network.results.rows import Tables
-from geoplan.network.schema import NetworkStudy
 
 RULES: dict[str, Rule] = {
     name: rule
-    for module in (design, hauls, plants, markets, storage, totals)
+    for module in (design, hauls, routes, plants, products, markets, storage, totals)
     for name, rule in module.RULES.items()
 }
 """Each holds in every future, phase and season."""
 
 
-def audit(
-    study: NetworkStudy, problem: Problem, ledger: Tables, accounts: Accounts, solved: Operation
-) -> None:
+def audit(inputs: Inputs, ledger: Tables, accounts: Accounts, solved: Operation) -> None:
     """Raise unless the ledger keeps every rule, and adds up to what the solver found."""
-    books = Books(study, problem, ledger, accounts, solved)
+    books = Books(inputs, ledger, accounts, solved)
     _raise_any([name for name, holds in RULES.items() if not holds(books)])
 
 
@@ -40,14 +48,14 @@ def audit_layers(tables: Tables, figures: Mapping[str, Any]) -> None:
 
     lines = ["capital", "operating", "site", "purchase", "transport", "transmission", "depot"]
     cost = total(
-        [f"{line}_cost" for line in (*lines, "storage", "shortfall")],
+        [f"{line}_cost" for line in (*lines, "storage", "shortfall", "disposal")],
         *("plants", "sites", "depots", "supply", "markets", "product_markets"),
-        *("flows", "depot_flows", "deliveries", "product_flows"),
+        *("flows", "depot_flows", "deliveries", "product_flows", "connections", "site_products"),
     )
     net = (
         cost + figures["costs"].get("carbon", 0) - total(["revenue"], "deliveries", "product_flows")
     )
-    scale = sum(map(abs, figures["costs"].values())) + figures["revenue"]
+    scale = sum(map(abs, figures["costs"].values())) + abs(figures["revenue"])
     _raise_any([] if equal(net, figures["net_cost"], scale) else ["the layers add up"])
 
 

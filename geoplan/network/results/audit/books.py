@@ -1,22 +1,23 @@
-"""What the audit reads: the ledger's columns as sums, and the study's keys by period."""
+"""What the audit reads: the ledger's columns as sums, and the keys of the plants that it names."""
 
-import calendar
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
+from geoplan.network.inputs import Inputs
 from geoplan.network.plan import Operation
-from geoplan.network.problem import Places, Problem
+from geoplan.network.problem import Places
 from geoplan.network.results.accounts import Accounts
+from geoplan.network.results.audit.keys import Keys
 from geoplan.network.results.rows import WHEN, YEAR, Tables
 from geoplan.network.schema import NetworkStudy
-from geoplan.network.schema.plants import Existing, Plant
+from geoplan.network.schema.plants import Plant
 from gisdata.geodesy import Flags, Floats, Ints
 
-_DAYS = [calendar.monthrange(2001, month)[1] for month in range(1, 13)]
+Value = TypeVar("Value")
 
 
 def at_most(amount: Any, limit: Any, scale: Any = 0.0) -> bool:
@@ -31,68 +32,98 @@ def equal(first: Any, second: Any, scale: Any = 0.0) -> bool:
 
 @dataclass(frozen=True)
 class Books:
-    study: NetworkStudy
-    problem: Problem
+    inputs: Inputs
     ledger: Tables
     accounts: Accounts
     solved: Operation
-    _known: dict[tuple[str, str], Ints] = field(default_factory=dict)
-    _columns: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    known: dict[object, Any] = field(default_factory=dict)
+    """What has been worked out already."""
+
+    @cached_property
+    def keys(self) -> Keys:
+        return Keys(self.inputs)
+
+    @property
+    def study(self) -> NetworkStudy:
+        return self.keys.study
 
     @cached_property
     def names(self) -> dict[str, list[Any]]:
         """What each column of the ledger may hold. Periods are there by their positions."""
-        study, problem = self.study, self.problem
-        products = ["power", *study.products]
-        pairs = zip(problem.markets.product, problem.markets.ids, strict=True)
+        study, layers = self.study, self.inputs.layers
+        markets = {"power": "markets"} | {n: f"products.{n}.markets" for n in study.products}
+        terminals = {name: f"modes.{name}.terminals" for name in study.modes}
+
+        def ids(tables: dict[str, str]) -> list[tuple[str, str]]:
+            return [(n, id) for n, key in tables.items() if key in layers for id in layers[key].ids]
+
         return {
             "future": list(range(len(study.futures) or 1)),
             "phase": list(range(len(study.phases) or 1)),
-            "season": list(range(len(self.months))),
-            "supply_id": problem.supply.ids,
-            "depot_id": problem.depots.ids,
-            "site_id": problem.sites.ids,
-            "market_id": [(products[product], id) for product, id in pairs],
+            "season": list(range(len(self.keys.months))),
+            "supply_id": layers["supply"].ids,
+            "depot_id": layers["depots"].ids if study.depots else [],
+            "site_id": layers["sites"].ids,
+            "to_site_id": layers["sites"].ids,
+            "market_id": ids(markets),
+            "terminal_id": ids(terminals),
             "feedstock": list(study.feedstocks),
             "treated": [False, True],
-            "product": products,
+            "product": ["power", *study.products],
+            "mode": list(study.modes),
             "plant": list(dict.fromkeys(self._cells("plants", "plant"))),
+            "connection": list(dict.fromkeys(self._cells("connections", "connection"))),
+            "contract": list(dict.fromkeys(self._cells("contracts", "contract"))),
         }
 
     def _cells(self, table: str, axis: str) -> list[Any]:
+        if table not in self.ledger:
+            return []
         rows = self.ledger[table]
-        if axis == "plant":
-            sizes = rows["size"].to_numpy(dtype=object, na_value=None)
-            return list(
-                zip(rows["site_id"].tolist(), rows["technology"].tolist(), sizes, strict=True)
-            )
-        if axis == "market_id":
-            products = rows["product"].tolist() if "product" in rows else ["power"] * len(rows)
-            return list(zip(products, rows["market_id"].tolist(), strict=True))
+
+        def own(name: str, otherwise: str | None = None) -> list[Any]:
+            if name not in rows:
+                return [otherwise] * len(rows)
+            return list(rows[name].to_numpy(dtype=object, na_value=None))
+
         if table == "stock" and axis.endswith("_id"):
             return list(rows["place_id"].where(rows["kind"] == axis.removesuffix("_id")).tolist())
-        return list(rows[axis].tolist()) if axis in rows else [None] * len(rows)
+        if axis == "connection" and table != "connections":
+            ends = zip(own("market_id"), own("to_site_id"), strict=True)
+            kinds = [
+                ("site", site) if market is None else ("market", market) for market, site in ends
+            ]
+            starts = zip(own("product", "power"), own("site_id"), strict=True)
+            return [(*start, *end) for start, end in zip(starts, kinds, strict=True)]
+        parts = {
+            "plant": ("site_id", "technology", "size"),
+            "market_id": ("product", "market_id"),
+            "terminal_id": ("mode", "terminal_id"),
+            "connection": ("product", "from_id", "to_kind", "to_id"),
+            "contract": ("supply_id", "site_id", "depot_id"),
+        }.get(axis, (axis,))
+        columns = [own(name, "power" if name == "product" else None) for name in parts]
+        return list(zip(*columns, strict=True)) if len(parts) > 1 else columns[0]
 
     def at(self, table: str, axis: str) -> Ints:
         """Each row's position on an axis, or -1 where it names nothing there."""
         if table not in self.ledger:
             return np.zeros(0, np.intp)
-        if (table, axis) not in self._known:
-            if axis in WHEN:
-                found = self.ledger[table][axis].to_numpy()
-            else:
-                positions = {name: i for i, name in enumerate(self.names[axis])}
-                found = np.array([positions.get(c, -1) for c in self._cells(table, axis)], np.intp)
-            self._known[table, axis] = found
-        return self._known[table, axis]
+        if axis in WHEN:
+            return np.asarray(self.ledger[table][axis])
+        if (key := ("at", table, axis)) not in self.known:
+            positions = {name: i for i, name in enumerate(self.names[axis])}
+            self.known[key] = [positions.get(cell, -1) for cell in self._cells(table, axis)]
+            self.known[key] = np.array(self.known[key], np.intp)
+        return np.asarray(self.known[key])
 
     def column(self, table: str, name: str) -> Floats:
         """Zeros if the table lacks it, and nothing if the ledger lacks the table."""
         rows = self.ledger.get(table, ())
-        if (table, name) not in self._columns:
+        if (key := ("column", table, name)) not in self.known:
             given = self.ledger[table][name] if name in rows else np.zeros(len(rows))
-            self._columns[table, name] = np.asarray(given, dtype=float)
-        return self._columns[table, name]
+            self.known[key] = np.asarray(given, dtype=float)
+        return np.asarray(self.known[key])
 
     def sum(self, table: str, values: Any, *axes: str) -> Floats:
         """A column, or a value for each row, over the axes. Rows that name nothing are left out."""
@@ -107,34 +138,14 @@ class Books:
         return np.asarray(array)[tuple(self.at(table, axis) for axis in axes)]
 
     @cached_property
-    def months(self) -> list[list[int]]:  # season
-        seasons, year = self.study.seasons, list(range(1, 13))
-        if isinstance(seasons, dict):
-            return list(seasons.values())
-        return [[month] for month in year] if seasons else [year]
-
-    def in_seasons(self, rates: Any) -> Floats:  # season
-        """The share of a year's amount in each season, at these twelve daily rates."""
-        amounts = [sum(_DAYS[m - 1] * rates[m - 1] for m in months) for months in self.months]
-        return np.asarray(np.array(amounts) / sum(amounts))
-
-    @cached_property
     def share(self) -> Floats:  # season
-        return self.in_seasons([1] * 12)
-
-    def scale(self, key: str) -> Floats:  # future, phase
-        study = self.study
-        own = [getattr(future, key) for future in study.futures.values()] or [None]
-        later = [getattr(phase, key) for phase in study.phases.values()] or [1.0]
-        return np.array(
-            [[(getattr(study, key) if a is None else a) * b for b in later] for a in own]
-        )
+        return self.keys.in_seasons([1] * 12)
 
     def places(self) -> Iterator[tuple[str, str, Places]]:
-        """The table, the column of ids and the limits of the sites, and of any depots."""
-        yield "sites", "site_id", self.problem.sites
+        """The table, the column of ids and the rules of the sites, and of any depots."""
+        yield "sites", "site_id", self.inputs.problem.sites
         if self.study.depots:
-            yield "depots", "depot_id", self.problem.depots
+            yield "depots", "depot_id", self.inputs.problem.depots
 
     def opened(self, table: str, axis: str) -> Flags:  # future, phase, place
         return self.sum(table, "open", *YEAR, axis) > 0
@@ -145,58 +156,73 @@ class Books:
 
     @cached_property
     def plant_sites(self) -> Ints:  # plant
-        sites = {id: i for i, id in enumerate(self.problem.sites.ids)}
+        sites = {id: i for i, id in enumerate(self.names["site_id"])}
         return np.array([sites[site] for site, _, _ in self.names["plant"]], np.intp)
 
     @cached_property
-    def kinds(self) -> list[Plant | Existing]:  # plant
-        sections = self.study.plant_sections
-        return [
-            sections["existing" if size is None else f"plants.{technology}.{size}"]
-            for _, technology, size in self.names["plant"]
-        ]
+    def is_old(self) -> Flags:  # plant
+        return np.array([size is None for _, _, size in self.names["plant"]], bool)
+
+    def kinds_in(self, variant: str, *, grown: bool = False) -> list[Plant]:  # plant
+        """Each plant's keys in a variant of the study, or those of the size that it grows to."""
+        sizes, first = self.inputs.years.variants[variant].plants, (~self.keys.is_existing).sum()
+
+        def kind(site: int, technology: str, size: str | None) -> Plant:
+            if size is None:
+                return self.inputs.existing[variant][site - int(first)]
+            own = sizes[technology][size]
+            return sizes[technology][own.grows_to] if grown and own.grows_to else own
+
+        plants = zip(self.plant_sites.tolist(), self.names["plant"], strict=True)
+        return [kind(site, technology, size) for site, (_, technology, size) in plants]
 
     @cached_property
-    def is_old(self) -> Flags:  # plant
-        return np.array([isinstance(kind, Existing) for kind in self.kinds], bool)
+    def kinds(self) -> list[Plant]:  # plant
+        return self.kinds_in("")
 
-    def plant_key(self, key: str) -> Floats:  # plant
-        """Each plant's figure in the study, or for an existing plant its cell of a column."""
-        plants = self.problem.plants
-        cells = {
-            "capacity_mw": plants.capacity,
-            "capacity_t": plants.capacity,
-            "efficiency": plants.efficiency,
-            "min_load": plants.min_load,
-            "operating_cost_per_year": plants.operating_cost,
-            "operating_cost_per_mwh": plants.cost_per_mwh,
-            "operating_cost_per_t": plants.cost_per_t,
-            "co2_kg_per_t": plants.co2_t_per_t * 1000,
+    def plant_key(self, key: str, *, grown: bool = False) -> Floats:  # future, phase, 1, plant
+        variants = self.inputs.years.names
+        figures = {
+            name: [getattr(kind, key) or 0.0 for kind in self.kinds_in(name, grown=grown)]
+            for name in {name for row in variants for name in row}
         }
-        given = (getattr(kind, key, None) or 0.0 for kind in self.kinds)
-        pairs = zip(given, np.searchsorted(plants.site, self.plant_sites), strict=True)
-        return np.array([cells[key][row] if isinstance(v, str) else v for v, row in pairs], float)
+        return np.array([[[figures[name]] for name in row] for row in variants], float)
 
-    def by_site(self, figures: Floats | Flags) -> Floats:
-        """Sums a last axis of plants into one of sites."""
-        totals = np.zeros((len(self.problem.sites.ids), *figures.shape[:-1]))
-        np.add.at(totals, self.plant_sites, np.moveaxis(figures, -1, 0))
-        return np.moveaxis(totals, 0, -1)
+    @cached_property
+    def capacity(self) -> Floats:  # future, phase, season, plant
+        """As the table reports it, in the column of each plant's rating."""
+        total = np.zeros(self.stands.shape)
+        for key in ("capacity_mw", "capacity_t", "capacity_per_year"):
+            total += np.where(self.plant_key(key) > 0, self.sum("plants", key, *WHEN, "plant"), 0)
+        return total
 
-    def stock(self, axis: str) -> tuple[Floats, Floats]:
-        """What is left of the opening stock, and the closing stock.
+    def at_capacity(self, key: str, scale: str) -> Floats:  # future, phase, season, plant
+        """A figure on the straight line between the two ends of each plant's range, at its site."""
+        small, large = (self.plant_key("capacity", grown=grown) for grown in (False, True))
+        along = (self.capacity - small) / np.where(large > small, large - small, np.inf)
+        figure = (1 - along) * self.plant_key(key) + along * self.plant_key(key, grown=True)
+        scales = self.keys.of_places("sites", scale, 1.0)[:, :, None, self.plant_sites]
+        return np.asarray(self.stands * figure * scales)
 
-        By future, phase, season, place, feedstock, and whether it is treated.
-        """
-        problem, axes = self.problem, (*WHEN, axis, "feedstock", "treated")
-        if not (self.at("stock", axis) >= 0).any():
-            nothing = np.zeros((1, 1, 1, 1, 1, 2))
-            return nothing, nothing
-        owners: dict[str, Any] = {"supply_id": problem.supply, "depot_id": problem.depots}
-        loss = owners.get(axis, problem.sites).storage.loss_per_month
-        kept = np.array([(1 - loss) ** len(months) for months in self.months])
-        opening = self.sum("stock", "opening_t", *axes)
-        return opening * kept[:, :, None, None], self.sum("stock", "closing_t", *axes)
+    def by_site(self, figures: Floats | Flags, axis: int = -1) -> Floats:
+        """Sums an axis of plants into one of sites."""
+        figures = np.moveaxis(figures, axis, 0)
+        totals = np.zeros((len(self.names["site_id"]), *figures.shape[1:]))
+        np.add.at(totals, self.plant_sites, figures)
+        return np.moveaxis(totals, 0, axis)
 
 
 Rule = Callable[[Books], bool]
+
+
+def once(work: Callable[[Books], Value]) -> Callable[[Books], Value]:
+    """For figures that several rules need. The caller must not change them."""
+
+    @wraps(work)
+    def remembered(books: Books) -> Value:
+        if work not in books.known:
+            books.known[work] = work(books)
+        value: Value = books.known[work]
+        return value
+
+    return remembered

@@ -2,43 +2,39 @@
 
 import numpy as np
 
-from geoplan.network.results.audit.books import Books, Rule, at_most, equal
-from geoplan.network.results.audit.markets import units, way_key
+from geoplan.network.results.audit.books import Books, Rule, at_most, equal, once
+from geoplan.network.results.audit.markets import times_received
+from geoplan.network.results.audit.plants import used_t
+from geoplan.network.results.audit.routes import emitted_kg
 from geoplan.network.results.rows import YEAR
 from gisdata.geodesy import Floats
 
-_AMOUNTS = ("tonnes", "mw", "output_mw", "amount", "shortfall_mw", "shortfall", "closing_t")
+_AMOUNTS = (
+    "tonnes", "mw", "output_mw", "amount", "taken", "shortfall_mw", "shortfall", "closing_t",
+    "closing",
+)  # fmt: skip
 
 
+@once
 def _emitted(books: Books) -> tuple[Floats, Floats]:  # future, phase
     """Net tonnes of CO2, and the size of their terms."""
-    study, depots, by_road = books.study, books.study.depots, books.study.transport.co2_kg_per_t_km
-    own = depots.transport.co2_kg_per_t_km if depots else None
-    feedstocks = [feedstock.co2_kg_per_t for feedstock in study.feedstocks.values()]
-    tonnes, km = ({t: books.column(t, c) for t in books.ledger} for c in ("tonnes", "km"))
-    to_depot = books.at("flows", "depot_id") >= 0
-    plants = np.append(books.plant_key("co2_kg_per_t"), 0)  # the last, for an unknown plant
-    kg = [
-        ("flows", tonnes["flows"] * books.each("flows", feedstocks, "feedstock")),
-        ("flows", tonnes["flows"] * km["flows"] * by_road),
-        ("plant_fuel", tonnes["plant_fuel"] * books.each("plant_fuel", plants, "plant")),
+    keys, tonnes = books.keys, books.column("flows", "tonnes")
+    gathered = books.inputs.years.table(lambda y: [f.co2_kg_per_t for f in y.feedstocks.values()])
+    treated = books.each("flows", keys.yearly("depots", "co2_kg_per_t"), *YEAR)
+    avoided = keys.of_markets("avoided_co2_kg_per_mwh", "avoided_co2_kg_per_unit")
+    rows = [
+        ("flows", tonnes * books.each("flows", gathered, *YEAR, "feedstock")),
+        ("flows", tonnes * (books.at("flows", "depot_id") >= 0) * treated),
+        *emitted_kg(books),
+        *((t, -times_received(books, t, avoided)) for t in ("deliveries", "product_flows")),
     ]
-    if depots:
-        onward = by_road if own is None else own
-        kg.append(("flows", tonnes["flows"] * to_depot * depots.co2_kg_per_t))
-        kg.append(("depot_flows", tonnes["depot_flows"] * km["depot_flows"] * onward))
-    if study.products:
-        carried = units(books, "product_flows") * km["product_flows"]
-        kg.append(("product_flows", carried * way_key(books, "co2_kg_per_unit_km")))
-    for table in ("deliveries", "product_flows"):
-        avoided_kg = books.each(table, books.problem.markets.avoided_co2_t * 1000, "market_id")
-        kg.append((table, -units(books, table) * avoided_kg))
-    terms = np.array([books.sum(table, values, *YEAR) for table, values in kg]) / 1000
-    return terms.sum(axis=0), np.abs(terms).sum(axis=0)
+    kg = [books.sum(table, values, *YEAR) for table, values in rows]
+    kg.append((used_t(books) * books.plant_key("co2_kg_per_t")).sum(axis=(2, 3)))
+    return np.sum(kg, axis=0) / 1000, np.abs(kg).sum(axis=0) / 1000
 
 
 def _emissions_are_counted(books: Books) -> bool:
-    return not books.study.counts_carbon or equal(books.accounts.co2_t, *_emitted(books))
+    return equal(books.accounts.co2_t, *_emitted(books))
 
 
 def _emissions_are_capped(books: Books) -> bool:
@@ -69,7 +65,24 @@ def _costs_add_up(books: Books) -> bool:
 
 
 def _revenue_adds_up(books: Books) -> bool:
-    return equal(_level(books, books.accounts.revenue), books.solved.revenue)
+    tables = "deliveries", "product_flows"
+    size = sum(books.sum(t, np.abs(books.column(t, "revenue")), *YEAR) for t in tables)
+    return equal(
+        _level(books, books.accounts.revenue), books.solved.revenue, _level(books, np.asarray(size))
+    )
+
+
+def _profits_add_up(books: Books) -> bool:
+    if "profit" not in books.ledger["sites"]:
+        return True
+    names = "revenue", "transfer_revenue", "cost", "profit"
+    revenue, transfers, cost, profit = (books.sum("sites", n, *YEAR, "site_id") for n in names)
+    size = np.abs([revenue, transfers, cost]).sum(axis=0)
+    return (
+        equal(profit, revenue + transfers - cost, size)
+        and equal(revenue.sum(axis=-1), books.accounts.revenue, size.sum(axis=-1))
+        and equal(transfers.sum(axis=-1), 0, size.sum(axis=-1))
+    )
 
 
 def _emissions_add_up(books: Books) -> bool:
@@ -86,6 +99,7 @@ RULES: dict[str, Rule] = {
     "emissions are within their cap": _emissions_are_capped,
     "the costs add up": _costs_add_up,
     "the revenue adds up": _revenue_adds_up,
+    "the profits of the sites add up": _profits_add_up,
     "the emissions add up": _emissions_add_up,
     "no amount is negative": _nothing_is_negative,
 }
