@@ -1,0 +1,40 @@
+"""What a planner must know about a plan before trusting it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geoplan.core.monitor import Monitor
+from geoplan.core.story import money
+from geoplan.network.plan import Decision
+from geoplan.network.results.rows import Tables
+from geoplan.network.results.run import Run
+from geoplan.network.results.warnings.disposal import disposal_warnings
+from geoplan.network.results.warnings.peaks import peak_warnings
+
+_CAUSES = {
+    "time_limit": "The time limit ended the search",
+    "interrupted": "The search was interrupted",
+    "feasible": "The study is too large to search to the end",
+}
+
+
+def warn(
+    run: Run, decision: Decision, tables: Tables, figures: Mapping[str, Any], monitor: Monitor
+) -> None:
+    study = run.study
+    if decision.status in _CAUSES:
+        monitor.warn(
+            f"{_CAUSES[decision.status]}. This is the best plan so far, with a proven gap of "
+            f"{decision.gap:.2%} where solver.gap asks for {study.solver.gap:.2%}."
+        )
+    if decision.status in _CAUSES and study.futures:
+        most = (run.plan.operation.net_cost - decision.best_bounds).max()
+        monitor.warn(
+            "Regret is measured from the best plan found for each future. Measured from their "
+            f"bounds, the greatest regret is at most {money(most, study.currency)}."
+        )
+    for name, column in (("markets", "shortfall_mw"), ("product_markets", "shortfall")):
+        if name in tables and tables[name]["shortfall_cost"].any():
+            monitor.warn(f"The plan leaves demand unmet at its price. See {column} in {name}.")
+    for warning in (*peak_warnings(run), *disposal_warnings(run)):
+        monitor.warn(warning)
