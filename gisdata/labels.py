@@ -18,7 +18,10 @@ _ABBREVIATIONS = {
 }  # fmt: skip
 _SNAKE_CASE = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 _UNPRONOUNCEABLE = re.compile(r"[b-df-hj-np-tv-xz]{2,5}")
-_WHOLE_NAMES = {"km": "Distance (km)", "mw": "Power (MW)", "t_km": "Haulage (t km)"}
+_WHOLE_NAMES = {
+    "km": "Distance (km)", "mw": "Power (MW)", "t_km": "Haulage (t km)",
+    "mode_km": "By rail or water (km)", "capacity_of": "Rated by", "to_kind": "Ends at",
+}  # fmt: skip
 
 
 def words(name: object, *, capital: bool = False) -> str:

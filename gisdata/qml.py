@@ -79,6 +79,11 @@ def _site_mates(style: Style, attributes: pd.DataFrame) -> str:
     return ""
 
 
+def _pitch_mm(style: Style) -> float:
+    """The distance between markers in a row. With `size_by`, most are below the greatest size."""
+    return style.size_mm * (0.5 if style.size_by else 0.75)
+
+
 def _renderer(style: Style, attributes: pd.DataFrame, kind: str) -> Element:
     if style.ramp_by:
         renderer, styles = _by_ramp(style, attributes[style.ramp_by])
@@ -108,7 +113,7 @@ def _renderer(style: Style, attributes: pd.DataFrame, kind: str) -> Element:
 def _by_category(style: Style, values: pd.Series) -> tuple[Element, list[Style]]:
     renderer = Element("renderer-v2", type="categorizedSymbol", attr=str(values.name))
     categories = SubElement(renderer, "categories")
-    colours = category_colours(values.dropna())
+    colours = category_colours(values.dropna(), style.categories, style.palette)
     if values.isna().any():
         colours.setdefault("", GREY)  # to QGIS, an empty value stands for all others
     for number, text in enumerate(colours):
@@ -180,7 +185,7 @@ def _symbol(number: int, style: Style, attributes: pd.DataFrame, kind: str) -> E
     if kind == "marker" and (mates := _site_mates(style, attributes)):
         # They stand in a row, so that none hides another.
         place = f"array_find({mates}, $id) - (array_length({mates}) - 1) / 2"
-        properties["offset"] = _expression(f"array(({place}) * {style.size_mm / 2}, 0)")
+        properties["offset"] = _expression(f"array(({place}) * {_pitch_mm(style)}, 0)")
     if style.size_by:
         least = LEAST_MARKER_SHARE if kind == "marker" else LEAST_WIDTH_SHARE
         scale = {
@@ -268,17 +273,20 @@ def _labelling(column: str, style: Style, attributes: pd.DataFrame, kind: str | 
         priority=str(min(10, round(style.size_mm))),
     )
     SubElement(settings, "rendering", drawLabels="1", obstacle="1", obstacleFactor="1")
-    properties = {}
+    properties, conditions = {}, []
     if mates := _site_mates(style, attributes):
-        properties["Show"] = _expression(f"$id = array_first({mates})")
-        reach = f"{0.5 + style.size_mm / 4} + array_length({mates}) * {style.size_mm / 4}"
+        conditions.append(f"$id = array_first({mates})")
+        half = _pitch_mm(style) / 2
+        reach = f"{0.5 + style.size_mm / 2 - half} + array_length({mates}) * {half}"
         properties["LabelDistance"] = _expression(reach)
-    elif style.size_by and not style.labels_idle:
-        properties["Show"] = _expression(f"{_quoted(style.size_by)} > 0")
-    elif style.named_above:
+    if style.size_by and not style.labels_idle:
+        conditions.append(f"{_quoted(style.size_by)} > 0")
+    if style.named_above:
         names = ", ".join(map(_literal, style.named_above))
         is_own = f"to_string({_quoted(column)}) NOT IN ({names})"
-        properties["Show"] = _expression(f"if(@map_scale < {_CLOSE_UP_SCALE}, true, {is_own})")
+        conditions.append(f"if(@map_scale < {_CLOSE_UP_SCALE}, true, {is_own})")
+    if conditions:
+        properties["Show"] = _expression(" AND ".join(conditions))
     _define(settings, "dd_properties", properties)
     return labelling
 

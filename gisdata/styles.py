@@ -42,6 +42,9 @@ class Style:
     colour: str = GREY
     colour_by: str | None = None
     """One colour of the palette for each value."""
+    categories: Sequence[str] = ()
+    """Values that take the first colours, present or not, so that several layers agree."""
+    palette: Sequence[str] = PALETTE
     names: Mapping[str, str] = field(default_factory=dict)
     """What the legend calls those values, where their own words will not do."""
     threshold: Threshold | None = None
@@ -84,13 +87,15 @@ class StyledLayer(NamedTuple):
     style: Style
 
 
-def category_colours(values: Iterable[object], first: Sequence[str] = ()) -> dict[str, str]:
+def category_colours(
+    values: Iterable[object], first: Sequence[str] = (), palette: Sequence[str] = PALETTE
+) -> dict[str, str]:
     """A colour for each distinct value, by its text. The order of the rows does not matter.
 
     The values in `first` take the first colours, present or not, so that several maps agree.
     """
     texts = sorted({str(value) for value in values})
-    colours = dict(zip(dict.fromkeys([*first, *texts]), cycle(PALETTE)))
+    colours = dict(zip(dict.fromkeys([*first, *texts]), cycle(palette)))
     return {text: colours[text] for text in texts}
 
 

@@ -15,13 +15,14 @@ from gisdata.labels import words
 from gisdata.styles import Style, StyledLayer
 
 if TYPE_CHECKING:
+    import geopandas as gpd
     import pandas as pd
 
     from gisdata.roads.network import RoadNetwork
 
 __all__ = [
-    "Bars", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel", "Story", "Tornado",
-    "count", "headline", "joined", "money", "status_in_words", "words",
+    "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel", "Role",
+    "Story", "Tornado", "count", "headline", "joined", "money", "status_in_words", "words",
 ]  # fmt: skip
 
 _ROUNDINGS = {"nearest": ROUND_HALF_UP, "up": ROUND_CEILING, "down": ROUND_FLOOR}
@@ -67,12 +68,24 @@ class Tornado:
     unit: str
 
 
+Role = Literal["source", "step", "product", "market", "waste"]
+"""What a box of a diagram stands for. It sets the colour."""
+
+
+@dataclass(frozen=True)
+class Box:
+    text: str
+    role: Role
+
+
 @dataclass(frozen=True)
 class FlowDiagram:
     """Boxes joined by arrows, each given as (from, to, label)."""
 
     title: str
     arrows: Sequence[tuple[str, str, str]]
+    boxes: Mapping[str, Box] = field(default_factory=dict)
+    """By their names in the arrows. Any other box shows its name, and its arrows give its role."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +126,7 @@ Exhibit = Bars | Curves | Tornado | FlowDiagram | Listing | MapSeries
 @dataclass(frozen=True, kw_only=True)
 class Story:
     decision: Sequence[str]
-    """What to do, in at most five plain sentences."""
+    """What to do, in a few plain sentences."""
     figures: Mapping[str, str]
     """At most ten key figures: a label, and the value with its unit."""
     status: str = ""
@@ -121,8 +134,11 @@ class Story:
     exhibits: Sequence[Exhibit] = ()
     styles: Mapping[str, Style] = field(default_factory=dict)
     """A style for each spatial layer, from the bottom of the map to the top."""
+    overlays: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)
+    """Layers that only the maps have. `styles` gives each its look and its place in the order."""
     roads: Mapping[str, "RoadNetwork | None"] = field(default_factory=dict)
-    """The networks that hauls were routed on, by their titles. Maps show them beneath the plan."""
+    """The networks that hauls were routed on, by their titles: the roads, and then any others. Maps
+    show them beneath the plan."""
     context: Mapping[str, StyledLayer] = field(default_factory=dict)
     """The study's `[map.layers]`. They are added after the model has told its story."""
     assumptions: Sequence[str] = ()

@@ -26,14 +26,18 @@ def write_plan_project(
     points = [shapely.get_coordinates(mappable_shapes(layer)) for layer in result.mapped.values()]
     if not any(map(len, points)):
         return
-    frames: dict[str, pd.DataFrame] = {}
-    styles = {}
+    overlays, order = result.story.overlays, list(result.story.styles)
+    frames: dict[str, pd.DataFrame] = {**overlays}
+    styles = {name: result.story.styles[name] for name in overlays}
     window = Ground(np.concatenate(points)).window
     for given, layer in context_layers(result.story, window, _MOST_ROAD_VERTICES).items():
         name = unused_name(re.sub(r"\W", "_", given), frames)
         frames[name], styles[name] = layer.features, replace(layer.style, group="Context")
     context = write_geopackage(frames, context_path, styles=styles) if frames else []
     layers = [layer for layer in plan if layer.kinds]
+    layers += [layer for layer in context if layer.name in overlays]
+    layers.sort(key=lambda layer: -order.index(layer.name) if layer.name in order else 1)
+    context = [layer for layer in context if layer.name not in overlays]
     tables = [
         replace(table, style=replace(table.style, group="Tables"))
         for table in plan

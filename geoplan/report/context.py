@@ -1,6 +1,7 @@
 """What shows where a plan is: land and sea, the study's own map layers, and its roads."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import geopandas as gpd
 import numpy as np
@@ -15,7 +16,7 @@ from gisdata.styles import Style, StyledLayer
 
 LAND, SEA, SHORE = "#f7f6f1", "#dcebf4", "#a9c6d8"
 
-_ROAD_COLOURS = ("#C2B59B", "#8E9BB3")
+_ROAD_COLOUR, _OTHER_WAY_COLOURS = "#C2B59B", ("#8E9BB3", "#6FB0C9", "#B08FA8")
 LEAST_COAST_SPAN_M = 15_000
 """On a smaller map, a shoreline that is a kilometre out would mislead."""
 _MOST_COAST_VERTICES = 25_000
@@ -34,13 +35,15 @@ def context_layers(story: Story, window: Floats, most_vertices: int) -> dict[str
     """The study's map layers and then its roads, from the bottom up."""
     layers = {f"map_{name}": layer for name, layer in story.context.items()}
     networks = {title: network for title, network in story.roads.items() if network}
-    for number, (title, network) in enumerate(networks.items()):
+    colours = cycle(_OTHER_WAY_COLOURS)
+    for title, network in networks.items():
         lines, classes = network.lines(tuple(window), most_vertices // len(networks))
+        is_road = title == next(iter(story.roads))
         style = Style(
             title=title,
-            colour=_ROAD_COLOURS[number > 0],
+            colour=_ROAD_COLOUR if is_road else next(colours),
             size_mm=0.28,
-            dashed=number > 0,
+            dashed=not is_road,
             geometry="LineString",
         )
         features = gpd.GeoDataFrame({"class": classes}, geometry=lines, crs=WGS84)

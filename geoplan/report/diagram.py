@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
-from itertools import pairwise
+from itertools import combinations, pairwise
+from random import Random
 from statistics import fmean
 
 import numpy as np
@@ -19,6 +20,8 @@ from geoplan.report.tables import wrapped
 _ROW_PX, _GAP_PX, _MARGIN_PX = 42, 16, 30
 _LETTER_PX, _LINE_PX = 7, 14
 _SWEEPS = 8
+_MOST_TRIED_NODES = 600
+"""A larger diagram gets fewer tries, so that none takes long."""
 
 
 @dataclass(eq=False)
@@ -28,7 +31,7 @@ class Node:
     row: int
     text: str = ""
     role: str = "waypoint"
-    """Or, of a box, `source`, `step` or `product`."""
+    """Or the role of a box."""
     x: float = 0
     neighbours: list["Node"] = field(default_factory=list, repr=False)
 
@@ -63,6 +66,8 @@ class Diagram:
 
 def diagram(flow: FlowDiagram) -> Diagram:
     boxes = _boxes([(start, end) for start, end, _ in flow.arrows])
+    for name in boxes.keys() & flow.boxes.keys():
+        boxes[name].text, boxes[name].role = flow.boxes[name].text, flow.boxes[name].role
     chains = [_chain(boxes[start], boxes[end], label) for start, end, label in flow.arrows]
     nodes = list(dict.fromkeys(node for chain in chains for node in chain))
     _spread(nodes)
@@ -124,19 +129,41 @@ def _chain(start: Node, end: Node, label: str) -> list[Node]:
 
 
 def _spread(nodes: Sequence[Node]) -> None:
-    """Move each node towards its neighbours, row by row, down and up again."""
+    """Order each row so that few arrows cross, and then straighten the arrows."""
     by_row = defaultdict(list)
     for node in nodes:
         by_row[node.row].append(node)
     rows = [by_row[row] for row in sorted(by_row)]
+    # The result depends on the first order, so several are tried. The arrows' own order is first.
+    shuffle, fewest, best = Random(0).shuffle, np.inf, {}
+    for _ in range(max(1, _MOST_TRIED_NODES // max(len(nodes), 20))):
+        _order(rows)
+        if (crossings := _crossings(rows)) < fewest:
+            fewest, best = crossings, {node: node.x for node in nodes}
+        if not crossings:
+            break
+        for row in rows:
+            shuffle(row)
+    for row in rows:
+        row.sort(key=best.__getitem__)
+        _place(row, [best[node] for node in row])
+    for row in rows * _SWEEPS:
+        _place(row, [fmean(other.x for other in node.neighbours) for node in row], reorder=False)
+
+
+def _order(rows: Sequence[list[Node]]) -> None:
+    """The barycentre method: move each node towards its neighbours, down the rows and up again."""
     for row in rows:
         _place(row, [0.0] * len(row))
     for side in (-1, 1) * _SWEEPS:
         for row in rows[::-side]:
             pulls = [[n.x for n in node.neighbours if n.row == node.row + side] for node in row]
             _place(row, [fmean(xs or [node.x]) for node, xs in zip(row, pulls, strict=True)])
-    for row in rows * _SWEEPS:
-        _place(row, [fmean(other.x for other in node.neighbours) for node in row], reorder=False)
+
+
+def _crossings(rows: Sequence[list[Node]]) -> int:
+    steps = ([(a.x, b.x) for a in row for b in a.neighbours if b.row > a.row] for row in rows)
+    return sum((a - c) * (b - d) < 0 for own in steps for (a, b), (c, d) in combinations(own, 2))
 
 
 def _place(row: list[Node], wanted: Sequence[float], *, reorder: bool = True) -> None:

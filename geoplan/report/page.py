@@ -19,7 +19,7 @@ from geoplan.report.tables import Column, Table, column, table
 def report_page(result: Result) -> str:
     """The report, as one self-contained HTML page."""
     story = result.story
-    maps = plan_maps(result.mapped, story)
+    maps = plan_maps({**result.mapped, **story.overlays}, story)
     exhibits = [part for exhibit in story.exhibits if (part := _drawn(exhibit, result))]
     status, gap = result.summary["status"], result.summary.get("gap")
     return render(

@@ -124,7 +124,7 @@ def _by_threshold(
 def _by_category(
     style: Style, values: pd.Series, swatch: Key, first: Sequence[str]
 ) -> tuple[Colours, list[Key]]:
-    palette = category_colours(values.dropna(), first)
+    palette = category_colours(values.dropna(), [*style.categories, *first], style.palette)
     keys = [
         replace(swatch, label=style.name_of(text), colour=colour)
         for text, colour in palette.items()

@@ -17,7 +17,7 @@ MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
 _SHARE = re.compile(r"^(gap|irr|probability|target|least_levy)$|_share$|co2_reduction$")
-_YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|opened_in|closes|phase)$")
+_YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|opened_in|closed_in|opens|closes|phase)$")
 
 
 @dataclass(frozen=True)

@@ -33,3 +33,15 @@ def test_nothing_overlaps_and_each_arrow_joins_its_boxes(arrows):
         for box, (x, y) in [(boxes[start], points[0]), (boxes[end], points[-1])]:
             assert abs(float(x) - box.x) < box.width / 2
             assert abs(float(y) - box.y) == box.height / 2
+
+
+def test_arrows_do_not_cross_where_they_need_not():
+    links = [
+        ("straw", "still"), ("straw", "retort"), ("straw", "boiler"), ("straw", "lost"),
+        ("retort", "oil"), ("retort", "char"), ("boiler", "heat"), ("heat", "still"),
+        ("still", "ethanol"), ("oil", "refinery"), ("ethanol", "refinery"), ("char", "unsold"),
+    ]  # fmt: skip
+    nodes = diagram(FlowDiagram("", [(*link, "1,000 t") for link in links])).nodes
+    steps = [(a, b) for a in nodes for b in a.neighbours if b.row > a.row]
+    for (a, b), (c, d) in combinations(steps, 2):
+        assert a.row != c.row or (a.x - c.x) * (b.x - d.x) >= 0

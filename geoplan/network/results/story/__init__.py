@@ -7,20 +7,24 @@ from geoplan.core.result import Status
 from geoplan.core.story import Story
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
+from geoplan.network.results.story.assumptions import assumptions
 from geoplan.network.results.story.choice import in_play
 from geoplan.network.results.story.exhibits import exhibits
-from geoplan.network.results.story.figures import assumptions, key_figures, what_is_proven
+from geoplan.network.results.story.figures import key_figures, what_is_proven
+from geoplan.network.results.story.overlays import networks, overlays
 from geoplan.network.results.story.sentences import decision
 from geoplan.network.results.story.styles import styles
 
 
 def tell(run: Run, figures: Mapping[str, Any], frames: Tables, status: Status) -> Story:
+    extra = overlays(run, frames)
     return Story(
         decision=decision(run, figures, frames),
         figures=key_figures(run, figures, frames),
         status=what_is_proven(run, figures, status),
         exhibits=exhibits(run, figures, frames),
-        styles=styles(run, frames, in_play(run, figures)),
-        roads={"Roads": run.inputs.roads, "Rail and water": run.inputs.onward_roads},
+        styles=styles(run, {**frames, **extra}, in_play(run, figures)),
+        overlays=extra,
+        roads=networks(run),
         assumptions=assumptions(run),
     )

@@ -12,7 +12,7 @@ from geoplan.network.results.layers import at_sites
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.phrases import a_year, balance, percent
-from geoplan.network.results.story.styles import STYLES, plant_size
+from geoplan.network.results.story.styles import STYLES, style_of
 from geoplan.network.schema.study import Alternatives
 from gisdata.geodesy import Flags
 from gisdata.styles import BLUE, VERMILION, Style, Threshold
@@ -40,7 +40,10 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
         return ""
     parts, amount = ["haulage"], costs["transport"] + costs["transmission"]
     parts += ["lines"] if costs["transmission"] else []
-    if np.unique(run.problem.sites.fixed_cost[~run.problem.sites.existing]).size > 1:
+    if "connections" in frames and (connections := frames["connections"]["capital_cost"].sum()):
+        parts, amount = [*parts, "connections"], amount + connections
+    rents = run.problem.sites.fixed_cost[..., ~run.problem.sites.existing]
+    if (rents != rents[..., :1]).any():
         parts, amount = [*parts, "site costs"], amount + costs["site"]
     verb = "depend on place, are" if len(parts) > 1 else "depends on place, is"
     sentence = f"{joined(parts).capitalize()}, which {verb} {percent(amount / gross)} of the cost"
@@ -118,26 +121,32 @@ def _sites(run: Run, frames: Tables) -> pd.DataFrame:
     return at_sites(table.rename(columns={"id": "site_id", "label": "site_label"}), run.inputs)
 
 
-def plant_style(run: Run) -> Style:
-    style = replace(STYLES["plants"], size_by=plant_size(run))
-    if run.study.plant_sections:
-        return style
-    return replace(style, title="Sites", colour=VERMILION, colour_by=None)
+def design_styles(run: Run) -> dict[str, Style]:
+    """For small maps that compare designs."""
+    plants = style_of(run, "plants")
+    if not run.study.plant_sections:
+        plants = replace(plants, title="Sites", colour=VERMILION, colour_by=None)
+    return {"connections": style_of(run, "connections"), "plants": plants}
+
+
+def design_of(frames: Tables, kind: str, column: str, number: int) -> Tables:
+    """The plants and connections of one alternative, or of one plan of the front."""
+    layers = {name: frames.get(f"{kind}_{name}") for name in ("connections", "plants")}
+    return {name: rows[rows[column] == number] for name, rows in layers.items() if rows is not None}
 
 
 def _alternatives(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSeries:
-    sites, plants = _sites(run, frames), frames["alternative_plants"]
+    sites = _sites(run, frames)
     best = frames["plants"] if run.study.plant_sections else sites[sites["open"]]
     best = best[~best["existing"]] if run.study.existing else best
     note = balance(run, figures["net_cost"])
-    panels = [Panel("This plan", {"sites": sites, "plants": best}, note)]
+    lines = {"connections": frames["connections"]} if "connections" in frames else {}
+    panels = [Panel("This plan", {"sites": sites, "plants": best} | lines, note)]
     for row in frames["alternatives"].head(MOST_PANELS - 1).to_dict("records"):
-        own = plants[plants["alternative"] == row["alternative"]]
+        own = design_of(frames, "alternative", "alternative", row["alternative"])
         extra, shared = row["extra_cost"], row["shared_sites"]
         note = f"Costs {a_year(run, abs(extra))} {'less' if extra < 0 else 'more'}"
         note += f"\n{count(shared, 'site') if shared else 'No site'} in common with this plan"
-        panels.append(
-            Panel(f"Alternative {row['alternative']}", {"sites": sites, "plants": own}, note)
-        )
-    styles = {"sites": STYLES["sites"], "plants": plant_style(run)}
+        panels.append(Panel(f"Alternative {row['alternative']}", {"sites": sites} | own, note))
+    styles = {"sites": STYLES["sites"]} | design_styles(run)
     return MapSeries("The alternatives side by side", panels, styles)

@@ -7,19 +7,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoplan.core.story import Bars, Curves, Exhibit, Listing, MapSeries, Panel, headline, words
+from geoplan.core.story import (
+    Bars,
+    Curves,
+    Exhibit,
+    Listing,
+    MapSeries,
+    Panel,
+    headline,
+    words,
+)
 from geoplan.network.results.layers import at_sites, lines
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.choice import MOST_PANELS, choice_exhibits, plant_style
+from geoplan.network.results.story.chain import chain_diagram
+from geoplan.network.results.story.choice import (
+    MOST_PANELS,
+    choice_exhibits,
+    design_of,
+    design_styles,
+)
+from geoplan.network.results.story.overlays import closed_plants, mode_links
 from geoplan.network.results.story.phrases import axis, balance
-from geoplan.network.results.story.styles import STYLES
+from geoplan.network.results.story.styles import STYLES, style_of
 from gisdata.labels import label_column
 
 _MOST_BARS = 30
 _STORES = {"supply": "At supply points", "depot": "At depots", "site": "At sites"}
+_BUILT = ("plants", "depots", "connections")
 _COSTS = {
-    "capital": "Building plants", "operating": "Running plants", "site": "Sites",
+    "operating": "Running plants", "site": "Sites",
     "purchase": "Buying biomass", "transport": "Haulage", "transmission": "Power lines",
     "depot": "Depots", "shortfall": "Unmet demand",
 }  # fmt: skip
@@ -28,6 +45,7 @@ _COSTS = {
 def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
     study = run.study
     return [
+        *chain_diagram(run, frames),
         *_costs(run, figures, frames),
         *(_trade(run, frames) if run.trades else []),
         *(_seasons(run, frames) if study.seasons else []),
@@ -40,12 +58,19 @@ def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhib
 
 
 def _costs(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
-    costs = {_COSTS.get(n, n.capitalize()): cost for n, cost in figures["costs"].items() if cost}
+    capital = {
+        f"Building {n}": float(np.sum(frames[n].get("capital_cost", 0)))
+        for n in _BUILT
+        if n in frames
+    }
+    others = {
+        _COSTS.get(n, n.capitalize()): c for n, c in figures["costs"].items() if n != "capital"
+    }
     shown: list[Exhibit] = []
-    if costs:
-        shown.append(
-            Bars("Cost breakdown", list(costs), {"Cost": [*costs.values()]}, axis(run, "Cost"))
-        )
+    if costs := {name: cost for name, cost in (capital | others).items() if cost}:
+        has_grant = run.study.finance and run.study.finance.grant_share
+        title = "Cost breakdown, after the grant" if has_grant else "Cost breakdown"
+        shown.append(Bars(title, list(costs), {"Cost": [*costs.values()]}, axis(run, "Cost")))
     if not (flows := frames["flows"]).empty:
         cost_per_t = (flows["purchase_cost"] + flows["transport_cost"]) / flows["tonnes"]
         order = cost_per_t.sort_values().index
@@ -64,7 +89,7 @@ def _costs(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit
 def _trade(run: Run, frames: Tables) -> list[Exhibit]:
     shown: list[Exhibit] = []
     sites = frames["sites"].query("open").sort_values("profit", ascending=False)
-    if len(sites) and run.study.sells:
+    if len(sites) and run.sells:
         title, half = "Profit by site", _MOST_BARS // 2
         if len(sites) > _MOST_BARS:
             title += f": the {half} highest and the {half} lowest"
@@ -73,6 +98,8 @@ def _trade(run: Run, frames: Tables) -> list[Exhibit]:
         shown.append(Bars(title, names, {"Profit": list(sites["profit"])}, axis(run, "Profit")))
     if run.study.products:
         shown.append(Listing("Products, a year", "products"))
+    if run.study.taken_products:
+        shown.append(Listing("What each plant takes, needs and makes, a year", "plant_products"))
     return shown
 
 
@@ -82,21 +109,22 @@ def _seasons(run: Run, frames: Tables) -> list[Exhibit]:
     names = [name[:3] if monthly else words(name, capital=True) for name in periods.seasons]
     shown: list[Exhibit] = []
     if len(stock):
-        closing = stock["closing_t"]
-        for column, keys, weights in (
-            ("future", periods.futures, periods.probability),
-            ("phase", periods.phases, periods.phase_weight),
-        ):
-            if keys:
-                closing = closing * stock[column].map(dict(zip(keys, weights, strict=True)))
-        sums = closing.groupby([stock["kind"], stock["season"]]).sum()
+        sums = _mean_stock(run, stock, "closing_t", "kind")
         series = {
             title: list(sums[kind].reindex(periods.seasons))
             for kind, title in _STORES.items()
             if kind in sums
         }
         label = "Tonnes in store at its end"
-        shown.append(Curves("Stock through the year", names, series, "Season", label, "bars"))
+        title = f"Stock {'of biomass ' * run.stores_products}through the year"
+        shown.append(Curves(title, names, series, "Season", label, "bars"))
+    if len(stock := frames.get("product_stock", pd.DataFrame())):
+        sums = _mean_stock(run, stock, "closing", "product")
+        for name in sums.index.unique("product"):  # each has a unit of its own
+            title = f"Stock of {words(name)} through the year"
+            series = {"At sites": list(sums[name].reindex(periods.seasons))}
+            label = f"In store at its end ({run.study.products[name].unit})"
+            shown.append(Curves(title, names, series, "Season", label, "bars"))
     columns = {"Harvested": "available_t", "Hauled": "hauled_t", "Used": "used_t"}
     rates = {name: list(seasons[column] / seasons["days"]) for name, column in columns.items()}
     rates = {name: values for name, values in rates.items() if any(values)}
@@ -105,17 +133,35 @@ def _seasons(run: Run, frames: Tables) -> list[Exhibit]:
     return [*shown, Listing("Seasons", "seasons")]
 
 
+def _mean_stock(run: Run, stock: pd.DataFrame, closing: str, by: str) -> pd.Series:
+    """In each season, over the futures and phases."""
+    periods, amounts = run.problem.periods, stock[closing]
+    for column, keys, weights in (
+        ("future", periods.futures, periods.probability),
+        ("phase", periods.phases, periods.phase_weight),
+    ):
+        if keys:
+            amounts = amounts * stock[column].map(dict(zip(keys, weights, strict=True)))
+    return amounts.groupby([stock[by], stock["season"]]).sum()
+
+
 def _phases(run: Run, frames: Tables) -> list[Exhibit]:
-    panels = []
-    for row in frames["phases"].head(MOST_PANELS).to_dict("records"):
+    panels, moves = [], ["flows", "depot_flows"]
+    if run.study.moving_products or run.study.modes:
+        moves.insert(0, "product_flows")
+    for phase, row in enumerate(frames["phases"].head(MOST_PANELS).to_dict("records")):
         year, net = row["phase"], row["net_cost"]
         own = {
             name: frames[f"phase_{name}"].query(f"phase == {year}")
-            for name in ("flows", "depot_flows", "plants")
+            for name in (*moves, "plants")
             if f"phase_{name}" in frames
         }
         layers = {n: lines(n, rows, run.inputs) for n, rows in own.items() if n != "plants"}
         layers["plants"] = at_sites(own["plants"], run.inputs)
+        layers["mode_links"] = mode_links(run, phase)
+        layers["closed_plants"] = closed_plants(run, frames, phase)
+        if "connections" in frames:
+            layers["connections"] = frames["connections"].query(f"built_in <= {year}")
         if run.study.depots:
             depots = frames["depots"]
             layers["depots"] = depots[depots["opened_in"].le(year).fillna(False)]
@@ -123,15 +169,21 @@ def _phases(run: Run, frames: Tables) -> list[Exhibit]:
         notes += [headline(row["capacity_mw"], "MW")] if row["capacity_mw"] else []
         notes += [headline(row["co2_t"], "t CO₂")] if "co2_t" in row else []
         panels.append(Panel(f"{year} to {year + row['years'] - 1}", layers, "\n".join(notes)))
-    styles = {name: STYLES[name] for name in ("flows", "depot_flows")}
+    styles = {name: style_of(run, name) for name in ("mode_links", *moves, "connections")}
     styles["depots"] = replace(STYLES["depots"], size_by=None, size_mm=3, label_by=None)
-    styles["plants"] = replace(STYLES["plants"], size_by=plant_style(run).size_by)
-    columns = ["phase", "net_cost", "capital_spent", "plants", "capacity_mw", "tonnes"]
+    styles["closed_plants"] = replace(STYLES["closed_plants"], title="Closed plants")
+    styles["plants"] = style_of(run, "plants")
+    columns = ["phase", "net_cost", "capital_spent", "plants"]
+    columns += ["capacity_mw", "tonnes"] if run.study.makes_power else ["tonnes"]
     columns += [name for name in ("co2_t", "max_co2_t") if name in frames["phases"]]
-    return [
+    shown: list[Exhibit] = [
         MapSeries("The build-out, phase by phase", panels, styles),
         Listing("Phases, with their figures a year", "phases", columns),
     ]
+    if run.design.growth.any() and len(run.study.phases) > 1:
+        columns = ["phase", "site_id", "technology", *_capacity_columns(run, frames)]
+        shown.append(Listing("The capacity of each plant in each phase", "phase_plants", columns))
+    return shown
 
 
 def _carbon(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
@@ -157,29 +209,37 @@ def _carbon(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibi
             )
         ],
     )
-    plants = frames["front_plants"]
     spread = np.unique(np.linspace(0, len(front) - 1, MOST_PANELS).round().astype(int))
     panels = [
         Panel(
             f"Plan {row['plan']}",
-            {"plants": plants[plants["plan"] == row["plan"]]},
+            design_of(frames, "front", "plan", row["plan"]),
             f"{balance(run, row['net_cost'])}\n{headline(row['co2_t'], 't CO₂')}",
         )
         for row in front.iloc[spread].to_dict("records")
     ]
-    maps = MapSeries("From the cheapest to the cleanest", panels, {"plants": plant_style(run)})
+    maps = MapSeries("From the cheapest to the cleanest", panels, design_styles(run))
     return [*shown, curve, Listing("The plans of the front", "front"), maps]
+
+
+def _capacity_columns(run: Run, frames: Tables) -> list[str]:
+    """Each way in which the study rates its plants, with what they do in a year."""
+    columns = ["capacity_mw", "output_mw"] if run.study.makes_power else []
+    columns += ["capacity_t", "used_t"] if "capacity_t" in frames["plants"] else []
+    named = ["capacity_of", "capacity_unit", "capacity_per_year", "amount_per_year"]
+    return columns + (named if "capacity_of" in frames["plants"] else [])
 
 
 def _listings(run: Run, frames: Tables) -> list[Exhibit]:
     study, shown = run.study, list[Exhibit]()
     if study.plant_sections:
         columns = ["site_id", "technology", "size", *(["built_in"] if study.phases else [])]
-        columns += ["capacity_mw", "output_mw"] if study.makes_power else []
-        columns += ["capacity_t", "used_t"] if run.problem.plants.counts_tonnes.any() else []
-        columns += ["capital_cost", "operating_cost"]
+        columns += ["closed_in"] if "closed_in" in frames["plants"] else []
+        columns += [*_capacity_columns(run, frames), "capital_cost", "operating_cost"]
         mean = ", as means over the phases" if len(study.phases) > 1 else ""
         shown.append(Listing(f"Plants, with their costs a year{mean}", "plants", columns))
+    if len(frames.get("connections", ())):
+        shown.append(Listing("Connections, with their capital cost a year", "connections"))
     if study.markets:
         # Where markets only buy, a demand of 0 would seem to say that they want nothing.
         demand = ["demand_mw"] if frames["markets"]["demand_mw"].any() else []
@@ -190,6 +250,15 @@ def _listings(run: Run, frames: Tables) -> list[Exhibit]:
         columns = ["id", "product", "unit", *demand, "received"]
         columns += ["marginal_price_per_unit", "revenue"]
         shown.append(Listing("Markets for products", "product_markets", columns))
+    if study.moving_products and "to_site_id" in frames["product_flows"]:
+        moved = frames["product_flows"].dropna(subset="to_site_id").drop(columns="revenue")
+        if len(moved):
+            units = {name: product.unit for name, product in study.products.items()}
+            moved.insert(list(moved).index("amount"), "unit", moved["product"].map(units))
+            shown.append(Listing("Transfers between sites, a year", "product_flows", rows=moved))
+    if study.modes and len(used := frames["terminals"].query("tonnes > 0")):
+        title = "Terminals, with what they load and unload in a year"
+        shown.append(Listing(title, "terminals", ["id", "mode", "tonnes"], used))
     shown.append(Listing("What feeds each site", "catchments"))
     if study.depots:
         shown.append(Listing("Hauls from depots", "depot_flows"))

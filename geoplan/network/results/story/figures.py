@@ -1,4 +1,4 @@
-"""The key figures, what is proven of them, and what the model assumes."""
+"""The key figures, and what is proven of them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoplan.core.result import Status
-from geoplan.core.story import headline, status_in_words
+from geoplan.core.story import headline, status_in_words, words
+from geoplan.network.problem import POWER
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 
@@ -17,11 +18,11 @@ _MOST_FIGURES = 10
 def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
     study, size = run.study, ""
     # The gap is a share of the greatest of the cost, the revenue and the bound.
-    if figures["revenue"] or figures["total_cost"] <= 0:
+    if figures["revenue"] > 0 or figures["total_cost"] <= 0:
         size = "revenue" if figures["revenue"] > abs(figures["total_cost"]) else "the cost"
         if abs(figures["bound"]) > max(figures["revenue"], abs(figures["total_cost"])):
             size = "the bound"
-    best = "the most profitable" if study.sells and figures["net_cost"] <= 0 else "the cheapest"
+    best = "the most profitable" if run.sells and figures["net_cost"] <= 0 else "the cheapest"
     if study.futures and study.decision == "regret":
         best, size = "the least regret", size or "the cost"
     if study.plan_from is not None:
@@ -35,6 +36,8 @@ def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[st
         shown["Net emissions"] = headline(figures["co2_t"], "t CO₂ a year")
     if figures["cost_per_mwh"] and not run.study.products:
         shown["Cost of power"] = headline(figures["cost_per_mwh"], run.study.currency) + " per MWh"
+    if run.study.taken_products:
+        shown |= _unit_cost(run, figures)
     if figures["capacity_mw"] and len(run.study.phases) > 1:
         year, last = [*figures["phases"].items()][-1]
         shown[f"Capacity from {year}"] = headline(last["capacity_mw"], "MW")
@@ -47,7 +50,29 @@ def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[st
             frames[n][["tonnes", "km"]] for n in ("flows", "depot_flows") if n in frames
         )
         shown["Mean haul"] = headline((hauls["tonnes"] * hauls["km"]).sum() / tonnes, "km")
+    if built := figures.get("connections"):
+        km = figures["connection_km"]
+        shown["Connections"] = f"{built:,}" + (f" built, {headline(km, 'km')} in all" if km else "")
+    for mode, carried in figures.get("modes", {}).items():
+        shown[f"By {words(mode)}"] = headline(carried["tonnes"], "t a year")
     return dict(list((shown | _room_to_grow(run, figures)).items())[:_MOST_FIGURES])
+
+
+def _unit_cost(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
+    """Where the chain exists to meet the demand for one product, which has no price."""
+    markets = run.problem.markets
+    wanted = np.unique(markets.product[markets.least.any(axis=(0, 1))])
+    if (
+        len(wanted) != 1
+        or wanted[0] == POWER
+        or markets.price[..., markets.product == wanted[0]].any()
+    ):
+        return {}
+    name = run.problem.products.names[wanted[0]]
+    if not (sold := figures["products"][name]["sold"]) or figures["costs"].get("shortfall"):
+        return {}
+    cost = headline(figures["net_cost"] / sold, run.study.currency)
+    return {f"Net cost of {words(name)}": f"{cost} per {run.study.products[name].unit}"}
 
 
 def _room_to_grow(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
@@ -66,7 +91,7 @@ def _room_to_grow(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
 def _money(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
     study, net = run.study, figures["net_cost"]
     yearly, shown = f"{study.currency} a year".strip(), {}
-    if study.sells:
+    if run.sells:
         shown["Net cost" if net > 0 else "Profit"] = headline(abs(net), yearly)
         shown["Revenue"] = headline(figures["revenue"], yearly)
     shown["Total cost"] = headline(figures["total_cost"], yearly)
@@ -81,33 +106,3 @@ def _money(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
     if figures.get("payback_years") is not None:
         shown["Payback"] = f"{figures['payback_years']:.1f} years"
     return shown
-
-
-def assumptions(run: Run) -> list[str]:
-    study, transport = run.study, run.study.transport
-    year = "One typical year stands for " + ("each phase" if study.phases else "all")
-    seasonal = (
-        ". Each season runs at its mean rate, and the year ends with the stock it began with."
-    )
-    equal = study.futures and all(one.probability is None for one in study.futures.values())
-    holds = {
-        year + (seasonal if study.seasons else ", with no seasons and no storage."): True,
-        "Marginal prices hold only with these plants, sites and depots.": True,
-        f"A haul is the straight distance times {transport.tortuosity:.3g}.": (
-            transport.roads is None and transport.matrix is None
-        ),
-        "Power lines have no losses and no limit, and cost only their tariff.": study.markets,
-        "A truck returns empty, over the same distance.": transport.truck,
-        "The futures are equally likely, since the study gives no probability.": equal,
-        "Products are not stored, and what is not sold is disposed of at no cost.": study.products,
-        "Existing plants pay no capital, and pay their yearly cost whatever they make.": (
-            study.existing
-        ),
-        "What is built stays, and is renewed at the price of the phase that built it. Yearly "
-        "figures are means over the phases, weighted by their discounted years.": study.phases,
-        "Only emissions that the study gives a factor for are counted. Burning biomass emits "
-        "nothing unless a plant has one.": study.counts_carbon,
-        "Capital is spent at the start of a year, and cash comes at its end. There is no tax "
-        "and no inflation.": study.sells and study.finance,
-    }
-    return [sentence for sentence, applies in holds.items() if applies]

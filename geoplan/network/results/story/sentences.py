@@ -1,81 +1,34 @@
-"""What to do, in five sentences at most."""
+"""What to do, in a few sentences."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from geoplan.core.story import count, headline, joined, words
-from geoplan.network.results.rows import Tables
+from geoplan.network.problem import POWER
+from geoplan.network.results.rows import YEAR, Tables, pick
 from geoplan.network.results.run import Run
+from geoplan.network.results.story.building import what_else_changes, what_to_build
 from geoplan.network.results.story.choice import how_place_matters
 from geoplan.network.results.story.nothing import why_nothing_is_built
-from gisdata.labels import label_column
-
-_MOST_NAMES = 6
-"""More places than this are left to the map and the tables."""
+from geoplan.network.results.story.phrases import a_year, as_a_mean, open_places
 
 
 def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
-    sentences = [_what_to_build(run, frames)]
-    if run.study.sites and run.study.plan_from is None and not figures["open_sites"]:
-        sentences.append(why_nothing_is_built(run, figures))
-    sentences += [_what_moves(run, figures, frames), _what_it_costs(run, figures)]
-    sentences += [_what_it_emits(run, figures), how_place_matters(run, figures, frames)]
-    return [sentence for sentence in sentences if sentence][:5]
-
-
-def _what_to_build(run: Run, frames: Tables) -> str:
-    study, plants, sites = run.study, frames["plants"], frames["sites"]
-    old = plants[plants["existing"]] if study.existing else plants.iloc[:0]
-    new = plants.drop(old.index)
-    where = _open_places(sites[~run.problem.sites.existing], "site")
-    standing = "the existing plant" if len(old) == 1 else f"the {len(old):,} existing plants"
-    if study.sites is None:
-        running = (old["output_mw"] + old.get("used_t", 0) > 0).sum()
-        if running in (0, len(old)):
-            return f"Run {standing}." if running else f"Leave {standing} idle."
-        return f"Run {running:,} of {standing}."
-    beside = f", beside {standing}" if len(old) else ""
-    if study.plan_from is not None:
-        return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
-    if not study.plants and sites["open"].any():
-        return f"Open {where}."
-    if new.empty:
-        return f"Build nothing{beside}."
-    kinds = _kinds(run, new)
-    if len(study.phases) < 2:
-        return f"Build {joined(kinds)} at {where}{beside}."
-    years = dict(list(new.groupby("built_in")))
-    if len(kinds) == 1 and len(years) > 1:
-        steps = [f"{len(rows):,} in {year}" for year, rows in years.items()]
-        return f"Build {kinds[0]} ({joined(steps)}) at {where}{beside}."
-    steps = [f"{joined(_kinds(run, rows), 3)} in {year}" for year, rows in years.items()]
-    return f"Build {', then '.join(steps)}, at {where}{beside}."
-
-
-def _kinds(run: Run, plants: pd.DataFrame) -> list[str]:
-    kinds = plants.groupby(["technology", "size"], sort=False).size()
-    phrases = []
-    for (technology, size), number in kinds.sort_values(ascending=False, kind="stable").items():
-        sizes = run.study.plants[technology]
-        plant, name = sizes[size], words(technology)
-        name = f"{words(size)} {name}" if len(sizes) > 1 else name
-        takes = (
-            f"{plant.capacity_mw:g} MW"
-            if plant.capacity_mw
-            else f"{plant.capacity_t:,.0f} t a year"
-        )
-        phrases.append(
-            f"{count(number, name if name.endswith('plant') else f'{name} plant')} of {takes}"
-        )
-    return phrases
-
-
-def _open_places(layer: pd.DataFrame, noun: str) -> str:
-    names = layer.loc[layer["open"], str(label_column("id", layer))]
-    is_short = 0 < len(names) <= _MOST_NAMES
-    return count(len(names), noun) + (f" ({', '.join(map(str, names))})" if is_short else "")
+    """Each sentence is empty where the plan gives it nothing to say."""
+    is_idle = run.study.sites and run.study.plan_from is None and not figures["open_sites"]
+    sentences = [
+        what_to_build(run, frames),
+        why_nothing_is_built(run, figures) if is_idle else "",
+        what_else_changes(run),
+        _what_moves(run, figures, frames),
+        _what_is_passed_on(run),
+        _what_goes_by_mode(run, figures),
+        _what_is_unsold(run, figures),
+        _what_it_costs(run, figures),
+        _what_it_emits(run, figures),
+        how_place_matters(run, figures, frames),
+    ]
+    return [sentence for sentence in sentences if sentence]
 
 
 def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
@@ -88,27 +41,65 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
         if sources == points > 2
         else f"{sources:,} of the {count(points, 'supply point')}"
     )
-    some = "both supply points" if sources == points == 2 else some
+    if sources == points <= 2:
+        some = "both supply points" if points == 2 else "the supply point"
     sentence = f"Haul {headline(figures['tonnes'], 't a year')} from {some}"
     if study.depots:
-        sentence += f", with {_open_places(frames['depots'], 'depot')}"
+        sentence += f", with {open_places(frames['depots'], 'depot')}"
     if study.seasons and (stock_t := frames["seasons"]["closing_t"].max()):
-        sentence += f", store up to {headline(stock_t, 't')}"
+        sentence += f", store up to {headline(stock_t, 't')}{' of it' * run.stores_products}"
     sent = [
         f"{headline(sums['sold'], study.products[name].unit)} of {words(name)}"
         for name, sums in figures.get("products", {}).items()
         if sums["sold"]
     ]
     power, served = (
-        headline(figures["output_mw"], "MW"),
+        headline(figures.get("received_mw", figures["output_mw"]), "MW"),
         frames["deliveries"]["market_id"].nunique(),
     )
     if sent:
         sentence += f", and supply {joined([f'{power} of power'] * (served > 0) + sent)}"
     elif served:
-        sentence += f", and send {power} to {count(served, 'market')}"
+        sentence += (
+            f", and {'deliver' if run.loses_power else 'send'} {power} to {count(served, 'market')}"
+        )
     unmet = _unmet(run, figures, frames)
     return f"{sentence}, leaving demand for {joined(unmet)} unmet." if unmet else f"{sentence}."
+
+
+def _what_is_passed_on(run: Run) -> str:
+    moved = run.shipped["transfer"]
+    weighted = moved.sent * pick(run.problem.periods.weight, moved.at, *YEAR)
+    sent = run.spread(moved.at, weighted, "product")[POWER + 1 :]
+    amounts = [
+        f"{headline(amount, product.unit)} of {words(name)}"
+        for (name, product), amount in zip(run.study.products.items(), sent, strict=True)
+        if amount
+    ]
+    return f"Send {joined(amounts)} a year between sites{as_a_mean(run)}." if amounts else ""
+
+
+def _what_goes_by_mode(run: Run, figures: Mapping[str, Any]) -> str:
+    carried = [
+        f"{headline(sums['tonnes'], 't a year')} by {words(mode)}"
+        for mode, sums in figures.get("modes", {}).items()
+        if sums["tonnes"]
+    ]
+    return f"In all, carry {joined(carried)}{as_a_mean(run)}." if carried else ""
+
+
+def _what_is_unsold(run: Run, figures: Mapping[str, Any]) -> str:
+    unsold = [
+        f"{headline(sums['unsold'], run.study.products[name].unit)} of {words(name)}"
+        for name, sums in figures.get("products", {}).items()
+        if sums["unsold"] > 1e-4 * sums["made"]
+    ]
+    if not unsold:
+        return ""
+    sentence = f"The plan leaves {joined(unsold)} unsold each year"
+    if fee := figures["costs"].get("disposal"):
+        sentence += f", and pays {a_year(run, fee)} for disposal"
+    return f"{sentence}{as_a_mean(run)}."
 
 
 def _unmet(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
@@ -124,13 +115,14 @@ def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
         return ""
     cost = headline(abs(figures["total_cost"]), study.currency)
     sentence = f"It {'costs' if figures['total_cost'] >= 0 else 'gains'} {cost} a year"
-    if figures["revenue"]:
+    if revenue := figures["revenue"]:
+        earned = headline(abs(revenue), study.currency)
+        earned = f"earns {earned}" if revenue > 0 else f"pays its markets a net {earned}"
         sentence += (
-            f" and earns {headline(figures['revenue'], study.currency)}, a "
+            f" and {earned}, a "
             f"{'net cost' if net > 0 else 'profit'} of {headline(abs(net), study.currency)}"
         )
-    if over := [f"the {name}" for name in ("futures", "phases") if getattr(study, name)]:
-        sentence += f", as a mean over {joined(over)}"
+    sentence += as_a_mean(run)
     if study.futures and figures["max_regret"] < 0.005:
         sentence += ". No plan was found that does better in any future"
     elif study.futures:

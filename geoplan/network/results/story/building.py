@@ -1,0 +1,149 @@
+"""The sentences about the design: what is built, enlarged, connected and closed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from geoplan.core.story import count, headline, joined, words
+from geoplan.network.results.rows import Tables
+from geoplan.network.results.run import Run
+from geoplan.network.results.story.phrases import MOST_NAMES, open_places, plant_noun
+from gisdata.geodesy import Ints
+
+_MOST_ENLARGEMENTS = 2
+"""More than this are counted, and left to the table of plants in each phase."""
+
+
+def what_to_build(run: Run, frames: Tables) -> str:
+    study, stands, plants = run.study, run.design.plants, run.problem.plants
+    old = np.flatnonzero(plants.existing)
+    new = np.flatnonzero(stands.any(axis=0) & ~plants.existing)
+    where = open_places(frames["sites"][~run.problem.sites.existing], "site")
+    if study.sites is None:
+        standing = "the existing plant" if len(old) == 1 else f"the {len(old):,} existing plants"
+        running = len(np.unique(run.taken[0]["plant"]))
+        if running == len(old):
+            return f"Run {standing}."
+        if running:
+            return f"Run {running:,} of {standing}."
+        return "Run no plant." if run.closed.any() else f"Leave {standing} idle."
+    beside = _beside(int(stands[:, old].any(axis=0).sum()), len(old))
+    if study.plan_from is not None:
+        return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
+    if not study.plants and frames["sites"]["open"].any():
+        return f"Open {where}."
+    if not len(new):
+        builds_more = run.design.depots.any() or run.design.connections.any()
+        return f"Build {'no plant' if builds_more else 'nothing'}{beside}."
+    kinds = _kinds(run, new)
+    if len(study.phases) < 2:
+        return f"Build {joined(kinds, len(kinds))} at {where}{beside}."
+    first = stands[:, new].argmax(axis=0)
+    years = {run.problem.periods.phases[phase]: new[first == phase] for phase in np.unique(first)}
+    if len(kinds) == 1 and len(years) > 1 and not plants.max_growth[new].any():
+        steps = [f"{len(own):,} in {year}" for year, own in years.items()]
+        return f"Build {kinds[0]} ({joined(steps)}) at {where}{beside}."
+    most = 5 if study.taken_products else 3  # every stage of a chain should be named
+    steps = [f"{joined(_kinds(run, own, most), most + 1)} in {year}" for year, own in years.items()]
+    return f"Build {', then '.join(steps)}, at {where}{beside}."
+
+
+def _beside(standing: int, existing: int) -> str:
+    if not standing:
+        return ""
+    some = "" if standing == existing else f"{standing:,} of "
+    plants = "existing plant" if existing == 1 else f"{existing:,} existing plants"
+    return f", beside {some}the {plants}"
+
+
+def _kinds(run: Run, chosen: Ints, most: int = 5) -> list[str]:
+    """The plants by kind, the commonest first, each with the capacity that it is built with."""
+    plants, capacity = run.problem.plants, run.capacity
+    kinds: dict[tuple[str, str, bool], list[float]] = defaultdict(list)
+    for plant in chosen:
+        technology, size = plants.options[plants.option[plant]]
+        sizes = run.study.plants[technology]
+        # A plant that has grown keeps the name of its smallest size, which would mislead here.
+        is_sized = not any(one.grows_to for one in sizes.values())
+        name = f"{words(size)} " * (is_sized and len(sizes) > 1) + plant_noun(technology)
+        first = capacity[run.design.plants[:, plant].argmax(), plant]
+        kinds[name, _capacity_unit(run, plant), is_sized].append(float(first))
+    phrases, ordered = [], sorted(kinds.items(), key=lambda kind: -len(kind[1]))
+    for (name, unit, is_exact), each in ordered[:most]:
+        ends = list(dict.fromkeys(headline(value) for value in (min(each), max(each))))
+        if is_exact:
+            ends = [f"{each[0]:g}" if unit == "MW" else f"{each[0]:,.0f}"]
+        span = (" and " if len(each) == 2 else " to ").join(ends)
+        phrases.append(f"{count(len(each), name)} of {span} {unit}")
+    others = sum(len(each) for _, each in ordered[most:])
+    return phrases + [count(others, "other plant")] * bool(others)
+
+
+def _capacity_unit(run: Run, plant: int) -> str:
+    technology, size = run.problem.plants.options[run.problem.plants.option[plant]]
+    keys = run.study.plants[technology][size]
+    if keys.capacity_of is None:
+        return "MW" if keys.capacity_mw else "t a year"
+    is_product = run.problem.plants.rating[plant] > run.problem.commodities.power
+    unit = run.study.products[keys.capacity_of].unit if is_product else "t"
+    return f"{unit} of {words(keys.capacity_of)} a year"
+
+
+def what_else_changes(run: Run) -> str:
+    """A design that is kept from an earlier plan is not the reader's to carry out again."""
+    steps = [*_enlargements(run), *_connections(run), *_closures(run)]
+    if not steps or run.study.plan_from is not None:
+        return ""
+    sentence = ", and ".join(filter(None, [", ".join(steps[:-1]), steps[-1]]))
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def _enlargements(run: Run) -> Iterator[str]:
+    plants, capacity, years = run.problem.plants, run.capacity, run.problem.periods.phases
+    phases, grown = np.nonzero((capacity[:-1] > 0) & (capacity[1:] > capacity[:-1] * 1.001))
+    if len(grown) > _MOST_ENLARGEMENTS:
+        when = joined([str(years[phase + 1]) for phase in np.unique(phases)])
+        yield f"enlarge {count(len(set(grown)), 'plant')} in {when}"
+        return
+    for phase, plant in zip(phases.tolist(), grown.tolist(), strict=True):
+        name = plant_noun(plants.options[plants.option[plant]][0])
+        before, after = (headline(value) for value in capacity[phase : phase + 2, plant])
+        yield (
+            f"enlarge the {name} at {_site_name(run, plants.site[plant])} from {before} to {after} "
+            f"{_capacity_unit(run, plant)} in {years[phase + 1]}"
+        )
+
+
+def _connections(run: Run) -> Iterator[str]:
+    connections, built = run.problem.connections, run.design.connections
+    if not (chosen := built.any(axis=0)).any():
+        return
+    names = [words(run.problem.products.names[p]) for p in np.unique(connections.product[chosen])]
+    text = f"add {count(int(chosen.sum()), 'connection')} for {joined(names)}"
+    if km := connections.km[chosen].sum():
+        text += f" ({headline(km, 'km')}{' in all' * int(chosen.sum() > 1)})"
+    if len(years := run.problem.periods.phases) > 1:
+        first = pd.Series(built[:, chosen].argmax(axis=0)).value_counts().sort_index()
+        steps = [f"{number:,} in {years[phase]}" for phase, number in first.items()]
+        text += f", {joined(steps)}" if len(steps) > 1 else f" in {years[first.index[0]]}"
+    yield text
+
+
+def _closures(run: Run) -> Iterator[str]:
+    closed, years = run.closed, run.problem.periods.phases
+    sites = np.flatnonzero(closed.any(axis=0))
+    if not len(sites):
+        return
+    names = [
+        _site_name(run, site) + (f" in {years[closed[:, site].argmax()]}" if years else "")
+        for site in sites.tolist()
+    ]
+    listed = f" ({', '.join(names)})" if len(names) <= MOST_NAMES else ""
+    yield f"close {count(len(names), 'existing plant')}{listed}"
+
+
+def _site_name(run: Run, site: int) -> str:
+    layer = run.inputs.layers["sites"]
+    return str((layer.labels or layer.ids)[site] or layer.ids[site])
