@@ -10,7 +10,10 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib import import_module
 
-SUITES = ["startup", "roads", "rasters", "network", "siting", "ordinary", "trigen", "chp", "mix"]
+SUITES = [
+    "startup", "roads", "rasters", "network", "siting", "ordinary", "stages",
+    "trigen", "chp", "mix",
+]  # fmt: skip
 
 
 def measure(suite: str, case: str, contender: str) -> str:

@@ -113,3 +113,33 @@ def two_stage_study(path: Path) -> dict[str, object]:
         },
         "transport": {"cost_per_t_km": 1},
     }
+
+
+def single_source_study(path: Path) -> dict[str, object]:
+    """From Díaz and Fernández, Holmberg and others, or Yang and others. Customers are supply."""
+    numbers = np.array(path.read_text().split(), float)
+    sites, customers = numbers[:2].astype(int)
+    room, cost, demand, served = np.split(numbers[2:], np.cumsum([sites, sites, customers]))
+    names = [f"w{n}" for n in range(sites)]
+    supply = pd.DataFrame({"id": [f"c{n}" for n in range(customers)], "demand": demand})
+    per_t = served.reshape(customers, sites) / demand[:, None]
+    return {
+        "kind": "network",
+        "supply": {
+            "path": supply,
+            "id": "id",
+            "tonnes": "demand",
+            "collect_share": 1,
+            "max_buyers": 1,
+        },
+        "sites": {
+            "path": pd.DataFrame({"id": names, "room": room, "cost": cost}),
+            "id": "id",
+            "max_intake_t": "room",
+            "fixed_cost_per_year": "cost",
+        },
+        "transport": {
+            "cost_per_t_km": 1,
+            "matrix": pd.DataFrame(per_t, pd.Index(supply["id"]), names).reset_index(),
+        },
+    }

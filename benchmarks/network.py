@@ -113,7 +113,7 @@ def measure(case: str, contender: str) -> dict[str, Any]:
 
     start = time.perf_counter()
     medians = PMedian.from_cost_matrix(
-        problem.direct.cost_per_t[0], problem.supply.tonnes[0], MEDIANS
+        problem.legs[0].rates[0][0].cost, problem.supply.offered_t[0, 0, 0], MEDIANS
     )
     medians.problem.solve(pulp.HiGHS(msg=False, timeLimit=1500))
     found = medians.problem.solverModel.getInfo()

@@ -69,12 +69,12 @@ def power_network(problem: Problem, *, compact: bool) -> Any:
         problem.plants,
         problem.hours,
         problem.supply,
-        problem.direct.cost_per_t,
+        np.array([leg.rates[0][0].cost for leg in problem.legs_of("direct")]),
     )
     fuels, mills, sites = map(range, haul.shape)
     kinds, markets = range(len(plants.options)), range(len(problem.markets.ids))
     gates, least_mw = [0] if compact else kinds, problem.least[0, 0, 0]
-    per_t = (haul + supply.price_per_t[:, :, None]).tolist()
+    per_t = (haul + supply.price_per_t[0, 0]).tolist()
     arcs = [(f, i, j) for f, i, j in np.argwhere(np.isfinite(haul)).tolist()]
     heat = (problem.feedstocks.mwh_per_t / hours).tolist()
     m = pyo.ConcreteModel()
@@ -85,7 +85,7 @@ def power_network(problem: Problem, *, compact: bool) -> Any:
     m.rules = pyo.ConstraintList()
     for f, i in itertools.product(fuels, mills):
         shipped = sum(m.flow[f, i, j, g] for j in sites if per_t[f][i][j] < np.inf for g in gates)
-        m.rules.add(shipped <= supply.tonnes[f, i])
+        m.rules.add(shipped <= supply.offered_t[0, 0, f, i])
     for j in sites:
         for g in gates:
             lots = [(f, i) for f in fuels for i in mills if per_t[f][i][j] < np.inf]
@@ -103,7 +103,8 @@ def power_network(problem: Problem, *, compact: bool) -> Any:
         for o in kinds:
             m.rules.add(m.number[o] == sum(m.build[j, o] for j in sites))
         m.rules.add(sum(plants.capacity[o] * m.number[o] for o in kinds) >= least_mw.sum())
-    yearly, line = plants.annuity + plants.operating_cost, problem.markets.cost * hours
+    yearly = plants.capital * problem.annuity + plants.operating_cost[0, 0]
+    line = problem.legs_of("delivery")[0].rates[0][0].cost * hours
     m.cost = pyo.Objective(
         expr=sum(yearly[o] * m.build[j, o] for j in sites for o in kinds)
         + sum(per_t[f][i][j] * m.flow[f, i, j, g] for f, i, j in arcs for g in gates)

@@ -450,7 +450,7 @@ class Problem:
         found = [np.zeros((3, 0), np.intp)]
         names: tuple[LegName, ...] = ("direct", "inbound") if self.supply.max_buyers else ()
         for name in names:
-            offered = self.supply.offered_t.any(axis=(0, 1))
+            offered = self.supply.offered_t.sum(axis=(0, 1)) > 0
             routed = [
                 np.isfinite(leg.km) & offered[leg.good, :, None] for leg in self.legs_of(name)
             ]
@@ -474,7 +474,7 @@ def _axes(field: Any) -> list[str]:
 def taken(table: Table, axis: str, members: Ints | slice) -> Table:
     """The table with only some members of an axis, in each field that declares it."""
     assert is_dataclass(table) and not isinstance(table, type)
-    changes = {}
+    changes: dict[str, Any] = {}
     for field in fields(table):
         value, axes = getattr(table, field.name), _axes(field)
         if is_dataclass(value):

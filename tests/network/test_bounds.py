@@ -13,6 +13,7 @@ from geoplan.network.inputs import read_inputs
 from geoplan.network.plan import Design
 from geoplan.network.search import cuts
 from geoplan.network.search.decomposition import decompose
+from geoplan.network.search.demands import find_demands
 from geoplan.network.search.paths import with_paths
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.relaxation import priced, root_node, solved
@@ -51,9 +52,8 @@ class Case:
             np.array([[name in stage[part] for name in names[part]] for stage in stages], bool)
             for part in range(3)
         )
-        return self.task.formulation.values_of(
-            Design(*(a | b for a, b in zip(flags, given.parts, strict=True)))
-        )
+        chosen = dict(zip(("sites", "plants", "depots"), flags, strict=True))
+        return self.task.formulation.values_of(replace(given, **chosen) | given)
 
     def _configurations(self, stages):
         parts, values = self.parts, self.values_of(stages)
@@ -87,7 +87,7 @@ class Case:
         self.pricer.counts[:] = 1  # as in a large study, most links are then no candidates
         self.check(priced(self.pricer, root, margin=np.inf))
         rows = root.rows
-        for demands in cuts.find_demands(self.pricer):
+        for demands in find_demands(self.pricer):
             sets, inside = (rng.random((4, len(of))) < 0.7 for of in (demands.nodes, demands.given))
             divisors = rng.choice(demands.capacity.data, 4) * rng.choice([1, 0.6], 4)
             rows += cuts.cut_set_rows(self.pricer, demands, sets, inside, divisors)

@@ -174,8 +174,8 @@ def test_the_forced_search_on_every_feature_against_enumeration(seed):
 def with_bought_power(model, problem, choices, flows):
     """Any market may buy power at 40 a MWh. The term joins the balance, in no row of its own."""
     at = cross(model.every(*SEASON), model.every("market"))
-    power = np.flatnonzero(flows.network.commodities.product == 0)[0]
-    at = flows.network.commodities.named(at | {"commodity": np.full(len(at["market"]), power)})
+    power = np.flatnonzero(problem.commodities.product == 0)[0]
+    at = problem.commodities.named(at | {"commodity": np.full(len(at["market"]), power)})
     bought = model.variable("bought_mw", (*SEASON, "market"), at)
     model.charge("cost", bought * (40.0 * problem.hours))
     flows.balance.append(bought)
@@ -202,7 +202,7 @@ def test_a_limit_that_the_rows_do_not_prove_is_not_used(monkeypatch):
 
     def with_imports(model, problem, choices, flows):
         at = model.positions((*SEASON, "supply", "commodity"), flows.links["flow_t"].sent)
-        at = flows.network.commodities.named(at)
+        at = problem.commodities.named(at)
         flows.balance.append(model.variable("imported_t", tuple(at)[:5], at, upper=50_000))
         add_balances(model, problem, choices, flows)
 

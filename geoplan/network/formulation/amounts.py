@@ -20,7 +20,8 @@ def most_available(problem: Problem) -> Floats:  # commodity
     # Where a depot's output is pooled with the raw feedstock, it counts by its heat.
     most = np.concatenate([raw * max(treatment.energy_share, 1), raw * treatment.mass_share])
     made = np.full(len(problem.products), np.inf)
-    if problem.uses.any() or problem.products.storage.allowed.any() or len(problem.connections.km):
+    is_needed = problem.legs_of("transfer") or len(problem.connections.km)
+    if is_needed or problem.uses.any() or problem.products.storage.allowed.any():
         made = _most_made(problem, most)
     for leg in problem.legs_of("transfer"):
         # Only to be rid of a product would a plan send it round and round a link that loses some.
@@ -31,7 +32,7 @@ def most_available(problem: Problem) -> Floats:  # commodity
         if is_burden and leg.gain is not None:
             loss = 1 - leg.gain.max(where=leg.gain < 1, initial=0)
             made[leg.good] *= min(1 / loss, MOST_CIRCUITS)
-    return SLACK * np.append(most, made)
+    return np.asarray(SLACK * np.append(most, made))
 
 
 def _most_made(problem: Problem, fuel_t: Floats) -> Floats:  # product
@@ -49,7 +50,9 @@ def _most_made(problem: Problem, fuel_t: Floats) -> Floats:  # product
     loads = sparse.csr_array(
         (plants.load[first[unit], commodity], (unit, steps)), (len(first), len(unit))
     )
-    limits = np.concatenate([fuel_t, np.zeros(yields.shape[1]), np.bincount(kind, capacity)])
+    limits: Floats = np.concatenate(
+        [fuel_t, np.zeros(yields.shape[1]), np.bincount(kind, capacity)]
+    )
     ever = MOST_CIRCUITS * fuel_t.sum() * max(yields.max(initial=0), 1) ** yields.shape[1]
     zeros, matrix = np.zeros(len(unit)), sparse.vstack([taken - made, loads], format="csc")
     highs = load(Program(zeros, zeros, zeros + ever, zeros > 0, matrix, limits - np.inf, limits))

@@ -165,11 +165,11 @@ def _add_connections(model: Model, problem: Problem, scope: Design) -> Terms:
     }
     # One more site stands for a market, which is always there.
     makes, uses = np.zeros((2, len(problem.sites.ids) + 1, len(problem.products)), bool)
-    possible, uses[-1] = scope.plants.any(axis=0)[:, None], True
+    possible, uses[-1] = np.asarray(scope.plants.any(axis=0))[:, None], True
     np.logical_or.at(makes, plants.site, plants.yields.any(axis=1) & possible)
     np.logical_or.at(uses, plants.site, problem.uses & possible)
     at = select(at, (makes | uses)[at["site"], at["product"]] & uses[at["to_site"], at["product"]])
-    families = {
+    families: dict[str, Axes] = {
         "connection": ("site", "product", "market"),
         "site_connection": ("site", "product", "to_site"),
     }
@@ -185,7 +185,10 @@ def _add_contracts(model: Model, problem: Problem, scope: Design) -> Terms:
     at |= {axis: getattr(pairs, axis)[at["contract"]] for axis in ("supply", "site", "depot")}
     sites, depots = (np.pad(flags, ((0, 0), (0, 1))) for flags in (scope.sites, scope.depots))
     at = select(at, sites[at["phase"], at["site"]] | depots[at["phase"], at["depot"]])
-    families = {"contract": ("supply", "site"), "depot_contract": ("supply", "depot")}
+    families: dict[str, Axes] = {
+        "contract": ("supply", "site"),
+        "depot_contract": ("supply", "depot"),
+    }
     contracts = joined(*_add_links(model, at, families))
     if (most := problem.supply.max_buyers) is not None:
         rows = model.positions(("phase", "supply"), contracts)

@@ -89,7 +89,9 @@ def add_flows(model: Model, problem: Problem, network: Network, choices: Choices
 
 def _add_links(model: Model, problem: Problem, transport: Transport) -> tuple[Links, Terms]:
     """The links, and what they bring to their destinations."""
-    blocks, ends, arrivals = list[Block](), list[tuple[Terms, Terms]](), list[Terms]()
+    # Scripts know a variable even where the study has no such links.
+    sent, received = (_no_terms(problem, *SEASON, end, "link") for end in ENDS[transport.leg])
+    blocks, ends, arrivals = list[Block](), [(sent, received)], [received]
     routed: dict[int, Flags] = {}
     for route in transport.routes:
         if id(route.leg.km) not in routed:
@@ -104,6 +106,13 @@ def _add_links(model: Model, problem: Problem, transport: Transport) -> tuple[Li
     links = Links(transport.name, (*SEASON, *transport.axes), sent, received, tuple(blocks))
     model.links.append(links)
     return links, joined(*arrivals)
+
+
+def _no_terms(problem: Problem, *axes: str) -> Terms:
+    none = np.zeros(0, np.intp)
+    return Terms(
+        problem.commodities.named(dict.fromkeys((*axes, "commodity"), none)), none, np.zeros(0)
+    )
 
 
 def _add_route(
@@ -296,7 +305,7 @@ def add_balances(model: Model, problem: Problem, choices: Choices, flows: Flows)
     lots = ("supply", "feedstock", *["step"] * (model.sizes["step"] > 1))
     rows, terms = net(lots, hauled)
     if everything := collects_everything(problem):  # supply that has no route must be missed
-        offered = supply.tonnes.any(axis=(0, 1)).transpose(1, 0, 2)
+        offered = supply.tonnes.sum(axis=(0, 1)).transpose(1, 0, 2) > 0
         offered_at = where(offered, "supply", "feedstock", "step")
         rows = cross(model.every(*SEASON), {axis: offered_at[axis] for axis in lots})
     harvest_t = supply.tonnes[(*on(rows, *YEAR, "feedstock", "supply"), rows.get("step", 0))]

@@ -83,7 +83,7 @@ class Network:
 def to_network(problem: Problem, scope: Design) -> Network:
     transports = [*_hauls(problem, scope), *_deliveries(problem, scope)]
     return Network(
-        [transport for transport in transports if transport.routes],
+        transports,
         _plants(problem),
         _treatment(problem),
         _stores(problem),
@@ -140,7 +140,7 @@ def _hauls(problem: Problem, scope: Design) -> Iterator[Transport]:
             routes.append(route)
         yield Transport(name, leg_name, (*ENDS[leg_name], "feedstock"), routes)
 
-    stocked = supply.offered_t.any(axis=(0, 1, 3))
+    stocked = supply.offered_t.sum(axis=(0, 1, 3)) > 0
     routes = [
         Route(
             leg=leg,
@@ -174,30 +174,31 @@ def _deliveries(problem: Problem, scope: Design) -> Iterator[Transport]:
         np.logical_or.at(found.T, plants.site, (scope.plants & flags).T)
         return found
 
-    def route(leg: Leg) -> Route:
-        makers, users = (
-            at_sites(plants.yields[..., leg.good].any(axis=1)),
-            at_sites(problem.uses[:, leg.good]),
-        )
-        moves = any(other.good == leg.good for other in problem.legs_of("transfer"))
-        is_transfer = leg.name == "transfer"
+    def route(leg: Leg, origins: Flags, destinations: Flags, first: int = 0) -> Route:
         return Route(
             leg=leg,
             commodity=power + leg.good,
-            origins=_always(problem, makers | (users & moves)),
-            destinations=users if is_transfer else np.ones((len(users), leg.km.shape[1]), bool),
-            first_destination=0 if is_transfer else problem.markets.first_of(leg.good),
+            origins=_always(problem, origins),
+            destinations=destinations,
+            first_destination=first,
             arrives_as=power + leg.good,
         )
 
-    sold = [route(leg) for leg in problem.legs_of("delivery")]
-    lines, others = (
-        [one for one in sold if (one.leg.good == POWER) == own] for own in (True, False)
-    )
+    lines, others, moved = list[Route](), list[Route](), list[Route]()
+    for leg in problem.legs_of("delivery"):
+        markets = np.ones((len(scope.sites), leg.km.shape[1]), bool)
+        sold = route(leg, scope.sites, markets, problem.markets.first_of(leg.good))
+        (lines if leg.good == POWER else others).append(sold)
+    for leg in problem.legs_of("transfer"):
+        users = at_sites(problem.uses[:, leg.good])
+        moved.append(
+            route(leg, at_sites(plants.yields[..., leg.good].sum(axis=1) > 0) | users, users)
+        )
     yield Transport("delivery_mw", "delivery", ("site", "market"), lines)
-    yield Transport("product_flow", "delivery", ("site", "product", "market"), others)
-    moved = [route(leg) for leg in problem.legs_of("transfer")]
-    yield Transport("product_transfer", "transfer", ("site", "product", "to_site"), moved)
+    if len(problem.products) > 1:
+        yield Transport("product_flow", "delivery", ("site", "product", "market"), others)
+    if moved:
+        yield Transport("product_transfer", "transfer", ("site", "product", "to_site"), moved)
 
 
 def _plants(problem: Problem) -> Converters:

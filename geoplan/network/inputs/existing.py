@@ -72,7 +72,9 @@ def _each_plant(layer: Layer, study: NetworkStudy, monitor: Monitor) -> list[Pla
     columns = _read_columns(layer, section, given, monitor)
     for row, like in enumerate(_sizes_alike(layer, study, section)):
         cells = {key: float(values[row]) for key, values in columns.items()}
-        own = keys | {key: cell for key, cell in cells.items() if not np.isnan(cell)}
+        own: dict[str, Any] = keys | {
+            key: cell for key, cell in cells.items() if not np.isnan(cell)
+        }
         plants.append(Plant.model_construct(**_inherited(like, own) | own))
         if section.like:
             try:

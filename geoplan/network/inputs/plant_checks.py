@@ -47,11 +47,11 @@ def _check_names(goods: Goods, key: str, plant: Plant | Existing, problems: Prob
     for place, names in named.items():
         for name in names:
             if not goods.named(name).any():
-                kind = "feedstock or product" if study.products else "feedstock"
                 remedy = suggest(name, [*study.feedstocks, *study.products])
                 if name.endswith(" (treated)"):
                     remedy = "Make the first stage a plant, and name its product here"
-                problems.add(place, f"there is no {kind} {name}", remedy)
+                nor = ", and no product of that name" if study.products else ""
+                problems.add(place, f"there is no feedstock {name}{nor}", remedy)
             elif not (accepted & goods.named(name)).any():
                 remedy = f"Add it to {key}.feedstocks, or remove it here"
                 problems.add(place, f"the plant does not accept {name}", remedy)
@@ -94,7 +94,7 @@ def _check_units(goods: Goods, key: str, plant: Plant | Existing, problems: Prob
 
 def _check_rating(goods: Goods, key: str, plant: Plant | Existing, problems: Problems) -> None:
     name, products = str(plant.capacity_of), list(goods.study.products)
-    made = [p for p, some in zip(products, goods.yields_of(plant).any(axis=0), strict=True) if some]
+    made = [p for p, some in zip(products, goods.yields_of(plant).sum(axis=0), strict=True) if some]
     made += [name] * (name in plant.makes_per_mwh and name in products)  # it may lack its energy
     if name not in (possible := [*made, *_inputs(goods, goods.accepted_by(plant))]):
         remedy = f"Name one of {listing(possible)}"

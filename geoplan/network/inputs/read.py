@@ -7,7 +7,7 @@ import numpy as np
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.finance import annuity_factor
-from geoplan.domain.haulage import open_roads
+from geoplan.domain.haulage import open_roads, reached_points
 from geoplan.network.inputs.candidates import grid_layer, permitted_places, read_places
 from geoplan.network.inputs.checks import check_study, warn_if_nothing_moves
 from geoplan.network.inputs.existing import SiteLayers, join_sites, read_existing
@@ -204,6 +204,9 @@ def _place_candidates(study: NetworkStudy, tables: _Tables, monitor: Monitor) ->
         for name, product in study.products.items()
         if product.transport.by == "line" or product.transport.matrix is not None
     }
+    starts = [points for name, points in placed.items() if name not in study.market_sections]
+    for name in placed.keys() & study.market_sections if starts else ():  # some may be lines
+        placed[name] = reached_points(np.vstack(starts), layers[name])
     hauled = [points for name, points in placed.items() if gridded or name not in by_line]
     roads = open_roads(study.transport, np.vstack(hauled), monitor) if hauled else None
     for name, section in sections.items():

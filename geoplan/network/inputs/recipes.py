@@ -78,11 +78,12 @@ class Goods:
     def content(self, name: str) -> Floats:
         """What a blend limits under this name. It is NaN where a commodity lacks the property."""
         if (named := self.named(name)).any():
-            return 1.0 * named
+            return named.astype(float)
         return np.array([own.get(name, np.nan) for own in self.properties])
 
     def accepted_by(self, plant: Conversion) -> Flags:
-        return np.any([self.named(name) for name in plant.feedstocks or self.study.feedstocks], 0)
+        names = plant.feedstocks or self.study.feedstocks
+        return np.asarray(np.any([self.named(name) for name in names], axis=0))
 
     def yields_of(self, plant: Conversion) -> Floats:  # commodity, product; without power
         products = list(self.study.products)
@@ -93,7 +94,7 @@ class Goods:
 
     def recipe(self, plant: Plant) -> Recipe:
         accepts, products = self.accepted_by(plant), list(self.study.products)
-        tonnes = 1.0 * (accepts & self.in_tonnes)
+        tonnes = (accepts & self.in_tonnes).astype(float)
         yields = np.insert(
             self.yields_of(plant), POWER, accepts * self.mwh * (plant.efficiency or 0), axis=1
         )
@@ -105,7 +106,10 @@ class Goods:
             if made != POWER and yields[:, made].any():
                 rating, load = self.power + made, yields[:, made]
             else:
-                rating, load = int(self.named(name).argmax()), 1.0 * (accepts & self.named(name))
+                rating, load = (
+                    int(self.named(name).argmax()),
+                    (accepts & self.named(name)).astype(float),
+                )
         limits = [plant.blend.get(name) for name in self.blends]
         return Recipe(
             rating=rating,

@@ -213,7 +213,7 @@ class Decomposition:
         return counts
 
     def link_costs(self, bundle: int) -> Floats:  # owner, far node
-        """What tells near links from far ones: their cost, in the unit of the bundle's first sum."""
+        """What tells near links from far ones: their cost, in the unit of their first sum."""
         (first, table), *others = self.bundles[bundle].weighted
         for totals, weights in others if self.cost[first[0]] > 0 else ():
             if self.cost[totals[0]] > 0:

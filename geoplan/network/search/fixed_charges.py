@@ -125,10 +125,35 @@ def _all_or_nothing(program: NetworkProgram, rows: _ChoiceRows) -> Floats:  # ro
     return found
 
 
+def without_free_choices(program: NetworkProgram) -> NetworkProgram:
+    """Where some link choices have a cost, a relaxation without those that have none.
+
+    Those, such as contracts, change the cost little, and are quick to make once the rest is known.
+    """
+    free = program.is_link_choice & (program.unit_costs == 0)
+    if not (free.any() and (program.is_link_choice & ~free).any()):
+        return program
+    base = program.base.only_rows(~(program.base.matrix.astype(bool) @ free))
+    upper = np.where(free, base.lower, base.upper)
+    return _with_used_names(
+        replace(program, base=replace(base, upper=upper, integer=base.integer & ~free))
+    )
+
+
+def _with_used_names(program: NetworkProgram) -> NetworkProgram:
+    """The programme without the named links that no row names any more."""
+    base = program.base
+    in_use = (abs(base.matrix).sum(axis=0) > 0) | (base.cost != 0)
+    totals = sparse.csc_array(sparse.diags_array(1.0 * in_use) @ program.named_totals)
+    totals.eliminate_zeros()
+    named = np.diff(totals.indptr) > 0
+    return replace(program, named_links=program.named_links[named], named_totals=totals[:, named])
+
+
 def without_link_choices(program: NetworkProgram) -> NetworkProgram:
     """A relaxation with the programme's columns and links, and then some totals of its own."""
     rows, base = _ChoiceRows.of(program), program.base
-    free = (np.bincount(rows.choice, minlength=len(base.cost)) > 0) & (base.lower < base.upper)
+    free = program.is_link_choice & (base.lower < base.upper)
     dropped = base.matrix.astype(bool) @ free
     sums, kept = _sums_of_choices(program, free, dropped)
     dropped[kept], dropped[rows.numbers] = False, True
@@ -152,13 +177,7 @@ def without_link_choices(program: NetworkProgram) -> NetworkProgram:
     relaxed = _with_sums(replace(program, base=rest), rows.link, weights, kept)
     base = relaxed.base.only_rows(~dropped)
     base.matrix.eliminate_zeros()
-    in_use = (np.diff(base.matrix.indptr) > 0) | (base.cost != 0)
-    totals = sparse.csc_array(sparse.diags_array(1.0 * in_use) @ relaxed.named_totals)
-    totals.eliminate_zeros()
-    named = np.diff(totals.indptr) > 0
-    return replace(
-        relaxed, base=base, named_links=program.named_links[named], named_totals=totals[:, named]
-    )
+    return _with_used_names(replace(relaxed, base=base))
 
 
 def _sums_of_choices(program: NetworkProgram, free: Flags, rows: Flags) -> tuple[Floats, Ints]:
@@ -197,9 +216,10 @@ def _shares(program: NetworkProgram, rows: _ChoiceRows) -> Floats:  # entry
     bound, worth = rows.tightest(program.implied_upper[rows.total]), np.zeros(len(rows.link))
     for block, part, layer, _, _ in locate(program.blocks, rows.link):
         worth[part] = np.abs(program.unit_costs[block.weighted[0][0][layer]])
-    worth = np.bincount(rows.row, worth, len(bound)) * (bound > 0) + 1e-300
-    share = worth / np.bincount(rows.choice, worth)[rows.choice]
-    return np.divide(share, bound, out=0 * share, where=bound > 0)[rows.row] * rows.weight
+    by_row = np.bincount(rows.row, worth, len(bound)) * (bound > 0) + 1e-300
+    share = by_row / np.bincount(rows.choice, by_row)[rows.choice]
+    per_unit = np.divide(share, bound, out=0 * share, where=bound > 0)
+    return np.asarray(per_unit[rows.row] * rows.weight)
 
 
 def _with_sums(program: NetworkProgram, links: Ints, weights: Floats, rows: Ints) -> NetworkProgram:

@@ -18,7 +18,7 @@ from geoplan.network.search.branching import (
     with_totals,
 )
 from geoplan.network.search.columns import links_of, promising_columns
-from geoplan.network.search.link_choices import CHOOSING, by_price_first, choices_of, kernel
+from geoplan.network.search.link_choices import CHOOSING, choices_of, kernel
 from geoplan.network.search.master import key_shape
 from geoplan.network.search.milp import PROVING, start_from
 from geoplan.network.search.pricing import Pricer
@@ -264,12 +264,12 @@ def solve_neighbourhood(
     tight = part.tightened(redesigned[whole.gate[part.heads]] | redesigned[whole.gate[part.tails]])
     options = {
         **(CHOOSING if is_choice.any() else PROVING),
-        "mip_max_nodes": parameters.NEIGHBOURHOOD_NODES,
+        "mip_max_nodes": parameters.CHOOSING_NODES
+        if is_choice.any()
+        else parameters.NEIGHBOURHOOD_NODES,
         "mip_abs_gap": 1e-6 * abs(float(whole.base.cost @ point.values)),
     }
-    found = solver.solve_program(
-        by_price_first(part, tight), start=start_from(part, tight, point), options=options
-    )
+    found = solver.solve_program(tight, start=start_from(part, tight, point), options=options)
     if found.values is None:
         return None
     better = part.point(found.values)

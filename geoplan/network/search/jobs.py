@@ -14,13 +14,13 @@ from geoplan.network.search import cuts, heuristics, parameters
 from geoplan.network.search.branching import Layout, has_whole_totals
 from geoplan.network.search.decomposition import decompose
 from geoplan.network.search.demands import find_covers, find_demands
+from geoplan.network.search.fixed_charges import without_free_choices
 from geoplan.network.search.incumbent import Candidate, Incumbent
-from geoplan.network.search.link_choices import choose_links, whole_choices
+from geoplan.network.search.link_choices import choose_links
 from geoplan.network.search.pricing import Pricer
 from geoplan.network.search.relaxation import Node, priced, rebalanced, relax, root_node, solved
 from gisdata.geodesy import Floats, Ints
 
-RESTRICTED = []
 Random = np.random.Generator
 
 
@@ -31,6 +31,8 @@ class Found:
     candidate: Candidate | None = None
     mix: bytes = b""
     """The totals that a dive tried."""
+    outline: Candidate | None = None
+    """The same design before its free link choices were made, if it has any."""
 
 
 class Jobs:
@@ -43,7 +45,7 @@ class Jobs:
         self.pricer = Pricer(self.parts, state.solver)
         """That of the root. Each other job has a copy."""
         self.cancelled = False
-        self._restricted = RESTRICTED[0] if RESTRICTED else state.program
+        self._outlines = without_free_choices(state.program)
         self._demands = find_demands(self.pricer)
         self._covers = find_covers(self.pricer, self._demands)
         self.layout = Layout(self.parts, self._covers, state.solver)
@@ -144,7 +146,8 @@ class Jobs:
         design = heuristics.rounded_design(pricer, leaf)[: len(self._state.bound_with)]
         if best and (design == best.point.values.round())[~np.isnan(design)].all():
             return Found(mix=mix)
-        return Found(self._complete(design, heuristics.used_links(pricer, leaf), best), mix)
+        links = heuristics.used_links(pricer, leaf)
+        return replace(self._complete(design, links, best, self.size(node)), mix=mix)
 
     def improve(
         self, best: Candidate, guide: Node, size: int, pricer: Pricer, rng: Random
@@ -153,7 +156,7 @@ class Jobs:
         around = heuristics.neighbourhood(pricer, self.layout, guide, best.point, size, rng)
         columns = len(guide.iterate.keys) / max(len(guide.iterate.weights), 1)
         large = columns > parameters.NEIGHBOURHOOD_COLUMNS or (self.parts.outflow >= 0).any()
-        if large and not len(self._state.program.choice_rows[0]):
+        if large and not self._state.program.is_link_choice.any():
             allowed = around.current | (guide.allowed & around.free[self.parts.owner])
             node = priced(pricer, replace(guide, allowed=allowed), rebalance=False)
             node = relax(pricer, node, best.value, best.size, 1e-3, 3, self._stop)
@@ -161,11 +164,7 @@ class Jobs:
                 return Found()
             return self.dive(node, best, frozenset(), pricer, rng, noise=0.4)
 
-        point, program, solver = (
-            best.point,
-            self._restricted,
-            self._state.solver.until(self._stop),
-        )
+        point, program, solver = best.point, self._outlines, self._state.solver.until(self._stop)
         # Where many facilities are open, completing a design costs as much as several of these.
         for _ in range(1 + int(around.opened.sum()) // 25):
             point = (
@@ -175,27 +174,43 @@ class Jobs:
             around = heuristics.neighbourhood(pricer, self.layout, guide, point, size, rng)
         if point is best.point:
             return Found()
-        design, links = whole_choices(program, point), point.links
+        design, links = program.design_in(point.values), point.links
         chosen = ~np.isnan(design)
         # Another job may have improved other facilities meanwhile. Only a run that is not meant to
         # be repeatable may look.
-        if math.isfinite(solver.deadline) and (latest := self._state.best) and latest is not best:
+        latest = best if self._state.program.is_link_choice.any() else self._state.best
+        if math.isfinite(solver.deadline) and latest and latest is not best:
             changed = program.facility[chosen & (design != best.point.values.round())]
             theirs = chosen & ~np.isin(program.facility, changed)
             design[theirs] = latest.point.values[theirs].round()
             links = np.union1d(links, latest.point.links)
-        return Found(self._complete(design, links, best))
+        return self._complete(design, links, best, best.size)
 
-    def _complete(self, design: Floats, links: Ints, best: Candidate | None) -> Candidate | None:
-        solver = self._state.solver
-        clock = solver.until(self._stop) if best else solver.with_grace(parameters.GRACE_S)
-        if len(self._state.program.choice_rows[0]):
-            gap = parameters.CHOICE_TOLERANCE * self._state.limits.gap
-            chosen = choose_links(self._restricted, design, links, clock, gap, best)
-            if chosen is None:
-                return None
-            design, links = chosen
-        return self._state.complete(design, clock, links)
+    def _complete(self, design: Floats, links: Ints, best: Candidate | None, size: float) -> Found:
+        """Make any link choices that the design leaves open, and then find its best flows."""
+        state, outline = self._state, None
+        clock = (
+            state.solver.until(self._stop) if best else state.solver.with_grace(parameters.GRACE_S)
+        )
+        gap, cutoff = (
+            parameters.CHOICE_TOLERANCE * state.limits.gap * size,
+            best.value if best else math.inf,
+        )
+        if self._outlines is not state.program:
+            if (point := choose_links(self._outlines, design, links, clock, gap, cutoff)) is None:
+                return Found()
+            outline = Candidate(
+                point,
+                self._outlines.base.offset + float(self._outlines.base.cost @ point.values),
+                size,
+            )
+            design, links = self._outlines.design_in(point.values), np.union1d(links, point.links)
+            cutoff = math.inf
+        if np.isnan(design[state.program.is_link_choice]).any():
+            if (point := choose_links(state.program, design, links, clock, gap, cutoff)) is None:
+                return Found()
+            design, links = state.program.design_in(point.values), point.links
+        return Found(state.complete(design, clock, links), outline=outline)
 
     def bound_with(self, root: Node, frontier: list[Node]) -> Floats:  # column
         """For each design variable, the least that a solution in which it is 1 can cost.

@@ -351,5 +351,5 @@ def _incidence(parts: Decomposition, slot: Ints, node: Ints) -> tuple[Any, Ints,
             columns[own, position], weights[own, position] = totals[layer], table[owner, far]
     starts, shape = np.arange(len(slot) + 1) * width, (len(parts.facility), len(slot))
     matrix = sparse.csc_array((weights.ravel(), columns.ravel(), starts), shape=shape)
-    far = columns[:, 1].copy(), weights[:, 1].copy()
-    return parts.whole.with_named_totals(matrix, links), *far, limit
+    ends, gains = columns[:, 1].copy(), weights[:, 1].copy()
+    return parts.whole.with_named_totals(matrix, links), ends, gains, limit

@@ -84,7 +84,7 @@ def solve_whole(
     for tolerance in (1e-6, 1e-6, 1e-9):
         start = start_from(part, tight, state.best.point) if state.best else None
         options = {**(PROVING if state.best else SEARCHING), "mip_max_nodes": nodes}
-        if len(state.program.choice_rows[0]):
+        if state.program.is_link_choice.any():  # their knapsacks need presolve and cuts
             options = {"mip_rel_gap": 0.0, "mip_max_nodes": nodes}
         options["mip_feasibility_tolerance"] = tolerance
         found = state.solver.solve_program(tight, start=start, watch=watch, options=options)

@@ -119,9 +119,9 @@ EXPLAINED_NODES, EXPLAINED_ROWS = 24, 400_000
 # Heuristics.
 MOST_FAILURES = 30
 """Once the tree of a relaxation is done, the neighbourhoods that may fail before HiGHS goes on."""
-CHOICE_TOLERANCE, CHOICE_NODES = 0.2, 50
+CHOICE_TOLERANCE, CHOICE_NODES = 0.05, 30
 """The link choices of a design are made to this share of the gap asked for, in so many nodes."""
-CHEAP_CHOICES = 4
+CHEAP_CHOICES = 3
 """Beside the links of the relaxation, each end has so many of its cheapest choices to pick from."""
 MIX_PROXIMITY = 0.05
 """The share of a plant's cost that a mix pays for each plant by which it leaves the relaxation."""
@@ -131,5 +131,8 @@ DIVE_PACE, SURE = 2.5, 0.85
 """A step fixes one in so many of the facilities in doubt, and every variable above `SURE`."""
 NEIGHBOURHOOD_CANDIDATES, NEIGHBOURHOOD_REACH, NEIGHBOURHOOD_NODES = 4, 3, 30
 """For each open facility: the candidates, and those whose flows may change. Then HiGHS's nodes."""
+LINKED_NEIGHBOURS, CHOOSING_NODES = 2, 1
+"""Link choices tie facilities together, so a neighbourhood then has so many more. HiGHS finds
+what it can there with the heuristics at its root."""
 NEIGHBOURHOOD_COLUMNS = 150
 """With more columns than this for a configuration, a dive is quicker than HiGHS."""

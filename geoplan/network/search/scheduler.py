@@ -17,7 +17,7 @@ import numpy as np
 
 from geoplan.network.program import NetworkProgram
 from geoplan.network.search import parameters
-from geoplan.network.search.incumbent import Incumbent
+from geoplan.network.search.incumbent import Candidate, Incumbent
 from geoplan.network.search.jobs import Found, Jobs, Random
 from geoplan.network.search.paths import with_paths
 from geoplan.network.search.pricing import Pricer
@@ -86,13 +86,15 @@ class Scheduler:
         self._timed = math.isfinite(state.solver.deadline)
         self._threads = min(state.solver.cores, state.limits.threads)
         self._jobs, self._root = _best_root(state, relaxed, self._threads)
-        self._tree = Tree(state, self._jobs.layout, self._root)
+        self._tree = Tree(state, self._jobs.layout, self._root, is_exact=self._is_exact)
         self._pricers = [
             self._jobs.pricer.copy() for _ in range(self._threads if self._timed else 3)
         ]
         self._running: list[_Running] = []
         self._shares, self._numbers = _Shares(), itertools.count()
         self._mixes, self._failures = set[bytes](), 0
+        self._outline: Candidate | None = None
+        """Where designs have outlines, the best of those. Heuristics try to improve on it."""
 
     @property
     def can_close_the_gap(self) -> bool:
@@ -143,6 +145,7 @@ class Scheduler:
 
     def _start(self, pool: ThreadPoolExecutor, kind: str) -> None:
         state, jobs, tree, bound = self._state, self._jobs, self._tree, self._tree.bound
+        best = self._outline or state.best
         work: Callable[[Pricer, Random], Node | Found]
         if kind == "node":
             node = tree.pop()
@@ -152,11 +155,12 @@ class Scheduler:
                 node.bound,
             )
         elif kind == "dive":
-            work = partial(jobs.dive, tree.to_dive.pop(0), state.best, frozenset(self._mixes))
+            work = partial(jobs.dive, tree.to_dive.pop(0), best, frozenset(self._mixes))
         else:  # neighbourhoods grow while they find nothing
-            assert state.best is not None
+            assert best is not None
             size = 2 + min(self._failures // 6, 6) + next(self._numbers) % 3
-            work = partial(jobs.improve, state.best, tree.guide, size)
+            size += parameters.LINKED_NEIGHBOURS * bool(state.program.is_link_choice.any())
+            work = partial(jobs.improve, best, tree.guide, size)
         pricer, rng = self._pricers.pop(), np.random.default_rng(next(self._numbers))
         result: Future[Node | Found] = pool.submit(work, pricer, rng)
         self._running.append(_Running(kind, pricer, result, time.monotonic(), bound))
@@ -179,6 +183,11 @@ class Scheduler:
             tree.settle(found)
         else:
             gain = value - state.value if state.offer(found.candidate) else 0.0
+            if (
+                found.outline
+                and found.outline.value < (self._outline or found.outline).value + 1e-9
+            ):
+                self._outline = found.outline
             if job.kind == "neighbourhood":
                 self._failures = self._failures // 2 if gain > 0.01 * gap else self._failures + 1
             first = state.best is None and not self._mixes and not state.solver.stopped

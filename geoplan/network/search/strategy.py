@@ -49,7 +49,7 @@ def search(
     """
     program, small = state.program, is_small(state.program)
     relaxed = program
-    if program.choices.any() and not state.done and (len(program.choice_rows[0]) or not small):
+    if program.choices.any() and not state.done and (program.is_link_choice.any() or not small):
         state.program, relaxed = _stronger_and_relaxed(program, state.solver)
     if not state.done and not small:
         _branch_and_price(state, relaxed, starts, is_hopeless)
@@ -71,17 +71,9 @@ def _stronger_and_relaxed(
 ) -> tuple[NetworkProgram, NetworkProgram]:
     """The programme as HiGHS solves it best, and a relaxation that suits the decomposition."""
     tails = Tails.of(program, solver)
-    if not len(program.choice_rows[0]):
+    if not program.is_link_choice.any():
         return program, without_transshipment(program, tails)
     program = with_tight_tails(program, tails)
-    import os
-
-    from geoplan.network.search import jobs
-
-    k = float(os.environ.get("K", 1))
-    jobs.RESTRICTED[:] = [
-        strengthened(with_tight_tails(program, Tails(0 * tails.arrivals - 1, tails.own * k)), tails)
-    ]
     return strengthened(program, tails), without_link_choices(without_transshipment(program, tails))
 
 

@@ -16,7 +16,9 @@ from geoplan.network.search.relaxation import Node
 class Tree:
     """Every solution is in a node that is waiting or being solved, or costs at least `_closed`."""
 
-    def __init__(self, state: Incumbent, layout: Layout, root: Node) -> None:
+    def __init__(self, state: Incumbent, layout: Layout, root: Node, *, is_exact: bool) -> None:
+        """Unless it `is_exact`, the tree is that of a relaxation of the state's programme."""
+        self._is_exact = is_exact
         self._state, self._layout, self._order = state, layout, itertools.count()
         self.guide = root
         """The root with its latest cuts, which guides the neighbourhoods."""
@@ -40,7 +42,12 @@ class Tree:
     @property
     def has_work(self) -> bool:
         """Whether a waiting node may be far enough below the incumbent, and memory allows more."""
-        promising = bool(self._waiting and self._waiting[0][0] < self._state.cutoff())
+        # A relaxation can prove no more than its own optimum.
+        cutoff = min(
+            self._state.cutoff(),
+            math.inf if self._is_exact or not self._state.best else self._closed,
+        )
+        promising = bool(self._waiting and self._waiting[0][0] < cutoff)
         return promising and self._bytes < parameters.MOST_WAITING_BYTES
 
     def __len__(self) -> int:
