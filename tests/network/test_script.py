@@ -176,3 +176,79 @@ def test_a_constraint_with_tiny_coefficients_holds(unit):
 
     result = geoplan.run(geoplan.load(equator_study()), customise=customise)
     assert list(result.layers["supply"]["used_t"]) == pytest.approx([5000, 3000])
+
+
+def check_against_keys(study, customise, keys):
+    """The script must change the optimum of the study exactly as these keys do."""
+    study = study | {"solver": {"gap": 0}}
+    best, free = (outcome(study, **changes).summary["net_cost"] for changes in (keys, {}))
+    check(study, customise, best, free)
+
+
+def test_a_constraint_on_a_connection():
+    study = equator_study()
+    study["transmission"]["capital_cost_per_km"] = 1000
+
+    def no_line_from_the_west(model):
+        model.connection["west", "power", "town"].fix(0)
+
+    check_against_keys(study, no_line_from_the_west, {"sites.force_shut": ["west"]})
+
+
+def test_a_constraint_on_contracts():
+    """Both sites need a plant, and both would buy from the cheap mill."""
+    study = equator_study()
+    study["supply"]["path"]["price"] = [10, 200]
+    study["supply"] |= {"tonnes": 9000, "price_per_t": "price", "max_buyers": 2}
+    study["plants"]["boiler"]["one"]["capacity_mw"] = 5
+
+    def one_buyer(model):
+        signed = model.contract["A", "west"] + model.contract["A", "east"]
+        model.one_buyer = pyo.Constraint(expr=signed <= 1)
+
+    check_against_keys(study, one_buyer, {"supply.max_buyers": 1})
+
+
+def test_a_constraint_on_added_capacity():
+    """The town needs 10 MW. The script asks for 11, which is 5 above the small size."""
+    study = equator_study()
+    sizes = study["plants"]["boiler"]
+    sizes["small"] = sizes["one"] | {"capacity_mw": 6, "capital_cost": 1.8e6, "grows_to": "one"}
+
+    def reserve(model):
+        model.reserve = pyo.ConstraintList()
+        for plant, added in model.added_capacity.items():
+            model.reserve.add(added >= 5 * model.build[plant])
+
+    keys = {"plants.boiler.small.capacity_mw": 11, "plants.boiler.small.capital_cost": 2.8e6}
+    check_against_keys(study, reserve, keys)
+
+
+def kiln_study():
+    """The straw that the boiler lacks travels best as oil, from a kiln in the east."""
+    study = equator_study()
+    way = {"cost_per_unit_km": 0.01, "capital_cost": 100}
+    study["products"] = {"oil": {"unit": "t", "mwh_per_unit": 8, "transport": way}}
+    study["plants"]["boiler"]["one"]["feedstocks"] = ["straw", "oil"]
+    kiln = {"capacity_t": 6000, "makes_per_t": {"oil": 0.6}, "capital_cost": 1000}
+    study["plants"]["kiln"] = {"one": kiln}
+    return study
+
+
+def test_a_constraint_on_the_use_of_a_product():
+    def little_oil(model):
+        model.little_oil = pyo.ConstraintList()
+        for (*plant, _), oil in model.product_use.items():
+            model.little_oil.add(oil <= 0.1 * (oil + model.fuel_t[*plant, "straw"]))
+
+    check_against_keys(kiln_study(), little_oil, {"plants.boiler.one.blend.oil.max": 0.1})
+
+
+@pytest.mark.parametrize("variable", ["product_transfer", "site_connection"])
+def test_a_constraint_on_a_link_between_sites(variable):
+    def nothing_moves(model):
+        links = model.component(variable)
+        both_ways = links["east", "oil", "west"] + links["west", "oil", "east"]
+        model.nothing_moves = pyo.Constraint(expr=both_ways <= 0)
+
+    check_against_keys(kiln_study(), nothing_moves, {"products.oil.transport.max_km": 10})
