@@ -49,6 +49,7 @@ nav:
   - Models:
       - Network: network.md
       - Whole chains: chains.md
+      - Several stages: stages.md
       - How a network is solved: solving.md
       - Tri-generation: trigen.md
       - CHP at a mill: chp.md

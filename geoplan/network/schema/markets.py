@@ -156,7 +156,7 @@ class ProductTransport(Connections):
     cost_per_unit: NonNegative = 0.0
     """Cost of each unit carried, however far."""
     max_km: Positive | None = None
-    """Longest delivery."""
+    """Longest trip to a market or to another site."""
     matrix: Source | None = None
     """A table of distances from sites to the product's markets, and to other sites."""
     co2_kg_per_unit_km: NonNegative = 0.0
@@ -187,7 +187,8 @@ class ProductStorage(Section):
 
 
 class Product(Section):
-    """Something that plants make beside power, such as heat or pellets. It may go unsold."""
+    """Something that plants make beside power, such as heat or pellets. It may be sold, taken by
+    other plants, or left unsold."""
 
     unit: str = "units"
     """A label for its amounts, such as `"t"`, `"MWh"` or `"m3"`. Nothing is converted. A plant's

@@ -170,9 +170,9 @@ class Sites(Candidates):
     """Places where plants may be built: a layer, or a grid."""
 
     capital_scale: Quantity = 1.0
-    """Multiplies the `capital_cost` of a plant there."""
+    """A number or a column. It multiplies the `capital_cost` of a plant there."""
     operating_scale: Quantity = 1.0
-    """Multiplies the `operating_cost_per_year` of a plant there."""
+    """A number or a column. It multiplies the `operating_cost_per_year` of a plant there."""
 
     def idle_keys(self) -> set[str]:
         return super().idle_keys() | {"capital_scale", "operating_scale"}

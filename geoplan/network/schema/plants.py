@@ -144,8 +144,8 @@ class Plant(Conversion):
     co2_kg_per_t: float = 0.0
     """Emitted for each tonne used; negative where the plant stores carbon."""
     grows_to: str | None = None
-    """A larger size of this technology. The plant may have any capacity up to that size's.
-    `capital_cost` and `operating_cost_per_year` move in a straight line between the two."""
+    """The name of a larger size of this technology. The plant may have any capacity between the
+    two sizes. `capital_cost` and `operating_cost_per_year` are interpolated linearly."""
     sites: Filter = {}
     """Where this size may stand: a condition on the sites' columns, shaped like any `filter`."""
     max_count: Annotated[int, Field(ge=0)] | None = None
