@@ -17,7 +17,8 @@ from geoplan.network.formulation.algebra import SEASON, Axes, Family, Index, len
 from geoplan.network.formulation.covers import add_covers
 from geoplan.network.formulation.objective import level, total_cost
 from geoplan.network.formulation.restrictions import OWN, Entries, Restrictions, name_of
-from geoplan.network.program import Subprogram, ends_of
+from geoplan.network.program import ends_of
+from geoplan.network.subprogram import Subprogram
 from gisdata.errors import Problem as Fault
 from gisdata.errors import counted
 from gisdata.geodesy import Floats, Ints

@@ -21,7 +21,7 @@ from geoplan.network.infeasibility.limits import MANY_LINK_CHOICES
 from geoplan.network.infeasibility.reduction import Reduced, firm_rates, limits_capital
 from geoplan.network.plan import Design
 from geoplan.network.problem import Problem
-from geoplan.network.program import Subprogram
+from geoplan.network.subprogram import Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 Requirement = Literal["count", "capital", "load", "demand", "collection", "carbon"]

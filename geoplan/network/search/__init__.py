@@ -10,10 +10,12 @@ It reads only the matrix, so it knows no rule of any study. docs/solving.md expl
 | `milp` | HiGHS's own search, for a small programme or for what is left of a large one |
 | `components` | The parts of a programme that can be searched apart |
 | `paths` | A valid inequality and a relaxation for flows through depots |
+| `fixed_charges`, `link_choices` | Links that need a binary choice, relaxed and then chosen |
+| `transshipment` | A relaxation for facilities that pass on what they receive |
 | `decomposition`, `configurations`, `rows` | Facilities, their subproblems, and the linking rows |
 | `pricing` | The Lagrangian bound |
 | `master`, `columns`, `selection`, `relaxation` | The multipliers, by column generation |
-| `cuts`, `branching`, `tree` | Branch and cut |
+| `demands`, `cuts`, `branching`, `tree` | Branch and cut |
 | `heuristics` | Dives and neighbourhood search |
 | `jobs`, `scheduler` | All of that as jobs for two threads |
 | `kernels` | The compiled loops |

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from geoplan.core.solver import Solver
 from geoplan.network.indexing import find_sorted, ranks
-from geoplan.network.program import NetworkProgram, Point, Subprogram
+from geoplan.network.program import NetworkProgram, Point
 from geoplan.network.search import parameters
 from geoplan.network.search.branching import (
     Layout,
@@ -31,6 +31,7 @@ from geoplan.network.search.relaxation import (
     solved,
 )
 from geoplan.network.search.selection import best_of_each_kind
+from geoplan.network.subprogram import Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 

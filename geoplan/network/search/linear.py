@@ -14,21 +14,27 @@ from scipy.sparse.csgraph import connected_components
 from geoplan.core.program import Program, load
 from geoplan.core.solver import Solution, Solver
 from geoplan.network.indexing import find_sorted
-from geoplan.network.program import NetworkProgram, Point, Subprogram
+from geoplan.network.program import NetworkProgram, Point
+from geoplan.network.subprogram import Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 _NO_GAIN = 1e-7
 _ROWS_AT_ONCE = 800
 
 
-def with_design(program: NetworkProgram, values: Floats) -> Subprogram:
-    """What is left to choose where some integer variables have these values, and the others NaN."""
+def free_and_held(program: NetworkProgram, values: Floats) -> tuple[Flags, Point]:
+    """The columns that are left to choose beside these values, and a solution of all the others."""
     base, given = program.base, ~np.isnan(values)
     upper = np.where(given, values, base.upper)
     free = (program.usable(upper) | (base.lower < 0)) & ~given & (base.lower < upper)
-    links = program.links(free)
-    held = Point(np.where(given, values, np.where(free, 0, base.lower)), links[:0], np.zeros(0))
-    part = Subprogram.of(program, free, links, held)
+    held = np.where(given, values, np.where(free, 0, base.lower))
+    return free, Point(held, np.zeros(0, np.intp), np.zeros(0))
+
+
+def with_design(program: NetworkProgram, values: Floats) -> Subprogram:
+    """What is left to choose where some integer variables have these values, and the others NaN."""
+    base, (free, held) = program.base, free_and_held(program, values)
+    part = Subprogram.of(program, free, program.links(free), held)
     outside = (values < base.lower - 1e-6) | (values > base.upper + 1e-6)
     return replace(part, violated=part.violated or bool(outside.any()))
 

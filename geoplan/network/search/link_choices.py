@@ -7,8 +7,10 @@ import numpy as np
 
 from geoplan.core.solver import Solver
 from geoplan.network.indexing import find_sorted, ranks
-from geoplan.network.program import NetworkProgram, Point, Subprogram
+from geoplan.network.program import NetworkProgram, Point
 from geoplan.network.search import parameters
+from geoplan.network.search.linear import free_and_held
+from geoplan.network.subprogram import Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 # Link choices make knapsacks, which need HiGHS's presolve, cuts and heuristics.
@@ -54,14 +56,11 @@ def choose_links(
 
     Where there is no cutoff and the likely links give none, all links are tried.
     """
-    base, given = program.base, ~np.isnan(design)
-    upper = np.where(given, design, base.upper)
-    free = (program.usable(upper) | (base.lower < 0)) & ~given & (base.lower < upper)
-    every, values = program.links(free), np.where(given, design, np.where(free, 0, base.lower))
+    free, held = free_and_held(program, design)
+    every = program.links(free)
     options = {**CHOOSING, "mip_max_nodes": parameters.CHOICE_NODES, "mip_abs_gap": gap}
     for wanted in [np.intersect1d(likely, every), *[every] * (cutoff == np.inf)]:
         links, choices = kernel(program, wanted, free)
-        held = Point(values, links[:0], np.zeros(0))
         part = Subprogram.of(program, free & (choices | ~program.is_link_choice), links, held)
         if not part.violated:
             found = solver.solve_program(

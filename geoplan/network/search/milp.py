@@ -9,10 +9,11 @@ import numpy as np
 from geoplan.core.program import Program
 from geoplan.core.solver import Options
 from geoplan.network.indexing import find_sorted
-from geoplan.network.program import NetworkProgram, Point, Subprogram
+from geoplan.network.program import NetworkProgram, Point
 from geoplan.network.search import parameters
 from geoplan.network.search.incumbent import Incumbent
 from geoplan.network.search.link_choices import choices_of
+from geoplan.network.subprogram import Subprogram
 from gisdata.geodesy import Flags, Floats, Ints
 
 # Presolve would substitute the counts away, and with them the best variables to branch on.

@@ -50,7 +50,7 @@ def search(
     program, small = state.program, is_small(state.program)
     relaxed = program
     if program.choices.any() and not state.done and (program.is_link_choice.any() or not small):
-        state.program, relaxed = _stronger_and_relaxed(program, state.solver)
+        state.program, relaxed = stronger_and_relaxed(program, state.solver)
     if not state.done and not small:
         _branch_and_price(state, relaxed, starts, is_hopeless)
         return
@@ -66,7 +66,7 @@ def search(
         state.raise_bound(state.value)
 
 
-def _stronger_and_relaxed(
+def stronger_and_relaxed(
     program: NetworkProgram, solver: Solver
 ) -> tuple[NetworkProgram, NetworkProgram]:
     """The programme as HiGHS solves it best, and a relaxation that suits the decomposition."""
@@ -150,10 +150,8 @@ def _relax_and_fix(state: Incumbent, relaxed: NetworkProgram, undecided: Flags) 
     state.raise_bound(outline.bound, outline.bound_with)
     if outline.best is None or state.done:
         return
-    kept, base = program.is_design & program.choices & ~undecided, program.base
-    design = outline.best.point.values.round()
-    lower, upper = np.where(kept, design, base.lower), np.where(kept, design, base.upper)
-    restricted = replace(program, base=replace(base, lower=lower, upper=upper))
+    kept = program.is_design & program.choices & ~undecided
+    restricted = program.with_values(np.where(kept, outline.best.point.values.round(), np.nan))
     limits = replace(outline.limits, explain=False)
     rest = Incumbent(restricted, state.complete, state.solver, limits)
     rest.raise_bound(state.bound)

@@ -151,7 +151,12 @@ def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool
     extra[~Design.everything(task.problem).sites[-1]] = np.inf
     extra[plan.design.sites.any(axis=0)] = 0
 
-    proven = max(value - bound, 0) / state.scale
+    # Where the plans so far build nothing, only the futures' bounds tell how large the sums are.
+    scale = max(
+        state.scale,
+        float(np.abs(best_bounds[np.isfinite(best_bounds)]).sum()) / max(len(own), 1) * regret,
+    )
+    proven = max(value - bound, 0) / scale
     status: Status = "optimal"
     if max([proven, *(one.gap for one in own)]) > gap + ROUNDING:
         late = state.seconds_left <= 0 or any(one.late for one in own)
