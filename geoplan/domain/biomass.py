@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import shapely
 
+from geoplan.domain.haulage import warn_of_long_lines
 from geoplan.domain.supply.amounts import Amount, Supply, read_entries
 from geoplan.domain.supply.cells import merge_parcels, read_rasters
 from geoplan.domain.supply.features import read_features
@@ -40,6 +41,7 @@ def read_supply(
             supply = read_rasters(rasters, section, feedstocks, amounts, prices, monitor)
     problems.raise_any()
     if section.cell_km and not rasters:
+        warn_of_long_lines(supply.layer, monitor)  # The merged cells are points, which hide them.
         supply = merge_parcels(supply, spec, section.cell_km, monitor)
     _note_totals(supply, amounts, section, monitor)
     return supply

@@ -18,6 +18,7 @@ from pydantic import (
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
+from geoplan.study.layers import Log
 from geoplan.study.schema import Filter, NonNegative, Positive, Section, resolve_source, source_name
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
@@ -282,7 +283,7 @@ def reached_points(starts: Floats, layer: Layer) -> Floats:
     return np.vstack([others, points_on_lines(starts, layer).reshape(-1, 2)])
 
 
-def warn_of_long_lines(layer: Layer, monitor: Monitor) -> None:
+def warn_of_long_lines(layer: Layer, monitor: Log) -> None:
     """Name the lines of a layer in which each feature acts from one point."""
     rows = line_positions(layer)
     if not len(rows) or layer.geometry is None or layer.points is None:

@@ -32,6 +32,8 @@ class Design:
     """The capacity that each plant has beyond that of its size."""
     undecided: frozenset[Part] = frozenset()
     """The parts that are left to choose when this design is run. Their flags say what may be."""
+    connected: frozenset[int] = frozenset()
+    """The products whose connections are decided, although those of the others are not."""
 
     @classmethod
     def everything(cls, problem: Problem) -> Self:
@@ -68,6 +70,11 @@ class Design:
     def leaving(self, *parts: Part) -> Self:
         """The design with these parts undecided too."""
         return replace(self, undecided=self.undecided | set(parts))
+
+    def open_connections(self, problem: Problem) -> Flags:  # connection
+        """Those that are left to choose."""
+        is_decided = np.isin(problem.connections.product, [*self.connected])
+        return np.asarray(~is_decided & ("connections" in self.undecided))
 
     def __or__(self, other: "Design") -> Self:
         return replace(self, **{n: getattr(self, n) | getattr(other, n) for n in CHOICES})

@@ -116,13 +116,16 @@ def given_keys(value: Any) -> Any:
     return [given_keys(inner) for inner in value] if isinstance(value, list) else value
 
 
+def key_parts(dotted: str) -> list[str]:
+    """The names in a dotted key. One that holds a dot is in double quotes."""
+    return [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(dotted)] or [""]
+
+
 def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with each dotted key set, or removed for None. Lists count from 1."""
     result: dict[str, Any] = plain(keys)
     for dotted, value in overrides.items():
-        *parents, last = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(dotted)] or [
-            ""
-        ]
+        *parents, last = key_parts(dotted)
         table: Any = result
         for part in parents:
             slot = _slot(table, part, dotted)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 
 from geoplan.domain.supply.amounts import Amount, Entry, Price, Supply
 from geoplan.domain.supply.schema import Feedstock, SupplySection
@@ -265,14 +265,16 @@ def merge_parcels(supply: Supply, spec: LayerSpec, cell_km: float, monitor: Log)
     # One price for all stays exactly that, since models group supply by its price.
     price_per_t = np.where((prices == prices[0]).all(axis=0), prices[0], price_per_t)
     centres = added(np.column_stack([x, y]) * mass[used, None]) / tonnes.sum(axis=1)[:, None]
+    # A lone cell lies at the origin of the local CRS, where metres would be refused as degrees.
+    degrees = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*centres.T)
     table = grid_table(
         source,
         spec.request,
         cells[:, 0],
         cells[:, 1],
         {"parcels": counts},
-        shapely.points(centres),
-        crs,
+        shapely.points(np.column_stack(degrees)),
+        CRS(WGS84),
     )
     layer = read_layer(table, name="supply", warn=monitor.warn)
     monitor.note(

@@ -50,7 +50,11 @@ class Formulation:
         values = np.full(self.model.columns, np.nan)
         for name, (terms, axis) in self.choices.parts.items():
             own = getattr(design, name)[terms["phase"], terms[axis]]
-            if name in design.undecided:
+            if name == "connections":
+                own = np.where(
+                    own & design.open_connections(self.problem)[terms[axis]], np.nan, own
+                )
+            elif name in design.undecided:
                 own = np.where((own > 0) | (name == "growth"), np.nan, 0)
             if "closures" in design.undecided and name in ("sites", "plants"):
                 own = np.where(self.problem.sites.may_close[terms["site"]], np.nan, own)

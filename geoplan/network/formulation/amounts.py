@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 
-from geoplan.core.program import Program, load
 from geoplan.network.problem import Problem
 from gisdata.geodesy import Floats
 
@@ -54,11 +54,12 @@ def _most_made(problem: Problem, fuel_t: Floats) -> Floats:  # product
         [fuel_t, np.zeros(yields.shape[1]), np.bincount(kind, capacity)]
     )
     ever = MOST_CIRCUITS * fuel_t.sum() * max(yields.max(initial=0), 1) ** yields.shape[1]
-    zeros, matrix = np.zeros(len(unit)), sparse.vstack([taken - made, loads], format="csc")
-    highs = load(Program(zeros, zeros, zeros + ever, zeros > 0, matrix, limits - np.inf, limits))
-    found = np.zeros(yields.shape[1])
+    matrix, found = sparse.vstack([taken - made, loads], format="csc"), np.zeros(yields.shape[1])
+    # SciPy has a HiGHS of its own. A first solve by highspy here would size its pool of threads,
+    # and it would then refuse every solve that asks for `solver.threads`.
     for product in np.flatnonzero(yields.any(axis=0)).tolist():
-        highs.changeColsCost(len(unit), steps.astype(np.int32), -yields[:, product])
-        highs.run()
-        found[product] = -highs.getObjectiveValue()
+        best = linprog(-yields[:, product], matrix, limits, bounds=(0, ever))
+        if not best.success:
+            raise RuntimeError(f"The most that plants can make was not found: {best.message}")
+        found[product] = -best.fun
     return found

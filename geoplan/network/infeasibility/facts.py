@@ -9,6 +9,7 @@ from geoplan.domain.haulage import separate_networks
 from geoplan.network.formulation import covers
 from geoplan.network.infeasibility.chain_facts import ChainFacts
 from geoplan.network.infeasibility.limits import must_be_taken, refused_feedstocks
+from geoplan.network.infeasibility.reduction import limits_capital
 from geoplan.network.infeasibility.routes import missing_routes
 from geoplan.network.infeasibility.sums import room
 from geoplan.network.infeasibility.wording import mw
@@ -111,9 +112,10 @@ class Facts(ChainFacts):
 
     def _connections(self) -> str:
         lines, text = self.problem.connections, "nothing flows on a link until it is built"
-        if (kept := self.year.kept) and "connections" not in kept.undecided:
-            built = count(int(kept.connections[self.year.phase].sum()), "connection")
-            return f"{text}, and plan_from has {built}. Remove plan_from to plan anew"
+        if (kept := self.year.kept) and not (is_open := kept.open_connections(self.problem)).all():
+            built = count(int(kept.connections[self.year.phase, ~is_open].sum()), "connection")
+            budget = ", or raise max_capital" * bool(is_open.any() and limits_capital(self.problem))
+            return f"{text}, and plan_from has {built}. Remove plan_from to plan anew{budget}"
         scale = self.problem.periods.capital_scale[self.year.phase]
         ends = (f"{scale * cost:,.0f}" for cost in (lines.capital.min(), lines.capital.max()))
         keys = [

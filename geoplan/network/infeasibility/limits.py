@@ -309,16 +309,16 @@ def carried_over(kept: Design | None, problem: Problem, changed: Problem) -> Des
     if kept is None or changed is problem:
         return kept
 
-    def links(part: str, *axes: str) -> Flags:
+    def links(part: str, is_open: Flags | bool, *axes: str) -> Flags:
+        """A link that only the changed problem has may be used where such links are open."""
         old, new = (
             list(zip(*(getattr(getattr(one, part), axis).tolist() for axis in axes), strict=True))
             for one in (problem, changed)
         )
         position = {link: number for number, link in enumerate(old)}
-        flags = np.pad(
-            getattr(kept, part), ((0, 0), (0, 1)), constant_values=part in kept.undecided
-        )
-        return np.asarray(flags[:, [position.get(link, -1) for link in new]])
+        found = np.array([position.get(link, -1) for link in new], np.intp)
+        flags = np.pad(getattr(kept, part), ((0, 0), (0, 1)))
+        return np.where(found >= 0, flags[:, found], is_open)
 
     plants, before = changed.plants, Design.everything(problem).sites
     longer = Design.everything(changed).sites & ~before & problem.sites.existing
@@ -326,7 +326,9 @@ def carried_over(kept: Design | None, problem: Problem, changed: Problem) -> Des
         kept,
         sites=kept.sites | longer,
         plants=kept.plants | longer[:, plants.site],
-        connections=links("connections", "product", "site", "to_site", "market"),
-        contracts=links("contracts", "supply", "site", "depot"),
+        connections=links(
+            "connections", kept.open_connections(changed), "product", "site", "to_site", "market"
+        ),
+        contracts=links("contracts", "contracts" in kept.undecided, "supply", "site", "depot"),
         growth=kept.growth * plants.capacity / problem.plants.capacity.clip(1e-300),
     )

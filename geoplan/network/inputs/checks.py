@@ -1,16 +1,21 @@
 """Rules that join one table of a study to another. No key is given and then ignored."""
 
+import numpy as np
+
 from geoplan.core.monitor import Monitor
 from geoplan.domain.haulage import PRICE_KEYS
 from geoplan.network.inputs.plant_checks import check_plant, check_range
 from geoplan.network.inputs.recipes import Goods
 from geoplan.network.inputs.transport_checks import check_transport
+from geoplan.network.problem import Problem
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.markets import Product
 from geoplan.network.schema.plants import Existing, Plant
 from geoplan.network.schema.years import Years
 from gisdata.errors import Problems, listing
 from gisdata.geodesy import Floats
+
+_SCALED_COSTS = {"capital_scale": "capital_cost", "operating_scale": "operating_cost_per_year"}
 
 
 def check_study(years: Years, monitor: Monitor) -> None:
@@ -53,6 +58,37 @@ def _capital_keys(study: NetworkStudy) -> list[str]:
     tables |= {f"products.{name}.transport": one.transport for name, one in study.products.items()}
     keys = "capital_cost", "capital_cost_per_km"
     return [f"{name}.{k}" for name, one in tables.items() for k in keys if getattr(one, k, 0)]
+
+
+def warn_of_unreached_takers(problem: Problem, monitor: Monitor) -> None:
+    """Name the plants that a product cannot reach, wherever they and its makers may stand."""
+    plants, ids = problem.plants, problem.sites.ids
+    may_stand = plants.allowed & problem.sites.allowed[plants.site]
+    routes = {leg.good: np.isfinite(leg.km) for leg in problem.legs_of("transfer")}
+    for product, name in enumerate(problem.products.names):
+        takes = problem.uses[:, product] & may_stand
+        makes = plants.yields[:, :, product].any(axis=1) & may_stand
+        reached, passes_on = (
+            np.isin(np.arange(len(ids)), plants.site[on]) for on in (makes, takes)
+        )
+        count = 0
+        while product in routes and count < (count := int(reached.sum())):
+            reached |= routes[product][reached].any(axis=0) & passes_on
+        is_fed = reached[plants.site]
+        options = set(plants.option[takes & ~plants.existing]) - set(plants.option[takes & is_fed])
+        cut_off = [f"plants.{'.'.join(plants.options[option])}" for option in sorted(options)]
+        old = plants.site[takes & plants.existing & ~is_fed]
+        if cut_off := cut_off + [f"the existing plant {ids[site]}" for site in old]:
+            key = f"products.{name}.transport"
+            cause = (
+                f"It has no route there from a site that can make it. Check [{key}]"
+                if product in routes
+                else f"It cannot be made there, and does not move between sites. Add [{key}]"
+            )
+            monitor.warn(
+                f"products.{name}: {name} cannot reach {listing(cut_off)}. {cause}, and each "
+                "plant's sites filter."
+            )
 
 
 def _check_tables(study: NetworkStudy, problems: Problems) -> None:
@@ -159,7 +195,9 @@ def _warn_of_idle_keys(years: Years, monitor: Monitor) -> None:
     changed = study.changed_keys()
     if "decision" in changed and not study.futures:
         monitor.warn("decision has no effect, since the study has no [futures].")
-    if "transmission" in changed and not study.markets:
+    if not study.markets and any(
+        "transmission" in y.changed_keys() for y in years.variants.values()
+    ):
         lack = "[markets]" if study.plant_sections else "plants"
         monitor.warn(f"[transmission] has no effect, since the study has no {lack}.")
     if years.any(lambda y: y.counts_carbon) and not years.any(lambda y: y.has_emission_factors):
@@ -172,10 +210,15 @@ def _warn_of_idle_keys(years: Years, monitor: Monitor) -> None:
         monitor.warn(f"alternatives has no effect, since {reason}.")
     if not _capital_keys(study):
         tables = {f"phases.{year}": phase for year, phase in study.phases.items()}
-        for name, table in {**tables, "finance": study.finance, "sites": study.sites}.items():
+        for name, table in {**tables, "finance": study.finance}.items():
             keys = {"capital_scale", "max_capital", "grant_share"}
             for key in sorted(keys & table.changed_keys()) if table else ():
                 monitor.warn(f"{name}.{key} has no effect, since no plant has capital_cost.")
+    for scale, cost in _SCALED_COSTS.items():
+        scaled = [y for y in years.variants.values() if y.sites and scale in y.sites.changed_keys()]
+        plants = [plant for y in scaled for sizes in y.plants.values() for plant in sizes.values()]
+        if scaled and not any(getattr(plant, cost) for plant in plants):
+            monitor.warn(f"sites.{scale} has no effect, since no plant has {cost}.")
     for name, future in study.futures.items():
         for key in sorted(future.set.keys() & future.changed_keys()):
             monitor.warn(f"futures.{name}.{key} replaces the {key} in futures.{name}.set.")
@@ -219,7 +262,20 @@ def _has_reason_to_sell(product: Product) -> bool:
 
 def _warn_of_plants(study: NetworkStudy, monitor: Monitor) -> None:
     goods = Goods(study)
+    known = {*goods.blends, *(key for one in study.feedstocks.values() for key in one.properties)}
+    for name in study.depots.properties if study.depots else ():
+        if name not in known | {"moisture"}:
+            monitor.warn(
+                f"depots.properties.{name} has no effect, since no feedstock has that property "
+                "and no blend limits it. Check its name."
+            )
     for key, plant in study.plant_sections.items():
+        rated = plant.capacity_of or ""
+        if _makes(plant, rated) and (goods.accepted_by(plant) & goods.named(rated)).any():
+            monitor.warn(
+                f"{key}.capacity_of names {rated}, which the plant both takes and makes. Its "
+                "capacity is on what it makes."
+            )
         if plant.efficiency or plant.makes_per_mwh or not plant.makes_per_t:
             continue
         barren = goods.accepted_by(plant) & ~goods.yields_of(plant).any(axis=1)

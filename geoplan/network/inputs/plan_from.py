@@ -239,10 +239,8 @@ def _closures(earlier: EarlierPlan, layer: Layer) -> Flags:  # phase, site
 
 def _check_capital(problem: Problem, design: Design, problems: Problems) -> None:
     """Of connections that are still to be chosen, none need be built."""
-    periods, spending = problem.periods, investments(problem, design)
-    if "connections" in design.undecided:
-        spending = spending._replace(connections=0 * spending.connections)
-    spent = spending.total
+    certain = replace(design, connections=design.connections & ~design.open_connections(problem))
+    periods, spent = problem.periods, investments(problem, certain).total
     for phase in np.flatnonzero(spent > periods.max_capital * (1 + 1e-9)):
         key = f"phases.{periods.phases[phase]}.max_capital"
         fault = (

@@ -53,14 +53,10 @@ def with_connections(
     earlier.monitor.note(
         f"plan_from: the earlier plan has no connections for {listing(free)}, so they are chosen "
         "anew"
-        + (
-            ". Of its other connections, those that do not pay may be left out"
-            if built.any()
-            else ""
-        )
     )
     built[:, np.isin(lines.product, [names.index(name) for name in free])] = True
-    return replace(design, connections=built).leaving("connections")
+    connected = frozenset(names.index(name) for name in needing.difference(free))
+    return replace(design, connections=built, connected=connected).leaving("connections")
 
 
 def _needed_none(earlier: EarlierPlan) -> set[str]:

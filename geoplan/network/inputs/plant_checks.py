@@ -79,7 +79,10 @@ def _check_units(goods: Goods, key: str, plant: Plant | Existing, problems: Prob
                 problems.add(place, "plants need each feedstock's heating value", "Add this key")
             else:
                 fault = f"{key} converts by the MWh, and needs the energy of {name}"
-                problems.add(f"products.{name}.mwh_per_unit", fault, "Add this key")
+                remedy = "Add this key"
+                if study.products[name].standard_unit == "MWh":
+                    remedy = f'Write products.{name}.unit = "MWh", in exactly those letters'
+                problems.add(f"products.{name}.mwh_per_unit", fault, remedy)
     for name in _inputs(goods, accepted & ~goods.in_tonnes):
         remedies = {own: remedy for own, remedy in _BY_THE_TONNE.items() if getattr(plant, own)}
         for product, given in plant.makes_per_t.items():
@@ -87,7 +90,12 @@ def _check_units(goods: Goods, key: str, plant: Plant | Existing, problems: Prob
                 remedies[f"makes_per_t.{product}"] = (
                     "Use makes_per_mwh, or give the yield only for the inputs in tonnes"
                 )
-        fault = f"this is by the tonne, and the plant takes {name} in {study.products[name].unit}"
+        unit = study.products[name].unit
+        if remedies and study.products[name].standard_unit == "t":
+            fault = f'keys by the tonne apply to a product only if its unit is "t", not "{unit}"'
+            problems.add(f"products.{name}.unit", fault, 'Write unit = "t"')
+            continue
+        fault = f"this is by the tonne, and the plant takes {name} in {unit}"
         for own, remedy in remedies.items():
             problems.add(f"{key}.{own}", fault, f'{remedy}; or set products.{name}.unit = "t"')
 
@@ -95,6 +103,8 @@ def _check_units(goods: Goods, key: str, plant: Plant | Existing, problems: Prob
 def _check_rating(goods: Goods, key: str, plant: Plant | Existing, problems: Problems) -> None:
     name, products = str(plant.capacity_of), list(goods.study.products)
     made = [p for p, some in zip(products, goods.yields_of(plant).sum(axis=0), strict=True) if some]
+    if (goods.accepted_by(plant) & ~goods.in_tonnes).any():  # a fault of units hides its yield
+        made += [name] * (name in plant.makes_per_t and name in products)
     made += [name] * (name in plant.makes_per_mwh and name in products)  # it may lack its energy
     if name not in (possible := [*made, *_inputs(goods, goods.accepted_by(plant))]):
         remedy = f"Name one of {listing(possible)}"
@@ -116,6 +126,8 @@ def _check_blend_limit(
     lacking[: len(study.feedstocks)] &= not (study.depots and study.depots.required)
     if is_share and not (accepted & goods.named(name)).any():
         remedy = "Add it to the plant's feedstocks, or remove it here"
+        if any(name in own for own in goods.properties):
+            remedy = f"This name limits the share of {name}, so give the property another name"
         problems.add(place, f"the plant does not accept {name}", remedy)
     elif name != "moisture" and np.isnan(goods.content(name)).all():
         known = [*_inputs(goods, accepted), *{key: 0 for own in goods.properties for key in own}]

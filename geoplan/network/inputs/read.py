@@ -9,7 +9,11 @@ from geoplan.core.monitor import Monitor
 from geoplan.domain.finance import annuity_factor
 from geoplan.domain.haulage import open_roads, reached_points
 from geoplan.network.inputs.candidates import grid_layer, permitted_places, read_places
-from geoplan.network.inputs.checks import check_study, warn_if_nothing_moves
+from geoplan.network.inputs.checks import (
+    check_study,
+    warn_if_nothing_moves,
+    warn_of_unreached_takers,
+)
 from geoplan.network.inputs.existing import SiteLayers, join_sites, read_existing
 from geoplan.network.inputs.legs import Trips, all_trips, onward_transport, priced_legs
 from geoplan.network.inputs.markets import (
@@ -123,6 +127,7 @@ def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
         onward_roads = _open_onward_roads(study, layers, monitor)
         trips = all_trips(study, layers, sites, roads, onward_roads, monitor)
         problem = _problem(study, tables, supply, sites, trips)
+        warn_of_unreached_takers(problem, monitor)
     source = study.plan_from
     return Inputs(
         problem=problem,

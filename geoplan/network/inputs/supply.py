@@ -24,6 +24,7 @@ def read_supply_points(years: Years, monitor: Monitor) -> tuple[Supply, Layer, F
     def read(year: NetworkStudy, log: Monitor) -> Supply:
         found = own if year is study else biomass.read_supply(year.supply, year.feedstocks, log)
         tonnes, price = _at_points(own, found)
+        _warn_of_idle_figures(study, year, own, found, log)
         return Supply(
             ids=own.layer.ids,
             tonnes=tonnes[None, None],
@@ -41,6 +42,28 @@ def read_supply_points(years: Years, monitor: Monitor) -> tuple[Supply, Layer, F
         supply, tonnes=supply.tonnes * amounts, price_per_t=supply.price_per_t * prices
     )
     return supply, own.layer, own.tonnes.sum(axis=0)
+
+
+def _warn_of_idle_figures(
+    study: NetworkStudy,
+    year: NetworkStudy,
+    own: biomass.Supply,
+    found: biomass.Supply,
+    log: Monitor,
+) -> None:
+    """What [supply] gives for a feedstock takes the place of that feedstock's own figures."""
+    for key, figures, other in (
+        ("price_per_t", "price_per_t", "supply.price_per_t"),
+        ("yield_t_per_ha", "tonnes", "supply.tonnes"),
+    ):
+        for number, (name, feedstock) in enumerate(study.feedstocks.items()):
+            before, after = (getattr(one, figures)[:, number] for one in (own, found))
+            is_changed = getattr(year.feedstocks[name], key) != getattr(feedstock, key)
+            if is_changed and np.array_equal(before, after) and found.tonnes[:, number].any():
+                log.warn(
+                    f"feedstocks.{name}.{key} has no effect, since {other} takes its place. "
+                    "Set that key instead."
+                )
 
 
 def _at_points(own: biomass.Supply, year: biomass.Supply) -> tuple[Floats, Floats]:

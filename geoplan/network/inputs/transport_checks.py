@@ -127,6 +127,13 @@ def _warn_of_idle_keys(study: NetworkStudy, monitor: Monitor) -> None:
         monitor.warn(
             f"Without transport.roads, these keys have no effect: {listing(sorted(idle))}."
         )
+    takes_all = [f"modes.{name}" for name, mode in study.modes.items() if mode.carries is None]
+    for name, product in study.products.items():
+        if takes_all and product.standard_unit == "t" != product.unit:
+            monitor.warn(
+                f'products.{name}.unit is "{product.unit}", so {listing(takes_all)} cannot carry '
+                'it. Write unit = "t".'
+            )
     if depots and depots.required and transport.matrix is not None:
         monitor.warn("transport.matrix is not used, since depots.required sends nothing direct.")
 

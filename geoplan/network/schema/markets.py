@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, PlainValidator, field_validator, model_validator
 
 from geoplan.domain.distances import MatrixSection
-from geoplan.network.schema.places import MATRIX_KEYS, at_most_one
+from geoplan.network.schema.places import MATRIX_KEYS, at_most_one, moisture_is_a_share
 from geoplan.study.schema import (
     LayerSection,
     NonNegative,
@@ -18,6 +18,8 @@ from geoplan.study.schema import (
     check_quantity,
     check_signed_quantity,
 )
+
+_SPELLINGS = {"t": "t", "tonne": "t", "tonnes": "t", "mwh": "MWh"}
 
 
 def _twelve_rates(rates: list[float]) -> list[float]:
@@ -207,11 +209,18 @@ class Product(Section):
     transport: ProductTransport = ProductTransport()
     storage: ProductStorage | None = None
 
+    _moisture_is_a_share = field_validator("properties")(moisture_is_a_share)
+
     @model_validator(mode="after")
     def _has_one_energy(self) -> Self:
         if self.unit == "MWh" and self.mwh_per_unit not in (None, 1):
             raise ValueError("the unit is MWh, so mwh_per_unit is 1. Remove it, or change unit")
         return self
+
+    @property
+    def standard_unit(self) -> str:
+        """The spelling that `unit` needs to count as tonnes or MWh. It serves only for advice."""
+        return _SPELLINGS.get(self.unit.strip().casefold(), self.unit)
 
     @property
     def energy_mwh(self) -> float:

@@ -53,6 +53,13 @@ def _without_moisture(properties: dict[str, float]) -> dict[str, float]:
     return properties
 
 
+def moisture_is_a_share(properties: dict[str, float]) -> dict[str, float]:
+    if (moisture := properties.get("moisture", 0)) < 0:
+        raise ValueError(f"moisture is {moisture:g}. Give 0 or more")
+    at_most_one(float(moisture))
+    return properties
+
+
 class Storage(Section):
     """Allows stock at these places, from one season to the next."""
 
@@ -241,6 +248,8 @@ class Depots(MatrixSection, Candidates):
     """A table of distances from supply points to depots."""
     transport: Onward = Onward()
     """Haulage from depots to sites."""
+
+    _moisture_is_a_share = field_validator("properties")(moisture_is_a_share)
 
     def idle_keys(self) -> set[str]:
         unused = MATRIX_KEYS if self.matrix is None else set()

@@ -219,6 +219,10 @@ class Existing(Conversion, LayerSection):
             check_rating(self)
         return self
 
+    @property
+    def inherited_keys(self) -> set[str]:
+        """Those that `like` fills. A key that is given is not among them, even at its default."""
+        return set(Plant.model_fields) - self.model_fields_set if self.like else set()
+
     def idle_keys(self) -> set[str]:
-        inherited = set(Plant.model_fields) - self.model_fields_set if self.like else set()
-        return Conversion.idle_keys(self) | {"may_close"} | inherited
+        return Conversion.idle_keys(self) | {"may_close"} | self.inherited_keys

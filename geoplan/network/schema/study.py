@@ -190,14 +190,22 @@ class NetworkStudy(Study):
 
     @model_serializer(mode="wrap")
     def _without_meaningful_defaults(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """A stored study has its defaults written out, unless their absence has a meaning."""
+        """Where a key's presence has a meaning, it is dumped exactly if it is given.
+
+        A stored study has every other default written out, and a sweep's digest has none.
+        """
         keys = dump(self)
         for name, product in keys.get("products", {}).items():
-            if name in self.taken_products and name not in self.moving_products:
+            if name in self.moving_products:
+                product.setdefault("transport", {})
+            elif name in self.taken_products:
                 product.pop("transport", None)
         if self.existing and self.existing.like and "existing" in keys:
-            for key in set(Plant.model_fields) - self.existing.model_fields_set:
-                keys["existing"].pop(key, None)
+            for key in Plant.model_fields:
+                if key in self.existing.inherited_keys:
+                    keys["existing"].pop(key, None)
+                elif (value := getattr(self.existing, key)) is not None:
+                    keys["existing"].setdefault(key, value)
         return keys
 
     def idle_keys(self) -> set[str]:

@@ -1,18 +1,19 @@
 """The study as it holds in a year of each future and phase, with their `set` applied."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from geoplan.network.schema.plants import Existing
 from geoplan.network.schema.study import NetworkStudy
-from geoplan.study.file import given_keys, with_overrides
+from geoplan.study.file import given_keys, key_parts, with_overrides
 from geoplan.study.schema import Section
 from geoplan.study.validation import validate
-from gisdata.errors import InputError, Problem, Problems
+from gisdata.errors import InputError, Problem, Problems, suggest
 from gisdata.geodesy import Floats
 
 _HAUL = r"(cost_per_t_km|cost_per_t|co2_kg_per_t_km|truck/(cost_per_km|cost_per_hour))"
@@ -40,7 +41,9 @@ _OF_OPERATION = re.compile(
         )
     )
 )
-_MAY_BE_ADDED = re.compile(r"carbon|feedstocks/.+/transport")
+_MAY_BE_ADDED = re.compile(
+    r"carbon|feedstocks/.+/transport|supply/(tonnes|hectares|area_share|price_per_t)"
+)
 _REMEDY = (
     "Set only figures of operation here: amounts and prices of supply and markets, tariffs, "
     "running costs, emission factors and the price of carbon. To vary this key, use a sweep"
@@ -106,7 +109,8 @@ def _variant(study: NetworkStudy, name: str, settings: dict[str, dict[str, Any]]
     keys = given_keys(study)
     try:
         for setting in settings.values():
-            keys = with_overrides(keys, dict(_dotted(setting)))
+            _check_tables(study, overrides := dict(_dotted(setting)))
+            keys = with_overrides(keys, overrides)
     except InputError as error:
         raise InputError(
             *(replace(p, place=f"{name}, {p.place}") for p in error.problems)
@@ -126,6 +130,26 @@ def _variant(study: NetworkStudy, name: str, settings: dict[str, dict[str, Any]]
     return variant
 
 
+def _check_tables(study: NetworkStudy, keys: Iterable[str]) -> None:
+    """A figure in a table that the study lacks would be refused only as an incomplete table."""
+    problems = Problems()
+    for key in keys:
+        parts, table = key_parts(key), dict(study)
+        for depth, part in enumerate(
+            parts[:-1] if _OF_OPERATION.fullmatch("/".join(parts)) else ()
+        ):
+            inner, path = table.get(part), parts[: depth + 1]
+            if inner is None and not _MAY_BE_ADDED.fullmatch("/".join(path)):
+                remedy = "Add that table to the study itself, or remove this key"
+                if table and part not in table:
+                    remedy = suggest(part, table)
+                problems.add(key, f"the study has no [{'.'.join(path)}]", remedy)
+            if not isinstance(inner, Section | dict):
+                break
+            table = dict(inner)
+    problems.raise_any()
+
+
 def _dotted(setting: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, Any]]:
     """Without its quotes, TOML reads a dotted key as nested tables. Both mean the same."""
     for key, value in setting.items():
@@ -135,12 +159,18 @@ def _dotted(setting: Mapping[str, Any], within: str = "") -> Iterator[tuple[str,
             yield f"{within}{key}", value
 
 
+def _values(table: Section | dict[str, Any]) -> dict[str, Any]:
+    """A key that `like` fills has no value here, so that giving it its default is a change."""
+    inherited = table.inherited_keys if isinstance(table, Existing) else ()
+    return {key: value for key, value in dict(table).items() if key not in inherited}
+
+
 def _changes(old: Any, new: Any, key: str = "") -> Iterator[str]:
     """The keys whose values differ."""
     if old is None and isinstance(new, Section) and _MAY_BE_ADDED.fullmatch(key):
         old = type(new)()
     if isinstance(old, Section | dict) and type(new) is type(old):
-        old, new = dict(old), dict(new)
+        old, new = _values(old), _values(new)
         for part in old | new:
             yield from _changes(old.get(part), new.get(part), f"{key}/{part}".removeprefix("/"))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

@@ -64,7 +64,9 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
             f", and {'deliver' if run.loses_power else 'send'} {power} to {count(served, 'market')}"
         )
     unmet = _unmet(run, figures, frames)
-    return f"{sentence}, leaving demand for {joined(unmet)} unmet." if unmet else f"{sentence}."
+    if unmet:
+        sentence += f", leaving demand for {joined(unmet)} unmet"
+    return f"{sentence}{as_a_mean(run)}."
 
 
 def _what_is_passed_on(run: Run) -> str:
@@ -141,6 +143,7 @@ def _what_it_emits(run: Run, figures: Mapping[str, Any]) -> str:
     if net < gross:
         balance = "a net saving of" if net < 0 else "a net"
         sentence += f" and avoids {headline(gross - net, 't')}, {balance} {headline(abs(net), 't')}"
+    sentence += as_a_mean(run)
     if (price := figures.get("marginal_price_co2_per_t", 0.0)) > 1e-6:
         each = headline(price, run.study.currency)
         sentence += f"; with these plants, a tighter cap costs {each} a tonne"
