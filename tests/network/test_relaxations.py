@@ -134,7 +134,14 @@ def study_of(seed):
     kind, number = divmod(seed, 2)
     if number:
         return stage_study(seed, FEATURES[kind % len(FEATURES)], sites=3)
-    return gas_study(seed, **PIPES[kind % len(PIPES)])
+    study = gas_study(seed, **PIPES[kind % len(PIPES)])
+    lines = study["products"]["methane"]["transport"]
+    lines |= {"loss_per_km": 0.01} if kind % 2 else {"capital_cost": 60}
+    if kind % 4 == 0:  # what is built early serves both phases, and is much cheaper
+        study["phases"] = {"2030": {}, "2031": {"years": 3, "capital_scale": 4}}
+    if kind % 4 == 2:  # one connection serves both seasons
+        study["seasons"] = {"first": [1, 2, 3, 4], "second": [5, 6, 7, 8, 9, 10, 11, 12]}
+    return study
 
 
 @pytest.mark.parametrize("seed", seeds(range(8), range(8, 40)))

@@ -261,3 +261,41 @@ def test_a_peak_is_limited_by_the_earlier_stage():
     upgrader = {"feedstocks": ["gas"], "capacity_of": "methane", "capacity_per_year": 500_000}
     keys["plants"]["upgrader"] = {"one": upgrader | {"makes_per_mwh": {"methane": 0.9}}}
     assert "against 90,000.00 MWh" in only("products.methane", warned(keys))
+
+
+def pyrolysis_depot():
+    """The depot's 20 million of capital is entered as its annuity, at 10% over 20 years."""
+    depots = {"required": True, "mass_share": 0.5, "energy_share": 0.62}
+    plant = {"capacity_t": 50_000, "capital_cost": 1e7, "makes_per_t": {"jet": 0.22}}
+    keys = study(
+        finance={"discount_rate": 0.1, "lifetime_years": 20},
+        supply=places(farm=10) | {"tonnes": 100_000},
+        depots=places(yard=10.05) | depots | {"fixed_cost_per_year": 2_349_192},
+        products={"jet": {"unit": "t", "markets": places(port=10.1) | {"price_per_unit": 1200}}},
+        plants={"upgrader": {"one": plant}},
+    )
+    del keys["markets"], keys["hours_per_year"]
+    return keys
+
+
+MONTHLY = {
+    "seasons": "months",
+    "feedstocks__waste__harvest_months": [9],
+    "depots__max_intake_t": 100_000,
+    "depots__storage__cost_per_t_month": 0.1,
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "told", "remedy"),
+    [
+        ({}, "comes to 2.35 million a year", {"depots__capital_cost": 2e7}),
+        # September has 30 of the 365 days.
+        (MONTHLY, "works at 12.2 times that rate", {"depots__capacity_t": 100_000}),
+        ({"depots__required": False}, "50,000 t a year go", {"depots__required": True}),
+    ],
+)
+def test_a_depot_that_stands_in_for_a_plant(changes, told, remedy):
+    for keys, times in ((changes, 1), (changes | remedy, 0)):
+        warnings = solve(pyrolysis_depot(), **keys).summary["warnings"]
+        assert sum(told in warning for warning in warnings) == times

@@ -8,6 +8,7 @@ from geoplan.core.story import money
 from geoplan.network.plan import Decision
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
+from geoplan.network.results.warnings.depots import depot_warnings
 from geoplan.network.results.warnings.disposal import disposal_warnings
 from geoplan.network.results.warnings.peaks import peak_warnings
 
@@ -36,5 +37,5 @@ def warn(
     for name, column in (("markets", "shortfall_mw"), ("product_markets", "shortfall")):
         if name in tables and tables[name]["shortfall_cost"].any():
             monitor.warn(f"The plan leaves demand unmet at its price. See {column} in {name}.")
-    for warning in (*peak_warnings(run), *disposal_warnings(run)):
+    for warning in (*peak_warnings(run), *disposal_warnings(run), *depot_warnings(run, figures)):
         monitor.warn(warning)
