@@ -238,9 +238,9 @@ def solve_neighbourhood(
         * rng.uniform(0.5, 1, len(usable))
         / (1 + 20 * weights[usable])
     )
-    chosen[usable[np.argsort(merit)[: int(parameters.NEIGHBOURHOOD_CANDIDATES * (size + 1))]]] = (
-        True
-    )
+    choosing = bool(whole.is_link_choice.any())
+    each = parameters.CHOOSING_CANDIDATES if choosing else parameters.NEIGHBOURHOOD_CANDIDATES
+    chosen[usable[np.argsort(merit)[: each * (size + 1)]]] = True
     chosen[best_of_each_kind(parts, usable, merit, 2)] = True
     links = links_of(parts, promising_columns(pricer, prices, np.flatnonzero(chosen), 0.6, 5)[0])
 
@@ -264,10 +264,8 @@ def solve_neighbourhood(
     part = Subprogram.of(whole, free, links, held)
     tight = part.tightened(redesigned[whole.gate[part.heads]] | redesigned[whole.gate[part.tails]])
     options = {
-        **(CHOOSING if is_choice.any() else PROVING),
-        "mip_max_nodes": parameters.CHOOSING_NODES
-        if is_choice.any()
-        else parameters.NEIGHBOURHOOD_NODES,
+        **(CHOOSING if choosing else PROVING),
+        "mip_max_nodes": parameters.CHOOSING_NODES if choosing else parameters.NEIGHBOURHOOD_NODES,
         "mip_abs_gap": 1e-6 * abs(float(whole.base.cost @ point.values)),
     }
     found = solver.solve_program(tight, start=start_from(part, tight, point), options=options)

@@ -15,6 +15,8 @@ LARGEST_COMPONENT = 0.97
 """With a greater share of the choices in one component, the programme is searched as a whole."""
 OUTLINE_STEPS = 30
 """The jobs for a relaxation that only guides the search, and for the design that it leaves open."""
+RESTRICTION_SHARE, RESTRICTION_STEPS = 0.7, 100
+"""The time for a restriction that guides the search to good designs; or with no limit, its jobs."""
 START_SHARE = 0.15
 """Of the time that is left, for trying further designs to start from."""
 GRACE_S = 2.0
@@ -111,6 +113,8 @@ MOST_FEEDERS = 4
 """With more inputs from other facilities, or seasons of them, their capacity gives weak cuts."""
 NODE_SHARE, HEURISTIC_SHARE = 0.3, 0.08
 """Each kind of job gets this much of the time, beside what it earns by closing the gap."""
+CHOOSING_SHARE = 3.0
+"""That of the neighbourhoods where there are link choices, which only they can improve."""
 MOST_WAITING_BYTES = 1e9
 """When the waiting nodes take about this much memory, the tree stops growing."""
 EXPLAINED_NODES, EXPLAINED_ROWS = 24, 400_000
@@ -131,8 +135,10 @@ DIVE_PACE, SURE = 2.5, 0.85
 """A step fixes one in so many of the facilities in doubt, and every variable above `SURE`."""
 NEIGHBOURHOOD_CANDIDATES, NEIGHBOURHOOD_REACH, NEIGHBOURHOOD_NODES = 4, 3, 30
 """For each open facility: the candidates, and those whose flows may change. Then HiGHS's nodes."""
-LINKED_NEIGHBOURS, CHOOSING_NODES = 2, 1
+LINKED_NEIGHBOURS, CHOOSING_NODES = 3, 1
 """Link choices tie facilities together, so a neighbourhood then has so many more. HiGHS finds
 what it can there with the heuristics at its root."""
+CHOOSING_CANDIDATES = 2
+"""With link choices, each candidate brings many binary variables, so there are fewer."""
 NEIGHBOURHOOD_COLUMNS = 150
 """With more columns than this for a configuration, a dive is quicker than HiGHS."""

@@ -31,7 +31,12 @@ _WORK = {"node": 1.0, "dive": 3.0, "neighbourhood": 3.0}
 class _Shares:
     """Shares the time among the kinds of job, by what each has lately closed of the gap."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_link_choices: bool) -> None:
+        self._least = dict.fromkeys(_WORK, parameters.HEURISTIC_SHARE) | {
+            "node": parameters.NODE_SHARE
+        }
+        if has_link_choices:
+            self._least["neighbourhood"] = parameters.CHOOSING_SHARE
         self._spent = dict.fromkeys(_WORK, 0.0)
         self._gain, self._cost = dict.fromkeys(_WORK, 0.1), dict.fromkeys(_WORK, 0.1)
 
@@ -40,8 +45,8 @@ class _Shares:
         for other in _WORK:  # a kind that had nothing to do saves up no time
             self._spent[other] = max(self._spent[other], self._spent[kind])
         rates = {name: self._gain[name] / self._cost[name] for name in _WORK}
-        share = parameters.NODE_SHARE if kind == "node" else parameters.HEURISTIC_SHARE
-        self._spent[kind] += self._cost[kind] / (share + rates[kind] / (sum(rates.values()) or 1))
+        share = self._least[kind] + rates[kind] / (sum(rates.values()) or 1)
+        self._spent[kind] += self._cost[kind] / share
         return kind
 
     def record(self, kind: str, cost: float, gain: float, gap: float) -> None:
@@ -91,7 +96,8 @@ class Scheduler:
             self._jobs.pricer.copy() for _ in range(self._threads if self._timed else 3)
         ]
         self._running: list[_Running] = []
-        self._shares, self._numbers = _Shares(), itertools.count()
+        self._shares = _Shares(has_link_choices=bool(state.program.is_link_choice.any()))
+        self._numbers = itertools.count()
         self._mixes, self._failures = set[bytes](), 0
         self._outline: Candidate | None = None
         """Where designs have outlines, the best of those. Heuristics try to improve on it."""
@@ -145,7 +151,7 @@ class Scheduler:
 
     def _start(self, pool: ThreadPoolExecutor, kind: str) -> None:
         state, jobs, tree, bound = self._state, self._jobs, self._tree, self._tree.bound
-        best = self._outline or state.best
+        best = self._outline if self._outline and self._outline.value < state.value else state.best
         work: Callable[[Pricer, Random], Node | Found]
         if kind == "node":
             node = tree.pop()

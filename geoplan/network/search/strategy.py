@@ -20,7 +20,7 @@ from geoplan.network.search.fixed_charges import (
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
 from geoplan.network.search.milp import solve_whole, usable_without
-from geoplan.network.search.transshipment import Tails, without_transshipment
+from geoplan.network.search.transshipment import Tails, without_transshipment, without_trunk_lines
 from gisdata.geodesy import Flags, Floats, Ints
 
 
@@ -110,6 +110,9 @@ def _branch_and_price(
     if not state.done and (components := split(program)):
         scheduler.run(1)
         _search_apart(state, components)
+    if not state.done and (restricted := without_trunk_lines(program, relaxed)):
+        scheduler.run(1)
+        _search_restriction(state, restricted)
     for most_nodes in [parameters.FEW_NODES] * (not scheduler.can_close_the_gap) + [math.inf]:
         scheduler.run(most_nodes)
         if state.done:
@@ -157,6 +160,34 @@ def _relax_and_fix(state: Incumbent, relaxed: NetworkProgram, undecided: Flags) 
     rest.raise_bound(state.bound)
     search(rest)
     state.offer(rest.best)
+
+
+def _search_restriction(state: Incumbent, restricted: NetworkProgram) -> None:
+    """Take a solution from a restriction whose relaxation is the better guide to designs."""
+    if state.best is None or state.done:
+        return
+    own, timed = _derived(state, restricted, state.size), math.isfinite(state.solver.deadline)
+    limits = _limits(state, state.limits.gap / 2, parameters.RESTRICTION_SHARE)
+    steps = math.inf if timed else parameters.RESTRICTION_STEPS
+    own.limits = replace(limits, explain=False, most_steps=lambda value: steps)
+    own.solver = state.solver.within(
+        min(state.solver.seconds_left, limits.patience - time.monotonic())
+    )
+
+    def report(value: float, gap: float) -> None:
+        value = min(value, state.value)
+        state.report(value, max(value - state.bound, 0) / state.scale)
+        if value - state.bound <= state.limits.gap * state.size:  # that will do for the whole
+            own.limits = replace(own.limits, most_steps=lambda value: 0)
+
+    own.report = report
+    search(own)
+    if own.best:
+        design, clock = (
+            restricted.design_in(own.best.point.values),
+            state.solver.with_grace(parameters.GRACE_S),
+        )
+        state.offer(state.complete(design, clock, own.best.point.links))
 
 
 def _search_apart(state: Incumbent, components: list[Component]) -> None:

@@ -101,7 +101,10 @@ def without_transshipment(program: NetworkProgram, tails: Tails) -> NetworkProgr
         sums = [program.named_totals[:, named].indices, *(totals for totals, _ in block.weighted)]
         if not (_may_be_skipped(program, block, tails) and idle[np.concatenate(sums)].all()):
             continue
-        upper[block.tails[block.tails >= 0]] = tails.own[block.tails[block.tails >= 0]]
+        sent = block.tails[block.tails >= 0]
+        if (program.implied_upper[sent] <= tails.own[sent] * (1 + 1e-5)).all():
+            continue
+        upper[sent] = tails.own[sent]
         if len(sums[0]) or block.gain is not None:
             pooled.append(block)
             continue
@@ -112,6 +115,17 @@ def without_transshipment(program: NetworkProgram, tails: Tails) -> NetworkProgr
         blocks[number] = replace(block, weighted=weighted, routed=np.isfinite(weighted[0][1]))
     relaxed = replace(program, base=replace(base, upper=upper), blocks=tuple(blocks))
     return _with_pools(relaxed, pooled) if pooled else relaxed
+
+
+def without_trunk_lines(program: NetworkProgram, relaxed: NetworkProgram) -> NetworkProgram | None:
+    """If the relaxation has pools, a restriction that needs none: tails send at most their own."""
+    width = len(program.facility)
+    pooling = relaxed.like[width:][~relaxed.is_total[width:]]
+    if not len(sent := np.intersect1d(pooling, np.flatnonzero(relaxed.base.upper < np.inf))):
+        return None
+    rows = sparse.eye_array(width, format="csr")[sent]
+    base = program.base.with_rows(rows, np.full(len(sent), -np.inf), relaxed.base.upper[sent])
+    return replace(program, base=base)
 
 
 def _may_be_skipped(program: NetworkProgram, block: Block, tails: Tails) -> bool:
