@@ -141,7 +141,14 @@ class NetworkProgram:
         rows, choices = self.choice_rows
         shape = len(self.facility), len(rows)
         own = sparse.csr_array((np.ones(len(rows)), (choices, np.arange(len(rows)))), shape=shape)
-        return own @ self.base.matrix[rows].maximum(0) @ self.named_totals
+        return sparse.csc_array(own @ self.base.matrix[rows].maximum(0) @ self.named_totals)
+
+    @cached_property
+    def choice_of_link(self) -> Ints:  # named link
+        """One of the link choices that it needs, or -1."""
+        pairs, found = self.link_choices.tocoo(), np.full(len(self.named_links), -1)
+        found[pairs.col] = pairs.row
+        return found
 
     @cached_property
     def unit_costs(self) -> Floats:  # column
@@ -170,7 +177,7 @@ class NetworkProgram:
         if len(self.named_links):  # a link carries no more than either of its ends
             (tails, heads), gain = self.named_ends, gains(self.blocks, self.named_links)
             most = self.named_totals @ np.minimum(upper[tails], upper[heads] / gain)
-            named = np.unique(self.named_totals.indices)
+            named = self.named_totals.indices
             upper[named] = np.minimum(upper[named], most[named])
         return upper
 

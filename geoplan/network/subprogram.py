@@ -89,33 +89,46 @@ class Subprogram:
         the surplus of that covering row; for the other rows this is -1.
         """
         whole, chosen = self.whole, np.flatnonzero(among)
-        room = np.maximum(whole.implied_upper - self.held.values, 0)
-        demand_rows, demands = whole.demands
-        limit, pair = np.full(len(chosen), np.inf), self.links[chosen]
-        for block, part, layer, origin, _ in locate(whole.blocks, self.links[chosen]):
+        tails, heads = self.tails[chosen], self.heads[chosen]
+        # A link choice has such a row already, but not one with the demand.
+        choices = np.append(whole.choice_of_link, -1)[find_sorted(self.links, whole.named_links)]
+        needy = np.flatnonzero((choices >= 0) & (whole.demands[0][self.heads] >= 0))
+        found = [
+            self._bounds(chosen, whole.gate[tails], at_tails=True),
+            self._bounds(chosen, whole.gate[heads], at_tails=False),
+            self._bounds(needy, choices[needy], at_tails=True),
+        ]
+        parts, eased = zip(*found, strict=True)
+        return sparse.vstack(parts, format="csr"), np.concatenate(eased)
+
+    def _bounds(self, chosen: Ints, gates: Ints, *, at_tails: bool) -> tuple[Any, Ints]:
+        """Those rows for links whose gates are at one end. Each is in the other end's unit."""
+        whole, links, (demand_rows, demands) = self.whole, self.links[chosen], self.whole.demands
+        own, far = (self.tails[chosen], self.heads[chosen])[:: 1 if at_tails else -1]
+        limit, pair = np.full(len(chosen), np.inf), links.copy()
+        for block, part, layer, origin, _ in locate(whole.blocks, links):
             if block.limit is not None:
                 limit[part] = whole.limits[block.first][layer, origin]
                 pair[part] -= layer * block.routed.size
-        parts, eased, width = [], [], len(self.program.cost)
-        ends, gain = (
-            (self.tails[chosen], self.heads[chosen]),
-            gains(whole.blocks, self.links[chosen]),
+        room, far_room, unmet = (
+            np.maximum(most[end] - self.held.values[end], 0)
+            for most, end in (
+                (whole.implied_upper, own),
+                (whole.implied_upper, far),
+                (demands, far),
+            )
         )
-        for (own, far), arriving in ((ends, gain), (ends[::-1], 1.0)):
-            gate = find_sorted(whole.gate[own], self.columns)
-            unmet = np.maximum(demands[far] - self.held.values[far], 0)
-            bound = np.where(np.isfinite(limit), limit, np.minimum(room[far], unmet))
-            kept = np.flatnonzero((gate >= 0) & (bound > 0) & (bound < arriving * room[own]))
-            _, first, row = np.unique(pair[kept], return_index=True, return_inverse=True)
-            first = kept[first]
-            weight = np.broadcast_to(arriving, len(chosen))[kept]  # a row is in the far end's unit
-            entries = np.append(weight * bound[first][row] / bound[kept], -bound[first])
-            at = np.append(row, np.arange(len(first)))
-            columns = np.append(len(self.columns) + chosen[kept], gate[first])
-            parts.append(sparse.csr_array((entries, (at, columns)), shape=(len(first), width)))
-            by_demand = np.isinf(limit) & (unmet < room[far])
-            eased.append(np.where(by_demand, demand_rows[far], -1)[first])
-        return sparse.vstack(parts, format="csr"), np.concatenate(eased)
+        gate, weight = find_sorted(gates, self.columns), gains(whole.blocks, links) ** at_tails
+        bound = np.where(np.isfinite(limit), limit, np.minimum(far_room, unmet))
+        kept = np.flatnonzero((gate >= 0) & (bound > 0) & (bound < weight * room))
+        _, first, row = np.unique(pair[kept], return_index=True, return_inverse=True)
+        first = kept[first]
+        entries = np.append(weight[kept] * bound[first][row] / bound[kept], -bound[first])
+        at = np.append(row, np.arange(len(first)))
+        columns = np.append(len(self.columns) + chosen[kept], gate[first])
+        rows = sparse.csr_array((entries, (at, columns)), (len(first), len(self.program.cost)))
+        by_demand = np.isinf(limit) & (unmet < far_room)
+        return rows, np.where(by_demand, demand_rows[far], -1)[first]
 
     def tightened(self, among: Flags) -> Program:
         """The programme with those rows last, and then a column for each surplus that they need."""

@@ -198,6 +198,8 @@ def test_a_study_too_large_for_memory_is_refused_before_it_is_measured(monkeypat
     with pytest.raises(geoplan.InputError, match=r"about 0\.2 GB .* 0\.1 GB.*supply.cell_km"):
         checked(large)
     assert checked(large | {"transport.max_km": 100})["understood"]
+    with pytest.raises(geoplan.InputError, match="of memory"):
+        checked(large | {"transport.max_km": 100, "supply.max_buyers": 1})
 
 
 def test_the_memory_allowed_heeds_ulimit():

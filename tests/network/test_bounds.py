@@ -123,7 +123,7 @@ def test_bounds_with_each_feature(feature, seed):
     check(chain_study(seed, [feature]), seed)
 
 
-@pytest.mark.parametrize("seed", seeds([10, *range(300, 310)], range(310, 360)))
+@pytest.mark.parametrize("seed", seeds([10, *range(300, 308)], range(308, 360)))
 def test_bounds_with_a_mix_of_features(seed):
     check(chain_study(seed), seed)
 

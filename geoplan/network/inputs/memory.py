@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from geoplan.domain.periods import named_seasons
 from geoplan.network.inputs import modes, tariffs
 from geoplan.network.problem import LegName
 from geoplan.network.schema import NetworkStudy
@@ -23,6 +24,8 @@ _BYTES_WITH_MODES = 30
 """For each pair: its terminals, and its own tables of kilometres, hours and emissions."""
 _BYTES_AN_ARC = 30
 """For each pair that has a route, and each good."""
+_BYTES_A_CHOICE = 2_000
+"""The same in each period, where a link needs a contract or a connection."""
 _ALWAYS_FITS = 100e6
 _SAMPLE = 500
 
@@ -41,9 +44,11 @@ def check_memory(study: NetworkStudy, layers: dict[str, Layer]) -> None:
             each += _BYTES_A_TARIFF * (ends in needs) + _BYTES_WITH_MODES * bool(by_modes)
             tables.add((ends, max_km, price, by_modes))
         # A table or a network of the leg's own may give few of its pairs a route.
-        if leg != "delivery" and not modes.own_distances(study, leg, good):
+        by_choice = _BYTES_A_CHOICE * _periods(study) * _needs_a_choice(study, leg, good)
+        if (by_choice or leg != "delivery") and not modes.own_distances(study, leg, good):
             terminals = [layers[f"modes.{[*study.modes][mode]}.terminals"] for mode in by_modes]
-            each += _BYTES_AN_ARC * _routed_share(study, origins, destinations, terminals, max_km)
+            routed = _routed_share(study, origins, destinations, terminals, max_km)
+            each += (_BYTES_AN_ARC + by_choice) * routed
         needs[ends] = needs.get(ends, 0) + len(origins) * len(destinations) * each
     needed = sum(needs.values())
     if needed <= _ALWAYS_FITS or needed <= (allowed := allowed_bytes()):
@@ -59,6 +64,19 @@ def check_memory(study: NetworkStudy, layers: dict[str, Layer]) -> None:
         "grid_km), shorten transport.max_km, or split the study by region"
     )
     raise InputError(Problem(f"{start} to {end}", fault, remedy))
+
+
+def _periods(study: NetworkStudy) -> int:
+    return math.prod(
+        len(axis) or 1 for axis in (study.futures, study.phases, named_seasons(study.seasons))
+    )
+
+
+def _needs_a_choice(study: NetworkStudy, leg: LegName, good: int) -> bool:
+    if leg in ("transfer", "delivery"):
+        ways = [study.transmission, *(product.transport for product in study.products.values())]
+        return ways[good].needs_connections
+    return leg != "onward" and study.supply.max_buyers is not None
 
 
 def allowed_bytes() -> float:

@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from geoplan.network.presolve import never_pays
 from geoplan.network.program import NetworkProgram, locate
 from geoplan.network.search import parameters
 from geoplan.network.search.transshipment import Tails
@@ -56,6 +57,8 @@ def with_tight_tails(program: NetworkProgram, tails: Tails) -> NetworkProgram:
     """The same solutions. A tail that receives nothing has no more than its own to send."""
     rows, upper = _ChoiceRows.of(program), program.base.upper.copy()
     alone = rows.tail[tails.arrivals[rows.tail] < 0]
+    if (tails.own[alone] >= program.implied_upper[alone]).all():
+        return program
     upper[alone] = tails.own[alone]
     return replace(program, base=replace(program.base, upper=upper))
 
@@ -125,6 +128,37 @@ def _all_or_nothing(program: NetworkProgram, rows: _ChoiceRows) -> Floats:  # ro
     return found
 
 
+def without_surplus(program: NetworkProgram) -> NetworkProgram:
+    """A relaxation in which a head that gains nothing beyond its demand gets no more than that.
+
+    A link is then full at the demand, and pays for its whole choice. What a tail has left over, as
+    at a minimum load, leaves by a further column for nothing.
+    """
+    base, (covering, demands), upper = program.base, program.demands, program.base.upper.copy()
+    entries = base.matrix.tocoo()
+    entries.data[entries.row == covering[entries.col]] = 0
+    entries.eliminate_zeros()
+    idle, dumping = (
+        np.append(never_pays(replace(base, matrix=entries)), True),
+        [np.zeros(0, np.intp)],
+    )
+    for block, part, *_ in locate(program.blocks, program.named_links):
+        heads, sums = block.heads[block.heads >= 0], (totals for totals, _ in block.weighted)
+        heads = heads[idle[heads] & (demands[heads] < program.implied_upper[heads])]
+        signs = (
+            all((table[block.routed] >= 0).all() for _, table in block.weighted)
+            if len(heads)
+            else False
+        )
+        if signs and idle[np.concatenate([program.named_totals[:, part].indices, *sums])].all():
+            upper[heads] = demands[heads]
+            dumping.append(block.tails[block.tails >= 0])
+    if not len(like := np.concatenate(dumping)):
+        return program
+    capped = replace(program, base=replace(base, upper=upper))
+    return capped.with_columns(like, base.cost[like], base.matrix[:, like], totals=False)
+
+
 def without_free_choices(program: NetworkProgram) -> NetworkProgram:
     """Where some link choices have a cost, a relaxation without those that have none.
 
@@ -177,7 +211,8 @@ def without_link_choices(program: NetworkProgram) -> NetworkProgram:
     relaxed = _with_sums(replace(program, base=rest), rows.link, weights, kept)
     base = relaxed.base.only_rows(~dropped)
     base.matrix.eliminate_zeros()
-    return _with_used_names(replace(relaxed, base=base))
+    gone = np.pad(free, (0, len(base.cost) - len(free)))  # as totals of no links, they take no work
+    return _with_used_names(replace(relaxed, base=base, is_total=relaxed.is_total | gone))
 
 
 def _sums_of_choices(program: NetworkProgram, free: Flags, rows: Flags) -> tuple[Floats, Ints]:

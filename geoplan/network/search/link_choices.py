@@ -26,8 +26,9 @@ CHOOSING = {
 
 def choices_of(program: NetworkProgram, links: Ints) -> Flags:  # column
     """The link choices that these links need."""
-    named = 1.0 * (find_sorted(program.named_links, links) >= 0)
-    return np.asarray(program.link_choices @ named > 0)
+    named, found = find_sorted(links, program.named_links), np.zeros(len(program.facility), bool)
+    found[program.link_choices[:, named[named >= 0]].indices] = True
+    return found
 
 
 def kernel(program: NetworkProgram, links: Ints, usable: Flags) -> tuple[Ints, Flags]:
@@ -36,17 +37,14 @@ def kernel(program: NetworkProgram, links: Ints, usable: Flags) -> tuple[Ints, F
     They are the given links, the cheapest choices at each usable end of a link, and the links that
     share a choice with any of those.
     """
-    choices, pairs = choices_of(program, links), program.link_choices.tocoo()
-    if not pairs.nnz:
-        return links, choices
-    tails, heads = (ends[pairs.col] for ends in program.named_ends)
-    open_ends, cost = usable[tails] & usable[heads], program.unit_costs[pairs.row]
-    priced = np.flatnonzero(open_ends & (cost > 0))
-    for ends in (tails, heads):
+    choices, (tails, heads) = choices_of(program, links), program.named_ends
+    named = np.flatnonzero(usable[tails] & usable[heads] & (program.choice_of_link >= 0))
+    choice = program.choice_of_link[named]
+    priced = np.flatnonzero((cost := program.unit_costs[choice]) > 0)
+    for ends in (tails[named], heads[named]):
         cheap = ranks(ends[priced], cost[priced]) < parameters.CHEAP_CHOICES
-        choices[pairs.row[priced[cheap]]] = True
-    more = program.named_links[pairs.col[choices[pairs.row] & open_ends]]
-    return np.union1d(links, more), choices
+        choices[choice[priced[cheap]]] = True
+    return np.union1d(links, program.named_links[named[choices[choice]]]), choices
 
 
 def choose_links(
@@ -54,18 +52,22 @@ def choose_links(
 ) -> Point | None:
     """A solution below `cutoff` with this design, to within an absolute `gap` of the best.
 
-    Where there is no cutoff and the likely links give none, all links are tried.
+    If the likely links give none, it adds ever more of the nearest ones.
     """
     free, held = free_and_held(program, design)
-    every = program.links(free)
+    every = Subprogram.of(program, free & ~program.is_link_choice, program.links(free), held)
     options = {**CHOOSING, "mip_max_nodes": parameters.CHOICE_NODES, "mip_abs_gap": gap}
-    for wanted in [np.intersect1d(likely, every), *[every] * (cutoff == np.inf)]:
-        links, choices = kernel(program, wanted, free)
+    is_likely, tried = find_sorted(every.links, likely) >= 0, -1
+    # A design that must beat a cutoff gets few tries, and choices with a cost have had the nearest.
+    tries = (
+        None if cutoff == np.inf else 1 if program.unit_costs[program.is_link_choice].any() else 2
+    )
+    for count in parameters.NEAR_LINKS[:tries]:
+        links, choices = kernel(program, every.links[is_likely | every.near(count)], free)
         part = Subprogram.of(program, free & (choices | ~program.is_link_choice), links, held)
-        if not part.violated:
-            found = solver.solve_program(
-                part.program, options=options | {"objective_bound": cutoff}
-            )
+        if len(links) > tried and not part.violated:
+            tight, tried = part.tightened(np.zeros(len(links), bool)), len(links)
+            found = solver.solve_program(tight, options=options | {"objective_bound": cutoff})
             if found.values is not None:
                 return part.point(found.values) if found.objective < cutoff else None
     return None

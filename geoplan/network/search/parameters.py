@@ -125,6 +125,8 @@ MOST_FAILURES = 30
 """Once the tree of a relaxation is done, the neighbourhoods that may fail before HiGHS goes on."""
 CHOICE_TOLERANCE, CHOICE_NODES = 0.05, 30
 """The link choices of a design are made to this share of the gap asked for, in so many nodes."""
+NEAR_LINKS = (0, 2, 8, 10**9)
+"""At each end, the links that join those of the relaxation, until the link choices can be made."""
 CHEAP_CHOICES = 3
 """Beside the links of the relaxation, each end has so many of its cheapest choices to pick from."""
 MIX_PROXIMITY = 0.05

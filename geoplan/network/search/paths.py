@@ -111,13 +111,15 @@ def path_relaxation(program: NetworkProgram, solver: Solver) -> tuple[NetworkPro
 
     Also gives the design variables of those depots, whose values there mean nothing.
     """
+    if len(program.named_links):
+        return None
     relays = [
         one
         for one in _relays(program)
         if one.direct is None and parameters.MOST_PATHS < one.paths <= parameters.MOST_RELAXED_PATHS
     ]
     real = [block for relay in relays for block in (relay.inbound, *relay.onward)]
-    if not relays or len(program.named_links) or len(set(map(id, real))) < len(real):
+    if not relays or len(set(map(id, real))) < len(real):
         return None
     base, scale, is_total = program.base, np.ones(len(program.facility)), program.is_total.copy()
     blocks = [block for block in program.blocks if not any(block is one for one in real)]

@@ -16,6 +16,7 @@ from geoplan.network.search.fixed_charges import (
     strengthened,
     with_tight_tails,
     without_link_choices,
+    without_surplus,
 )
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
@@ -74,7 +75,8 @@ def stronger_and_relaxed(
     if not program.is_link_choice.any():
         return program, without_transshipment(program, tails)
     program = with_tight_tails(program, tails)
-    return strengthened(program, tails), without_link_choices(without_transshipment(program, tails))
+    relaxed = without_surplus(without_transshipment(program, tails))
+    return strengthened(program, tails), without_link_choices(relaxed)
 
 
 def _best_start(state: Incumbent, starts: Sequence[Floats]) -> Candidate | None:

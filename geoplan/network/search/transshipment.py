@@ -121,7 +121,8 @@ def without_trunk_lines(program: NetworkProgram, relaxed: NetworkProgram) -> Net
     """If the relaxation has pools, a restriction that needs none: tails send at most their own."""
     width = len(program.facility)
     pooling = relaxed.like[width:][~relaxed.is_total[width:]]
-    if not len(sent := np.intersect1d(pooling, np.flatnonzero(relaxed.base.upper < np.inf))):
+    peers = [block.tails for block in program.blocks if _is_among_peers(program, block)]
+    if not len(sent := np.intersect1d(pooling, np.hstack([np.zeros((1, 0), np.intp), *peers]))):
         return None
     rows = sparse.eye_array(width, format="csr")[sent]
     base = program.base.with_rows(rows, np.full(len(sent), -np.inf), relaxed.base.upper[sent])
