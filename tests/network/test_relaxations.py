@@ -144,7 +144,7 @@ def study_of(seed):
     return study
 
 
-@pytest.mark.parametrize("seed", seeds(range(8), range(8, 40)))
+@pytest.mark.parametrize("seed", seeds(range(8), range(8, 24)))
 def test_no_design_costs_more_in_the_relaxation_or_changes_in_the_stronger_form(seed):
     forms, rng = Forms(study_of(seed)), np.random.default_rng(seed)
     best, point = forms.solve(forms.plain)

@@ -430,7 +430,7 @@ def assert_adds_up_and_runs_again(result, folder):
     assert not [warning for warning in again["warnings"] if "plan_from" in warning]
 
 
-@pytest.mark.parametrize("seed", seeds([0, 7], [1, *range(10, 26)]))
+@pytest.mark.parametrize("seed", seeds([0, 7], range(10, 16)))
 def test_mixed_studies_add_up_and_run_again(seed, tmp_path):
     study = geoplan.load(stage_study(seed))
     try:

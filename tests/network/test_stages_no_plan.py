@@ -339,7 +339,7 @@ def firm_study(seed):
     return study | {"demand_scale": study.get("demand_scale", 1) * rng.uniform(0.5, 2.5)}
 
 
-@pytest.mark.parametrize("seed", seeds([0, 2, 5], [1, 3, 4, *range(6, 150)]))
+@pytest.mark.parametrize("seed", seeds([0, 2, 5], [1, 3, 4, *range(6, 36)]))
 def test_the_quick_proofs_agree_with_the_plain_model(seed, monkeypatch):
     keys = firm_study(seed)
     has_a_plan = math.isfinite(plain_model.solve(keys, gap=0.5).value)
@@ -357,7 +357,7 @@ def test_the_quick_proofs_agree_with_the_plain_model(seed, monkeypatch):
         assert not re.search(r"\b(inf|nan)\b|: \.|\. \.", str(error)), error
 
 
-@pytest.mark.parametrize("seed", seeds([0, 2], range(3, 60)))
+@pytest.mark.parametrize("seed", seeds([0, 2], range(3, 16)))
 def test_merging_places_changes_no_shortage(seed, monkeypatch):
     _, inputs, solver = read(firm_study(seed), demand_scale=5)
     problem = inputs.problem

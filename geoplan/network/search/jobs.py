@@ -188,24 +188,16 @@ class Jobs:
 
     def _complete(self, design: Floats, links: Ints, best: Candidate | None, size: float) -> Found:
         """Make any link choices that the design leaves open, and then find its best flows."""
-        state, outline = self._state, None
-        clock = (
-            state.solver.until(self._stop) if best else state.solver.with_grace(parameters.GRACE_S)
-        )
-        gap, cutoff = (
-            parameters.CHOICE_TOLERANCE * state.limits.gap * size,
-            best.value if best else math.inf,
-        )
-        if self._outlines is not state.program:
-            if (point := choose_links(self._outlines, design, links, clock, gap, cutoff)) is None:
+        state, solver, outlines, outline = self._state, self._state.solver, self._outlines, None
+        clock = solver.until(self._stop) if best else solver.with_grace(parameters.GRACE_S)
+        gap = parameters.CHOICE_TOLERANCE * state.limits.gap * size
+        cutoff = best.value if best else math.inf
+        if outlines is not state.program:
+            if (point := choose_links(outlines, design, links, clock, gap, cutoff)) is None:
                 return Found()
-            outline = Candidate(
-                point,
-                self._outlines.base.offset + float(self._outlines.base.cost @ point.values),
-                size,
-            )
-            design, links = self._outlines.design_in(point.values), np.union1d(links, point.links)
-            cutoff = math.inf
+            value = outlines.base.offset + float(outlines.base.cost @ point.values)
+            design, links = outlines.design_in(point.values), np.union1d(links, point.links)
+            outline, cutoff = Candidate(point, value, size), math.inf
         if np.isnan(design[state.program.is_link_choice]).any():
             if (point := choose_links(state.program, design, links, clock, gap, cutoff)) is None:
                 return Found()

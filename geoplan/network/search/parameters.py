@@ -11,6 +11,8 @@ LINKS_A_SECOND = 2_500
 """HiGHS notices the clock late in a programme that is larger than this for the time left."""
 FEW_NODES = 12
 """Where only HiGHS can close the gap, the tree first solves so many nodes, to find a plan."""
+RELAXED_NODES, FEW_LINKS = 60, 4_000
+"""The tree of a relaxation may never close the gap. With so few links, HiGHS is likelier to."""
 LARGEST_COMPONENT = 0.97
 """With a greater share of the choices in one component, the programme is searched as a whole."""
 OUTLINE_STEPS = 30

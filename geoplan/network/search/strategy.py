@@ -115,7 +115,10 @@ def _branch_and_price(
     if not state.done and (restricted := without_trunk_lines(program, relaxed)):
         scheduler.run(1)
         _search_restriction(state, restricted)
-    for most_nodes in [parameters.FEW_NODES] * (not scheduler.can_close_the_gap) + [math.inf]:
+    # After so many nodes, HiGHS takes over if at most so many links are left.
+    stages = [(parameters.FEW_NODES, parameters.MOST_LINKS)] * (not scheduler.can_close_the_gap)
+    stages += [(parameters.RELAXED_NODES, parameters.FEW_LINKS)] * (relaxed is not program)
+    for most_nodes, most_links in [*stages, (math.inf, parameters.MOST_LINKS)]:
         scheduler.run(most_nodes)
         if state.done:
             return
@@ -123,7 +126,7 @@ def _branch_and_price(
         shut = program.is_design & (state.bound_with >= state.cutoff(0.5))
         affordable = max(parameters.LINKS_A_SECOND * state.seconds_left, 20_000)
         links = program.count_links(usable_without(program, shut))
-        if links <= min(parameters.MOST_LINKS, affordable):
+        if links <= min(most_links, affordable):
             solve_whole(state, shut, float(state.bound_with[shut].min(initial=math.inf)))
             return
 
