@@ -116,6 +116,11 @@ class RoadSource(Section):
     """Use the ferries that carry vehicles, at their stated duration."""
 
 
+def check_one_source(roads: object, matrix: object) -> None:
+    if roads is not None and matrix is not None:
+        raise ValueError("both roads and matrix give the distances. Keep one of them")
+
+
 class Transport(MatrixSection, RoadSource, Tariff):
     """Distances, and the price of haulage. With no roads and no matrix, trips are straight."""
 
@@ -140,8 +145,7 @@ class Transport(MatrixSection, RoadSource, Tariff):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.roads is not None and self.matrix is not None:
-            raise ValueError("both roads and matrix give the distances. Keep one of them")
+        check_one_source(self.roads, self.matrix)
         return self
 
     def idle_keys(self) -> set[str]:

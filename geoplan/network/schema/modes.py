@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from geoplan.domain.distances import MatrixSection
-from geoplan.domain.haulage import RoadSource
+from geoplan.domain.haulage import RoadSource, check_one_source
 from geoplan.network.schema.places import MATRIX_KEYS, NETWORK_KEYS
 from geoplan.study.schema import LayerSection, NonNegative, Positive, Source
 
@@ -36,8 +36,7 @@ class Mode(MatrixSection, RoadSource):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.roads is not None and self.matrix is not None:
-            raise ValueError("both roads and matrix give the distances. Keep one of them")
+        check_one_source(self.roads, self.matrix)
         return self
 
     def idle_keys(self) -> set[str]:

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 from geoplan.domain.biomass import Feedstock, SupplySection
 from geoplan.domain.distances import MatrixSection
 from geoplan.domain.exclusions import Exclusion
-from geoplan.domain.haulage import RoadSource, Transport, Truck
+from geoplan.domain.haulage import RoadSource, Transport, Truck, check_one_source
 from geoplan.domain.periods import Months
 from geoplan.study.schema import (
     Efficiency,
@@ -208,8 +208,7 @@ class Onward(MatrixSection, RoadSource):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if self.roads is not None and self.matrix is not None:
-            raise ValueError("both roads and matrix give the distances. Keep one of them")
+        check_one_source(self.roads, self.matrix)
         if self.roads is None and (unused := NETWORK_KEYS & self.changed_keys()):
             raise ValueError(
                 f"{', '.join(sorted(unused))} applies to a network of this leg's own. "
