@@ -59,6 +59,7 @@ nav:
       - The report: report.md
       - Sweeps: sweeps.md
       - Python: python.md
+      - pyomo.md
   - Reference:
       - Study keys:
           - Shared keys: keys.md

@@ -10,11 +10,20 @@ from typing import TYPE_CHECKING
 from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 
 if TYPE_CHECKING:
-    from geoplan.api import check, load, run
+    from geoplan.api import build, check, load, run
     from geoplan.core.result import Result
 
 __version__ = "0.2.0"
-__all__ = ["InfeasibleError", "InputError", "Result", "TimeLimitError", "check", "load", "run"]
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Result",
+    "TimeLimitError",
+    "build",
+    "check",
+    "load",
+    "run",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -92,8 +92,8 @@ def run(
 
     Args:
         study_or_path: A study, or anything that `load` takes.
-        customise: Called with each Pyomo model before it is solved. It may add linear constraints,
-            and must leave the objective as it is. A `trigen` study has no such model.
+        customise: Called with each Pyomo model before it is solved. It may change anything
+            linear, and the model is solved as it leaves it. A `trigen` study has no such model.
         progress: Show stages and warnings on standard error. Otherwise nothing is printed, and
             the warnings are only in `summary["warnings"]`.
 
@@ -112,6 +112,31 @@ def run(
     study = load(study_or_path)
     with live_monitor() if progress else nullcontext(Monitor()) as monitor:
         return solve(study, monitor, customise)
+
+
+def build(study_or_path: StudySource) -> Any:
+    """Give the Pyomo model of a `network`, `chp` or `mix` study, ready for any solver.
+
+    Where a run solves several models, the manual's page on the Pyomo model says which this is.
+
+    Args:
+        study_or_path: A study, or anything that `load` takes.
+
+    Returns:
+        A `ConcreteModel` with one active objective.
+
+    Raises:
+        InputError: A key or a layer cannot be used, or this is a `trigen` study.
+    """
+    return pyomo_model(load(study_or_path), Monitor())
+
+
+def pyomo_model(study: Study, monitor: Monitor) -> Any:
+    if (build_model := model_for(study.kind).build) is None:
+        fault = f"a {study.kind} study is not a linear model, so it has no Pyomo model"
+        problem = Problem("kind", fault, "Give a network, chp or mix study")
+        raise InputError(_in_its_file(problem, study))
+    return build_model(study, read(study, monitor), monitor)
 
 
 def read(study: Study, monitor: Monitor) -> Any:

@@ -9,7 +9,7 @@ from geoplan.core.result import Result
 from geoplan.study.schema import Study
 
 Customise = Callable[[Any], object]
-"""A script's function that adds constraints to a Pyomo model before it is solved."""
+"""A script's function that changes a Pyomo model before it is solved."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +21,8 @@ class Model:
     """From the study to its inputs, all checked. `geoplan check` stops after this."""
     solve: Callable[[Any, Any, Monitor, Customise | None], Result]
     """From the study and its inputs to the result."""
+    build: Callable[[Any, Any, Monitor], Any] | None = None
+    """From the study and its inputs to its Pyomo model, where it has one."""
     totals: Callable[[Any, Any], Mapping[str, float]] = lambda study, inputs: {}
     """From the study and its inputs to the sums that the plausibility checks compare keys with.
 

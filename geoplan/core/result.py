@@ -27,6 +27,7 @@ class Result:
         layers: GeoDataFrames in WGS 84, by name.
         tables: DataFrames by name. A layer of a study without coordinates has no geometry, and
             is here too.
+        model: After `customise`, that Pyomo model with the plan's values. Otherwise None.
 
     Its constructor and its other members are internal.
     """
@@ -39,8 +40,9 @@ class Result:
         figures: Mapping[str, Any],
         frames: Mapping[str, pd.DataFrame],
         story: Story,
+        model: Any = None,
     ) -> None:
-        self.study, self.story = study, story
+        self.study, self.story, self.model = study, story, model
         self.summary: dict[str, Any] = _as_json(
             {
                 "format": FORMAT,
