@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib import import_module
 
 SUITES = [
-    "startup", "roads", "rasters", "network", "siting", "ordinary", "stages",
+    "startup", "roads", "rasters", "network", "siting", "ordinary", "stages", "scripts",
     "trigen", "chp", "mix",
 ]  # fmt: skip
 

@@ -46,7 +46,6 @@ STUDIES: dict[str, tuple[str, dict[str, Any], float, float]] = {
     "malaya": ("malaya", {}, 0.001, 15),
     "sumatra": ("sumatra", {}, 0.001, 45),
     "world": ("world", {}, 0.001, 120),
-    "malaya-script": ("malaya", {}, 0.005, 45),
     "malaya-depots": ("malaya", {"depots": _DEPOTS}, 0.0025, 60),
     "malaya-regret": ("malaya", {"futures": _FUTURES}, 0.005, 60),
     "malaya-phases": ("malaya", {"phases": _PHASES}, 0.005, 60),
@@ -60,13 +59,6 @@ GRAPHS = {"graph-400": 400, "graph-500": 500}
 CASES = {name: ["geoplan", "plain"] for name in STUDIES} | {
     name: ["geoplan", "textbook"] for name in GRAPHS
 }
-
-
-def at_most_fifteen_large(model: Any) -> None:
-    import pyomo.environ as pyo
-
-    large = [model.build[key] for key in model.build if key[2] == "large"]
-    model.at_most_fifteen_large = pyo.Constraint(expr=sum(large) <= 15)
 
 
 def _ninths() -> dict[str, Any]:
@@ -124,7 +116,7 @@ def measure(case: str, contender: str) -> dict[str, Any]:
     if contender == "plain":
         parameters.SMALL_LINKS = math.inf
     chosen = graph_study(GRAPHS[case]) if case in GRAPHS else study(case)
-    return run_geoplan(chosen, customise=at_most_fifteen_large if case == "malaya-script" else None)
+    return run_geoplan(chosen)
 
 
 if __name__ == "__main__":

@@ -12,11 +12,12 @@ from geoplan.core.kinds import model_for
 from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
+from geoplan.core.solver import check_settings
 from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
 from geoplan.study.file import given_keys, read_toml, with_overrides
 from geoplan.study.maps import read_map_layers
-from geoplan.study.schema import Study
+from geoplan.study.schema import SolverSection, Study
 from geoplan.study.validation import salvage, validate
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.styles import StyledLayer
@@ -154,6 +155,9 @@ def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer
         inputs = model.read(study, monitor)
     with problems.gather():
         context = read_map_layers(study, monitor)
+    if isinstance(settings := getattr(study, "solver", None), SolverSection):
+        with problems.gather():
+            check_settings(settings, monitor)
     if problems.found:
         raise InputError(*(_in_its_file(problem, study) for problem in problems.found))
     check_inputs(study, model.totals(study, inputs), monitor, model.variants(inputs))

@@ -117,24 +117,47 @@ def run(
     settings: Settings = None,
     progress: ProgressFormat = Progress.TEXT,
     stop_file: StopFile = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the solver's log to this file.")
+    ] = None,
 ) -> None:
     """Solve a study and write its results."""
     with _monitored(progress, stop_file) as monitor:
         from geoplan.api import solve, study_file
         from geoplan.output.results import check_writable, write_results
+        from geoplan.output.solver_log import logging_to
         from geoplan.output.terminal import print_summary
 
         loaded = _load(study, settings)
         out = out or study_file(study).parent / "results"
         check_writable(out)
         str(out.resolve().parent).encode()  # GDAL takes only UTF-8: fail now, not after the solve
-        result = solve(loaded, monitor)
+        with logging_to(log, loaded, monitor):
+            result = solve(loaded, monitor)
         with monitor.stage("writing"):
             for remark in write_results(result, out):
                 monitor.warn(remark)
     print_summary(result)
     for_qgis = _project_name(out) or "plan.gpkg"
     typer.echo(f"Results are in {out}: open report.html, or {for_qgis} in QGIS.")
+
+
+@app.command()
+def export(
+    study: StudyPath,
+    file: Annotated[Path, typer.Argument(help="The file to write, ending in .lp or .mps.")],
+    settings: Settings = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
+) -> None:
+    """Write a study's model as an LP or MPS file, for any solver."""
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.api import pyomo_model
+        from geoplan.output.export import check_format, export_model
+
+        check_format(file)
+        sentence = export_model(pyomo_model(_load(study, settings), monitor), file)
+    typer.echo(sentence)
 
 
 @app.command()

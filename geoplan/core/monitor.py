@@ -26,6 +26,8 @@ class Monitor:
         self.interrupted = False
         self.accepts: Callable[[str], bool] = lambda message: False
         """Whether the study has accepted a warning, which is then neither kept nor shown."""
+        self.log: Callable[[str], None] | None = None
+        """Takes the text of the solver's log, where the user has asked for it."""
 
     def warn(self, message: str) -> None:
         if message not in self.warnings and not self.accepts(message):

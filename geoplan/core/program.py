@@ -1,14 +1,29 @@
 """A linear or mixed-integer programme as arrays, which is what HiGHS takes."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from gisdata.errors import InputError, Problem
-from gisdata.geodesy import Flags, Floats
+from gisdata.geodesy import Flags, Floats, Ints
+
+Stop = Literal["time_limit", "interrupted"]
+Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
+
+
+@dataclass(frozen=True)
+class Solution:
+    """How a programme's solve ended. Without a plan, `values` is None."""
+
+    status: Ending
+    objective: float = math.inf
+    bound: float = -math.inf
+    values: Floats | None = None
+    duals: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,42 @@ class Program:
         )
         rows = np.bincount(part.matrix.indices, minlength=len(used)) > 0
         return part.only_rows(rows), rows
+
+
+def row_scales(row: Ints, coefficient: Floats, count: int) -> Floats:
+    """For each row of these entries, a power of two that brings them within a solver's reach.
+
+    A solver's tolerances are absolute, and HiGHS drops a coefficient of 1e-9 or less. A row of
+    ordinary size gets 1.
+    """
+    size, largest, smallest = np.abs(coefficient), np.zeros(count), np.full(count, np.inf)
+    np.maximum.at(largest, row, size)
+    counted = size > 1e-15 * largest[row]  # anything less is the rounding of a difference
+    np.minimum.at(smallest, row[counted], size[counted])
+    largest, smallest = (np.where(largest > 0, one, 1.0) for one in (largest, smallest))
+    scale = np.where(largest < 0.1, 1 / largest, np.where(smallest > 1e4, 1 / smallest, 1.0))
+    scale = np.maximum(scale, np.minimum(1e-6 / smallest, 1e9 / largest))
+    return np.asarray(2.0 ** np.log2(scale).round())
+
+
+def unbounded_column(program: Program) -> int | None:
+    """A column that can grow for ever while the objective falls, if there is one.
+
+    It solves the linear programme of the directions in which any solution can move without end.
+    """
+    from scipy.optimize import linprog  # a solve by highspy would size its pool of threads
+
+    limits = -1.0 * np.isinf(program.lower), 1.0 * np.isinf(program.upper)
+    free = np.flatnonzero(limits[1] > limits[0])
+    if not (cost := program.cost[free]).any():
+        return None
+    matrix = program.matrix[:, free]
+    rows = sparse.vstack([matrix[program.row_upper < np.inf], -matrix[program.row_lower > -np.inf]])
+    cost, bounds = cost / np.abs(cost).max(), np.transpose(limits)[free]
+    found = linprog(cost, rows, np.zeros(rows.shape[0]), bounds=bounds)
+    if not found.success or found.fun > -1e-6 * max(np.abs(cost * found.x).sum(), 1e-3):
+        return None
+    return int(free[(cost * found.x).argmin()])
 
 
 def load(program: Program) -> Any:

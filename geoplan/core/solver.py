@@ -1,31 +1,31 @@
-"""Solves Pyomo models and arrays with HiGHS, within one time limit for the whole run."""
+"""Solves Pyomo models and arrays, within one time limit for the whole run."""
 
 import copy
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal, NoReturn, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, Self
 
 import highspy
 import numpy as np
 
 from geoplan.core.monitor import Monitor
-from geoplan.core.program import Program, load
+from geoplan.core.program import Ending, Program, Solution, Stop, load
 from geoplan.errors import TimeLimitError
 from geoplan.study.schema import SolverSection
+from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Floats
 from gisdata.processes import core_count
 
-Stop = Literal["time_limit", "interrupted"]
-Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
 Watch = Callable[[float, float], bool]
 """Hears the best objective and the bound as they move, and says whether that is enough."""
 
-Options = Mapping[str, float | str]
+Options = Mapping[str, bool | int | float | str]
 
 # In a smaller linear programme, listening for Ctrl-C would take longer than the pivots.
 _LONG_SOLVE_COLUMNS = 20_000
+_POLISH_S, _DIGITS_WRITTEN = 5.0, 1e-6
 _UNDECIDED = ("kUnknown", "kSolveError", "kNotset")
 _ENDINGS: dict[str, Ending] = {
     "kOptimal": "optimal",
@@ -49,15 +49,21 @@ class Outcome:
     """Of a linear model: the objective's change for a unit rise in each constraint's limit."""
 
 
-@dataclass(frozen=True)
-class Solution:
-    """How a programme's solve ended. Without a plan, `values` is None."""
+def check_settings(settings: SolverSection, monitor: Monitor) -> None:
+    """Raise if the study names a solver that is not installed, or an option that HiGHS lacks."""
+    if settings.uses_pyomo:
+        from geoplan.core.other_solvers import check_installed  # Pyomo is slow to load
 
-    status: Ending
-    objective: float = math.inf
-    bound: float = -math.inf
-    values: Floats | None = None
-    duals: Floats | None = None
+        for warning in check_installed(str(settings.name)):
+            monitor.warn(warning)
+        return
+    for name, value in settings.options.items():
+        highs = highspy.Highs()
+        highs.silent()
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            fault = f"HiGHS has no option {name} that may be {value!r}"
+            remedy = "Correct it, or give the solver that it is for as solver.name"
+            raise InputError(Problem(f"solver.options.{name}", fault, remedy))
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -65,8 +71,15 @@ def relative_gap(objective: float, bound: float) -> float:
     return abs(objective - bound) / max(abs(objective), 1.0)
 
 
+def script_gap(objective: float, bound: float) -> float:
+    """The same for a script's objective, which may be in any unit and so has no least size."""
+    if not math.isfinite(bound):
+        return math.inf
+    return abs(objective - bound) / max(abs(objective), abs(bound)) if objective != bound else 0.0
+
+
 class Solver:
-    """HiGHS for one run. The clock starts when it is made."""
+    """HiGHS, and any solver that the study names, for one run. The clock starts when it is made."""
 
     def __init__(self, settings: SolverSection, monitor: Monitor) -> None:
         self.settings = settings
@@ -132,7 +145,7 @@ class Solver:
         watch: Watch | None = None,
         options: Options | None = None,
     ) -> Outcome:
-        """Solve a linear or mixed-integer Pyomo model, as `solve_program` does.
+        """Solve a linear or mixed-integer Pyomo model, as `solve_whole` does.
 
         `start` hands HiGHS the integer variables' present values as a first plan.
         """
@@ -142,24 +155,79 @@ class Solver:
             return Outcome(stop)
         if (form := compile_model(model)) is None:
             return Outcome("infeasible")
-        sign, hear = form.sign, watch or self._show_gap
+        unit, hear = form.unit, watch or self._show_gap
         values = np.array([variable.value for variable in form.variables], dtype=float)
-        found = self.solve_program(
+        gap = self.settings.gap if gap is None else gap
+        found = self.solve_whole(
             form.program,
+            gap,
             start=np.where(form.program.integer, values.round(), np.nan) if start else None,
             finish=finish,
-            watch=lambda best, bound: hear(sign * best, sign * bound),
-            options={"mip_rel_gap": self.settings.gap if gap is None else gap, **(options or {})},
+            watch=lambda best, bound: hear(unit * best, unit * bound),
+            options={"mip_rel_gap": gap, **(options or {})},
         )
         if found.values is None:
             integer = form.program.integer.any()
-            return Outcome(found.status, bound=sign * found.bound if integer else math.nan)
-        store(model, form.variables, found.values)
+            return Outcome(found.status, bound=unit * found.bound if integer else math.nan)
+        store(model, form.variables, found.values, form.program.integer)
         duals: dict[Any, float] = {}
         if found.duals is not None:
-            for constraint, dual in zip(form.constraints, found.duals.tolist(), strict=True):
-                duals[constraint] = duals.get(constraint, 0.0) + sign * dual
-        return Outcome(found.status, sign * found.objective, sign * found.bound, duals)
+            scaled = (unit * form.scales * found.duals).tolist()
+            for constraint, dual in zip(form.constraints, scaled, strict=True):
+                duals[constraint] = duals.get(constraint, 0.0) + dual
+        return Outcome(found.status, unit * found.objective, unit * found.bound, duals)
+
+    def solve_whole(
+        self,
+        program: Program,
+        gap: float,
+        *,
+        start: Floats | None = None,
+        finish: bool = False,
+        watch: Watch = lambda best, bound: False,
+        options: Options | None = None,
+    ) -> Solution:
+        """Solve a whole model with the study's solver and its options, and keep the log.
+
+        HiGHS is steered as in `solve_program`. Any other solver gets only `gap` and the time left.
+        """
+        if finish or not self.settings.uses_pyomo or not len(program.cost):
+            own = {} if self.settings.uses_pyomo else self.settings.options
+            options = {**(options or {}), **own}
+            return self.solve_program(
+                program, start=start, finish=finish, watch=watch, options=options, logged=True
+            )
+        from geoplan.core import other_solvers  # Pyomo is slow to load
+
+        if stop := self.stopped:
+            return Solution(stop)
+        job = other_solvers.Job(
+            name=str(self.settings.name),
+            options=self.settings.options,
+            gap=gap,
+            threads=self.settings.threads,
+            deadline=self.deadline,
+            stopped=lambda: self.stopped,
+            log=self.monitor.log,
+        )
+        found = other_solvers.solve(program, job)
+        if found.status == "time_limit":
+            found = replace(found, status=self.stopped or "time_limit")
+        return found if found.values is None else self._polished(program, found, found.values)
+
+    def _polished(self, program: Program, found: Solution, values: Floats) -> Solution:
+        """Solvers write few digits. HiGHS finds the exact flows for their whole numbers."""
+        whole = program.integer
+        lower, upper = (np.where(whole, values.round(), b) for b in (program.lower, program.upper))
+        held = replace(program, lower=lower, upper=upper, integer=np.zeros_like(whole))
+        exact = self.with_grace(_POLISH_S).solve_program(held)
+        if exact.values is None:
+            return found
+        # The solver's bound is no more exact than its plan.
+        bound, rounding = found.bound, _DIGITS_WRITTEN * (np.abs(program.cost) @ np.abs(values))
+        if abs(bound - exact.objective) <= rounding:
+            bound = exact.objective if bound >= found.objective else min(bound, exact.objective)
+        return replace(found, objective=exact.objective, bound=bound, values=exact.values)
 
     def solve_program(
         self,
@@ -169,8 +237,9 @@ class Solver:
         finish: bool = False,
         watch: Watch = lambda best, bound: False,
         options: Options | None = None,
+        logged: bool = False,
     ) -> Solution:
-        """Solve a programme of arrays.
+        """Solve a programme of arrays with HiGHS.
 
         `start` is a first plan, with NaN where a value is left to HiGHS. `finish` runs past the
         time limit and Ctrl-C, for the short solves that complete a plan already found.
@@ -182,6 +251,10 @@ class Solver:
             no_duals = np.zeros(len(program.row_lower))
             return Solution("optimal", program.offset, program.offset, np.zeros(0), no_duals)
         highs, integer = load(program), bool(program.integer.any())
+        if logged and (log := self.monitor.log):
+            highs.setOptionValue("log_to_console", False)
+            highs.setOptionValue("output_flag", True)
+            highs.cbLogging.subscribe(lambda event: log(event.message))
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
             highs.setSolution(len(known), known.astype(np.int32), start[known])
         if integer and not finish:

@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from gisdata.roads.network import RoadNetwork
 
 __all__ = [
-    "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel", "Role",
-    "Story", "Tornado", "count", "headline", "joined", "money", "status_in_words", "words",
+    "BY_SCRIPT", "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel",
+    "Role", "Story", "Tornado", "count", "headline", "joined", "money", "status_in_words", "words",
 ]  # fmt: skip
+
+BY_SCRIPT = "the best by the script's objective"
+"""For `status_in_words`, where a script has changed the objective."""
 
 _ROUNDINGS = {"nearest": ROUND_HALF_UP, "up": ROUND_CEILING, "down": ROUND_FLOOR}
 _LARGE_NUMBERS = {12: " trillion", 9: " billion", 6: " million"}

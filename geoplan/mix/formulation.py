@@ -10,7 +10,7 @@ from geoplan.mix.inputs.region import CAPACITY_COSTS, COSTS, Region
 
 
 def build_model(region: Region) -> Any:
-    """The model with all its objectives switched off, and with its target and levy unset."""
+    """The model of the study's own target and levy. Of its objectives, `least_cost` is active."""
     model = pyo.ConcreteModel("generation mix")
     model.output_mw = pyo.Var(list(region.choices.index), bounds=(0, region.demand_mw))
     _add_capacity(model, region)
@@ -24,7 +24,7 @@ def build_model(region: Region) -> Any:
 
 
 def cost_unit(region: Region) -> float:
-    """The sum that the objective counts in, so that HiGHS sees the same sizes in any currency."""
+    """A sum to count costs in, so that a constraint on them has the same size in any currency."""
     return max(float(region.choices[COSTS].abs().sum(axis="columns").max()), 1.0) / 1000
 
 
@@ -124,8 +124,8 @@ def _add_resources(model: Any, region: Region) -> None:
 
 
 def _add_policy(model: Any, region: Region) -> None:
-    model.target = pyo.Param(mutable=True, initialize=0.0)
-    model.levy = pyo.Param(mutable=True, initialize=0.0)
+    model.target = pyo.Param(mutable=True, initialize=region.target or 0.0)
+    model.levy = pyo.Param(mutable=True, initialize=region.levy or 0.0)
     model.co2_kt = pyo.Expression(expr=_total(model, region.choices.co2_kt))
     model.carbon_cap = pyo.Constraint(
         expr=model.co2_kt <= (1 - model.target) * region.baseline_co2_kt
@@ -134,6 +134,9 @@ def _add_policy(model: Any, region: Region) -> None:
     # The fund is counted in the bills of one MW: in money, its row would dwarf the others.
     model.fund_mw = pyo.Expression(expr=model.fund_used * (region.demand_mw / region.bills))
     model.fund_limit = pyo.Constraint(expr=model.fund_mw <= model.levy * region.demand_mw)
+    for rule, limit in ((model.carbon_cap, region.target), (model.fund_limit, region.levy)):
+        if limit is None:
+            rule.deactivate()
 
 
 def _add_objectives(model: Any, region: Region) -> None:
@@ -142,10 +145,10 @@ def _add_objectives(model: Any, region: Region) -> None:
     per_idle_mw = choices[CAPACITY_COSTS].sum(axis="columns") * choices.capacity_factor
     idle = pyo.quicksum(per_idle_mw[i] * mw for i, mw in model.reserve_mw.items())
     model.total_cost = pyo.Expression(expr=running + idle + model.feedstock_cost - model.fund_used)
-    model.least_cost = pyo.Objective(expr=model.total_cost / cost_unit(region))
+    model.least_cost = pyo.Objective(expr=model.total_cost)
     model.carbon_price = pyo.Param(mutable=True, initialize=0.0)
     model.least_cost_with_carbon = pyo.Objective(
-        expr=model.least_cost.expr + model.carbon_price * model.co2_kt
+        expr=model.total_cost + model.carbon_price * model.co2_kt
     )
     model.least_co2 = pyo.Objective(expr=model.co2_kt)
     model.least_fund = pyo.Objective(expr=model.fund_mw)
@@ -153,3 +156,4 @@ def _add_objectives(model: Any, region: Region) -> None:
     model.most_firm = pyo.Objective(expr=model.firm_mw, sense=pyo.maximize)
     for objective in model.component_objects(pyo.Objective):
         objective.deactivate()
+    model.least_cost.activate()

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from geoplan.core.model import Customise
+from geoplan.core.script import no_plan_as_left
 from geoplan.core.solver import Solver
 from geoplan.errors import InfeasibleError
 from geoplan.mix.inputs.read import Inputs, build_region
@@ -39,6 +40,8 @@ def explain(
 ) -> InfeasibleError:
     sentences = ["No plan keeps every rule."]
     remedies: list[str] = []
+    if optimiser.scripted.changed_rules:  # the usual advice would be about rules that do not hold
+        return no_plan_as_left()
     try:
         if customise and Optimiser(inputs.region, solver, None).has_plan():
             sentences.append("One would without the constraints that the script added.")

@@ -1,5 +1,7 @@
 """Where to build what, fed from where: plants, depots and flows at least yearly net cost."""
 
+from typing import Any
+
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -37,10 +39,17 @@ def _solve(
         return make_result(study, inputs, decision, monitor)
 
 
+def _build(study: NetworkStudy, inputs: Inputs, monitor: Monitor) -> Any:
+    from geoplan.network.formulation.pyomo_view import to_pyomo  # Pyomo is slow to load
+
+    return to_pyomo(inputs.problem, inputs.kept)
+
+
 MODEL = Model(
     study=NetworkStudy,
     read=read_inputs,
     solve=_solve,
+    build=_build,
     totals=totals,
     variants=lambda inputs: inputs.years.variants,
 )

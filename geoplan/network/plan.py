@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -114,10 +114,13 @@ class Operation:
       season's mean rate as it is sent; `shortfall` (`market`): that of what is lacking;
     - `supply_stock` (`supply`, `feedstock`, `step`), `depot_stock` (`depot`, `feedstock`),
       `site_stock` (`site`, `fuel`) and `product_stock` (`site`, `product`): tonnes or units at the
-      season's close.
+      season's close;
+    - `supply_store`, `depot_store`, `site_store` and `product_store`: in the first season, the size
+      of each store that has a cost or a limit.
 
     `prices` are marginal, with the design fixed, in the money of their own future and phase. They
-    are NaN where a script's integer variables leave none. They have the same three axes, and:
+    are NaN where a script has changed the objective or the terms of a rule. They have the same
+    three axes, and:
 
     - `supply` (`supply`, `feedstock`): the saving from one more tonne on offer in that season,
       beyond its lowest price, with what it adds to the duty to collect;
@@ -153,11 +156,25 @@ class FrontPoint:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Scripted:
+    """What a script did to the model of a decision."""
+
+    model: Any
+    """In Pyomo, with the plan's values."""
+    changed_rules: frozenset[str]
+    used: frozenset[str]
+    """The names of the variables and sums in its constraints and its objective."""
+    on_flows: bool
+    objective: float | None
+    """The plan's value by the script's objective. None if the objective is the study's."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Decision:
     plan: Plan
     status: Status
     bound: float
-    """On the mean net cost, or on the greatest regret where that is the goal."""
+    """On what is optimised: the mean net cost, the greatest regret, or a script's objective."""
     gap: float
     headroom: Floats  # future
     """The greatest multiple of the unscaled demand that the design serves in full, or NaN."""
@@ -171,3 +188,8 @@ class Decision:
     """From the cheapest to the cleanest."""
     alternatives: list[Plan] = field(default_factory=list)
     """Further plans near the best. The search itself warns where it has found too few."""
+    script: Scripted | None = None
+
+    @property
+    def script_objective(self) -> float | None:
+        return self.script.objective if self.script else None

@@ -23,6 +23,9 @@ from geoplan.network.indexing import find_sorted, ranks, row_groups
 from geoplan.network.presolve import propagate_bounds
 from gisdata.geodesy import Flags, Floats, Ints
 
+_MOST_STAGES = 6
+"""A bound is passed along a chain of so many kinds of link."""
+
 
 @dataclass(frozen=True)
 class Block:
@@ -293,6 +296,29 @@ class NetworkProgram:
         values = np.pad(values, (0, len(base.cost) - len(values)), constant_values=np.nan)
         lower, upper = np.fmax(base.lower, values), np.fmin(base.upper, values)
         return replace(self, base=replace(base, lower=lower, upper=upper))
+
+    def with_bounded_ends(self) -> "NetworkProgram":
+        """The programme in which an end of links with no bound has the sum of its other ends'.
+
+        The rows alone cannot show that. It matters where a script has removed a capacity.
+        """
+        program = self
+        for _ in range(_MOST_STAGES):
+            most, upper = np.append(program.implied_upper, 0), np.append(program.base.upper, 0)
+            for block in program.blocks:
+                sent = block.routed / (1 if block.gain is None else np.maximum(block.gain, 1e-9))
+                for own, far, table in (
+                    (block.heads, block.tails, block.routed),
+                    (block.tails, block.heads, sent.T),
+                ):
+                    if (endless := np.isinf(most[own])).any():
+                        sums = np.nan_to_num(most[far], posinf=0) @ table
+                        sums[np.isinf(most[far]) @ (table > 0)] = np.inf
+                        upper[own[endless]] = sums[endless]
+            if (upper[:-1] == program.base.upper).all():
+                break
+            program = replace(program, base=replace(program.base, upper=upper[:-1]))
+        return program
 
     def usable(self, upper: Floats) -> Flags:
         """The columns that may be positive under these upper bounds."""

@@ -140,6 +140,14 @@ def _filter(value: object) -> object:
     return value
 
 
+def _option(value: object) -> object:
+    if not isinstance(value, bool | int | float | str):
+        raise ValueError(
+            f"{value!r} is not the value of an option. Give a number, a word, true or false"
+        )
+    return value
+
+
 def _colour(value: object) -> str:
     if not isinstance(value, str) or not re.fullmatch("#[0-9a-fA-F]{6}", value):
         raise ValueError(f'{value!r} is not a colour. Give one such as "#0072B2", in quotes')
@@ -231,14 +239,29 @@ class MapSection(Section):
 
 
 class SolverSection(Section):
-    """When HiGHS stops."""
+    """Which solver runs, and when it stops."""
 
     gap: Share = 0.000001
     """Stop once the plan is proven this close to the optimum, as a fraction."""
     time_limit_s: Positive | None = None
     """Seconds for all the solving of one run. Without it there is no limit."""
     threads: Annotated[int, Field(ge=1)] | None = None
-    """Threads for HiGHS. Without it HiGHS chooses."""
+    """Threads for the solver. Without it the solver chooses."""
+    name: str | None = None
+    """A mixed-integer solver that Pyomo can call, such as `"gurobi"`, `"scip"` or `"cbc"`. It is
+    given the whole model. Without it, geoplan uses its own search with HiGHS."""
+    options: dict[str, Annotated[Any, PlainValidator(_option)]] = {}
+    """Options for that solver, or else for HiGHS, under the solver's own names."""
+
+    @field_validator("name")
+    @classmethod
+    def _in_lower_case(cls, value: str | None) -> str | None:
+        return value and value.strip().lower()
+
+    @property
+    def uses_pyomo(self) -> bool:
+        """Whether the solver is one that is called through Pyomo."""
+        return self.name not in (None, "highs")
 
 
 class Study(Section):

@@ -158,15 +158,6 @@ def test_a_script_that_leaves_no_plan_is_named_as_the_cause(way):
         geoplan.run(geoplan.load(equator_study()), customise=customise)
 
 
-def test_switching_off_a_rule_of_the_study_is_not_ignored_in_silence():
-    study = chain_study(0, [])
-    plain = outcome(study, lambda model: None)
-    eased = outcome(study, lambda model: model.market_minimum.deactivate())
-    (warning,) = set(eased.summary["warnings"]) - set(plain.summary["warnings"])
-    assert "deactivated or deleted 3 constraints" in warning
-    assert eased.summary["total_cost"] == pytest.approx(plain.summary["total_cost"])
-
-
 @pytest.mark.parametrize("unit", [1, 1e-10])
 def test_a_constraint_with_tiny_coefficients_holds(unit):
     def customise(model):

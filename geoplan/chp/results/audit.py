@@ -4,7 +4,7 @@ It shares no arithmetic with the model. A failure is a bug in geoplan, not a fau
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 
 from geoplan.chp.inputs.catalogue import Catalogue, greatest_flow, rate
 from geoplan.chp.schema import POWER, ChpStudy
@@ -15,9 +15,35 @@ from geoplan.chp.solve.strategy import Choice, FuzzyChoice, RegretChoice
 Checks = Iterator[tuple[str, bool]]
 
 
-def audit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> None:
+# A design is read as the units that are bought and running, with their flows.
+_RUNNING = {
+    "within_capacity",
+    "greatest_flow",
+    "runs_if_bought",
+    "nothing_idle",
+    "no_negative_output",
+}
+_KEPT_BY = {
+    "no unit is above its max_flow": {"greatest_size", "greatest_flow"},
+    "no flow is above its unit's capacity": {"sized_to_flow", *_RUNNING},
+    "no running unit is below its min_flow": {"least_flow"},
+    "outputs follow from feeds": _RUNNING,
+    "no output is above its rating": {"within_rating", "rated_to_output", *_RUNNING},
+    "every commodity balances": {"balance", *_RUNNING},
+    "no more fuel is burnt than there is": {"fuel"},
+    "no more is delivered than is wanted": {"delivered_kw"},
+    "every required demand is met": {"meet_demand", "delivered_kw", "flexible_output"},
+    "the costs add up": _RUNNING,
+}
+"""The Pyomo components that keep each rule. If a script changes one, the rule is skipped."""
+
+
+def audit(
+    study: ChpStudy, catalogue: Catalogue, choice: Choice, changed: Set[str] = frozenset()
+) -> None:
     for design, wanted_kw in _runs(study, catalogue, choice):
-        if failed := broken_rules(catalogue, design, wanted_kw):
+        broken = broken_rules(catalogue, design, wanted_kw)
+        if failed := [rule for rule in broken if changed.isdisjoint(_KEPT_BY[rule])]:
             raise RuntimeError(
                 f"The plan fails its own check, a bug in geoplan: {'; '.join(failed)}"
             )

@@ -15,6 +15,7 @@ from geoplan.chp.solve.objectives import OBJECTIVES
 from geoplan.chp.solve.strategy import Choice, FuzzyChoice, RegretChoice
 from geoplan.core.result import Status
 from geoplan.core.story import (
+    BY_SCRIPT,
     Bars,
     Curves,
     Exhibit,
@@ -52,6 +53,7 @@ def build_story(
             best = "the least regret of the listed designs"
     else:
         story, best = _profit(study, catalogue, choice), "the most profitable"
+        best = BY_SCRIPT if choice.by_script else best
     classes = summary["unit_classes"]
     shown = {"Site": origin.name} if origin else {}
     shown |= story.figures
@@ -87,18 +89,19 @@ def _telling(table: pd.DataFrame) -> list[str]:
 
 def _profit(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Story:
     best, designs, currency = choice.recommended, choice.designs, study.currency
+    compares = len(designs) > 1 and not choice.by_script
     decision = [
         f"For a demand of {_kw(best.demand_kw)}, buy {_equipment(catalogue, best)}.",
         f"Its {'profit' if best.profit >= 0 else 'loss'} is "
         f"{headline(abs(best.profit), currency)} a year"
-        + (f", the best of the {len(designs)} demands." if len(designs) > 1 else "."),
+        + (f", the best of the {len(designs)} demands." if compares else "."),
         *_other_energies(catalogue, [best]),
     ]
     losing = [_kw(design.demand_kw) for design in designs if design.profit < 0]
-    if losing and len(designs) > 1:
+    if losing and compares:
         decision.append(f"Even the best design makes a loss at {joined(losing, 8)}.")
     curve = Curves(
-        "Profit of the best design for each demand",
+        f"Profit of the {'chosen' if choice.by_script else 'best'} design for each demand",
         [design.demand_kw for design in designs],
         {"Profit": [design.profit for design in designs]},
         "Demand (kW)",

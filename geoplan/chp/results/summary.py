@@ -60,6 +60,7 @@ def build_summary(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Row:
             | classify(catalogue.units, band)
             for band in bands(choice.designs, study.bands_kw)
         ],
+        "objective": choice.objective,
         "bound": choice.bound,
         "gap": choice.gap,
     }

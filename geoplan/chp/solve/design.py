@@ -1,13 +1,14 @@
 """A solved model, read back as plain numbers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
 
 from geoplan.chp.inputs.catalogue import Catalogue
 from geoplan.chp.schema import POWER
+from geoplan.core.scripted_model import Values
 
 _NO_FLOW = 1e-7
 
@@ -35,6 +36,8 @@ class Design(Equipment):
     operating_cost: Mapping[str, float]
     fuel_cost: float
     purchase_cost: float
+    solution: tuple[Any, Values] | None = field(default=None, compare=False, repr=False)
+    """For a script: the model that it was read from, and that model's values at the time."""
 
     @property
     def units(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from geoplan.chp.formulation.superstructure import build, fix_equipment
 from geoplan.chp.schema import POWER
-from geoplan.chp.solve.design import Design, Equipment, read_design
+from geoplan.chp.solve.design import Design, Equipment
 from geoplan.chp.solve.optimiser import Optimiser
 
 # A unit that is sized to just meet a demand can, by rounding, just miss it.
@@ -21,21 +21,23 @@ class Dispatcher:
 
     def run(self, equipment: Equipment) -> list[Design] | None:
         """Its most profitable operation at each demand, or None if at one of them it has none."""
-        model, catalogue = self._model, self._optimiser.catalogue
+        model, optimiser = self._model, self._optimiser
         profit = sum(operation.profit for operation in model.operation.values())
+        optimiser.prepare(model, profit)  # first, so that a script's bounds cannot free a size
         for slack in _SLACKS:
             fix_equipment(model, equipment.capacity, equipment.rating, slack)
-            outcome = self._optimiser.maximise(model, profit, exact=True, finish=True)
+            outcome = optimiser.maximise(model, profit, exact=True, finish=True)
             if outcome.objective is not None:
-                return [read_design(catalogue, model, kw, equipment) for kw in self._demands_kw]
+                return [optimiser.read(model, kw, equipment) for kw in self._demands_kw]
         return None
 
 
 def most_power_kw(optimiser: Optimiser, runs: Sequence[Design]) -> float:
     """The most power that the equipment of these runs can deliver, with none bought."""
     model = build(optimiser.catalogue, "capacity", [math.inf], meet_demands=False)
-    fix_equipment(model, runs[0].capacity, runs[0].rating)
     operation = model.operation[math.inf]
+    optimiser.prepare(model, operation.delivered_kw[POWER])
+    fix_equipment(model, runs[0].capacity, runs[0].rating)
     if POWER in operation.purchased_kw:
         operation.purchased_kw[POWER].setub(0)
     most = optimiser.maximise(model, operation.delivered_kw[POWER], exact=True, finish=True)

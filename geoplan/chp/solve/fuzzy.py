@@ -109,6 +109,17 @@ def compromise(objectives: Objectives, given: LimitsSection) -> Compromise | Non
     return Compromise(chosen, satisfaction, limits, bound)
 
 
+def satisfaction_model(objectives: Objectives, given: LimitsSection) -> Any:
+    """The model of the greatest least satisfaction, with the tangents that prove its optimum."""
+    if (extremes := _extremes(objectives)) is None:
+        return None
+    scales = _scales(objectives, extremes, given)
+    model = _add_satisfaction(objectives, scales)
+    objectives.require({objective: scale.worst for objective, scale in scales.items()})
+    _maximise(objectives, scales, model.least_satisfaction)
+    return model
+
+
 def _extremes(objectives: Objectives) -> tuple[Scored, Scored, Scored] | None:
     """The cheapest, the most flexible and the most reliable design."""
     optimiser = objectives.optimiser

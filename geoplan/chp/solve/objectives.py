@@ -15,7 +15,7 @@ from geoplan.chp.formulation.fuzzy import (
 )
 from geoplan.chp.formulation.superstructure import build_sized
 from geoplan.chp.schema import ReliabilitySection
-from geoplan.chp.solve.design import Design, read_design
+from geoplan.chp.solve.design import Design
 from geoplan.chp.solve.optimiser import Optimiser, just_below
 
 COST, FLEXIBILITY, RELIABILITY = OBJECTIVES = ("cost", "flexibility", "reliability")
@@ -79,7 +79,7 @@ class Objectives:
         return found
 
     def read(self) -> Scored:
-        design = read_design(self.optimiser.catalogue, self.model, self.demand_kw)
+        design = self.optimiser.read(self.model, self.demand_kw)
         chosen = set(design.units)
         working = sum(weight for units, weight in self._weights.items() if chosen.issuperset(units))
         scores = {

@@ -1,13 +1,17 @@
 """The many small solves of one run, and what they prove together."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 
 from geoplan.chp.inputs.catalogue import Catalogue
+from geoplan.chp.solve.design import Design, Equipment, read_design
 from geoplan.core.model import Customise
 from geoplan.core.result import Status
+from geoplan.core.script import active_objective, refusal
+from geoplan.core.scripted_model import ScriptedModel
 from geoplan.core.solver import Outcome, Solver
 
 # On models this small, HiGHS's heuristics and restarts cost more time than they save.
@@ -26,15 +30,41 @@ _EXACT_GAP = 1e-9
 class Optimiser:
     """Solves the models of a catalogue. `status` says whether any solve was cut short."""
 
-    def __init__(self, catalogue: Catalogue, solver: Solver, customise: Customise | None) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        solver: Solver,
+        customise: Customise | None,
+        method: str = "profit",
+    ) -> None:
         self.catalogue = catalogue
         self.solver = solver
         self.customise = customise
+        self.method = method
         self.status: Status = "optimal"
+        self._models: dict[int, ScriptedModel] = {}
 
     @property
     def cut_short(self) -> bool:
         return self.status != "optimal"
+
+    @property
+    def changed_rules(self) -> frozenset[str]:
+        """The names of those that a script has changed in any model."""
+        return frozenset(name for one in self._models.values() for name in one.changed_rules)
+
+    def prepare(self, model: Any, objective: Any) -> ScriptedModel:
+        """Give a new model its first objective, and let any script change it."""
+        if id(model) not in self._models:
+            model.aim = pyo.Objective(expr=objective, sense=pyo.maximize)
+            self._models[id(model)] = scripted = ScriptedModel(model, self.customise)
+            if scripted.has_script_objective and self.method != "profit":
+                raise refusal(
+                    f"the script changed the objective of the model '{model.name}', but "
+                    f'method = "{self.method}" is defined by objectives of its own',
+                    'Use method = "profit", or change only variables and constraints',
+                )
+        return self._models[id(model)]
 
     def maximise(
         self, model: Any, objective: Any, *, exact: bool = False, finish: bool = False
@@ -44,17 +74,19 @@ class Optimiser:
         `exact` ignores the study's gap, for figures that later solves are measured against.
         `finish` runs past the time limit, for the short solves that complete a plan.
         """
-        again = model.component("aim") is not None
-        if again:
-            model.aim.set_value(objective)
-        else:
-            model.aim = pyo.Objective(expr=objective, sense=pyo.maximize)
-            if self.customise:
-                self.customise(model)
+        again, scripted = id(model) in self._models, self.prepare(model, objective)
+        aim = active_objective(model)
+        aim.set_value(objective)
+        aim.sense = pyo.maximize
+        return scripted.checked(self.solve(model, exact=exact, start=again, finish=finish))
+
+    def solve(
+        self, model: Any, *, exact: bool = False, start: bool = False, finish: bool = False
+    ) -> Outcome:
         outcome = self.solver.solve(
             model,
             gap=_EXACT_GAP if exact else None,
-            start=again,
+            start=start,
             finish=finish,
             watch=lambda *_: False,  # progress is told by the demand, not by the solve
             options=_OPTIONS,
@@ -62,6 +94,12 @@ class Optimiser:
         if outcome.status == "time_limit" or outcome.status == "interrupted":
             self.status = outcome.status
         return outcome
+
+    def read(self, model: Any, demand_kw: float, equipment: Equipment | None = None) -> Design:
+        """The solved model's design, with the study's own costs."""
+        with (scripted := self._models[id(model)]).own_expressions():
+            design = read_design(self.catalogue, model, demand_kw, equipment)
+        return replace(design, solution=(model, scripted.values())) if self.customise else design
 
     def progress(self, detail: str) -> None:
         self.solver.monitor.progress(detail)

@@ -7,11 +7,12 @@ from typing import Any
 
 from geoplan.chp.formulation.superstructure import build, build_sized
 from geoplan.chp.schema import POWER
-from geoplan.chp.solve.design import Design, read_design
+from geoplan.chp.solve.design import Design
 from geoplan.chp.solve.dispatch import Dispatcher
 from geoplan.chp.solve.errors import ShortfallError, ruled_out
 from geoplan.chp.solve.optimiser import Optimiser, proven
 from geoplan.core.bounds import checked_upper_bound
+from geoplan.core.solver import relative_gap, script_gap
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ class Listed:
     bound: float
     turndown_cost: float | None = None
     """The profit given up to meet the other energies' demands when less power is wanted."""
+    by_script: float | None = None
+    """Its value by a script's objective, if it was chosen by one. The bound is then on that."""
+    sign: int = 1
+    """-1 if a script minimises."""
+
+    @property
+    def value(self) -> float:
+        return self.design.profit if self.by_script is None else self.by_script
+
+    @property
+    def gap(self) -> float:
+        return (relative_gap if self.by_script is None else script_gap)(self.value, self.bound)
 
 
 def list_designs(
@@ -51,10 +64,17 @@ def list_designs(
 def _best(optimiser: Optimiser, model: Any, demand_kw: float) -> Listed | None:
     operation = model.operation[demand_kw]
     operation.delivered_kw[POWER].setlb(demand_kw)
-    outcome = optimiser.maximise(model, operation.profit)
+    if (scripted := optimiser.prepare(model, operation.profit)).has_script_objective:
+        outcome = scripted.best_by_script(lambda: optimiser.solve(model))
+    else:
+        outcome = scripted.checked(optimiser.solve(model))
     if outcome.objective is None:
         return None
-    design = read_design(optimiser.catalogue, model, demand_kw)
+    design = optimiser.read(model, demand_kw)
+    if scripted.has_script_objective:
+        sign = 1 if scripted.maximises else -1
+        bound = proven(outcome.bound, sign * math.inf)
+        return Listed(design, bound, by_script=outcome.objective, sign=sign)
     bound = checked_upper_bound(proven(outcome.bound, math.inf), design.profit, design.turnover)
     return Listed(design, bound)
 

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from geoplan.chp.formulation.regret import add_regret
 from geoplan.chp.formulation.superstructure import build, build_sized
@@ -131,6 +133,16 @@ def least_regret(optimiser: Optimiser, listed: Comparison, scale: float) -> Over
         bound = 0.0  # a script constrained the search and not the dispatch, so it proves nothing
     bound = checked_lower_bound(bound, float(regret.max()), turnover)
     return Overall(runs, regret, most_power_kw(optimiser, runs), bound)
+
+
+def regret_model(optimiser: Optimiser, designs: Sequence[Design], scale: float) -> Any:
+    """The model of `least_regret`, with the regret in the study's currency as its objective."""
+    best = {one.demand_kw: _best_profit(optimiser, one.demand_kw, scale) for one in designs}
+    lot = (max(design.turnover for design in designs) or 1.0) / 1000
+    model = build(optimiser.catalogue, "least_regret", list(best), scale)
+    add_regret(model, best, lot)
+    model.aim = pyo.Objective(expr=lot * model.max_regret_lots)
+    return model
 
 
 def _minimise_regret(

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from geoplan.chp.schema import ChpStudy
+from geoplan.chp.formulation.superstructure import build_sized
+from geoplan.chp.schema import POWER, ChpStudy
 from geoplan.chp.solve.design import Design
 from geoplan.chp.solve.front import reliability_front
-from geoplan.chp.solve.fuzzy import Compromise, compromise
+from geoplan.chp.solve.fuzzy import Compromise, compromise, satisfaction_model
 from geoplan.chp.solve.objectives import Objectives, Scored
 from geoplan.chp.solve.optimiser import Optimiser
 from geoplan.chp.solve.profit import Listed, list_designs
@@ -17,9 +19,11 @@ from geoplan.chp.solve.regret import (
     compare_as_published,
     compare_by_dispatch,
     least_regret,
+    regret_model,
     tariff_sensitivity,
 )
 from geoplan.core.monitor import Monitor
+from geoplan.core.script import refusal
 from geoplan.core.solver import relative_gap
 from geoplan.core.story import money
 
@@ -32,8 +36,12 @@ class Choice:
     """One for each demand, or for the first few if the run was stopped."""
     recommended: Design
     capacity_kw: float
+    objective: float
+    """What the bound is on."""
     bound: float
     gap: float
+    by_script: bool = False
+    """Whether that is a script's objective."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,15 +67,43 @@ def choose(study: ChpStudy, optimiser: Optimiser) -> Choice:
     return _by_regret(study, optimiser, listed) if regret else _by_profit(study, listed)
 
 
+def main_model(study: ChpStudy, optimiser: Optimiser) -> Any:
+    """The model that decides the design: for the greatest demand, or under regret for all of them.
+
+    The other methods take some of their figures from smaller models, which are solved here.
+    """
+    demand_kw, scale = study.demands_kw[-1], study.tariff_scale
+    if study.method == "profit":
+        model, operation = build_sized(optimiser.catalogue, "profit", demand_kw, scale)
+        operation.delivered_kw[POWER].setlb(demand_kw)
+        return optimiser.prepare(model, operation.profit).model
+    if study.method == "fuzzy":
+        objectives = Objectives(optimiser, demand_kw, study.reliability)
+        model = satisfaction_model(objectives, study.limits)
+    else:
+        listed = list_designs(optimiser, study.demands_kw, scale, at_every_demand=True)
+        designs = [one.design for one in listed]
+        model = None if optimiser.cut_short else regret_model(optimiser, designs, scale)
+    if model is None or optimiser.cut_short:
+        optimiser.solver.give_up()
+    return model
+
+
 def _by_profit(study: ChpStudy, listed: Sequence[Listed]) -> Choice:
     designs = [one.design for one in listed]
-    best, whole = max(designs, key=lambda design: design.profit), _is_whole(study, designs)
+    if len({(one.by_script is None, one.sign) for one in listed}) > 1:
+        fault = "the script gave the demands objectives that cannot be compared"
+        raise refusal(fault, "Change the objective in the same way for every demand")
+    sign, whole = listed[0].sign, _is_whole(study, designs)
+    best = max(listed, key=lambda one: (sign * one.value, one.design.profit))
     return Choice(
         designs=designs,
-        recommended=best,
-        capacity_kw=best.nominal_kw,
-        bound=max(one.bound for one in listed) if whole else math.inf,
+        recommended=best.design,
+        capacity_kw=best.design.nominal_kw,
+        objective=best.value,
+        bound=sign * (max(sign * one.bound for one in listed) if whole else math.inf),
         gap=_worst_gap(listed) if whole else math.inf,
+        by_script=best.by_script is not None,
     )
 
 
@@ -92,6 +128,7 @@ def _by_regret(study: ChpStudy, optimiser: Optimiser, listed: Sequence[Listed]) 
         designs=designs,
         recommended=recommended,
         capacity_kw=capacity_kw,
+        objective=overall.max_regret,
         bound=overall.bound,
         gap=gap if measured else math.inf,
         listed=comparison,
@@ -135,6 +172,7 @@ def _by_satisfaction(study: ChpStudy, optimiser: Optimiser) -> FuzzyChoice:
         designs=designs,
         recommended=best,
         capacity_kw=best.own_power_kw,
+        objective=max(scenario.least_satisfaction for scenario in scenarios),
         bound=max(scenario.bound for scenario in scenarios) if whole else 1.0,
         gap=max(scenario.gap for scenario in scenarios) if whole else math.inf,
         scenarios=scenarios,
@@ -147,4 +185,4 @@ def _is_whole(study: ChpStudy, designs: Sequence[Design]) -> bool:
 
 
 def _worst_gap(listed: Sequence[Listed]) -> float:
-    return max(relative_gap(one.design.profit, one.bound) for one in listed)
+    return max(one.gap for one in listed)

@@ -3,7 +3,7 @@
 It shares no arithmetic with the model. A failure is a bug in geoplan, not a fault of the input.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
 import pandas as pd
@@ -15,7 +15,28 @@ from geoplan.mix.schema import MixStudy, Technology
 Checks = Iterator[tuple[str, bool]]
 
 
-def audit(study: MixStudy, inputs: Inputs, plants: pd.DataFrame, cost: float) -> None:
+_KEPT_BY = {
+    "the costs add up": {"resource_limit"},
+    "demand is met": {"meet_demand"},
+    "no standing plant grows": {"standing_capacity"},
+    "no plant makes more than it can": {"standing_capacity"},
+    "no more is built than max_new_mw": {"new_capacity"},
+    "there is firm capacity": {"firm_capacity"},
+    "every new plant is of an allowed size": {"band_floor", "band_ceiling"},
+    "no resource is overdrawn": {"resource_limit", "bought"},
+    "the target is met": {"carbon_cap"},
+    "the fund is not overspent": {"fund_limit"},
+}
+"""The Pyomo components that keep each rule. If a script changes one, the rule is skipped."""
+
+
+def audit(
+    study: MixStudy,
+    inputs: Inputs,
+    plants: pd.DataFrame,
+    cost: float,
+    changed: Set[str] = frozenset(),
+) -> None:
     """Raise unless the plants keep every rule, and their costs add up to the solver's `cost`."""
     rows = list(plants.itertuples())
     gross = plants.total_cost.abs().sum() + plants.premium.sum() + plants.fuel_cost.abs().sum()
@@ -26,7 +47,8 @@ def audit(study: MixStudy, inputs: Inputs, plants: pd.DataFrame, cost: float) ->
         *_resources(study, inputs, rows),
         *_policy(study, rows),
     ]
-    if failed := list(dict.fromkeys(rule for rule, holds in checks if not holds)):
+    broken = dict.fromkeys(rule for rule, holds in checks if not holds)
+    if failed := [rule for rule in broken if changed.isdisjoint(_KEPT_BY.get(rule, ()))]:
         raise RuntimeError(f"The plan fails its own check, a bug in geoplan: {'; '.join(failed)}")
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from geoplan.core.bounds import checked_lower_bound
-from geoplan.core.solver import relative_gap
+from geoplan.core.solver import relative_gap, script_gap
 from geoplan.mix.inputs.region import KWH_PER_MW_YEAR, Region
 from geoplan.mix.results.accounts import accounts, generation_by_option
 from geoplan.mix.solve.optimiser import Mix
@@ -11,11 +11,16 @@ from geoplan.mix.solve.strategy import Analysis
 
 
 def build_summary(region: Region, analysis: Analysis) -> dict[str, Any]:
-    mix, uncapped = analysis.mix, analysis.uncapped
+    mix, uncapped, capped = analysis.mix, analysis.uncapped, analysis.on_target
+    figures = main_figures(region, mix)
+    figures["objective"] = figures["total_cost"]
+    if mix.by_script and (value := mix.by_script.objective) is not None:
+        bound = mix.by_script.bound
+        figures |= {"objective": value, "bound": bound, "gap": script_gap(value, bound)}
     return {
-        **main_figures(region, mix),
+        **figures,
         # Both are solved to a gap, so the plan with the target may be the cheaper.
-        "target_cost": None if uncapped is None else max(mix.cost - uncapped.cost, 0.0),
+        "target_cost": max(capped.cost - uncapped.cost, 0.0) if capped and uncapped else None,
         "fund_available": None if region.levy is None else region.levy * region.bills,
         "max_co2_reduction": analysis.deepest_cut,
         "least_levy": analysis.least_levy,

@@ -1,17 +1,19 @@
 """One model of a region, solved for its cheapest mix and for the limits of its policy."""
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from geoplan.core.bounds import checked_lower_bound
 from geoplan.core.model import Customise
+from geoplan.core.scripted_model import ScriptedModel, Values, for_now
 from geoplan.core.solver import Outcome, Solver
 from geoplan.mix.formulation import build_model, cost_unit
 from geoplan.mix.inputs.region import COSTS, Region
@@ -34,7 +36,7 @@ class StoppedError(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class Mix:
-    """The cheapest way found to meet one target."""
+    """A way to meet one target. It is the cheapest found, unless it was chosen `by_script`."""
 
     output_mw: pd.Series
     """Generation of each of the region's choices."""
@@ -49,25 +51,54 @@ class Mix:
     """The size of the terms of the cost, which may cancel."""
     proven: bool
     marginal_cost_per_t: float = 0.0
+    values: Values = field(default_factory=list)
+    by_script: Outcome | None = None
+    """Its value and bound by a script's objective, if it was chosen by one."""
 
 
 class Optimiser:
-    """A target or a levy of None is no limit. An answer of None means that no plan exists."""
+    """A target or a levy of None is no limit. An answer of None means that no plan exists.
+
+    Only `plan` and `has_plan` solve the model exactly as a script left it. The others keep the
+    script's constraints, but compare mixes by the study's own costs and emissions.
+    """
 
     def __init__(self, region: Region, solver: Solver, customise: Customise | None) -> None:
         self._region, self._solver = region, solver
-        self._model = build_model(region)
-        if customise:
-            customise(self._model)
+        model = self._model = build_model(region)
+        # Written out before the script runs, since it may change the named expressions.
+        self._cost, self._co2_kt, self._fund_mw, self._total_mw, self._firm_mw = (
+            generate_standard_repn(named).to_expression()
+            for named in (
+                model.total_cost,
+                model.co2_kt,
+                model.fund_mw,
+                model.total_mw,
+                model.firm_mw,
+            )
+        )
+        self.scripted = ScriptedModel(model, customise)
+
+    @property
+    def plan_is_cheapest(self) -> bool:
+        """Whether the plan is the cheapest mix for the study's target."""
+        return not (
+            self.scripted.has_script_objective or "carbon_cap" in self.scripted.changed_rules
+        )
+
+    def plan(self) -> Mix | None:
+        if self.plan_is_cheapest:
+            return self.cheapest(self._region.target)
+        if not self.scripted.has_script_objective:
+            mix = self._read(self.scripted.checked(self._as_it_is()))
+            return mix and replace(mix, marginal_cost_per_t=math.nan)
+        outcome = self.scripted.best_by_script(self._as_it_is)
+        mix = self._read(replace(outcome, bound=-math.inf))
+        return mix and replace(mix, marginal_cost_per_t=math.nan, by_script=outcome)
 
     def cheapest(self, target: float | None) -> Mix | None:
-        outcome = self._solve(self._model.least_cost, target, self._region.levy)
-        if outcome.status == "infeasible":
-            return None
-        if outcome.objective is None:
-            raise StoppedError
-        mix = self._read(outcome)
-        if target is None:
+        mix = self._read(self._solve(self._cost, target, self._region.levy))
+        if mix is None or target is None:
             return mix
         try:
             return replace(mix, marginal_cost_per_t=self._marginal_cost(mix, target))
@@ -75,53 +106,59 @@ class Optimiser:
             return replace(mix, marginal_cost_per_t=math.nan, proven=False)
 
     def has_plan(self) -> bool:
-        region = self._region
-        return self._limit(self._model.least_co2, region.target, region.levy, math.inf) is not None
+        with for_now(self._model, self._co2_kt, pyo.minimize):
+            return _answer(self._as_it_is(math.inf)) is not None
 
     def deepest_cut(self, levy: float | None) -> float | None:
-        co2_kt = self._limit(self._model.least_co2, None, levy)
+        co2_kt = self._least(self._co2_kt, None, levy)
         return None if co2_kt is None else 1 - co2_kt / self._region.baseline_co2_kt
 
     def least_levy(self, target: float | None) -> float | None:
         """Rounded up to a thousandth of a percent, so that it suffices."""
-        fund_mw = self._limit(self._model.least_fund, target, None)
+        fund_mw = self._least(self._fund_mw, target, None)
         if fund_mw is None:
             return None
         return math.ceil(round(fund_mw / self._region.demand_mw * 1e5, 6)) / 1e5
 
     def most_generation_mw(self) -> float | None:
         """The nearest that generation can come to demand from below, with no other rule to keep."""
-        model, lifted = self._model, ["meet_demand", "firm_capacity"]
-        with _for_now(model, model.total_mw <= self._region.demand_mw, instead_of=lifted):
-            return self._limit(model.most_generation, None, None)
+        return self._most(self._total_mw, self._region.demand_mw, "meet_demand", "firm_capacity")
 
     def most_firm_mw(self) -> float | None:
         """The nearest that firm capacity can come to what is required, with no cap and any fund."""
-        model = self._model
-        with _for_now(model, model.firm_mw <= self._region.firm_mw, instead_of=["firm_capacity"]):
-            return self._limit(model.most_firm, None, None)
+        return self._most(self._firm_mw, self._region.firm_mw, "firm_capacity")
 
-    def _read(self, outcome: Outcome) -> Mix:
+    def _most(self, amount: Any, limit: float | None, *lifted: str) -> float | None:
+        least = self._least(-amount, None, None, amount <= limit, lifted=lifted)
+        return None if least is None else 0.0 - least
+
+    def _read(self, outcome: Outcome) -> Mix | None:
+        if outcome.status == "infeasible":
+            return None
+        if outcome.objective is None:
+            raise StoppedError
         model, region = self._model, self._region
         output_mw, reserve_mw = (
             pd.Series({i: mw.value for i, mw in variables.items()}, region.choices.index, float)
             for variables in (model.output_mw, model.reserve_mw)
         )
-        cost = pyo.value(model.total_cost)
+        bought = {
+            name: np.array([model.bought[name, lot].value for lot in range(len(stock.amounts))])
+            for name, stock in region.stocks.items()
+        }
+        cost = pyo.value(self._cost)
         scale = region.choices[[*COSTS, "premium"]].abs().sum(axis="columns") @ output_mw
-        scale += abs(pyo.value(model.feedstock_cost)) + 1.0
+        scale += abs(sum(stock.prices @ bought[n] for n, stock in region.stocks.items())) + 1.0
         return Mix(
             output_mw=output_mw.where(output_mw > _NOISE_MW, 0.0),
             reserve_mw=reserve_mw.where(reserve_mw > _NOISE_MW, 0.0),
-            bought={
-                name: np.array([model.bought[name, lot].value for lot in range(len(stock.amounts))])
-                for name, stock in region.stocks.items()
-            },
+            bought=bought,
             cost=cost,
-            cut=1 - pyo.value(model.co2_kt) / region.baseline_co2_kt,
-            bound=checked_lower_bound(outcome.bound * cost_unit(region), cost, scale),
+            cut=1 - pyo.value(self._co2_kt) / region.baseline_co2_kt,
+            bound=checked_lower_bound(outcome.bound, cost, scale),
             scale=scale,
             proven=outcome.status == "optimal",
+            values=self.scripted.values(),
         )
 
     def _marginal_cost(self, mix: Mix, target: float) -> float:
@@ -138,71 +175,72 @@ class Optimiser:
         Dinkelbach's method: price carbon at the steepest step so far, and look for a cheaper mix
         that is still the better buy at that price.
         """
-        model, region, unit = self._model, self._region, cost_unit(self._region)
+        region, unit = self._region, cost_unit(self._region)
         co2_kt, per_t = (1 - mix.cut) * region.baseline_co2_kt, 0.0
-        with _for_now(model, model.least_cost.expr <= (mix.bound - _CHEAPER * mix.scale) / unit):
-            while True:
-                model.carbon_price.set_value(1000 * per_t / unit)
-                if self._limit(model.least_cost_with_carbon, None, region.levy) is None:
-                    return 0.0
-                tonnes = 1000 * (pyo.value(model.co2_kt) - co2_kt)
-                if tonnes <= 0:  # only HiGHS's tolerances can let a cheaper mix be as clean
-                    return math.nan
-                step = float(mix.cost - pyo.value(model.total_cost)) / tonnes
-                if step <= per_t * (1 + 1e-6):
-                    return per_t
-                per_t = step
-
-    def _limit(
-        self, objective: Any, target: float | None, levy: float | None, gap: float = _LIMIT_GAP
-    ) -> float | None:
-        outcome = self._solve(objective, target, levy, gap)
-        if outcome.status not in ("optimal", "infeasible"):
+        if not math.isfinite(mix.bound):
             raise StoppedError
-        return outcome.objective
+        cheaper = self._cost / unit <= (mix.bound - _CHEAPER * mix.scale) / unit
+        while True:
+            with_carbon = self._cost + 1000 * per_t * self._co2_kt
+            if self._least(with_carbon, None, region.levy, cheaper) is None:
+                return 0.0
+            tonnes = 1000 * (pyo.value(self._co2_kt) - co2_kt)
+            if tonnes <= 0:  # only the solver's tolerances can let a cheaper mix be as clean
+                return math.nan
+            step = float(mix.cost - pyo.value(self._cost)) / tonnes
+            if step <= per_t * (1 + 1e-6):
+                return per_t
+            per_t = step
 
-    def _solve(
-        self, objective: Any, target: float | None, levy: float | None, gap: float | None = None
-    ) -> Outcome:
-        model = self._model
-        for other in model.component_objects(pyo.Objective):
-            other.deactivate()
-        objective.activate()
-        for rule, setting, value in (
-            (model.carbon_cap, model.target, target),
-            (model.fund_limit, model.levy, levy),
-        ):
-            setting.set_value(value or 0.0)
-            (rule.deactivate if value is None else rule.activate)()
-        return self._solver.solve(model, gap=gap, watch=lambda *_: False)
+    def _least(
+        self,
+        objective: Any,
+        target: float | None,
+        levy: float | None,
+        *rules: Any,
+        lifted: Iterable[str] = (),
+    ) -> float | None:
+        with self._policy(objective, target, levy, *rules, lifted=lifted):
+            return _answer(self.scripted.checked(self._as_it_is(_LIMIT_GAP)))
+
+    def _solve(self, objective: Any, target: float | None, levy: float | None) -> Outcome:
+        with self._policy(objective, target, levy):
+            return self.scripted.checked(self._as_it_is())
+
+    def _as_it_is(self, gap: float | None = None) -> Outcome:
+        return self._solver.solve(self._model, gap=gap, watch=lambda *_: False)
+
+    def _policy(
+        self,
+        objective: Any,
+        target: float | None,
+        levy: float | None,
+        *rules: Any,
+        lifted: Iterable[str] = (),
+    ) -> AbstractContextManager[Any]:
+        """The model for any target, whose cap is its first further rule. A levy is the study's."""
+        region = self._region
+        cap = [] if target is None else [self._co2_kt <= (1 - target) * region.baseline_co2_kt]
+        lifted = [*lifted, *["carbon_cap"] * (region.target is not None)]
+        lifted += ["fund_limit"] * (levy is None and region.levy is not None)
+        return for_now(self._model, objective, pyo.minimize, *cap, *rules, instead_of=lifted)
 
     def _cap_dual(self, target: float) -> float:
         """The cap's dual with every whole number held, since an integer model has no duals."""
-        # At a kink in the cost, a cap that is a little looser gives the slope on the cheaper side.
-        self._model.target.set_value(target - 100 * CUT_ROUNDING)
         variables = self._model.component_data_objects(pyo.Var)
         held = [one for one in variables if not one.is_continuous() and not one.fixed]
         for variable in held:
             variable.fix()
-        outcome = self._solver.solve(self._model, finish=True)
+        # At a kink in the cost, a cap that is a little looser gives the slope on the cheaper side.
+        with self._policy(self._cost, target - 100 * CUT_ROUNDING, self._region.levy) as rules:
+            outcome = self._solver.solve(self._model, finish=True)
+            per_kt = abs(outcome.duals.get(rules[1], 0.0))
         for variable in held:
             variable.unfix()
-        if outcome.status != "optimal":
-            return math.nan
-        per_kt = abs(outcome.duals.get(self._model.carbon_cap, 0.0))
-        return per_kt * cost_unit(self._region) / 1000
+        return per_kt / 1000 if outcome.status == "optimal" else math.nan
 
 
-@contextmanager
-def _for_now(model: Any, rule: Any, *, instead_of: Iterable[str] = ()) -> Iterator[None]:
-    """A further rule, in place of those of these names that the model has."""
-    usual = [model.component(name) for name in instead_of if model.component(name) is not None]
-    model.passing_rule = pyo.Constraint(expr=rule)
-    for constraint in usual:
-        constraint.deactivate()
-    try:
-        yield
-    finally:
-        model.del_component(model.passing_rule)
-        for constraint in usual:
-            constraint.activate()
+def _answer(outcome: Outcome) -> float | None:
+    if outcome.status not in ("optimal", "infeasible"):
+        raise StoppedError
+    return outcome.objective

@@ -29,13 +29,15 @@ class Analysis:
     deepest_cut: float | None = None
     least_levy: float | None = None
     uncapped: Mix | None = None
+    on_target: Mix | None = None
+    """The cheapest mix for the study's target. That is the plan, unless a script chose another."""
     curve: list[CurvePoint] = field(default_factory=list)
 
 
 def analyse(region: Region, curve: Curve, optimiser: Optimiser, solver: Solver) -> Analysis | None:
     """None if no plan exists."""
     try:
-        mix = optimiser.cheapest(region.target)
+        mix = optimiser.plan()
     except StoppedError:
         solver.give_up()
     if mix is None:
@@ -43,6 +45,9 @@ def analyse(region: Region, curve: Curve, optimiser: Optimiser, solver: Solver) 
     analysis = Analysis(mix)
     try:
         _proven(mix)
+        analysis.on_target = (
+            mix if optimiser.plan_is_cheapest else _proven(optimiser.cheapest(region.target))
+        )
         analysis.deepest_cut = optimiser.deepest_cut(region.levy)
         analysis.least_levy = optimiser.least_levy(region.target)
         analysis.uncapped = uncapped = _proven(optimiser.cheapest(None))

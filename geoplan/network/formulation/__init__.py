@@ -10,7 +10,8 @@
 | `rules` | Every other constraint and cost |
 | `covers` | Valid inequalities on the total capacity |
 | `objective` | What is minimised |
-| `restrictions`, `script` | Constraints from outside the study, and the model in Pyomo |
+| `pyomo_view`, `script` | The model in Pyomo, and what a script has changed in it |
+| `restrictions`, `link_sums` | Changes from outside the study, and their sums of links |
 """
 
 from dataclasses import dataclass
@@ -101,5 +102,5 @@ def formulate(
         if rule.applies(problem):
             rule.add(model, problem, choices, flows)
     if given:
-        add_restrictions(model, given)
+        add_restrictions(model, problem, given)
     return Formulation(problem, model, choices, flows)

@@ -138,12 +138,16 @@ class Model:
         self.links: list[Links] = []
         self.totals: list[Family] = []
         """Columns that stand for sums of links, and are no variables of their own."""
-        self.counts: list[Terms] = []
-        """Variables that only add up other whole numbers."""
+        self.counts: list[tuple[Ints, Ints]] = []
+        """Variables that only add up other whole numbers, and the rows that say so."""
+        self.objective: Terms | None = None
+        """A script's, where it has one."""
         self.accounts: dict[Account, list[Terms]] = {"cost": [], "revenue": [], "co2": []}
         self.columns = self.rows = 0
         self._column_parts: list[Floats] = [np.zeros((3, 0))]
         self._row_parts: list[Floats] = [np.zeros((2, 0))]
+        self._other_limits = [(np.zeros(0, np.intp), np.zeros(0), np.zeros(0))]
+        self._wider_bounds, self._whole = list(self._other_limits), np.zeros(0, np.intp)
         self._named = [(np.zeros(0, np.intp), np.zeros(0, np.intp))]
         self._entries = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
 
@@ -206,12 +210,16 @@ class Model:
         self.columns += length(at)
         return Terms(at, np.arange(self.columns - length(at), self.columns), np.ones(length(at)))
 
-    def each_link(self, links: Links, at: Index) -> Terms:
-        """The links that exist at these positions, for a rule that tells one from the next."""
+    def link_numbers(self, links: Links, at: Index) -> tuple[Ints, Ints]:
+        """The positions at which both ends of a link exist, and the numbers of those links."""
         ends = links.sent, links.received
         found = [self.find(at, end.at, [a for a in links.axes if a in end.at]) for end in ends]
         kept = np.flatnonzero((found[0] >= 0) & (found[1] >= 0))
-        numbers = links.sent["link"][found[0][kept]] + links.received["link"][found[1][kept]]
+        return kept, links.sent["link"][found[0][kept]] + links.received["link"][found[1][kept]]
+
+    def each_link(self, links: Links, at: Index) -> Terms:
+        """The links that exist at these positions, for a rule that tells one from the next."""
+        kept, numbers = self.link_numbers(links, at)
         terms = self.total(select(at, kept))
         self._named.append((numbers, terms.column))
         return terms
@@ -240,8 +248,19 @@ class Model:
         """Add a whole-numbered variable that equals the sum of the terms at its position."""
         total = self.variable(name, axes, at, upper=upper, integer=True)
         self.constrain(rule, {axis: at[axis] for axis in axes}, total, -terms, lower=0, upper=0)
-        self.counts.append(total)
+        self.counts.append((total.column, self.constraints[-1].numbers))
         return total
+
+    def set_limits(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        """Give some rows other limits. A row with no finite limit is removed."""
+        self._other_limits.append((rows, lower, upper))
+
+    def widen(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """Let some variables reach these bounds."""
+        self._wider_bounds.append((columns, lower, upper))
+
+    def make_whole(self, columns: Ints) -> None:
+        self._whole = np.append(self._whole, columns)
 
     def express(self, name: str, axes: Axes, terms: Terms) -> None:
         """Name the sums of some terms, for scripts."""
@@ -253,16 +272,24 @@ class Model:
 
     def to_program(self, cost: Floats) -> NetworkProgram:
         lower, upper, integer = np.hstack(self._column_parts)
+        wider, low, high = map(np.concatenate, zip(*self._wider_bounds, strict=True))
+        lower[wider], upper[wider] = np.minimum(lower[wider], low), np.maximum(upper[wider], high)
+        integer[self._whole], limits = 1, np.hstack(self._row_parts)
+        changed, *others = map(np.concatenate, zip(*self._other_limits, strict=True))
+        limits[:, changed] = others
+        removed = np.isinf(limits[0]) & np.isinf(limits[1])
+        limits[:, removed] = 0
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((value, (row, column)), shape=(self.rows, self.columns))
+        entries = value * ~removed[row], (row, column)
+        matrix = sparse.csc_array(entries, shape=(self.rows, self.columns))
         matrix.eliminate_zeros()
-        base = Program(cost, lower, upper, integer > 0, matrix, *np.hstack(self._row_parts))
+        base = Program(cost, lower, upper, integer > 0, matrix, *limits)
         is_total, is_count = np.zeros((2, self.columns), bool)
         facility, future = np.full((2, self.columns), -1)
         for family in self.totals:
             is_total[family.numbers] = True
-        for terms in self.counts:
-            is_count[terms.column] = True
+        for columns, rows in self.counts:
+            is_count[columns] = ~np.isin(rows, changed)
         first_facility = {"site": 0, "to_site": 0, "depot": self.sizes["site"]}
         for family in (*self.variables, *self.totals):
             future[family.numbers] = family.at.get("future", -1)

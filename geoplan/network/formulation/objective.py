@@ -10,6 +10,9 @@ from geoplan.network.problem import Problem
 from geoplan.network.program import NetworkProgram
 from gisdata.geodesy import Floats
 
+_GREATEST_TERM = 1e7
+"""About the most that one term of a yearly cost comes to."""
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -19,6 +22,9 @@ class Goal:
     best_costs: Floats | None = None  # future
     least_value: float = -np.inf
     """A bound that is proven already."""
+    script_unit: float | None = None
+    """Where a script's objective takes the place of the cost: what it is for each unit of the
+    goal's value. That is negative if the script maximises."""
 
     def of(self, net_costs: Floats) -> float:
         """The goal's value. Given bounds on the futures' costs, it is a bound."""
@@ -53,8 +59,31 @@ def net_cost(model: Model, problem: Problem) -> Floats:  # future, column
     return total_cost(model, problem) - level(model, problem, "revenue")
 
 
+def _script_cost(model: Model) -> Floats:  # column
+    terms = model.objective
+    if terms is None:
+        return np.zeros(model.columns)
+    return np.bincount(terms.column, terms.coefficient, model.columns).astype(float)
+
+
+def script_goal(model: Model, problem: Problem, *, maximises: bool) -> Goal:
+    """The script's objective, scaled to about the size of a cost, which suits the search."""
+    weights, program = problem.periods.probability, model.to_program(np.zeros(model.columns))
+    most, flows = program.implied_upper, program.is_total
+    typical = np.where(flows, most[flows].max(where=most[flows] < np.inf, initial=1), 1)
+    own, cost = (
+        float(np.abs(one * np.where(most < np.inf, most, typical)).max(initial=0))
+        for one in (_script_cost(model), weights @ net_cost(model, problem))
+    )
+    is_like_cost = cost / 4 <= own <= cost * 4
+    unit = 1.0 if is_like_cost else 2.0 ** round(np.log2((own or 1) / _GREATEST_TERM))
+    return Goal(weights, script_unit=-unit if maximises else unit)
+
+
 def to_program(model: Model, problem: Problem, goal: Goal) -> NetworkProgram:
     """Under regret it has one more column, the regret, and a row for each future."""
+    if goal.script_unit is not None:
+        return model.to_program(_script_cost(model) / goal.script_unit)
     costs = net_cost(model, problem)
     program = model.to_program(goal.weights @ costs)
     if goal.best_costs is None:

@@ -15,7 +15,12 @@ from geoplan.network.search.linear import best_operation
 
 
 def with_headroom(problem: Problem, decision: Decision, solver: Solver) -> Decision:
-    """It is NaN where nothing is demanded, or where it is not found soon after the time limit."""
+    """It is NaN where nothing is demanded, or where it is not found soon after the time limit.
+
+    It is found from the study's own rules, so it is also NaN where a script has changed those.
+    """
+    if decision.script and decision.script.changed_rules:
+        return decision
     futures = map(problem.future, range(len(decision.headroom)))
     clock = solver.with_grace(2 * parameters.GRACE_S)
     found = [_headroom(one, decision.plan.design, clock) for one in futures]

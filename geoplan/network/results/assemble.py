@@ -20,7 +20,7 @@ from geoplan.network.schema import NetworkStudy
 def make_result(
     study: NetworkStudy, inputs: Inputs, decision: Decision, monitor: Monitor
 ) -> Result:
-    best = audited(Run(study, inputs, decision.plan))
+    best = audited(Run(study, inputs, decision.plan, decision.script))
     tables = tabulate(best, decision)
     figures = summarise(best.run, best.accounts, decision, tables)
     tables = {name: with_labels(table, inputs.layers) for name, table in tables.items()}
@@ -31,4 +31,7 @@ def make_result(
     audit_layers(tables, figures)
     warn(best.run, decision, tables, figures, monitor)
     story = tell(best.run, figures, frames, decision.status)
-    return Result(study, status=decision.status, figures=figures, frames=frames, story=story)
+    model = decision.script.model if decision.script else None
+    return Result(
+        study, status=decision.status, figures=figures, frames=frames, story=story, model=model
+    )

@@ -10,6 +10,7 @@ import pandas as pd
 from geoplan.network.plan import Decision, Plan
 from geoplan.network.results.accounts import Accounts, add_up
 from geoplan.network.results.audit import audit
+from geoplan.network.results.audit.scripts import skipped_rules
 from geoplan.network.results.ledger import write_ledger
 from geoplan.network.results.rows import YEAR, Tables, mean, yearly
 from geoplan.network.results.run import Run
@@ -42,7 +43,7 @@ def audited(run: Run, *, priced: bool = True) -> Audited:
     """Unless it is `priced`, the plan's costs are without the price of carbon."""
     ledger = write_ledger(run)
     accounts = add_up(run.inputs.years, run.problem.periods, ledger, priced=priced)
-    audit(run.inputs, ledger, accounts, run.plan.operation)
+    audit(run.inputs, ledger, accounts, run.plan.operation, skipped=skipped_rules(run.script))
     return Audited(run, ledger, accounts)
 
 

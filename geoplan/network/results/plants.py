@@ -38,7 +38,7 @@ def plants_table(run: Run) -> pd.DataFrame:
     if plants.max_growth.any():
         columns["added_capacity"] = growth
     output_mwh = summed(pick(plants.yields[..., POWER], taken, "plant", "commodity"))
-    fixed = pick(plants.operating_cost, at, *YEAR, "plant")
+    fixed = pick(plants.operating_cost, at, *YEAR, "plant") * built(run.design.plants.astype(float))
     fixed = fixed + growth * pick(plants.growth_operating_cost, at, *YEAR, "plant")
     running = summed(pick(plants.cost, taken, *YEAR, "plant", "commodity"))
     columns["output_mw"] = output_mwh / (problem.hours * share)
@@ -92,9 +92,12 @@ def product_amounts(run: Run) -> dict[str, Floats]:  # row of `run.taken`, produ
 
 def _standing(run: Run) -> Index:
     """Each plant in each period in which it stands."""
-    ever = np.flatnonzero(run.design.plants.any(axis=0))
+    stands, taken = run.design.plants.copy(), run.taken[0]
+    if run.script and run.script.changed_rules:  # these may let a plant run that is not built
+        stands[taken["phase"], taken["plant"]] = True
+    ever = np.flatnonzero(stands.any(axis=0))
     shape = len(ever), *(run.sizes[axis] for axis in WHEN)
-    at = where(np.broadcast_to(run.design.plants.T[ever, None, :, None], shape), "plant", *WHEN)
+    at = where(np.broadcast_to(stands.T[ever, None, :, None], shape), "plant", *WHEN)
     return at | {"plant": ever[at["plant"]]}
 
 

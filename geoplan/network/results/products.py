@@ -7,7 +7,7 @@ from geoplan.network.formulation.algebra import where
 from geoplan.network.problem import POWER
 from geoplan.network.results.names import product_names
 from geoplan.network.results.plants import product_amounts
-from geoplan.network.results.rows import WHEN, frame, pick, text
+from geoplan.network.results.rows import WHEN, YEAR, frame, pick, text
 from geoplan.network.results.run import Run
 
 _AXES = (*WHEN, "site", "product")
@@ -37,7 +37,8 @@ def site_products_table(run: Run) -> pd.DataFrame:
         figures |= {"used": used, "lost": lost}
     figures["unsold"] = unsold
     if run.stores_products:
-        rent = peak * storage.capacity_cost[:, :, None] * periods.season_share[:, None, None]
+        rent = run.total("product_store", *YEAR, "site", "product") * storage.capacity_cost
+        rent = rent[:, :, None] * periods.season_share[:, None, None]
         figures["peak_stock"] = closing
         figures["storage_cost"] = opening * months * storage.cost_per_month[:, :, None] + rent
     if products.unsold_cost.any():

@@ -11,7 +11,7 @@ from geoplan.network.formulation import new_model
 from geoplan.network.formulation.algebra import Index, select
 from geoplan.network.inputs import Inputs
 from geoplan.network.inputs.capital import Investments, investments
-from geoplan.network.plan import Design, Plan
+from geoplan.network.plan import Design, Plan, Scripted
 from geoplan.network.problem import ENDS, POWER, LegName, Problem
 from geoplan.network.results.rows import WHEN, listed, pick
 from geoplan.network.results.shipments import Shipments, shipments
@@ -24,6 +24,15 @@ class Run:
     study: NetworkStudy
     inputs: Inputs
     plan: Plan
+    script: Scripted | None = None
+
+    @property
+    def has_script_objective(self) -> bool:
+        return self.script is not None and self.script.objective is not None
+
+    @property
+    def is_changed_by_script(self) -> bool:
+        return self.script is not None and bool(self.script.used or self.script.changed_rules)
 
     @property
     def problem(self) -> Problem:

@@ -32,8 +32,8 @@ def storage_figures(run: Run, kind: str) -> tuple[Floats, Floats]:  # future, ph
     storage, months = _places(run, kind).storage, run.problem.periods.season_months
     closing = run.total(f"{kind}_stock", *WHEN, kind)
     held = (np.roll(closing, 1, axis=2) * months[:, None]).sum(axis=2)
-    peak = closing.max(axis=2)
-    return peak, held * storage.cost_per_month + peak * storage.capacity_cost
+    rent = run.total(f"{kind}_store", *YEAR, kind) * storage.capacity_cost
+    return closing.max(axis=2), held * storage.cost_per_month + rent
 
 
 def _places(run: Run, kind: str) -> Supply | Places:

@@ -24,12 +24,19 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
     received_mw = float(tables["deliveries"]["received_mw" if run.loses_power else "mw"].sum())
     trade = {"revenue": revenue, "net_cost": total - revenue}
     objective, headroom = trade["net_cost"], decision.headroom[~np.isnan(decision.headroom)]
+    if run.script and run.script.changed_rules:  # the model may then count other costs
+        objective = float(run.problem.periods.probability @ run.plan.operation.net_cost)
     if study.futures and study.decision == "regret":
         objective = float(tables["futures"]["regret"].max())
+    if decision.script_objective is None:
+        bound = checked_lower_bound(decision.bound, objective, size(accounts))
+    else:
+        objective, bound = decision.script_objective, decision.bound
     figures: dict[str, Any] = {
         "total_cost": total,
         **(trade if run.trades else {}),
-        "bound": checked_lower_bound(decision.bound, objective, size(accounts)),
+        "objective": objective,
+        "bound": bound,
         "gap": decision.gap,
         "costs": costs,
         "cost_per_mwh": total / received_mw / study.hours_per_year if received_mw else None,
@@ -55,7 +62,7 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
         figures["present_cost"] = trade["net_cost"] * float(discounted_years(study).sum())
         figures["phases"] = tables["phases"].set_index("phase").to_dict("index")
     if study.futures:
-        figures["decision"] = study.decision
+        figures["decision"] = "script" if run.has_script_objective else study.decision
         figures["max_regret"] = float(tables["futures"]["regret"].max())
         figures["futures"] = tables["futures"].set_index("future").to_dict("index")
     return figures

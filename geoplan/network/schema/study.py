@@ -99,7 +99,7 @@ class Alternatives(Section):
 
 
 class NetworkSolver(SolverSection):
-    """When the search stops."""
+    """Which solver runs, and when it stops."""
 
     gap: Share = 0.001
     """Stop once the plan is proven this close to the optimum, as a fraction."""

@@ -220,6 +220,8 @@ def _capacities(pricer: Pricer, bundle: int) -> tuple[Any, Floats]:
     gain, totals = np.zeros(len(pricer.parts.facility)), pricer.parts.bundles[bundle].own
     gain[totals[totals >= 0]] = 1
     most = np.minimum(pricer.most_gain(gain)[0][problems], small.upper[small.slot_column[slots]])
+    if np.isinf(most).any():  # a script has removed the limit, so there is no capacity to count
+        return sparse.csr_array((count, len(gain))), np.full(count, np.inf)
     return _linear_bound(most, small.design[problems], owner, count)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geoplan.core.program import Program, load
-from geoplan.core.solver import Solution, Solver
+from geoplan.core.program import Program, Solution, load
+from geoplan.core.solver import Solver
 from geoplan.network.indexing import find_sorted
 from geoplan.network.program import NetworkProgram, Point
 from geoplan.network.subprogram import Subprogram

@@ -1,4 +1,4 @@
-"""Hands a programme, or what is left of it, to HiGHS's branch and cut."""
+"""Hands a programme, or what is left of it, to HiGHS or to the solver that the study names."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoplan.core.program import Program
+from geoplan.core.program import Program, Solution
 from geoplan.core.solver import Options
 from geoplan.network.indexing import find_sorted
 from geoplan.network.program import NetworkProgram, Point
@@ -88,7 +88,10 @@ def solve_whole(
         if state.program.is_link_choice.any():  # their knapsacks need presolve and cuts
             options = {"mip_rel_gap": 0.0, "mip_max_nodes": nodes}
         options["mip_feasibility_tolerance"] = tolerance
-        found = state.solver.solve_program(tight, start=start, watch=watch, options=options)
+        if state.solver.settings.uses_pyomo:
+            found = _by_another_solver(state, tight)
+        else:
+            found = state.solver.solve_whole(tight, 0.0, start=start, watch=watch, options=options)
         if found.values is not None and found.objective < state.value:
             point = part.point(found.values)
             clock = state.solver.with_grace(parameters.GRACE_S)
@@ -96,8 +99,22 @@ def solve_whole(
                 state.complete(np.where(integer, point.values.round(), np.nan), clock, point.links)
             )
         state.raise_bound(min(math.inf if found.status == "infeasible" else found.bound, outside))
-        if found.status != "optimal" or state.done:
+        if found.status != "optimal" or state.done or state.solver.settings.uses_pyomo:
             return
+
+
+def _by_another_solver(state: Incumbent, program: Program) -> Solution:
+    """It cannot be watched, so it is told beforehand when to stop."""
+    # Its gap is a share of its objective. A regret, which may be 0, is shifted to a cost's size.
+    shift = state.size - state.value if state.best and abs(state.value) < state.size / 2 else 0.0
+    program, solver = replace(program, offset=program.offset + shift), state.solver
+    seconds = min(solver.seconds_left, state.limits.patience - time.monotonic())
+    found = solver.within(seconds).solve_whole(program, state.limits.gap)
+    if found.values is None and found.status == "time_limit" and state.best is None:
+        found = solver.solve_whole(program, state.limits.gap)
+    if found.status == "time_limit":  # it may have a limit of its own among its options
+        state.limits = replace(state.limits, patience=time.monotonic())
+    return replace(found, objective=found.objective - shift, bound=found.bound - shift)
 
 
 def probe(state: Incumbent, columns: Ints) -> None:

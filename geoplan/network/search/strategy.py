@@ -48,7 +48,8 @@ def search(
     If no solution exists, the bound is infinite. `is_hopeless` may prove that, and is asked if the
     first dive finds none.
     """
-    program, small = state.program, is_small(state.program)
+    program = state.program
+    small = is_small(program) or state.solver.settings.name is not None
     relaxed = program
     if program.choices.any() and not state.done and (program.is_link_choice.any() or not small):
         state.program, relaxed = stronger_and_relaxed(program, state.solver)
@@ -209,7 +210,8 @@ def _search_apart(state: Incumbent, components: list[Component]) -> None:
         return
 
     def report(value: float, gap: float) -> None:
-        value, bound = sum(part.value for part in parts), sum(part.bound for part in parts)
+        value = min(sum(part.value for part in parts), state.value)
+        bound = sum(part.bound for part in parts)
         state.report(value, max(value - max(bound, state.bound), 0) / state.scale)
 
     for number, part in enumerate(parts):

@@ -5,13 +5,13 @@ Each is one or more `Task`s, which `geoplan.network.search` solves.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from geoplan.core.model import Customise
 from geoplan.core.monitor import Monitor
 from geoplan.core.solver import Solver
-from geoplan.network.formulation import formulate
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Decision, Design
@@ -20,7 +20,11 @@ from geoplan.network.search import is_small, load_kernels
 from geoplan.network.solve.alternatives import find_alternatives
 from geoplan.network.solve.front import carbon_front
 from geoplan.network.solve.scenarios import NoPlanError, choose
+from geoplan.network.solve.scripted import with_script, with_script_objective
 from geoplan.network.solve.task import Task
+
+if TYPE_CHECKING:
+    from geoplan.network.formulation.script import Script
 
 __all__ = ["NoPlanError", "Request", "decide", "prepare"]
 
@@ -59,22 +63,33 @@ def _decide(problem: Problem, request: Request, solver: Solver) -> Decision:
         if solver.stopped:
             solver.give_up()
 
-    def restrict(own: Problem) -> Restrictions:
+    def scripted(own: Problem, kept: Design | None) -> "Script | None":
         if request.customise is None:
-            return Restrictions()
+            return None
         from geoplan.network.formulation.script import run_script  # Pyomo is slow to load
 
-        return run_script(formulate(own), request.customise, check_time, solver.monitor.warn)
+        return run_script(own, kept, request.customise, check_time)
 
-    task = Task(problem, Goal(problem.periods.probability), is_hopeless=request.is_hopeless)
-    for own in map(problem.future, range(len(problem.periods.probability))):
-        if request.kept is None and request.is_short(own):
+    def task_of(own: Problem, script: "Script | None") -> Task:
+        task = Task(own, Goal(own.periods.probability), script.given if script else Restrictions())
+        # The quick proofs that there is no plan rest on the study's own rules.
+        return task if task.given.changes_rules else replace(task, is_hopeless=request.is_hopeless)
+
+    futures = [problem.future(number) for number in range(len(problem.periods.probability))]
+    own_tasks = [task_of(own, scripted(own, None)) for own in futures if problem.periods.futures]
+    task = task_of(problem, script := scripted(problem, request.kept))
+    for own in futures if request.kept is None and not task.given.changes_rules else ():
+        if request.is_short(own):
             raise NoPlanError(own, None, proven=True, scripted=False)
+    if script:
+        task = with_script_objective(task, script)
     alternatives = request.alternatives if request.kept is None else 0
     share = 0.5 if request.front or alternatives else 1.0
     decision, task, state = choose(
-        task, restrict, solver, regret=request.regret, kept=request.kept, share=share
+        task, own_tasks, solver, regret=request.regret, kept=request.kept, share=share
     )
+    if script:
+        decision = with_script(decision, task, state, script)
     if request.front:
         front = carbon_front(task, state, request.kept, request.front, 0.5 if alternatives else 1.0)
         decision = replace(decision, front=front)

@@ -8,7 +8,7 @@ import numpy as np
 from geoplan.core.story import count as counted
 from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Design, Plan
-from geoplan.network.search import is_small
+from geoplan.network.search import is_small, parameters
 from geoplan.network.search.incumbent import ROUNDING, Incumbent, Limits
 from geoplan.network.solve.operation import without_idle
 from geoplan.network.solve.scenarios import site_bounds
@@ -75,7 +75,10 @@ class _Finder:
             if state.best is None or state.value > self.limit:
                 self.exhaustive &= state.bound > self.limit - ROUNDING * abs(self.limit)
                 return None
-            plan = task.plan(state.best)
+            clock = self.best.solver.with_grace(parameters.GRACE_S / 2)
+            plan = task.plan(
+                task.finished(state.best, clock) if task.goal.script_unit else state.best
+            )
             sites = self._sites(plan.design)
             lean = without_idle(task.problem, plan.design, plan.operation.amounts)
             if self.task.given or (self._sites(lean) == sites).all():
@@ -109,7 +112,7 @@ class _Finder:
 
 def _without_design(given: Restrictions, task: Task, design: Design) -> Restrictions:
     """A no-good cut: at least one choice must differ from this design's."""
-    problem, when = task.problem, ("phase",) * (len(design.sites) > 1)
+    problem, when = task.problem, ("phase",) * bool(task.problem.periods.phases)
     new = ~problem.sites.existing, ~problem.plants.existing, ~problem.depots.existing
     parts = zip(("site_open", "build", "depot_open"), design.parts[:3], new, strict=True)
     weights = {(name, when): np.where(flags, -1.0, 1.0) * own for name, flags, own in parts}

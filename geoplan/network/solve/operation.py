@@ -26,29 +26,19 @@ _AXES: dict[str, Axes] = {
     "depot_stock": ("depot", "feedstock"),
     "site_stock": ("site", "fuel"),
     "product_stock": ("site", "product"),
+    **{f"{name}_store": (name,) for name in ("supply", "depot", "site")},
+    "product_store": ("site", "product"),
 }
 _MARKET_LIMITS = [f"{of}_{side}" for of in ("market", "product") for side in ("minimum", "maximum")]
 
 
-def operation_of(
-    formulation: Formulation,
-    program: NetworkProgram,
-    point: Point,
-    weights: Floats,
-    solver: Solver | None,
-    *,
-    trim: bool,
-) -> Operation:
-    """The point solves `program`, in which the futures have these weights."""
+def operation_of(formulation: Formulation, point: Point, prices: dict[str, Values]) -> Operation:
     model, problem = formulation.model, formulation.problem
-    prices, values = _prices(formulation, program, point, weights, solver), point.values.copy()
-    if trim:
-        _trim_field_stock(formulation, values)
     return Operation(
-        total_cost(model, problem) @ values,
-        level(model, problem, "revenue") @ values,
-        _emissions(formulation, values),
-        amounts_in(formulation, Point(values, point.links, point.flows)),
+        total_cost(model, problem) @ point.values,
+        level(model, problem, "revenue") @ point.values,
+        _emissions(formulation, point.values),
+        amounts_in(formulation, point),
         prices,
     )
 
@@ -81,6 +71,10 @@ def amounts_in(formulation: Formulation, point: Point) -> dict[str, Values]:
     variables += [("bought", terms) for terms in flows.bought]
     for name, terms in variables + [(f"{name}_stock", one) for name, one in flows.stock.items()]:
         add(name, terms.at, terms.coefficient * point.values[terms.column])
+    for family in formulation.model.variables:
+        if (name := family.name.removesuffix("_t")).endswith("_store"):
+            at = family.at | {"season": np.zeros_like(family.numbers)}
+            add(name, at, point.values[family.numbers])
     return {
         name: Values(
             {axis: np.concatenate([at[axis] for at, _ in parts]) for axis in parts[0][0]},
@@ -147,11 +141,11 @@ def _in_use(
     return used
 
 
-def _trim_field_stock(formulation: Formulation, values: Floats) -> None:
+def trim_field_stock(formulation: Formulation, point: Point) -> Point:
     """Where it is free, the solver may store at a supply point what nobody will fetch."""
-    problem, flows = formulation.problem, formulation.flows
+    problem, flows, values = formulation.problem, formulation.flows, point.values.copy()
     if not (stock := flows.stock["supply"]):
-        return
+        return point
     axes, periods, supply = (
         ("season", *YEAR, "feedstock", "supply", "step"),
         problem.periods,
@@ -167,6 +161,7 @@ def _trim_field_stock(formulation: Formulation, values: Floats) -> None:
             kept, 1e-12
         )
     values[stock.column] = np.minimum(values[stock.column], needed[on(stock.at, *axes)])
+    return replace(point, values=values)
 
 
 def _emissions(formulation: Formulation, values: Floats) -> Floats:
@@ -178,14 +173,21 @@ def _emissions(formulation: Formulation, values: Floats) -> Floats:
     return emitted
 
 
-def _prices(
+def marginal_prices(
     formulation: Formulation,
     program: NetworkProgram,
     point: Point,
     weights: Floats,
     solver: Solver | None,
 ) -> dict[str, Values]:
+    """The point solves `program`, in which the futures have these weights.
+
+    If the point has no duals, every price is NaN.
+    """
     model, problem = formulation.model, formulation.problem
+    is_known = point.duals is not None
+    if not is_known:
+        point, solver = replace(point, duals=np.zeros(model.rows)), None
     periods, markets, collect_share = problem.periods, problem.markets, problem.supply.collect_share
     weight, design = (
         np.outer(weights, periods.phase_weight),
@@ -240,6 +242,7 @@ def _prices(
     }
     prices = {}
     for (name, *axes), values in tables.items():
+        values = values if is_known else np.full(values.shape, np.nan)
         given = values != 0
         prices[name] = Values(
             where(given, *SEASON[: values.ndim - len(axes)], *axes), values[given]

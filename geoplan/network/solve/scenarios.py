@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NoReturn
@@ -12,9 +11,8 @@ import numpy as np
 from geoplan.core.bounds import checked_lower_bound
 from geoplan.core.result import Status
 from geoplan.core.solver import Solver
+from geoplan.errors import TimeLimitError
 from geoplan.network.formulation.covers import needed_capacity
-from geoplan.network.formulation.objective import Goal
-from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.plan import Decision, Design
 from geoplan.network.problem import Problem
 from geoplan.network.search import is_small, parameters
@@ -45,36 +43,38 @@ class _OwnPlan:
     size: float
     gap: float
     late: bool
+    scripted: bool = False
 
 
 def choose(
     task: Task,
-    restrict: Callable[[Problem], Restrictions],
+    own_tasks: list[Task],
     solver: Solver,
     *,
     regret: bool,
     kept: Design | None,
     share: float,
 ) -> tuple[Decision, Task, Incumbent]:
-    """`restrict` gives a script's constraints. Once it has a plan, it takes `share` of the time."""
+    """`own_tasks` has each future alone. Once it has a plan, it takes `share` of the time."""
     problem, gap, futures = task.problem, solver.settings.gap, task.problem.periods.futures
     end = time.monotonic() + solver.seconds_left * share
     # The search for all futures together is harder than theirs one by one, and gets more time.
     halfway = time.monotonic() + solver.seconds_left * share * (0.45 if kept is None else 0.85)
-    own = (
-        _own_plans(task, restrict, solver, 0.4 * gap if regret else gap, halfway) if futures else []
-    )
+    regret = regret and not task.goal.script_unit
+    own = _own_plans(own_tasks, solver, halfway, regret=regret) if futures else []
     known, bounds = (np.array([getattr(one, name) for one in own]) for name in ("value", "bound"))
     # A future cut short has no best cost to measure regret from, and no time is left to search.
     by_regret = regret and bool(own) and bool(np.isfinite(known).all())
-    goal = Goal(problem.periods.probability, known if by_regret else None)
-    if own:
+    goal = replace(task.goal, best_costs=known if by_regret else None)
+    # A script may restrict each future alone more than it does all of them together.
+    if own and (by_regret or not any(one.given for one in (task, *own_tasks))):
         goal = replace(goal, least_value=goal.of(bounds))
     if by_regret:  # what is unsure in the best costs takes its share of the gap
         size = max(float(goal.weights @ np.maximum(np.abs(known), [one.size for one in own])), 1)
         gap = max(gap - float((known - bounds).max()) / size, gap / 3)
     about = ("least regret" if by_regret else "least mean cost") if futures else "best"
-    task = replace(task, goal=goal, given=restrict(problem))
+    about = "best" if goal.script_unit else about
+    task = replace(task, goal=goal) if own else task
     order = np.argsort(
         [-needed_capacity(problem.future(n)).max() for n in range(len(own))], kind="stable"
     )
@@ -83,7 +83,7 @@ def choose(
     state = task.solve(solver, limits, about, starts=starts, kept=kept)
     if state.best is None:
         _fail(task, state, kept)
-    if kept is None and is_small(task.program):
+    if kept is None and is_small(task.program) and not goal.script_unit:
         opened = task.formulation.choices.sites
         last = opened.only(
             (opened["phase"] == len(problem.periods.phase_weight) - 1)
@@ -102,15 +102,11 @@ def site_bounds(task: Task, state: Incumbent) -> Floats:  # site
     return bounds
 
 
-def _own_plans(
-    task: Task, restrict: Callable[[Problem], Restrictions], solver: Solver, gap: float, end: float
-) -> list[_OwnPlan]:
+def _own_plans(tasks: list[Task], solver: Solver, end: float, *, regret: bool) -> list[_OwnPlan]:
     """Each future's best plan. A few are sought side by side, in equal shares of the time."""
-    problems = [task.problem.future(n) for n in range(len(task.problem.periods.futures))]
-    tasks = [
-        replace(task, problem=one, goal=Goal(np.ones(1)), given=restrict(one)) for one in problems
-    ]
-    at_once = 1 if solver.cores == 1 else min(len(tasks), 3)
+    gap = solver.settings.gap * (0.4 if regret else 1)
+    # Pyomo's interfaces to other solvers are not safe to call from two threads.
+    at_once = 1 if solver.cores == 1 or solver.settings.uses_pyomo else min(len(tasks), 3)
 
     def solve(number: int) -> _OwnPlan:
         if solver.stopped:
@@ -120,11 +116,13 @@ def _own_plans(
         limits = Limits(gap=gap, patience=patience, threads=1 if at_once > 1 else 2)
         state = own.solve(solver, limits, f"future {own.problem.periods.futures[0]}, best")
         if state.best is None and not solver.stopped:
-            _fail(own, state, None)
+            if regret or not own.given:
+                _fail(own, state, None)
+            # What a script asks of this future alone may be more than it asks of all together.
+            return _OwnPlan(None, math.inf, -math.inf, 1, 0, late=False, scripted=True)
         design = own.design(state.best) if state.best else None
-        return _OwnPlan(
-            design, state.value, state.bound, state.size, state.gap, state.seconds_left <= 0
-        )
+        figures = state.value, state.bound, state.size, state.gap
+        return _OwnPlan(design, *figures, late=state.seconds_left <= 0, scripted=bool(own.given))
 
     with ThreadPoolExecutor(at_once) as pool:
         return list(pool.map(solve, range(len(tasks))))
@@ -133,13 +131,16 @@ def _own_plans(
 def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool) -> Decision:
     solver, gap = state.solver, state.solver.settings.gap
     assert state.best is not None
-    plan = task.plan(state.best, solver.with_grace(parameters.GRACE_S / 2))
+    state.best = task.finished(state.best, clock := solver.with_grace(parameters.GRACE_S / 2))
+    plan = task.plan(state.best, clock)
     costs, value, bound = plan.operation.net_cost, state.value, state.bound
     pairs = list(zip(own, costs.tolist(), strict=False))
     best_costs = np.array([min(one.value, cost) for one, cost in pairs])
     best_bounds = np.array(
         [
-            checked_lower_bound(one.bound, min(one.value, cost), max(one.size, state.size))
+            min(one.bound, one.value, cost)
+            if task.given or one.scripted
+            else checked_lower_bound(one.bound, min(one.value, cost), max(one.size, state.size))
             for one, cost in pairs
         ]
     )
@@ -148,6 +149,8 @@ def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool
         value, bound = float((costs - best_bounds).max()), max(bound, 0.0)
         if task.goal.best_costs is None:  # the search was on the mean
             bound, extra = 0.0, np.zeros_like(extra)
+    if task.goal.script_unit:  # the bounds are on the script's objective, and say nothing of cost
+        extra[:] = np.nan
     extra[~Design.everything(task.problem).sites[-1]] = np.inf
     extra[plan.design.sites.any(axis=0)] = 0
 
@@ -164,7 +167,7 @@ def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool
     return Decision(
         plan=plan,
         status=status,
-        bound=bound,
+        bound=bound * (task.goal.script_unit or 1.0) + 0.0,
         gap=proven,
         headroom=np.full(len(costs), np.nan),
         least_extra_cost=extra,
@@ -180,4 +183,10 @@ def _decision(task: Task, state: Incumbent, own: list[_OwnPlan], *, regret: bool
 def _fail(task: Task, state: Incumbent, kept: Design | None) -> NoReturn:
     if state.bound < math.inf and state.solver.stopped:
         state.solver.give_up()
-    raise NoPlanError(task.problem, kept, proven=state.bound == math.inf, scripted=bool(task.given))
+    proven, given = state.bound == math.inf, task.given
+    if given.changes_rules:  # the usual diagnosis would speak of rules that no longer hold
+        from geoplan.core.script import no_plan_as_left  # Pyomo is slow to load
+
+        unproven = "The search found no plan for the model as customise left it, but one may exist."
+        raise no_plan_as_left() if proven else TimeLimitError(unproven)
+    raise NoPlanError(task.problem, kept, proven=proven, scripted=bool(given))

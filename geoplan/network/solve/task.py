@@ -1,11 +1,14 @@
 """One minimisation of a study: its programme, and how a design is completed under it."""
 
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from geoplan.core.monitor import Monitor, search_in_words
 from geoplan.core.solver import Solver
 from geoplan.network.formulation import Formulation, formulate
 from geoplan.network.formulation.objective import Goal, level, to_program, total_cost
@@ -13,13 +16,15 @@ from geoplan.network.formulation.restrictions import Restrictions
 from geoplan.network.indexing import row_groups
 from geoplan.network.plan import Design, Plan
 from geoplan.network.problem import Problem
-from geoplan.network.program import NetworkProgram
+from geoplan.network.program import NetworkProgram, Point
 from geoplan.network.search import parameters, search
 from geoplan.network.search.incumbent import Candidate, Incumbent, Limits
 from geoplan.network.search.linear import best_operation
 from geoplan.network.solve.operation import (
     amounts_in,
+    marginal_prices,
     operation_of,
+    trim_field_stock,
     used_contracts,
     whole_design,
     without_idle,
@@ -41,7 +46,8 @@ class Task:
 
     @cached_property
     def program(self) -> NetworkProgram:
-        return to_program(self.formulation.model, self.problem, self.goal)
+        program = to_program(self.formulation.model, self.problem, self.goal)
+        return program.with_bounded_ends() if self.given.changes_rules else program
 
     @cached_property
     def _accounts(self) -> tuple[Floats, Floats]:  # future, column
@@ -61,7 +67,7 @@ class Task:
         Each future runs at its own best, whatever it weighs, unless a row joins it to another.
         """
         model, ones = self.formulation.model, np.ones_like(self.goal.weights)
-        if len(ones) == 1 and self.goal.best_costs is None:
+        if (len(ones) == 1 and self.goal.best_costs is None) or self.goal.script_unit:
             return self.program, self.goal.weights, False
         program = to_program(model, self.problem, Goal(ones))
         free = ~program.base.integer & (program.base.lower < program.base.upper)
@@ -84,7 +90,7 @@ class Task:
         """Search from some designs, or only run the one that is `kept`."""
         state = Incumbent(self.program, self._complete_lean, solver, limits)
         if about is not None:
-            state.report = partial(solver.monitor.searching, about=about)
+            state.report = _reporter(solver.monitor, about, self.goal.script_unit or 1.0)
         state.raise_bound(self.goal.least_value)
         if kept is not None:
             self._keep(state, self.formulation.values_of(kept))
@@ -128,6 +134,9 @@ class Task:
             program, values = replace(self.program, base=base), np.append(values, np.nan)
         if (point := best_operation(program, values, solver, likely)) is None:
             return None
+        if self.goal.script_unit:
+            value = float(program.base.cost @ point.values)
+            return Candidate(point, value, abs(value))
         own = point.values[: cost.shape[1]]
         costs, sales, weights = cost @ own, revenue @ own, self.goal.weights
         value, size = (
@@ -136,6 +145,8 @@ class Task:
         )
         if best_costs is not None:
             size = max(float(weights @ np.abs(best_costs)), size if sales.any() else 0.0)
+            if self.given:  # a script may restrict a future alone more than it does all of them
+                value = max(value, self.goal.least_value)
             regret = max(value, self.goal.least_value) / self.program.base.cost[-1]
             point = replace(point, values=np.append(own, regret))
         return Candidate(point, value, size)
@@ -160,18 +171,54 @@ class Task:
         amounts = amounts_in(self.formulation, found.point)
         return replace(design, contracts=used_contracts(self.problem, design, amounts))
 
+    def finished(self, found: Candidate, solver: Solver) -> Candidate:
+        """The solution as it is reported. Its value is the same."""
+        program = self._operating[0]
+        point = replace(found.point, values=found.point.values[: len(program.facility)])
+        if self.goal.script_unit:
+            point = self._cheapest_tie(point, solver)
+        elif self.formulation.choices.growth and not self.given.on_flows:
+            # A plant that could still grow would give other prices.
+            design = whole_design(self.formulation, program, point)
+            point = best_operation(program, design, solver, point.links) or point
+        return replace(found, point=point)
+
+    def _cheapest_tie(self, point: Point, solver: Solver) -> Point:
+        """A script's objective may leave flows undecided. Of those that tie, take the cheapest."""
+        base, (cost, revenue) = self.program.base, self._accounts
+        unit = max(float(np.abs(base.cost) @ np.abs(point.values)) / 1e6, 1e-6)
+        limit = np.full(1, base.cost @ point.values / unit)
+        tied = base.with_rows(sparse.csc_array(base.cost[None] / unit), np.full(1, -np.inf), limit)
+        tied = replace(tied, cost=np.maximum(self.goal.weights, 1e-6) @ (cost - revenue))
+        whole = np.where(base.integer, point.values.round(), np.nan)
+        found = best_operation(replace(self.program, base=tied), whole, solver, point.links)
+        return replace(found or point, duals=None)
+
+    def trimmed(self, point: Point) -> Point:
+        return point if self.given.on_flows else trim_field_stock(self.formulation, point)
+
     def plan(self, found: Candidate, solver: Solver | None = None) -> Plan:
         """With a solver, its marginal prices are exactly those of one more unit."""
         program, weights, _ = self._operating
         point = replace(found.point, values=found.point.values[: len(program.facility)])
-        if solver and self.formulation.choices.growth and not self.given.on_flows:
-            # A plant that could still grow would give other prices.
-            design = whole_design(self.formulation, program, point)
-            point = best_operation(program, design, solver, point.links) or point
         rows, exact = len(program.base.row_lower), solver
+        if self.goal.script_unit or self.given.rewrites_rules:  # the duals would be no prices
+            point = replace(point, duals=None)
         if point.duals is not None and len(point.duals) > rows:  # regret has a price of its own
             point, exact = replace(point, duals=point.duals[:rows]), None
-        operation = operation_of(
-            self.formulation, program, point, weights, exact, trim=not self.given.on_flows
-        )
+        prices = marginal_prices(self.formulation, program, point, weights, exact)
+        operation = operation_of(self.formulation, self.trimmed(point), prices)
         return Plan(self.design(replace(found, point=point)), operation)
+
+
+def _reporter(monitor: Monitor, about: str, unit: float) -> Callable[[float, float], None]:
+    """Shows the search's progress, and writes each change in it to any log."""
+    start, last = time.monotonic(), [""]
+
+    def report(value: float, gap: float) -> None:
+        monitor.searching(value * unit, gap, about)
+        if monitor.log and (line := search_in_words(value * unit, gap, about)) != last[0]:
+            last[0] = line
+            monitor.log(f"geoplan, {time.monotonic() - start:.2f} s: {line}\n")
+
+    return report

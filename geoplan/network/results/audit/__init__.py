@@ -6,7 +6,7 @@ that are forced or ruled out, and the distances. A failure is a bug in geoplan, 
 input.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from geoplan.network.inputs import Inputs
@@ -33,10 +33,16 @@ RULES: dict[str, Rule] = {
 """Each holds in every future, phase and season."""
 
 
-def audit(inputs: Inputs, ledger: Tables, accounts: Accounts, solved: Operation) -> None:
+def audit(
+    inputs: Inputs,
+    ledger: Tables,
+    accounts: Accounts,
+    solved: Operation,
+    skipped: Collection[str] = (),
+) -> None:
     """Raise unless the ledger keeps every rule, and adds up to what the solver found."""
     books = Books(inputs, ledger, accounts, solved)
-    _raise_any([name for name, holds in RULES.items() if not holds(books)])
+    _raise_any([name for name, holds in RULES.items() if name not in skipped and not holds(books)])
 
 
 def audit_layers(tables: Tables, figures: Mapping[str, Any]) -> None:

@@ -23,7 +23,8 @@ MOST_PANELS, _MOST_LISTED = 12, 30
 def in_play(run: Run, figures: Mapping[str, Any]) -> Threshold | None:
     """What parts the sites in play from those ruled out. None if the plan chose among none."""
     candidates = (~run.problem.sites.existing).sum()
-    if run.study.plan_from is not None or not 0 < figures["open_sites"] < candidates:
+    is_chosen_by_cost = run.study.plan_from is None and not run.has_script_objective
+    if not (is_chosen_by_cost and 0 < figures["open_sites"] < candidates):
         return None
     within = (run.study.alternatives or Alternatives(count=1)).within
     limit = within * max(abs(figures["total_cost"]), figures["revenue"], 1)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoplan.core.result import Status
-from geoplan.core.story import headline, status_in_words, words
+from geoplan.core.story import BY_SCRIPT, headline, status_in_words, words
 from geoplan.network.problem import POWER
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
@@ -17,6 +17,8 @@ _MOST_FIGURES = 10
 
 def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
     study, size = run.study, ""
+    if run.has_script_objective:
+        return status_in_words(status, figures["gap"], best=BY_SCRIPT)
     # The gap is a share of the greatest of the cost, the revenue and the bound.
     if figures["revenue"] > 0 or figures["total_cost"] <= 0:
         size = "revenue" if figures["revenue"] > abs(figures["total_cost"]) else "the cost"
@@ -77,6 +79,8 @@ def _unit_cost(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
 
 def _room_to_grow(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
     """Against the demand that was planned for, in the tightest future. Headroom is unscaled."""
+    if run.script and run.script.on_flows:  # the headroom ignores the script's constraints
+        return {}
     periods, futures = run.problem.periods, figures.get("futures", {"": figures})
     headroom = np.array([one["demand_headroom"] for one in futures.values()], dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -18,7 +18,7 @@ def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
     is_idle = run.study.sites and run.study.plan_from is None and not figures["open_sites"]
     sentences = [
         what_to_build(run, frames),
-        why_nothing_is_built(run, figures) if is_idle else "",
+        why_nothing_is_built(run, figures) if is_idle and not run.is_changed_by_script else "",
         what_else_changes(run),
         _what_moves(run, figures, frames),
         _what_is_passed_on(run),

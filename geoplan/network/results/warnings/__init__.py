@@ -1,11 +1,12 @@
 """What a planner must know about a plan before trusting it."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from geoplan.core.monitor import Monitor
 from geoplan.core.story import money
-from geoplan.network.plan import Decision
+from geoplan.network.plan import Decision, Scripted
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.warnings.depots import depot_warnings
@@ -23,10 +24,13 @@ def warn(
     run: Run, decision: Decision, tables: Tables, figures: Mapping[str, Any], monitor: Monitor
 ) -> None:
     study = run.study
+    if decision.script:
+        _warn_of_script(run, decision.script, monitor)
     if decision.status in _CAUSES:
+        gap = f"a proven gap of {decision.gap:.2%}" if decision.gap < math.inf else "no proven gap"
         monitor.warn(
-            f"{_CAUSES[decision.status]}. This is the best plan so far, with a proven gap of "
-            f"{decision.gap:.2%} where solver.gap asks for {study.solver.gap:.2%}."
+            f"{_CAUSES[decision.status]}. This is the best plan so far, with {gap} where "
+            f"solver.gap asks for {study.solver.gap:.2%}."
         )
     if decision.status in _CAUSES and study.futures:
         most = (run.plan.operation.net_cost - decision.best_bounds).max()
@@ -39,3 +43,15 @@ def warn(
             monitor.warn(f"The plan leaves demand unmet at its price. See {column} in {name}.")
     for warning in (*peak_warnings(run), *disposal_warnings(run), *depot_warnings(run, figures)):
         monitor.warn(warning)
+
+
+def _warn_of_script(run: Run, script: Scripted, monitor: Monitor) -> None:
+    from geoplan.core.script import changed_rules_warning  # Pyomo is slow to load
+
+    if script.changed_rules:
+        monitor.warn(changed_rules_warning(script.changed_rules))
+    if script.objective is not None and run.study.futures and run.study.decision == "regret":
+        monitor.warn(
+            "customise changed the objective, so the plan is the best by that objective, and not "
+            "the one with the least regret."
+        )
