@@ -180,7 +180,7 @@ def sweep(
     """Run a study for every combination of some values, and compare the runs."""
     with _monitored(progress, stop_file) as monitor:
         from geoplan.output.terminal import print_table
-        from geoplan.sweep import sweep as run_sweep
+        from geoplan.sweeps import sweep as run_sweep
 
         swept = run_sweep(
             study,

@@ -20,10 +20,10 @@ import geoplan
 from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.output.record import fingerprint, read_record
-from geoplan.sweep import folder, job, sweeping
-from geoplan.sweep.combinations import Combination
-from geoplan.sweep.digests import digest, format1_tables
-from geoplan.sweep.runs import plan_runs
+from geoplan.sweeps import folder, job, sweeping
+from geoplan.sweeps.combinations import Combination
+from geoplan.sweeps.digests import digest, format1_tables
+from geoplan.sweeps.runs import plan_runs
 from tests.format1 import surface
 from tests.sweep.helpers import run_sweep
 

@@ -14,7 +14,7 @@ import shapely
 import geoplan
 from geoplan.errors import InfeasibleError
 from geoplan.study.file import with_overrides
-from geoplan.sweep.digests import digest
+from geoplan.sweeps.digests import digest
 
 PHASES = {"2030": {}, "2035": {"years": 5}}
 

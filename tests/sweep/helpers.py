@@ -2,7 +2,7 @@ import geopandas as gpd
 import shapely
 
 from geoplan.core.monitor import Monitor
-from geoplan.sweep import sweep
+from geoplan.sweeps import sweep
 
 STUDY = """
 kind = "network"

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geoplan import InputError
-from geoplan.sweep.combinations import Combination, combine
+from geoplan.sweeps.combinations import Combination, combine
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ import pandas as pd
 import pytest
 
 from geoplan import InputError
-from geoplan.sweep import cluster, processes
+from geoplan.sweeps import cluster, processes
 from tests.sweep.helpers import After, run_sweep, write_valley
 
 VARY = "transport.cost_per_t_km=0.1,0.3", "demand_scale=1,2,50"

@@ -1,8 +1,8 @@
 import pytest
 
 from geoplan.output.publish import publish
-from geoplan.sweep.job import write_files
-from geoplan.sweep.sources import survey
+from geoplan.sweeps.job import write_files
+from geoplan.sweeps.sources import survey
 
 VIRTUAL = b"<OGRVRTDataSource><SrcDataSource>../a.csv</SrcDataSource></OGRVRTDataSource>"
 

@@ -14,7 +14,7 @@ from pytest import approx
 from geoplan import InputError
 from geoplan.core.monitor import Monitor
 from geoplan.study.examples import copy_example
-from geoplan.sweep import folder, job, sweeping
+from geoplan.sweeps import folder, job, sweeping
 from tests.sweep.helpers import After, run_sweep, write_valley
 
 

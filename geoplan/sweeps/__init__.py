@@ -1,5 +1,5 @@
 """One study run for every combination of some of its values, here or on a Dask cluster."""
 
-from geoplan.sweep.sweeping import Swept, sweep
+from geoplan.sweeps.sweeping import Swept, sweep
 
 __all__ = ["Swept", "sweep"]

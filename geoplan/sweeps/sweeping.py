@@ -12,13 +12,13 @@ from geoplan.api import study_file
 from geoplan.core.monitor import Monitor
 from geoplan.core.story import count
 from geoplan.output.publish import check_folder
-from geoplan.sweep import folder
-from geoplan.sweep.cluster import Cluster, connect
-from geoplan.sweep.combinations import combine
-from geoplan.sweep.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
-from geoplan.sweep.processes import Ended, run_here
-from geoplan.sweep.runs import Run, plan_runs, read_ahead
-from geoplan.sweep.table import in_brief, tabulate
+from geoplan.sweeps import folder
+from geoplan.sweeps.cluster import Cluster, connect
+from geoplan.sweeps.combinations import combine
+from geoplan.sweeps.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
+from geoplan.sweeps.processes import Ended, run_here
+from geoplan.sweeps.runs import Run, plan_runs, read_ahead
+from geoplan.sweeps.table import in_brief, tabulate
 from gisdata.csvout import write_csv
 from gisdata.errors import InputError, Problem
 from gisdata.processes import core_count

@@ -16,9 +16,9 @@ from typing import Any
 
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
-from geoplan.sweep.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
-from geoplan.sweep.processes import Ended, perform_in
-from geoplan.sweep.sources import Source, survey
+from geoplan.sweeps.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
+from geoplan.sweeps.processes import Ended, perform_in
+from geoplan.sweeps.sources import Source, survey
 from gisdata.errors import InputError, Problem, listing
 from gisdata.processes import Pool
 from gisdata.reading.files import file_faults

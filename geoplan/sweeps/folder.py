@@ -18,8 +18,8 @@ from geoplan.core.stored import SUMMARY
 from geoplan.core.story import count
 from geoplan.output.publish import publish, publish_file, unused_path
 from geoplan.output.record import RECORD, fingerprint, read_record
-from geoplan.sweep.job import Outcome, write_files
-from geoplan.sweep.runs import Run
+from geoplan.sweeps.job import Outcome, write_files
+from geoplan.sweeps.runs import Run
 from gisdata.errors import InputError, Problem, listing
 
 TABLE, PAGE = "sweep.csv", "sweep.html"

@@ -6,7 +6,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 
-from geoplan.sweep.job import BUG, UNFINISHED, Job, Outcome, failure, perform
+from geoplan.sweeps.job import BUG, UNFINISHED, Job, Outcome, failure, perform
 from gisdata.processes import Pool, WorkerDiedError
 from gisdata.roads.cache import CACHE_VARIABLE
 

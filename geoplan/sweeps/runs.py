@@ -11,10 +11,10 @@ from geoplan.api import load
 from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.study.schema import Study
-from geoplan.sweep.combinations import Combination
-from geoplan.sweep.digests import digest, format1_digest
-from geoplan.sweep.job import Job, Origin, Outcome
-from geoplan.sweep.sources import Source, paths_in, replaced, survey
+from geoplan.sweeps.combinations import Combination
+from geoplan.sweeps.digests import digest, format1_digest
+from geoplan.sweeps.job import Job, Origin, Outcome
+from geoplan.sweeps.sources import Source, paths_in, replaced, survey
 from gisdata.errors import InputError
 
 _MOST_PROBLEMS = 20

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from geoplan.sweep.job import UNFINISHED
-from geoplan.sweep.runs import Run
+from geoplan.sweeps.job import UNFINISHED
+from geoplan.sweeps.runs import Run
 
 # Timings are left out so that the same sweep always gives the same table.
 _NOT_FIGURES = {

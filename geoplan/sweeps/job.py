@@ -15,7 +15,7 @@ from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 from geoplan.output.record import read_record
 from geoplan.output.results import write_results
 from geoplan.study.schema import Study
-from geoplan.sweep.sources import replaced
+from geoplan.sweeps.sources import replaced
 
 BUG, BAD_INPUT, OUT_OF_TIME, INTERRUPTED = 1, 2, 4, 130
 ERROR_FILE = "error.txt"
