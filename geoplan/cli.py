@@ -222,15 +222,13 @@ def matrix(
     stop_file: StopFile = None,
 ) -> None:
     """Write the kilometres and hours by road between two layers."""
-    keys = {
-        "origins": {"path": origins, "id": origin_id},
-        "destinations": {"path": destinations, "id": destination_id},
-        "transport": {"roads": roads, "route": route.value, "tortuosity": tortuosity},
-    }
     with _monitored(progress, stop_file) as monitor:
-        from geoplan.output.distance_table import write_distance_table
+        from geoplan.output.distance_table import request_keys, write_distance_table
         from geoplan.study.file import with_overrides
 
+        keys = request_keys(
+            origins, destinations, roads, origin_id, destination_id, route.value, tortuosity
+        )
         pairs, routed = write_distance_table(with_overrides(keys, _parse(settings)), out, monitor)
     typer.echo(f"Wrote {pairs:,} pairs to {out}; {routed:,} have a route.")
 

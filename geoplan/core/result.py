@@ -2,9 +2,11 @@
 
 import math
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -15,12 +17,27 @@ from geoplan.core.monitor import Monitor
 from geoplan.core.story import Story
 from geoplan.study.schema import FORMAT, Study
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Status = Literal["optimal", "feasible", "time_limit", "interrupted", "infeasible"]
 """`infeasible` is only for a user's own design that is appraised and breaks a rule."""
 
 
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A results folder as it was read: its files, and a copy of what a script may then change."""
+
+    files: Mapping[str, bytes]
+    summary: Mapping[str, Any]
+    layers: Mapping[str, gpd.GeoDataFrame]
+    tables: Mapping[str, pd.DataFrame]
+
+
 class Result:
-    """A solved study, as `geoplan.run` gives it.
+    """A solved study, as `geoplan.run` and `geoplan.read` give it.
+
+    In a notebook it shows the decision, the key figures and the map.
 
     Attributes:
         summary: The figures of `summary.json`, as a dict.
@@ -43,6 +60,7 @@ class Result:
         model: Any = None,
     ) -> None:
         self.study, self.story, self.model = study, story, model
+        self.snapshot: Snapshot | None = None
         self.summary: dict[str, Any] = _as_json(
             {
                 "format": FORMAT,
@@ -71,6 +89,11 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result {self.summary['name']!r}: {self.summary['status']}>"
 
+    def _repr_html_(self) -> str:
+        from geoplan.report.notebook import result_html
+
+        return result_html(self)
+
     @property
     def mapped(self) -> dict[str, gpd.GeoDataFrame]:
         """The layers whose places are known."""
@@ -82,8 +105,46 @@ class Result:
         self.summary["warnings"] = list(monitor.warnings)
         self.summary["seconds"] = {stage: round(s, 3) for stage, s in monitor.seconds.items()}
 
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        layers: Iterable[str] | None = None,
+        labels: bool = True,
+        legend: bool = True,
+    ) -> "Axes":
+        """Draw the plan's map with Matplotlib, in the styles of the report.
+
+        The map has a legend, a scale bar, labels, the coast and the credits for its data. Labels
+        are placed anew each time that the figure is drawn, and one with no room is left out.
+
+        Args:
+            ax: The axes to draw on. The map and its legend share their space. Without it, a new
+                figure is made that is 180 mm wide, the width of a page of a journal.
+            layers: The names of the layers to draw. The map then covers only those. The default is
+                those that the report shows at first.
+            labels: Whether to write the names of places.
+            legend: Whether to draw the legend.
+
+        Returns:
+            The axes. Their units are metres in an equal-area projection of the study's area.
+
+        Raises:
+            ImportError: Matplotlib is not installed. The extra `plot` installs it.
+            InputError: The study has no coordinates, or there is no such layer.
+
+        Example:
+            >>> result.plot().figure.savefig("plan.pdf")
+        """
+        from geoplan.report.figure import plot_result
+
+        return plot_result(self, ax, layers, labels=labels, legend=legend)
+
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the results folder, whole or not at all. Other files in it are left alone.
+
+        A result from `geoplan.read` keeps its stored report. If you have changed such a result,
+        a Python warning says that the report does not show the changes.
 
         Args:
             folder: Where the files go. It is made if it is missing.
@@ -93,7 +154,7 @@ class Result:
         """
         from geoplan.output.results import write_results  # the report's libraries load slowly
 
-        write_results(self, Path(folder))
+        write_results(self, Path(folder), lambda message: warnings.warn(message, stacklevel=4))
 
 
 def study_record(study: Study) -> dict[str, Any]:

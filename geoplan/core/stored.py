@@ -2,25 +2,39 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
+from pyproj.exceptions import ProjError
+from shapely.errors import ShapelyError
 
+from geoplan.core.story import Story
 from geoplan.study.schema import FORMAT, source_name
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import WGS84
 from gisdata.labels import is_id
+from gisdata.meridian import Shapes
+from gisdata.styles import StyledLayer
 
 GEOPACKAGE, SUMMARY = "plan.gpkg", "summary.json"
 
 # The bytes before a shape's WKB, by the kind of envelope in its header (GeoPackage 1.2, 2.1.3).
 _HEADER_BYTES = (8, 40, 56, 56, 72)
 _TYPES = {"TEXT": "string", "REAL": "float64", "BOOLEAN": "boolean", "INTEGER": "Int64"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredStory(Story):
+    """What a folder keeps of a story. It has no exhibits, and that of an older folder no words."""
+
+    beneath: Mapping[str, StyledLayer] = field(default_factory=dict)
+    """The study's map layers and its roads, as they were drawn, from the bottom up."""
+    credits: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -30,12 +44,18 @@ class StoredResult:
     path: Path
     """The GeoPackage."""
     key: str
-    kind: str
+    kind: str | None
     summary: Mapping[str, Any] | None
     """None for a GeoPackage that has left its folder."""
 
     def has(self, name: str) -> bool:
         return bool(len(self._query("SELECT 1 FROM gpkg_contents WHERE table_name = ?", name)))
+
+    def names(self, *, layers_only: bool = False) -> list[str]:
+        """The layers and tables, in the order in which they were written."""
+        found = self._query("SELECT table_name, data_type FROM gpkg_contents ORDER BY rowid")
+        kinds = ("features",) if layers_only else ("features", "attributes")
+        return [name for name, kind in found.to_numpy() if kind in kinds]
 
     def table(
         self, name: str, columns: Iterable[str] = (), optional: Mapping[str, Any] | None = None
@@ -45,7 +65,8 @@ class StoredResult:
         `columns` must be there. `optional` gives the value of each column that the result may
         lack. With neither, every column is read.
         """
-        frame, wanted = self._rows(name, shapes=False), list(columns)
+        frame, wanted = self.cells(name), list(columns)
+        frame = frame.astype({column: "string" for column in frame if is_id(column)})
         if missing := [column for column in wanted if column not in frame]:
             raise self.fault(f"lacks {listing(missing)} in its table '{name}'")
         absent = {c: value for c, value in (optional or {}).items() if c not in frame}
@@ -56,12 +77,26 @@ class StoredResult:
     ) -> gpd.GeoDataFrame:
         """As `table`, with shapes in WGS 84. Without coordinates, they and the CRS are None."""
         frame = self.table(name, columns, optional)
-        if (stored := self._geometry(name)) is None:
+        if (shapes := self.shapes(name)) is None:
             return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries([None] * len(frame)))
+        return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(shapes, crs=WGS84))
+
+    def cells(self, name: str) -> pd.DataFrame:
+        """Every attribute, in the nullable type that the file declares for it."""
+        return self._rows(name, shapes=False)
+
+    def shapes(self, name: str) -> Shapes | None:
+        """A layer's shapes in WGS 84, or None for a table."""
+        if (stored := self._geometry(name)) is None:
+            return None
         column, crs = stored
         blobs = self._rows(name, shapes=True)[column]
-        wkb = [b[_HEADER_BYTES[b[3] >> 1 & 7] :] if isinstance(b, bytes) else None for b in blobs]
-        return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries.from_wkb(wkb, crs=crs).to_crs(WGS84))
+        try:
+            wkb = [_without_header(blob) if isinstance(blob, bytes) else None for blob in blobs]
+            shapes: Shapes = gpd.GeoSeries.from_wkb(wkb, crs=crs).to_crs(WGS84).to_numpy()
+        except (IndexError, NotImplementedError, ProjError, ShapelyError):
+            raise self.fault(f"has shapes that cannot be read in its layer '{name}'") from None
+        return shapes
 
     def fault(self, what: str) -> InputError:
         return _fault(self.path, what, self.key, self.kind)
@@ -73,10 +108,11 @@ class StoredResult:
         geometry, _ = self._geometry(name) or (None, None)
         fields = self._query("SELECT name, type FROM pragma_table_info(?) WHERE NOT pk", name)
         kinds = {c: kind for c, kind in fields.to_numpy() if (c == geometry) == shapes}
-        rows = self._query(f"SELECT {', '.join(map(_quoted, kinds))} FROM {_quoted(name)}")
-        types = {c: "string" if is_id(c) else _TYPES.get(kind, object) for c, kind in kinds.items()}
+        # A layer may have no attributes, and SQL cannot select nothing.
+        columns = ", ".join(map(_quoted, kinds)) or "NULL"
+        rows = self._query(f"SELECT {columns} FROM {_quoted(name)}").iloc[:, : len(kinds)]
         try:
-            return rows.astype(types)
+            return rows.astype({c: _TYPES.get(kind, object) for c, kind in kinds.items()})
         except (TypeError, ValueError):
             raise self.fault(f"has a cell of the wrong type in its table '{name}'") from None
 
@@ -101,10 +137,11 @@ class StoredResult:
             raise self.fault(f"cannot be read as a GeoPackage ({error})") from None
 
 
-def open_result(source: object, *, key: str, kind: str) -> StoredResult:
+def open_result(source: object, *, key: str, kind: str | None) -> StoredResult:
     """Open a results folder, a file in one, or a GeoPackage of any name that geoplan wrote.
 
-    `key` is the study's key that names it, and `kind` the kind of study that must have made it.
+    `key` is the study's key that names it, and `kind` the kind of study that must have made it,
+    or None for any.
     """
     if not isinstance(source, Path) or not source.exists():
         raise _fault(source, "is no results folder", key, kind)
@@ -120,6 +157,10 @@ def open_result(source: object, *, key: str, kind: str) -> StoredResult:
     return StoredResult(path, key, kind, summary)
 
 
+def _without_header(shape: bytes) -> bytes:
+    return shape[_HEADER_BYTES[shape[3] >> 1 & 7] :]
+
+
 def _is_database(file: Path) -> bool:
     if file.suffix.lower() == ".gpkg":
         return True
@@ -130,24 +171,26 @@ def _is_database(file: Path) -> bool:
         return True  # so that the fault names this file
 
 
-def _read_summary(folder: Path, key: str, kind: str) -> dict[str, Any]:
+def _read_summary(folder: Path, key: str, kind: str | None) -> dict[str, Any]:
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
         raise _fault(folder, f"has no {SUMMARY} that can be read", key, kind) from None
     if not isinstance(summary, dict) or not isinstance(summary.get("study"), dict):
         fault = f"has a {SUMMARY} that geoplan did not write"
-    elif summary.get("kind") != kind:
+    elif kind and summary.get("kind") != kind:
         fault = f"holds the results of a {summary.get('kind')} study"
     elif summary.get("format") not in range(1, FORMAT + 1):
         fault = f"is in format {summary.get('format')}, and this geoplan reads up to {FORMAT}"
+        raise InputError(Problem(key, f"{folder} {fault}", "Upgrade geoplan"))
     else:
         return summary
     raise _fault(folder, fault, key, kind)
 
 
-def _fault(source: object, what: str, key: str, kind: str) -> InputError:
-    remedy = f"Give the results folder that `geoplan run` wrote for a {kind} study"
+def _fault(source: object, what: str, key: str, kind: str | None) -> InputError:
+    remedy = "Give the results folder that `geoplan run` wrote"
+    remedy += f" for a {kind} study" if kind else ", with all its files, or run the study again"
     return InputError(Problem(key, f"{source_name(source)} {what}", remedy))
 
 

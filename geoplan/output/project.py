@@ -15,17 +15,21 @@ from gisdata.geopackage import StoredLayer, write_geopackage
 from gisdata.meridian import mappable_shapes
 from gisdata.plain import unused_name
 from gisdata.qgis_project import write_project
+from gisdata.styles import Style
 
 _MOST_ROAD_VERTICES = 200_000
 
 
 def write_plan_project(
     result: Result, plan: list[StoredLayer], path: Path, context_path: Path
-) -> None:
-    """The plan, then its context, then the tables. A run with no geography has no project."""
+) -> dict[str, Style]:
+    """The plan, then its context, then the tables. A run with no geography has no project.
+
+    Gives the styles of the context's layers from the bottom up, by their names in its file.
+    """
     points = [shapely.get_coordinates(mappable_shapes(layer)) for layer in result.mapped.values()]
     if not any(map(len, points)):
-        return
+        return {}
     overlays, order = result.story.overlays, list(result.story.styles)
     frames: dict[str, pd.DataFrame] = {**overlays}
     styles = {name: result.story.styles[name] for name in overlays}
@@ -44,3 +48,4 @@ def write_plan_project(
         if not table.kinds
     ]
     write_project(path, result.study.name, [*layers, *context, *tables], np.concatenate(points))
+    return {layer.name: layer.style for layer in reversed(context)}

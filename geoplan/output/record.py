@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path, PurePath
 
 RECORD = ".geoplan-files.json"
@@ -26,6 +27,14 @@ def read_record(folder: Path) -> dict[str, str]:
     if not isinstance(prints, dict):
         return {}
     return {name: mark for name, mark in prints.items() if _is_file_within(folder, name)}
+
+
+def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        if not (folder / name).resolve().is_relative_to(folder.resolve()):
+            raise ValueError(f"{name} lies outside its folder")
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def fingerprint(path: Path) -> str:

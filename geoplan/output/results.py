@@ -9,11 +9,13 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from geoplan.core.result import Result
+from geoplan.core.result import Result, Snapshot
 from geoplan.core.stored import GEOPACKAGE, SUMMARY
+from geoplan.output.manifest import Manifest, frame_record, write_manifest
 from geoplan.output.publish import check_folder, free_name, publish
-from geoplan.output.record import read_record
+from geoplan.output.record import fingerprint, read_record, write_files
 from gisdata.csvout import write_csv
+from gisdata.errors import Warn
 from gisdata.geojson import write_geojson
 from gisdata.geopackage import write_geopackage
 from gisdata.plain import unused_name
@@ -27,16 +29,31 @@ def check_writable(folder: Path) -> None:
     check_folder(folder, (GEOPACKAGE, REPORT, SUMMARY))
 
 
-def write_results(result: Result, folder: Path) -> list[str]:
-    """Write the results folder, whole or not at all. Gives what to tell the user of their files."""
+def write_results(result: Result, folder: Path, warn: Warn = lambda message: None) -> list[str]:
+    """Write the results folder, whole or not at all. Gives what to tell the user of their files.
+
+    `warn` hears of anything that could not be written as it should be.
+    """
     names: dict[str, str] = {}
+    snapshot = result.snapshot
+    is_as_read = snapshot is not None and _is_as_read(result, snapshot)
 
     def fill(staging: Path) -> None:
+        if snapshot and is_as_read:
+            # A copy also keeps whatever only the release that wrote them could make.
+            write_files(snapshot.files, staging)
+            return
         # Folders from before these two were written may hold the user's own under their names.
         names.update({name: free_name(folder, name) for name in (PROJECT, CONTEXT)})
         _write_files(result, staging, names)
 
     copies = publish(folder, fill)
+    if snapshot and not is_as_read:
+        report = "does not show the changes" if REPORT in snapshot.files else "is missing"
+        warn(
+            f"This result was changed after it was read. The data in {folder} are as they are now, "
+            f"but {REPORT} {report}. To make a new report, run the study again."
+        )
     return [
         f"{name} had been changed, so it is kept as {copy}." for name, copy in copies.items()
     ] + [
@@ -46,26 +63,66 @@ def write_results(result: Result, folder: Path) -> list[str]:
     ]
 
 
+def _is_as_read(result: Result, snapshot: Snapshot) -> bool:
+    return result.summary == snapshot.summary and all(
+        now.keys() == then.keys() and all(_is_same(now[name], then[name]) for name in now)
+        for now, then in ((result.layers, snapshot.layers), (result.tables, snapshot.tables))
+    )
+
+
+def _is_same(now: pd.DataFrame, then: pd.DataFrame) -> bool:
+    crs = [frame.crs if isinstance(frame, gpd.GeoDataFrame) else None for frame in (now, then)]
+    return bool(then.equals(now) and crs[0] == crs[1])
+
+
 def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None:
     # Slow to load, and `geoplan matrix` has no need of them.
     from geoplan.output.project import write_plan_project
     from geoplan.report import report_page
+    from geoplan.report.assumptions import result_credits
 
     start = time.perf_counter()
     frames: dict[str, pd.DataFrame] = {}
+    records = {}
     for name, frame in (result.mapped | result.tables).items():
         # A script may add frames of its own, under any name.
-        frames[unused_name(re.sub(r"\W", "_", name), frames)] = frame
+        frames[file_name := unused_name(re.sub(r"\W", "_", name), frames)] = frame
+        records[name] = file_name, frame_record(name, _as_in_result(result, name, frame))
     stored = write_geopackage(frames, folder / GEOPACKAGE, styles=result.story.styles)
-    write_plan_project(result, stored, folder / names[PROJECT], folder / names[CONTEXT])
+    context = write_plan_project(result, stored, folder / names[PROJECT], folder / names[CONTEXT])
     for name, frame in frames.items():
         write_csv(frame, _new_file(folder / "tables", f"{name}.csv"))
         if isinstance(frame, gpd.GeoDataFrame):
             write_geojson(frame, _new_file(folder / "geojson", f"{name}.geojson"))
-    (folder / REPORT).write_text(report_page(result), encoding="utf-8")
+    if result.snapshot is None:
+        (folder / REPORT).write_text(report_page(result), encoding="utf-8")
+    elif REPORT in result.snapshot.files:  # the folder does not hold the figures of its charts
+        (folder / REPORT).write_bytes(result.snapshot.files[REPORT])
+    story, order = result.story, [*result.layers, *result.tables]
+    manifest = Manifest(
+        plan=fingerprint(folder / GEOPACKAGE),
+        frames=dict(records[name] for name in order if name in records),
+        tables=list(result.tables),
+        decision=list(story.decision),
+        figures=dict(story.figures),
+        status=story.status,
+        credits=result_credits(result),
+        styles=dict(story.styles),
+        context=context,
+    )
+    write_manifest(manifest, folder)
     seconds = {**result.summary["seconds"], "writing": round(time.perf_counter() - start, 3)}
     summary = json.dumps(result.summary | {"seconds": seconds}, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(summary + "\n", encoding="utf-8")
+
+
+def _as_in_result(result: Result, name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """A layer without coordinates is written from its twin among the tables."""
+    layer = result.layers.get(name)
+    if not isinstance(layer, gpd.GeoDataFrame) or isinstance(frame, gpd.GeoDataFrame):
+        return frame
+    is_twin = list(layer.columns.drop(layer.active_geometry_name)) == list(frame.columns)
+    return layer if is_twin and layer.crs is None and len(layer) == len(frame) else frame
 
 
 def _new_file(folder: Path, name: str) -> Path:

@@ -2,11 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from geoplan.core.result import Result
+from geoplan.core.stored import StoredStory
+from geoplan.study.file import given_keys
 from geoplan.study.schema import LayerSection, MapLayer, Section, Study
 
 Names = tuple[str, ...]
@@ -69,10 +72,33 @@ def input_files(study: Study) -> dict[str, str]:
     return files
 
 
-def uses_openstreetmap(study: Study) -> bool:
-    """Whether its roads are known to be OpenStreetMap's, whose licence asks for credit."""
-    sources = (one.value for one in _settings(study) if one.key == "roads")
-    return any(isinstance(one, str | Path) and _OSM.search(Path(one).name) for one in sources)
+def result_credits(result: Result) -> list[str]:
+    """The credits that a map of the result owes for the study's data."""
+    if isinstance(result.story, StoredStory):
+        return list(result.story.credits)
+    return map_credits(given_keys(result.study))
+
+
+def map_credits(keys: Mapping[str, object]) -> list[str]:
+    """From a study's keys. OpenStreetMap's licence asks for credit wherever its roads are shown."""
+    return ["Roads © OpenStreetMap contributors"] * any(map(_is_openstreetmap, _roads(keys)))
+
+
+def _roads(keys: Mapping[str, object]) -> Iterator[object]:
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            yield from _roads(value)
+        elif key == "roads":
+            yield value
+
+
+def _is_openstreetmap(roads: Any) -> bool:
+    """A file is known by its name. OSMnx gives the edges of a graph or a frame an `osmid`."""
+    if isinstance(roads, str | Path):
+        return bool(_OSM.search(Path(roads).name))
+    if hasattr(roads, "columns"):
+        return "osmid" in roads.columns
+    return hasattr(roads, "edges") and any("osmid" in edge for *_, edge in roads.edges(data=True))
 
 
 def _settings(section: Section, table: str = "", names: Names = ()) -> Iterator[_Setting]:

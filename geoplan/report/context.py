@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from geoplan.core.stored import StoredStory
 from geoplan.core.story import Story
 from geoplan.report.ground import Ground
 from gisdata import coast
@@ -33,6 +34,8 @@ class Backdrop:
 
 def context_layers(story: Story, window: Floats, most_vertices: int) -> dict[str, StyledLayer]:
     """The study's map layers and then its roads, from the bottom up."""
+    if isinstance(story, StoredStory):
+        return dict(story.beneath)
     layers = {f"map_{name}": layer for name, layer in story.context.items()}
     networks = {title: network for title, network in story.roads.items() if network}
     colours = cycle(_OTHER_WAY_COLOURS)

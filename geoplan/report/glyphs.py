@@ -17,20 +17,25 @@ from gisdata.meridian import Shapes
 from gisdata.styles import Style
 
 # These keep the page small. Each is for one layer.
-_MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS = 20_000, 500, 14
+MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS = 20_000, 500, 14
 LINE, POLYGON = 1, 2
 _WIDEST_ROW_PX, _LANDMARK_PX = 60, 13
 
 
 def map_layer(
-    style: Style, attributes: pd.DataFrame, shapes: Shapes, most_cells: int, view: Floats
+    style: Style,
+    attributes: pd.DataFrame,
+    shapes: Shapes,
+    most_cells: int,
+    view: Floats,
+    most_features: int | None = MOST_FEATURES,
 ) -> tuple[Layer, LegendEntry]:
     """The shapes and the corners of the `view` are on the ground. `most_cells` limits details."""
     placed = np.flatnonzero(~shapely.is_missing(shapes))
     least = shapely.get_dimensions(shapes[placed]).min()
     style = style.on_areas() if least == POLYGON else style
     look = symbols(style, attributes, (style.marker, "line", "area")[least])
-    rows = placed[np.argsort(-look.sizes_px[placed], kind="stable")][:_MOST_FEATURES]
+    rows = placed[np.argsort(-look.sizes_px[placed], kind="stable")][:most_features]
     layer = Layer(style.title, _details(style, attributes.iloc[rows], most_cells))
     layer.visible = style.visible
     for is_idle in (True, False):

@@ -17,7 +17,7 @@ from geoplan.report.context import (
     lightened,
     simplified,
 )
-from geoplan.report.glyphs import map_layer, vertices
+from geoplan.report.glyphs import MOST_FEATURES, map_layer, vertices
 from geoplan.report.ground import Ground
 from geoplan.report.plotting import Layer, Plot
 from geoplan.report.symbols import LegendEntry, uncrowded
@@ -44,17 +44,14 @@ class Map(Plot):
     notes: Sequence[str] = ()
 
 
-def plan_maps(layers: Mapping[str, gpd.GeoDataFrame], story: Story) -> list[Map]:
-    """The map and its close-ups, or none if nothing has a place. Unstyled layers lie lowest."""
-    given = story.styles
-    names = [name for name in layers if name not in given] + [n for n in given if n in layers]
-    shapes = {name: mappable_shapes(layers[name]) for name in names}
-    points = {name: shapely.get_coordinates(shapes[name]) for name in names}
-    styles = {
-        name: given.get(name) or Style(title=readable(name), size_mm=1, opacity=0.5)
-        for name in names
-        if len(points[name])
-    }
+def plan_maps(
+    layers: Mapping[str, gpd.GeoDataFrame], story: Story, most_features: int | None = MOST_FEATURES
+) -> list[Map]:
+    """The map and its close-ups, or none if nothing has a place. `most_features` is for a layer."""
+    order = drawing_order(layers, story)
+    shapes = {name: mappable_shapes(layers[name]) for name in order}
+    points = {name: shapely.get_coordinates(shapes[name]) for name in order}
+    styles = {name: style for name, style in order.items() if len(points[name])}
     if not styles:
         return []
     ground = Ground(np.concatenate(list(points.values())))
@@ -68,9 +65,8 @@ def plan_maps(layers: Mapping[str, gpd.GeoDataFrame], story: Story) -> list[Map]
             plain_attributes(layers[name]),
             min(most_cells, _MOST_CELLS_A_LAYER),
         )
-        drawn.append(
-            map_layer(uncrowded(style, attributes), attributes, flat, most_cells, _view(ground))
-        )
+        look = uncrowded(style, attributes)
+        drawn.append(map_layer(look, attributes, flat, most_cells, _view(ground), most_features))
     land, credits = _land_and_sea(ground)
     width, height = ground.box[1] - ground.box[0]
     maps = [
@@ -91,6 +87,15 @@ def plan_maps(layers: Mapping[str, gpd.GeoDataFrame], story: Story) -> list[Map]
             legend = [drawn[index][1] for index in shown]
             maps.append(Map(title=title, height_px=480, frame=frame, layers=[], legend=legend))
     return maps
+
+
+def drawing_order(layers: Mapping[str, gpd.GeoDataFrame], story: Story) -> dict[str, Style]:
+    """The style of each layer, from the bottom up. Layers that the story gives none lie lowest."""
+    unstyled = (name for name in layers if name not in story.styles)
+    return {
+        **{name: Style(title=readable(name), size_mm=1, opacity=0.5) for name in unstyled},
+        **{name: style for name, style in story.styles.items() if name in layers},
+    }
 
 
 def _shares(wanted: Sequence[int], total: int) -> list[int]:

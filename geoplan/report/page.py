@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
-from geoplan.report.assumptions import defaults, input_files, uses_openstreetmap
+from geoplan.report.assumptions import defaults, input_files, result_credits
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
@@ -31,16 +31,16 @@ def report_page(result: Result) -> str:
         story=story,
         status=story.status or status_in_words(status, gap, best="the best"),
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
-        exact=_exact_figures(result.summary),
+        exact=exact_figures(result.summary),
         maps=maps,
-        credits=["Roads © OpenStreetMap contributors"] * uses_openstreetmap(result.study),
+        credits=result_credits(result),
         exhibits=exhibits,
         defaults=defaults(result.study),
         files=input_files(result.study),
     )
 
 
-def _exact_figures(summary: Mapping[str, object]) -> list[Column]:
+def exact_figures(summary: Mapping[str, object]) -> list[Column]:
     """The summary's own numbers, which the decision gives rounded."""
     return [
         column(pd.Series([value], name=name))

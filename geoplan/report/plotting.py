@@ -14,6 +14,8 @@ from geoplan.report.tables import Column
 from gisdata.geodesy import Floats
 
 INK = "#1c2733"
+LABEL_SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
+"""Where a label may stand from its marker, as steps to the right and down. The best is first."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from geoplan.core.story import MapSeries, Story
 from geoplan.report.context import SHORE, backdrop, context_layers, lightened
 from geoplan.report.glyphs import LINE, POLYGON, side_by_side, single_parts
 from geoplan.report.ground import Ground
+from geoplan.report.plotting import LABEL_SIDES
 from geoplan.report.symbols import IDLE_OPACITY, LegendEntry, Symbols, symbols, uncrowded
 from geoplan.report.tables import column, shortened
 from gisdata.geodesy import Floats, Ints
@@ -25,7 +26,6 @@ from gisdata.styles import Style, category_colours
 # A map is drawn in whole units, three to a pixel at the size that it usually has.
 _WIDTH, _UNITS_PER_PX, _MARGIN = 900, 3, 60
 _MOST_VERTICES, _MOST_CONTEXT_VERTICES, _MOST_LABELS = 48_000, 8_000, 20
-_SIDES = ((1, 0), (-1, 0), (0, -1), (0, 1), (1, -1), (1, 1), (-1, -1), (-1, 1))
 _SMALLER = 0.7
 _MARKERS = {
     "circle": "m-{r} 0a{r} {r} 0 1 1 {d} 0a{r} {r} 0 1 1 -{d} 0z",
@@ -261,7 +261,7 @@ def _placed_labels(
     taken = [shapely.box(x - r, y - r, x + r, y + r) for x, y, r, _ in spots]
     for x, y, radius, text in spots:
         across, up = size * sum(map(_ems, text)) / 2, 0.57 * size
-        for right, down in _SIDES:
+        for right, down in LABEL_SIDES:
             at = x + right * (radius + across + 6), y + down * (radius + up + 3)
             box = shapely.box(at[0] - across, at[1] - up, at[0] + across, at[1] + up)
             if (

@@ -16,7 +16,8 @@ from typing import Any
 
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
-from geoplan.sweeps.job import BAD_INPUT, BUG, Job, Outcome, bug, failure, write_files
+from geoplan.output.record import write_files
+from geoplan.sweeps.job import BAD_INPUT, BUG, Job, Outcome, bug, failure
 from geoplan.sweeps.processes import Ended, perform_in
 from geoplan.sweeps.sources import Source, survey
 from gisdata.errors import InputError, Problem, listing

@@ -17,8 +17,8 @@ from geoplan.core.monitor import Monitor
 from geoplan.core.stored import SUMMARY
 from geoplan.core.story import count
 from geoplan.output.publish import publish, publish_file, unused_path
-from geoplan.output.record import RECORD, fingerprint, read_record
-from geoplan.sweeps.job import Outcome, write_files
+from geoplan.output.record import RECORD, fingerprint, read_record, write_files
+from geoplan.sweeps.job import Outcome
 from geoplan.sweeps.runs import Run
 from gisdata.errors import InputError, Problem, listing
 

@@ -98,11 +98,3 @@ def _as_at_home(text: str, job: Job) -> str:
     for origin, copy in job.copies.items():
         text = text.replace(str(copy), origin)
     return text
-
-
-def write_files(files: dict[str, bytes], folder: Path) -> None:
-    for name, content in files.items():
-        if not (folder / name).resolve().is_relative_to(folder.resolve()):
-            raise ValueError(f"{name} lies outside its folder")
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)

@@ -7,12 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from geoplan.api import load
+from geoplan.api import StudySource, load
 from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.study.schema import Study
 from geoplan.sweeps.combinations import Combination
 from geoplan.sweeps.digests import digest, format1_digest
+from geoplan.sweeps.frames import IN_MEMORY, content_digest
 from geoplan.sweeps.job import Job, Origin, Outcome
 from geoplan.sweeps.sources import Source, paths_in, replaced, survey
 from gisdata.errors import InputError
@@ -29,6 +30,8 @@ class Run:
     """A digest of the study and its files."""
     format1_key: str | None = None
     """The same, as the first release stored it."""
+    geography: str = ""
+    """The same for runs that are likely to need the same distances."""
     fault: InputError | None = None
     outcome: Outcome | None = None
 
@@ -47,16 +50,24 @@ class Run:
 
 
 def plan_runs(
-    path: Path,
+    study: StudySource,
     settings: Mapping[str, object],
     combinations: Sequence[Combination],
     is_output: Callable[[Path], bool],
 ) -> list[Run]:
     surveyed = cache(lambda source: survey(source, is_output))
+    # By identity, since the runs share their frames. They also keep them alive.
+    digests: dict[int, str] = {}
+
+    def as_path(source: object) -> Path:
+        if id(source) not in digests:
+            digests[id(source)] = content_digest(source)
+        return Path(digests[id(source)])
+
     runs = [Run(combination) for combination in combinations]
     for run in runs:
         try:
-            run.study = load(path, {**settings, **run.combination.values})
+            run.study = load(study, {**settings, **run.combination.overrides})
             run.sources = [surveyed(source) for source in paths_in(run.study)]
         except InputError as error:
             if _is_misspelt(error, run.combination):
@@ -64,6 +75,8 @@ def plan_runs(
             run.fault = error
             continue
         by_content = replaced(run.study, Path, lambda source: surveyed(source).digest)
+        by_content = replaced(by_content, IN_MEMORY, as_path)
+        run.geography = _geography(replaced(run.study, IN_MEMORY, as_path))
         run.key, run.format1_key = digest(by_content), format1_digest(by_content)
     return runs
 
@@ -82,7 +95,7 @@ def read_ahead(runs: Sequence[Run], monitor: Monitor) -> None:
     """
     read: set[str] = set()
     for run in runs:
-        if run.outcome or run.fault or not run.study or _geography(run.study) in read:
+        if run.outcome or run.fault or not run.study or run.geography in read:
             continue
         monitor.progress(run.combination.label)
         try:
@@ -92,7 +105,7 @@ def read_ahead(runs: Sequence[Run], monitor: Monitor) -> None:
             continue
         except Exception:  # the run itself meets it again, and reports it in its row
             pass
-        read.add(_geography(run.study))
+        read.add(run.geography)
     faults = [run.fault.problems for run in runs if run.fault]
     if len(faults) == len(runs):
         shared = [one for one in faults[0] if all(one in others for others in faults)]

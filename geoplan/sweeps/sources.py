@@ -6,15 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from xml.etree import ElementTree
 
 from pydantic import BaseModel
 
 from geoplan.output.record import fingerprint, read_record
 from gisdata.reading.files import file_faults
-
-Leaf = TypeVar("Leaf")
 
 _SIDECARS = {
     ".shp": (".shx", ".dbf"),
@@ -58,7 +56,7 @@ def survey(path: Path, is_output: Callable[[Path], bool]) -> Source:
     return Source(path, root, stamps, digest.hexdigest())
 
 
-def replaced(value: Any, kind: type[Leaf], change: Callable[[Leaf], object]) -> Any:
+def replaced(value: Any, kind: type | tuple[type, ...], change: Callable[[Any], object]) -> Any:
     """A copy of a study, or of nested tables, with `change` made to each value of one kind."""
     if isinstance(value, kind):
         return change(value)

@@ -4,17 +4,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from geoplan.api import study_file
+from geoplan.api import StudySource, study_file
 from geoplan.core.monitor import Monitor
 from geoplan.core.story import count
 from geoplan.output.publish import check_folder
 from geoplan.sweeps import folder
 from geoplan.sweeps.cluster import Cluster, connect
-from geoplan.sweeps.combinations import combine
+from geoplan.sweeps.combinations import Combination, combine
 from geoplan.sweeps.job import BAD_INPUT, INTERRUPTED, UNFINISHED, Outcome, failure
 from geoplan.sweeps.processes import Ended, run_here
 from geoplan.sweeps.runs import Run, plan_runs, read_ahead
@@ -32,6 +34,8 @@ class Swept:
     """What `sweep.csv` holds."""
     folder: Path
     exit_code: int
+    summaries: Sequence[dict[str, Any]]
+    """That of each row's run, or an empty one where it has no plan."""
 
     @property
     def brief(self) -> pd.DataFrame:
@@ -50,9 +54,29 @@ def sweep(
     monitor: Monitor,
 ) -> Swept:
     """Run every combination of `vary`, each a `KEY=V1,V2`, that `out` does not yet hold."""
+    return run_combinations(
+        study,
+        combine(vary, settings),
+        settings=settings,
+        out=out or study_file(study).parent / "results",
+        workers=workers,
+        scheduler=scheduler,
+        monitor=monitor,
+    )
+
+
+def run_combinations(
+    study: StudySource,
+    combinations: Sequence[Combination],
+    *,
+    settings: Mapping[str, object],
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    monitor: Monitor,
+) -> Swept:
     _check_workers(workers, scheduler)
-    combinations = combine(vary, settings)
-    out = (out or study_file(study).parent / "results").expanduser()
+    out = out.expanduser()
     check_folder(out)
     with nullcontext() if scheduler is None else connect(scheduler, monitor) as cluster:
         with monitor.stage("reading"):
@@ -70,14 +94,15 @@ def sweep(
             with monitor.stage("writing"):
                 table = _write_overview(runs, out)
     _pass_on_warnings(runs, monitor)
-    return Swept(table, out, _exit_code(runs))
+    summaries = [(run.outcome or UNFINISHED).summary for run in runs]
+    return Swept(table, out, _exit_code(runs), summaries)
 
 
 def _check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         fault = "a cluster has its own workers"
         raise InputError(Problem("--workers", fault, "Give --workers or --scheduler, not both"))
-    if workers is not None and workers < 1:
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise InputError(Problem(f"--workers {workers}", "no run could start", "Give 1 or more"))
 
 

@@ -13,12 +13,12 @@ from tempfile import TemporaryDirectory
 
 import surface
 from geoplan.monitor import Monitor
-
-import geoplan
-from geoplan.output.record import RECORD, fingerprint, write_record
 from geoplan.sweep import sweep
 from geoplan.sweep.combinations import Combination
 from geoplan.sweep.runs import plan_runs
+
+import geoplan
+from geoplan.output.record import RECORD, fingerprint, write_record
 
 HERE, RELEASE = Path(__file__).resolve().parent, Path(geoplan.__file__).parents[1]
 

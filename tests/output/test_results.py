@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from geoplan.output.manifest import MANIFEST
 from geoplan.output.results import write_results
 from gisdata.errors import InputError
 from gisdata.geopackage import write_geopackage
@@ -12,7 +13,7 @@ LAYERS = ("npv_surface", "flows", "deliveries", "supply", "odd", "plants")
 
 
 def test_the_folder_holds_every_file_and_a_rerun_drops_stale_layers(tmp_path):
-    result, always = made_up_result(), {"plan.gpkg", "report.html", "summary.json"}
+    result, always = made_up_result(), {"plan.gpkg", "report.html", "summary.json", MANIFEST}
     write_results(result, folder := tmp_path / "results")
     assert contents(folder).keys() == {
         *always,

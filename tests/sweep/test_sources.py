@@ -1,7 +1,7 @@
 import pytest
 
 from geoplan.output.publish import publish
-from geoplan.sweeps.job import write_files
+from geoplan.output.record import write_files
 from geoplan.sweeps.sources import survey
 
 VIRTUAL = b"<OGRVRTDataSource><SrcDataSource>../a.csv</SrcDataSource></OGRVRTDataSource>"
