@@ -7,7 +7,7 @@ exclude_docs: |
   __pycache__/
 not_in_nav: /source/
 extra_css: [site.css]
-watch: [README.md, CONTRIBUTING.md]
+watch: [README.md, CONTRIBUTING.md, examples]
 
 validation:
   omitted_files: warn
@@ -58,8 +58,12 @@ nav:
       - The results folder: results.md
       - The report: report.md
       - Sweeps: sweeps.md
+  - Scripts:
       - Python: python.md
       - pyomo.md
+      - Notebooks:
+          - From frames to a map: source/examples/frames_to_map.ipynb.md
+          - A sweep with a chart: source/examples/sweep_with_chart.ipynb.md
   - Reference:
       - Study keys:
           - Shared keys: keys.md

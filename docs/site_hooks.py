@@ -2,11 +2,14 @@
 
 The README and the contributing guide become pages. So does each other file or folder that a page
 links to outside docs/. Maths becomes MathML, so the site needs no script or font from elsewhere.
+A notebook is run, and becomes a page with its outputs, so that its pictures are always current.
 """
 
 import html
 import posixpath
 import re
+import runpy
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +34,12 @@ def on_files(files: Files, config: Any) -> Files:
         for link in _LINK.findall(file.content_string)
     }
     for path in sorted(linked):
-        if _on_site(path).startswith("source/") and (ROOT / path).exists():
+        if not _on_site(path).startswith("source/") or not (ROOT / path).exists():
+            continue
+        if path.endswith(".ipynb"):
+            for uri, content in _notebook_files(path, (ROOT / path).read_bytes()).items():
+                files.append(File.generated(config, uri, content=content))
+        else:
             files.append(File.generated(config, _on_site(path), content=_listing(path)))
     return files
 
@@ -71,6 +79,19 @@ def _listing(path: str) -> str:
             language, text = file.suffix[1:] or "text", file.read_text(encoding="utf-8")
             parts.append(f'````{language} title="{file.name}"\n{text}\n````')
     return "\n\n".join(parts)
+
+
+@cache  # so that `mkdocs serve` runs a notebook again only when it has changed
+def _notebook_files(path: str, source: bytes) -> dict[str, str | bytes]:
+    """A notebook's page, its pictures, and the notebook itself to download."""
+    notebooks = runpy.run_path(str(ROOT / "docs" / "notebooks.py"))
+    folder, name = posixpath.split(_on_site(path).removesuffix(".md"))
+    # The page's own address ends in the notebook's name, so the download lies one level down.
+    download = f"download/{name}"
+    page, pictures = notebooks["as_page"](notebooks["executed"](ROOT / path), Path(name).stem)
+    page += f"\n\n[Download this notebook]({download}). In the repository it is `{path}`.\n"
+    files = {f"{name}.md": page, download: source, **pictures}
+    return {f"{folder}/{uri}": content for uri, content in files.items()}
 
 
 def _mathml(found: re.Match[str]) -> str:

@@ -2,6 +2,8 @@
 
 A GeoPackage has few types, no infinity and one type of shape in a layer. The manifest records what
 writing changed, the styles, and the sentences that a notebook shows.
+
+The fields of these classes and of `Style` are stored by name. A new one needs a default.
 """
 
 import json

@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,7 +18,7 @@ import geoplan
 from geoplan.report.figure import printed_map
 from geoplan.study.examples import examples
 from tests.network.helpers import equator_study
-from tests.output.helpers import contents, layer, made_up_frames, made_up_result
+from tests.output.helpers import STYLES, contents, layer, made_up_frames, made_up_result
 from tests.sweep.helpers import write_valley
 
 STORED = Path(__file__).parents[1] / "format1" / "studies" / "stored"
@@ -79,7 +80,7 @@ def test_a_moved_folder_without_its_inputs(valley):
     assert [title for title, _ in legend(read)][:2] == ["Districts", "Roads"]
 
 
-def test_types_and_shapes_that_a_geopackage_cannot_hold(tmp_path):
+def unusual_result():
     frames = made_up_frames()
     odd = frames.pop("odd")
     frames |= {
@@ -90,9 +91,28 @@ def test_types_and_shapes_that_a_geopackage_cannot_hold(tmp_path):
         "unplaced": gpd.GeoDataFrame({"geometry": gpd.GeoSeries([None]), "id": ["1"]}),
         "objects": pd.DataFrame({"note": ["a", np.nan], "kept": [None, True]}, dtype=object),
     }
-    run = made_up_result(frames)
+    result = made_up_result(frames)
+    result.story = replace(result.story, styles=STYLES)
+    return result
+
+
+def test_types_and_shapes_that_a_geopackage_cannot_hold(tmp_path):
+    run = unusual_result()
     run.write(tmp_path)
     assert_same(geoplan.read(tmp_path), run)
+
+
+@pytest.mark.slow
+def test_the_manifest_as_it_was_first_released(tmp_path):
+    """Never make `manifest.json` again to get this test to pass."""
+    run = unusual_result()
+    run.write(tmp_path)
+    released = json.loads((STORED.parents[1] / "manifest.json").read_bytes())
+    released["plan"] = json.loads((tmp_path / MANIFEST).read_bytes())["plan"]
+    (tmp_path / MANIFEST).write_text(json.dumps(released | {"added_later": 1}))
+    read = geoplan.read(tmp_path)
+    assert_same(read, run)
+    assert legend(read) == legend(run)
 
 
 @pytest.mark.slow

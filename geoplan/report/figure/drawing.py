@@ -55,7 +55,8 @@ def draw_map(
 
 def _inches(ax: Axes) -> Floats:
     """The space that the figure gives to the axes."""
-    return np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size) / ax.figure.dpi
+    pixels = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
+    return np.asarray(pixels / ax.figure.dpi)
 
 
 class _Room:

@@ -146,7 +146,8 @@ class _Swatch(HandlerBase):
         reach = max(size / 2, 0.45 * fontsize) if row.text else 0
         # The space above a title sets each layer apart from the last.
         handlebox.ydescent = reach - middle
-        handlebox.height = 2 * reach + (0.75 * fontsize if row.is_title else 0)
+        above = (0.75 + 0.6 * row.text.count("\n")) * fontsize if row.is_title else 0
+        handlebox.height = 2 * reach + above
         if row.key is None:
             handlebox.width = -_PAD_EMS * fontsize
             artist: Artist = Line2D([], [])
