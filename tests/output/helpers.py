@@ -2,6 +2,7 @@
 
 import datetime as dt
 from decimal import Decimal
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -14,6 +15,7 @@ from geoplan.output.record import RECORD
 from geoplan.study.schema import Study
 from gisdata.styles import BLUE, GREEN, Style
 
+STORED = Path(__file__).parents[1] / "format1" / "studies" / "stored"
 HOSTILE = ["<script>alert(1)</script>", "=1+1", 'O\'Neil "&" [% 1 %]', "Λάρισα"]
 
 

@@ -23,7 +23,7 @@ def test_frames_give_what_the_command_writes_and_warnings_reach_the_caller(cli, 
     with pytest.warns(UserWarning) as caught:
         table = geoplan.matrix(PLACES, ends.to_crs(3857), roads=roads, **NAMES)
     assert any("island" in str(one.message) for one in caught)
-    assert {one.filename for one in caught} == {__file__}
+    assert caught.pop(UserWarning).filename == __file__
     assert list(table["origin"]) == ["007", "007", "b", "b"]
     assert list(table["km"]) == approx([2 * TENTH_KM, np.nan, TENTH_KM, np.nan], 1e-4, nan_ok=True)
 

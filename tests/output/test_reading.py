@@ -5,7 +5,6 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -18,10 +17,9 @@ import geoplan
 from geoplan.report.figure import printed_map
 from geoplan.study.examples import examples
 from tests.network.helpers import equator_study
-from tests.output.helpers import STYLES, contents, layer, made_up_frames, made_up_result
+from tests.output.helpers import STORED, STYLES, contents, layer, made_up_frames, made_up_result
 from tests.sweep.helpers import write_valley
 
-STORED = Path(__file__).parents[1] / "format1" / "studies" / "stored"
 MANIFEST = ".geoplan-result.json"
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -83,6 +81,7 @@ def test_a_moved_folder_without_its_inputs(valley):
 def unusual_result():
     frames = made_up_frames()
     odd = frames.pop("odd")
+    odd["when"] = odd["when"].dt.as_unit("us")  # the default differs between versions of pandas
     frames |= {
         "odd ones": odd.drop(columns=["name", 2020, "list", "bytes", "mixed", "decimal"]),
         "ids": pd.DataFrame({"id": ["007", "7", None], "osm_id": [1, 2, 3], 2020: [-np.inf, 0, 1]}),
@@ -204,7 +203,7 @@ def test_a_changed_result_is_written_with_its_old_report_and_a_warning(folder):
     read.tables["mine"] = pd.DataFrame({"a": [1]})
     with pytest.warns(UserWarning, match="report.html does not show the changes") as caught:
         read.write(folder)
-    assert caught[0].filename == __file__
+    assert caught.pop(UserWarning).filename == __file__
     after, again = contents(folder), geoplan.read(folder)
     assert after.keys() == {*before, "tables/mine.csv"}
     assert after["report.html"] == before["report.html"]

@@ -22,7 +22,7 @@ import geoplan
 from geoplan.core.result import Result
 from geoplan.study.schema import Source, Study
 from gisdata.styles import BLUE, GREEN, Style
-from tests.output.test_reading import STORED
+from tests.output.helpers import STORED
 from tests.report.helpers import layer, story
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -172,7 +172,7 @@ def test_openstreetmap_is_credited_for_a_graph_of_its_ways_also_when_read_back(t
 @pytest.mark.parametrize(
     "frames",
     [
-        geoplan.read(STORED / "futures").layers,
+        STORED / "futures",
         {"plants": PLANTS[:1]},
         {"plants": layer([Point(179.5, -17), Point(-179.5, -16)], name=["West", "East"])},
         {"plants": layer([Point(-100, 40), Point(10, 50), Point(140, -30)], name=list("ABC"))},
@@ -181,7 +181,8 @@ def test_openstreetmap_is_credited_for_a_graph_of_its_ways_also_when_read_back(t
     ids=["stored", "one point", "meridian", "world", "many layers"],
 )
 def test_a_figure_of_its_own_holds_everything(frames):
-    ax = made_up(frames).plot()
+    result = made_up(frames) if isinstance(frames, dict) else geoplan.read(frames)
+    ax = result.plot()
     figure = ax.figure
     figure.savefig(io.BytesIO(), format="pdf")
     figure.canvas.draw()
@@ -190,7 +191,7 @@ def test_a_figure_of_its_own_holds_everything(frames):
     assert figure.get_figwidth() == approx(180 / 25.4)
     assert figure.bbox_inches.contains(*used.min) and figure.bbox_inches.contains(*used.max)
     assert used.width * used.height > 0.7 * figure.get_size_inches().prod()
-    assert set(frames.get("plants", {}).get("name", [])) <= shown(ax).keys()
+    assert set(result.layers.get("plants", {}).get("name", [])) <= shown(ax).keys()
 
 
 @pytest.mark.parametrize("has_matplotlib", [True, False])

@@ -43,7 +43,7 @@ def test_the_table_the_results_and_the_temporary_folder(tmp_path):
     # 10 MW take 8,000 t, and the two mills have 12,000.
     with pytest.warns(UserWarning, match="1 of 3 runs failed.*demand_scale") as caught:
         swept = geoplan.sweep(equator_study(), {"demand_scale": np.array([0.5, 2, -1])})
-    assert caught[0].filename == __file__
+    assert caught.pop(UserWarning).filename == __file__
     assert list(swept.table["status"]) == ["optimal", "infeasible", "failed"]
     assert any(line.startswith("demand_scale=2.0: infeasible") for line in swept.warnings)
     assert "<td>infeasible</td>" in swept._repr_html_()
