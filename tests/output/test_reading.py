@@ -200,10 +200,13 @@ def test_writing_copies_every_file_also_onto_itself_and_after_it_is_gone(folder,
 def test_a_changed_result_is_written_with_its_old_report_and_a_warning(folder):
     before, read = contents(folder), geoplan.read(folder)
     read.layers["plants"].loc[0, "capacity_mw"] = 99.0
-    read.tables["mine"] = pd.DataFrame({"a": [1]})
     with pytest.warns(UserWarning, match="report.html does not show the changes") as caught:
         read.write(folder)
     assert caught.pop(UserWarning).filename == __file__
+    read = geoplan.read(folder)
+    read.tables["mine"] = pd.DataFrame({"a": [1]})
+    with pytest.warns(UserWarning, match="was changed after it was read"):
+        read.write(folder)
     after, again = contents(folder), geoplan.read(folder)
     assert after.keys() == {*before, "tables/mine.csv"}
     assert after["report.html"] == before["report.html"]
