@@ -88,7 +88,8 @@ class _Room:
 
     def _shares(self) -> Floats:
         """What the legend leaves of the width and the height."""
-        return np.maximum(1 - self._legend_in / _inches(self._ax), 0.2)
+        shares: Floats = np.maximum(1 - self._legend_in / _inches(self._ax), 0.2)
+        return shares
 
     def _fill(self) -> None:
         room = _inches(self._ax) * self._shares()
