@@ -63,6 +63,7 @@ nav:
       - pyomo.md
       - Notebooks:
           - From frames to a map: source/examples/frames_to_map.ipynb.md
+          - Your own constraint and objective: source/examples/own_constraint_and_objective.ipynb.md
           - A sweep with a chart: source/examples/sweep_with_chart.ipynb.md
   - Reference:
       - Study keys:

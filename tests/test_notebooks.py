@@ -1,15 +1,17 @@
 """The notebooks of examples/ are stored without outputs, are in the manual, and run."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-# How many figures each draws, and some of what it must show.
+# How many figures each draws, and patterns for some of what it must show.
 EXPECTED = {
-    "frames_to_map": (1, ["Build 2 boiler plants of 6 MW", "data:image/png", "stored plan costs"]),
+    "frames_to_map": (1, ["Build 2 boiler plants of 6 MW", "data:image/png", r"costs 10,\d"]),
+    "own_constraint_and_objective": (1, [r"Objective: ([\d,]+) t km.*\nFrom the model: \1 t km"]),
     "sweep_with_chart": (1, ["<td>optimal</td>", "<td>gasification</td>"]),
 }
 
@@ -33,4 +35,4 @@ def test_each_runs_without_a_warning(name):
     page, pictures = tools["as_page"](notebook, name)
     figures, texts = EXPECTED[name]
     assert [picture[1:4] for picture in pictures.values()] == [b"PNG"] * figures
-    assert [text for text in texts if text not in page] == []
+    assert [text for text in texts if not re.search(text, page)] == []
