@@ -114,11 +114,13 @@ def _own_plans(tasks: list[Task], solver: Solver, end: float, *, regret: bool) -
         own, turns = tasks[number], math.ceil((len(tasks) - number) / at_once)
         patience = time.monotonic() + (end - time.monotonic()) / turns
         limits = Limits(gap=gap, patience=patience, threads=1 if at_once > 1 else 2)
-        state = own.solve(solver, limits, f"future {own.problem.periods.futures[0]}, best")
+        # What a script asks of this future alone may be more than it asks of all together.
+        is_optional = bool(own.given) and not regret
+        clock = solver.within(patience - time.monotonic()) if is_optional else solver
+        state = own.solve(clock, limits, f"future {own.problem.periods.futures[0]}, best")
         if state.best is None and not solver.stopped:
-            if regret or not own.given:
+            if not is_optional:
                 _fail(own, state, None)
-            # What a script asks of this future alone may be more than it asks of all together.
             return _OwnPlan(None, math.inf, -math.inf, 1, 0, late=False, scripted=True)
         design = own.design(state.best) if state.best else None
         figures = state.value, state.bound, state.size, state.gap
