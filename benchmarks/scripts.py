@@ -51,6 +51,10 @@ def _few_mills(model: Any) -> None:
     model.total_cost.expr += 20_000 * sum(model.sells.values())
 
 
+def _fewest_sites(model: Any) -> None:
+    model.objective.set_value(model.site_count)
+
+
 SCRIPTS = {
     "none": None,
     "plants": _large_plants,
@@ -59,6 +63,7 @@ SCRIPTS = {
     "less-supply": _less_supply,
     "charge": _charge,
     "binaries": _few_mills,
+    "fewest-sites": _fewest_sites,
 }
 CASES = {"malaya": [*SCRIPTS, "build"], "sumatra": ["build"]}
 

@@ -110,7 +110,13 @@ def promising_columns(
             parts, prices.candidates[number], slot[own], worth[own], spare, more
         )
         found.append(slot[own][member] * nodes + 1 + far)
+        if number in parts.nearest:
+            at = slot[own]
+            far = parts.nearest[number][small.slot_owner[at]]
+            limit = parts.bundles[number].limit[small.slot_layer[at, None], far]
+            found.append((at[:, None] * nodes + 1 + far)[(far >= 0) & (limit > 0)])
     keys = np.sort(np.concatenate(found))
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     starts = np.searchsorted(keys, np.append(small.slot_start[problems], slots) * nodes)
     member, pair = ragged(starts, problem)
     return configurations[pairs.row[pair]] * (slots * nodes) + keys[member], counts

@@ -183,22 +183,58 @@ class Decomposition:
     @cached_property
     def price_unit(self) -> float:
         """About how much a multiplier varies: what a short link costs beyond the shortest."""
-        reduced, costs = self.cost, []
-        largest = max((bundle.rank for bundle in self.bundles), default=None)
+        largest, costs = max((bundle.rank for bundle in self.bundles), default=None), []
         for bundle in (one for one in self.bundles if one.rank == largest):
-            sample = sum(
-                reduced[totals[0]] * table[:: len(table) // 20 + 1]
-                for totals, table in bundle.weighted[:1]
-                if reduced[totals[0]]
+            if (sample := self._extra_costs(bundle)).size:
+                costs.append(np.quantile(sample, 0.1))
+        return float(np.mean(costs)) if costs else parameters.FREE_LINK_UNIT * self._cost_of_a_unit
+
+    def _extra_costs(self, bundle: Bundle) -> Floats:
+        """For a sample of links, what each costs beyond the cheapest, by its first costly sum."""
+        for totals, table in bundle.weighted:
+            if cost := self.cost[totals[0]]:
+                sample = table[:: len(table) // 20 + 1]
+                sample = np.abs(cost * sample[np.isfinite(sample)])
+                sample -= sample.min(initial=np.inf)
+                if sample.any():
+                    return np.asarray(sample[sample > 0])
+        return np.zeros(0)
+
+    @property
+    def _cost_of_a_unit(self) -> float:
+        """About what a unit of flow costs in all, with its share of a facility."""
+        small, (rows, counts) = self.subproblems, self.whole.count_rows
+        by_counts = self.whole.base.cost[counts] @ abs(self.whole.base.matrix[rows])
+        cost = np.abs(self.cost) + np.pad(np.abs(by_counts), (0, len(self.cost) - len(by_counts)))
+        source, integer = small.source[small.slot_column], self.linking.integer
+        sizes = (small.size[small.slot_column] * self.value[source])[
+            small.slot_bundle < len(self.bundles)
+        ]
+        of_design, of_flows = (self.design @ cost)[~self.is_null], (cost / self.value)[~integer]
+        found = [np.median(of_flows[of_flows > 0])] if of_flows.any() else []
+        if of_design.any() and sizes.any():
+            found.append(np.median(of_design[of_design > 0]) / np.median(sizes))
+        return float(max(found, default=1.0))
+
+    @cached_property
+    def nearest(self) -> dict[int, Ints]:  # owner, some far nodes
+        """By their number, the bundles whose links all cost the same; and each owner's nearest.
+
+        Prices alone would send every facility to the same few nodes, so masters keep these too.
+        """
+        found = {}
+        for number, bundle in enumerate(self.bundles):
+            table, count = (
+                bundle.weighted[0][1],
+                parameters.NEAREST + 2 * self.links_to_fill[number],
             )
-            sample = np.abs(np.asarray(sample, float)[np.isfinite(sample)])
-            sample -= sample.min(initial=np.inf)
-            if sample.any():
-                costs.append(np.quantile(sample[sample > 0], 0.1))
-        if costs:
-            return float(np.mean(costs))
-        sizes = np.abs(reduced / self.value)
-        return float(0.1 * np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+            # The links of the path inequality get their cost from its multipliers.
+            is_free = not (bundle.block.proven or self._extra_costs(bundle).size)
+            if is_free and table.shape[1] > count:
+                jitter = np.random.default_rng(number).random(table.shape) * 1e-9
+                far = np.argpartition(table + jitter, count, axis=1)[:, :count]
+                found[number] = np.where(np.isfinite(np.take_along_axis(table, far, 1)), far, -1)
+        return found
 
     @cached_property
     def links_to_fill(self) -> Ints:  # bundle

@@ -146,3 +146,7 @@ CHOOSING_CANDIDATES = 2
 """With link choices, each candidate brings many binary variables, so there are fewer."""
 NEIGHBOURHOOD_COLUMNS = 150
 """With more columns than this for a configuration, a dive is quicker than HiGHS."""
+
+NEAREST, FREE_LINK_UNIT = 8, 0.1
+"""Where links cost nothing, as under some scripts' objectives: how many of its nearest a facility
+keeps beyond twice those that fill it; and how much a multiplier varies, as a share of all costs."""
