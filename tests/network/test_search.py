@@ -233,3 +233,12 @@ def test_a_large_study_says_what_most_sites_would_cost():
         result = outcome(chain_study(1, [], **LARGE), solver__gap=1e-3)
     extra = sites_of(result).query("not open")["least_extra_cost"]
     assert (extra > 0).mean() >= 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("free", ["transmission.cost_per_mwh_km", "transport.cost_per_t_km"])
+def test_links_that_cost_nothing(free, reference):
+    """With equal prices, every site would ask for the same few links, and no plan would be found."""
+    keys = {free: 0, "solver.gap": 0.01, "solver.time_limit_s": 60}
+    summary = geoplan.run(geoplan.load(reference / "cases" / "malaya", keys)).summary
+    assert summary["status"] == "optimal"

@@ -187,7 +187,9 @@ class Decomposition:
         for bundle in (one for one in self.bundles if one.rank == largest):
             if (sample := self._extra_costs(bundle)).size:
                 costs.append(np.quantile(sample, 0.1))
-        return float(np.mean(costs)) if costs else parameters.FREE_LINK_UNIT * self._cost_of_a_unit
+        if not costs:
+            return parameters.FREE_LINK_UNIT * self._cost_of_a_unit
+        return max(float(np.mean(costs)), parameters.LEAST_UNIT * self._cost_of_a_unit)
 
     def _extra_costs(self, bundle: Bundle) -> Floats:
         """For a sample of links, what each costs beyond the cheapest, by its first costly sum."""

@@ -150,3 +150,6 @@ NEIGHBOURHOOD_COLUMNS = 150
 NEAREST, FREE_LINK_UNIT = 8, 0.1
 """Where links cost nothing, as under some scripts' objectives: how many of its nearest a facility
 keeps beyond twice those that fill it; and how much a multiplier varies, as a share of all costs."""
+
+LEAST_UNIT = 1e-3
+"""The least such share. With less, multipliers could not reach their level in time."""
