@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import geoplan
 from geoplan.network.formulation.algebra import SEASON, YEAR, cross
 from geoplan.network.formulation.flows import add_balances
 from geoplan.network.formulation.rules import RULES, Rule
@@ -238,7 +239,7 @@ def test_a_large_study_says_what_most_sites_would_cost():
 @pytest.mark.slow
 @pytest.mark.parametrize("free", ["transmission.cost_per_mwh_km", "transport.cost_per_t_km"])
 def test_links_that_cost_nothing(free, reference):
-    """With equal prices, every site would ask for the same few links, and no plan would be found."""
+    """By prices alone, every site would ask for the same few links, and there would be no plan."""
     keys = {free: 0, "solver.gap": 0.01, "solver.time_limit_s": 60}
     summary = geoplan.run(geoplan.load(reference / "cases" / "malaya", keys)).summary
     assert summary["status"] == "optimal"

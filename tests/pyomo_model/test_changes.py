@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -228,9 +229,7 @@ def test_a_constraint_of_any_scale_holds(unit):
     def customise(model):
         model.limit = pyo.Constraint(expr=unit * an_amount(model) <= unit * 60)
 
-    assert geoplan.run(small_study("mix"), customise=customise).summary["renewable_mw"] == approx(
-        40
-    )
+    assert an_amount(geoplan.run(small_study("mix"), customise=customise).model).value == approx(60)
 
 
 def test_small_and_ordinary_coefficients_in_one_row():
@@ -353,3 +352,57 @@ def test_a_store_that_a_script_asks_for_is_paid_for():
     study["sites"]["storage"] = {"capacity_cost_per_t_year": 3}
     summary = geoplan.run(study, customise=lambda m: m.site_store_t["west"].setlb(100)).summary
     assert summary["costs"]["storage"] == approx(300)
+
+
+def check_against_pyomo(study, customise):
+    """The script must change the optimum."""
+    study = geoplan.load(study, {"solver.gap": 0})
+    customise(model := geoplan.build(study))
+    summary = geoplan.run(study, customise=customise).summary
+    assert summary["objective"] == approx(solve_directly(model))
+    assert summary["objective"] != approx(geoplan.run(study).summary["objective"])
+    return summary
+
+
+def test_a_sum_of_lossy_links_counts_what_is_sent():
+    study = equator_study()
+    study["transmission"]["loss_per_km"] = 0.001
+
+    def customise(model):
+        model.more = pyo.Constraint(expr=sum(model.delivery_mw.values()) >= 11)
+
+    assert check_against_pyomo(study, customise)["output_mw"] == approx(11)
+
+
+def test_a_count_that_no_longer_counts_is_still_whole():
+    def customise(model):
+        model.sites_are_counted.deactivate()
+        model.some = pyo.Constraint(expr=model.site_count >= 0.3 * model.site_open["west"])
+        model.total_cost.expr += 1000 * model.site_count
+
+    summary = check_against_pyomo(equator_study(), customise)
+    assert summary["objective"] - summary["total_cost"] == approx(1000)
+
+
+def test_an_existing_plant_that_is_set_free_stands_or_closes_whole():
+    study = equator_study()
+    old = pd.DataFrame({"id": ["old"], "lon": [10.0], "lat": 0.0})
+    keys = {"capacity_mw": 40, "efficiency": 0.25, "operating_cost_per_year": 900_000}
+    study["existing"] = {"path": old, "id": "id"} | keys
+    summary = check_against_pyomo(study, lambda model: model.existing["old"].setlb(0))
+    assert summary["capacity_mw"] == 12
+
+
+def test_a_change_to_the_revenue_leaves_the_reported_revenue_alone():
+    def customise(model):
+        model.operation[400].revenue.expr *= 2
+
+    result = geoplan.run(small_study("chp"), customise=customise)
+    assert result.summary["recommended"]["profit"] == approx(200_000 - 10_000 - 32_000)
+    assert result.summary["objective"] == approx(400_000 - 10_000 - 32_000)
+
+
+def test_a_tie_goes_to_the_cheapest_mix():
+    study = small_study("mix")
+    result = geoplan.run(study, customise=lambda model: model.least_cost.set_value(model.total_mw))
+    assert result.summary["total_cost"] == approx(geoplan.run(study).summary["total_cost"])
