@@ -9,7 +9,8 @@ from pytest import approx
 import geoplan
 from geoplan.chp.inputs.read import read
 from geoplan.chp.results.audit import broken_rules
-from geoplan.chp.solve import optimiser
+from geoplan.chp.solve import optimiser as solving
+from geoplan.chp.solve import profit
 from geoplan.chp.solve.optimiser import Optimiser
 from geoplan.core.monitor import Monitor
 from geoplan.core.solver import Solver
@@ -77,8 +78,8 @@ def test_the_audit_rejects_a_tampered_design(sound, field, key, value, rule):
 
 
 def test_every_run_is_audited(monkeypatch):
-    read = optimiser.read_design
-    monkeypatch.setattr(optimiser, "read_design", lambda *given: replace(read(*given), fuel={}))
+    read = solving.read_design
+    monkeypatch.setattr(solving, "read_design", lambda *given: replace(read(*given), fuel={}))
     with pytest.raises(RuntimeError, match="fails its own check"):
         geoplan.run(steam_plant())
 

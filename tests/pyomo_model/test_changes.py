@@ -108,6 +108,8 @@ def test_a_limit_on_the_total_cost(way):
 def test_a_rule_that_is_switched_off_leaves_no_valid_inequality_behind():
     result = geoplan.run(equator_study(), customise=lambda m: m.market_minimum.deactivate())
     assert (result.summary["total_cost"], result.summary["open_sites"]) == (0, 0)
+    (model := geoplan.build(equator_study())).market_minimum.deactivate()
+    assert solve_directly(model) == 0
     assert said(result) == [
         "customise changed these rules of the study: market_minimum. The plan keeps them as the "
         "script left them, and the audit skips them."
@@ -380,7 +382,8 @@ def test_a_count_that_no_longer_counts_is_still_whole():
         model.some = pyo.Constraint(expr=model.site_count >= 0.3 * model.site_open["west"])
         model.total_cost.expr += 1000 * model.site_count
 
-    summary = check_against_pyomo(equator_study(), customise)
+    with searching("forced"):
+        summary = check_against_pyomo(equator_study(), customise)
     assert summary["objective"] - summary["total_cost"] == approx(1000)
 
 
