@@ -22,6 +22,11 @@ from geoplan.study.validation import salvage, validate
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.styles import StyledLayer
 
+_BY_A_SCRIPT = (
+    "A script was run on the model before it was solved. The plan, and what is proven of it, are "
+    "for the model as that script left it."
+)
+
 StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -178,6 +183,9 @@ def solve(study: Study, monitor: Monitor, customise: Customise | None = None) ->
     inputs, context = _read(study, monitor)
     result = model_for(study.kind).solve(study, inputs, monitor, customise)
     result.story = replace(result.story, context=context)
+    if customise:
+        assumptions = [*result.story.assumptions, _BY_A_SCRIPT]
+        result.story = replace(result.story, assumptions=assumptions)
     check_result(result, monitor)
     result.add_log(monitor)
     return result

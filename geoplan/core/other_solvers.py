@@ -76,6 +76,8 @@ _BOUNDS_IN_LOGS: dict[str, tuple[Callable[[str], bool], str]] = {
     "scip": (lambda log: "[optimal solution found]" in log, r"Dual Bound\s+:\s+(\S+)"),
 }
 """For the solvers whose bound Pyomo loses: whether a log shows no gap, and where its bound is."""
+# CBC and SCIP would go on without it.
+_UNKNOWN_OPTION = r"No match for (\S+)|unknown parameter <([^>]+)>"
 _CONTINUOUS_ONLY = ("ipopt", "cyipopt", "path", "scipy", "trustregion", "multistart")
 
 
@@ -135,6 +137,9 @@ def solve(program: Program, job: Job) -> Solution:
     for name, value in options.items():
         solver.options[name] = value
     results, log = _call(solver, model, job)
+    if unknown := re.search(_UNKNOWN_OPTION, log):
+        fault = f"{job.name} has no option {unknown[1] or unknown[2]}"
+        raise InputError(Problem("solver.options", fault, "Correct its name"))
     condition = "an error" if results is None else str(results.solver.termination_condition)
     ending = next((end for words, end in _ENDINGS_IN_LOGS.items() if words in log), None)
     ending = _ENDINGS.get(condition, ending)
@@ -151,7 +156,7 @@ def solve(program: Program, job: Job) -> Solution:
         bound = objective if ending == "optimal" else -math.inf
     elif (bound := _bound(_family(job.name), results, log, objective)) == -math.inf:
         bound = objective - gap * abs(objective) if ending == "optimal" else bound
-    return Solution(ending or "time_limit", objective, bound, values)
+    return Solution(ending or "undecided", objective, bound, values)
 
 
 def _bound(family: str, results: Any, log: str, objective: float) -> float:

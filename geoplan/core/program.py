@@ -12,7 +12,8 @@ from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Floats, Ints
 
 Stop = Literal["time_limit", "interrupted"]
-Ending = Literal["optimal", "infeasible", "unbounded", "node_limit"] | Stop
+Ending = Literal["optimal", "infeasible", "unbounded", "undecided"] | Stop
+"""A solve is `undecided` if it ends without a proof, at a limit on nodes or by rounding."""
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,13 @@ class Changes:
 
     def check_plan(self) -> None:
         """Raise unless the values in the model's variables keep the script's constraints."""
+        if row := self.broken_row():
+            raise refusal(
+                f"the solver cannot keep the constraint {row.constraint.name} accurately",
+                "Bring its coefficients closer in size, for example with a smaller big M",
+            )
+
+    def broken_row(self) -> Row | None:
         for row in self.added:
             weights = np.array(row.terms.weights, float)
             terms = weights * np.array([variable.value for variable in row.terms.variables], float)
@@ -84,10 +91,8 @@ class Changes:
                 np.abs(terms).sum() + size.max(initial=0 if len(size) else _FEASIBILITY)
             )
             if not row.lower - slack <= terms.sum() <= row.upper + slack:
-                raise refusal(
-                    f"the solver cannot keep the constraint {row.constraint.name} accurately",
-                    "Bring its coefficients closer in size, for example with a smaller big M",
-                )
+                return row
+        return None
 
 
 class _Before(NamedTuple):
@@ -163,6 +168,7 @@ class Snapshot:
         self.model = model
         self._sums = [(total, tuple(total.args), stand_in) for total, stand_in in sums]
         self._stand_ins = {id(total): stand_in for total, stand_in in sums}
+        self._free = {id(stand_in) for _, stand_in in sums}
         self._blocks = list(model.block_data_objects())  # so that no other object takes their ids
         self._components = [(one, one.name, len(one)) for one in model.component_objects(pyo.Var)]
         if known is None:
@@ -249,6 +255,11 @@ class Snapshot:
         if not np.isfinite(np.array([*terms.weights, terms.constant], float)).all():
             fault = f"the {kind} {owner.name} has a coefficient that is infinite or not a number"
             raise refusal(fault, "Look for missing values in the data that it is made from")
+        homes = {id(home := one.parent_component()): home for one in terms.variables}
+        for home in (one for key, one in homes.items() if key not in self._free):
+            if home.model() is not self.model:
+                fault = f"the {kind} {owner.name} uses {home.name}, which is not in this model"
+                raise refusal(fault, "Use the variables of the model that the function is given")
         return terms
 
     def _row(self, constraint: Any) -> Row:

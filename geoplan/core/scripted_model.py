@@ -17,8 +17,8 @@ from geoplan.core.pyomo_form import compile_model
 from geoplan.core.script import Snapshot, active_objective, unbounded
 from geoplan.core.solver import Outcome
 
-# Plans count as tied within this share of the objective's terms.
-_TIE = 1e-9
+# A bound this near, as a share of the objective's terms, differs only by rounding.
+_ROUNDING = 1e-8
 
 Values = list[tuple[Any, float | None]]
 """Each variable of a model, with a value."""
@@ -50,12 +50,26 @@ class ScriptedModel:
     def values(self) -> Values:
         return [(one, one.value) for one in self.model.component_data_objects(pyo.Var)]
 
-    def checked(self, outcome: Outcome) -> Outcome:
+    def may_be_zero(self, variables: list[Any]) -> bool:
+        """Set these variables to 0, unless the script's constraints, bounds or objective mind."""
+        changes, before = self._changes, [(one, one.value) for one in variables]
+        if changes is None:
+            return True
+        counted = {id(one) for one in changes.objective.variables} if changes.objective else set()
+        if any(one.value and (one.fixed or one.lb or id(one) in counted) for one in variables):
+            return False
+        restore([(one, 0) for one in variables])
+        if is_needed := changes.broken_row() is not None:
+            restore(before)
+        return not is_needed
+
+    def checked(self, outcome: Outcome, *, rows: bool = True) -> Outcome:
         """Raises if the script has left the model unbounded, or if the plan breaks its rules."""
         if self._changes is None:
             return outcome
         if outcome.objective is not None:
-            self._changes.check_plan()
+            if rows:
+                self._changes.check_plan()
         elif outcome.status in ("infeasible", "unbounded") and (form := compile_model(self.model)):
             column = unbounded_column(form.program)
             if column is not None:
@@ -70,14 +84,14 @@ class ScriptedModel:
             return outcome
         aim, values, sign = terms.expression(), self.values(), 1 - 2 * self.maximises
         size = sum(abs(w * v.value) for v, w in zip(terms.variables, terms.weights, strict=True))
-        tied = [sign * (aim - pyo.value(aim)) <= _TIE * size] if terms.variables else []
+        tied = [sign * (aim - pyo.value(aim)) <= 0] if terms.variables else []
         with for_now(self.model, self._snapshot.objective.expression(), self._own_sense, *tied):
             if solve().objective is None:
                 restore(values)
         self._changes.check_plan()
         value = float(pyo.value(aim))
         bound = sign * checked_lower_bound(sign * outcome.bound, sign * value, max(size, 1e-9))
-        if abs(bound - value) <= 10 * _TIE * max(size, max(map(abs, terms.weights), default=0)):
+        if abs(bound - value) <= _ROUNDING * max(size, max(map(abs, terms.weights), default=0)):
             bound = value  # or an optimum of 0 would have a gap of 100%
         return replace(outcome, objective=value, bound=bound, duals={})
 

@@ -34,7 +34,8 @@ _ENDINGS: dict[str, Ending] = {
     "kUnboundedOrInfeasible": "infeasible",
     "kUnbounded": "unbounded",
     "kTimeLimit": "time_limit",
-    "kSolutionLimit": "node_limit",
+    "kSolutionLimit": "undecided",
+    "kUnknown": "undecided",
 }
 
 
@@ -211,8 +212,8 @@ class Solver:
             log=self.monitor.log,
         )
         found = other_solvers.solve(program, job)
-        if found.status == "time_limit":
-            found = replace(found, status=self.stopped or "time_limit")
+        if found.status in ("time_limit", "undecided"):
+            found = replace(found, status=self.stopped or found.status)
         return found if found.values is None else self._polished(program, found, found.values)
 
     def _polished(self, program: Program, found: Solution, values: Floats) -> Solution:
@@ -309,11 +310,11 @@ class Solver:
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         status = _ENDINGS.get(code)
         if code == "kInterrupt":  # by the clock, by Ctrl-C, or by a watch that has heard enough
-            status = self.stopped or ("optimal" if found else "node_limit")
+            status = self.stopped or ("optimal" if found else "undecided")
         if status is None:
             raise RuntimeError(f"HiGHS ended with {code}")
         if status == "optimal" and not math.isfinite(objective):  # stopped before it had a plan
-            status, found = self.stopped or "node_limit", False
+            status, found = self.stopped or "undecided", False
         if status != "optimal" and not (integer and found and status != "unbounded"):
             return Solution(status, bound=info.mip_dual_bound if integer else -math.inf)
         solution = highs.getSolution()

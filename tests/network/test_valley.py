@@ -130,3 +130,10 @@ def test_the_phased_example_builds_as_its_cap_falls():
     phases = result.tables["phases"]
     assert (phases["co2_t"] <= phases["max_co2_t"] + 0.01).all()
     assert (phases["capital_spent"] > 0).all()
+
+
+@pytest.mark.slow
+def test_a_front_whose_first_plans_miss_the_next_cap():
+    """HiGHS cannot decide one of those linear programmes. The costs are those of release 0.2."""
+    front = solve(VALLEY / "carbon.toml", carbon__front=3).tables["front"]
+    assert list(front["net_cost"]) == near([PLAIN, 14_968_272, 35_411_239], 4e7)

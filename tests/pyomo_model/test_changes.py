@@ -409,3 +409,59 @@ def test_a_tie_goes_to_the_cheapest_mix():
     study = small_study("mix")
     result = geoplan.run(study, customise=lambda model: model.least_cost.set_value(model.total_mw))
     assert result.summary["total_cost"] == approx(geoplan.run(study).summary["total_cost"])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_variable_of_another_model_is_refused(kind):
+    other = geoplan.build(study := small_study(kind))
+    slip = _add("slip", lambda model: pyo.Constraint(expr=a_choice(other) == 0))
+    with pytest.raises(geoplan.InputError, match=r"slip uses \w+, which is not in this model"):
+        geoplan.run(study, customise=slip)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_report_says_that_a_script_ran(kind):
+    usual, scripted = (geoplan.run(small_study(kind), customise=one) for one in (None, print))
+    (added,) = set(scripted.story.assumptions) - set(usual.story.assumptions)
+    assert added.startswith("A script was run on the model")
+
+
+def test_a_changed_levy_leaves_the_figures_of_the_studys_levy_true():
+    study = small_study("mix", {"policy.fund_levy": 0.03})
+    usual = geoplan.run(study).summary
+    eased = geoplan.run(study, customise=lambda model: model.fund_limit.deactivate()).summary
+    assert eased["max_co2_reduction"] == approx(usual["max_co2_reduction"]) == approx(0.3)
+    assert (eased["fund_available"], eased["target_cost"]) == (None, None)
+
+
+def test_a_scripts_constraint_follows_the_target_along_the_curve():
+    def customise(model):
+        model.ample = pyo.Constraint(expr=model.generation_mw["wood"] >= 160 * model.target)
+
+    result = geoplan.run(small_study("mix", {"curve.targets": [0.1, 0.5]}), customise=customise)
+    assert list(result.tables["curve"]["renewable_mw"]) == approx([16, 80])
+    assert result.summary["renewable_mw"] == approx(40)
+
+
+@pytest.mark.parametrize("forced", [False, True])
+def test_a_free_unit_of_no_size_is_in_the_plan_only_if_a_script_asks(forced):
+    def customise(model):
+        model.bought["gasifier_gas_engine"].setlb(int(forced))
+
+    result = geoplan.run(palm_chp(demands_kw=[10_000]), customise=customise)
+    bought = [name for name, one in result.model.bought.items() if one.value]
+    assert bought == result.summary["recommended"]["units"]
+    assert ("gasifier_gas_engine" in bought) == forced
+
+
+@pytest.mark.slow
+def test_a_script_on_the_fuzzy_model():
+    def customise(model):
+        model.cheap = pyo.Constraint(expr=model.satisfaction["cost"] >= 0.8)
+
+    customise(model := geoplan.build(study := palm_chp("fuzzy")))
+    summary = geoplan.run(study, customise=customise).summary
+    assert summary["objective"] == approx(solve_directly(model), rel=1e-5)
+    assert summary["scenarios"][0]["satisfaction"]["cost"] >= 0.8 - 1e-6
+    with pytest.raises(geoplan.InputError, match="the script changed floors"):
+        geoplan.run(study, customise=lambda model: model.floors.deactivate())

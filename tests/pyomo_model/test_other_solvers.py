@@ -110,6 +110,8 @@ def test_a_stopped_solver_gives_its_best_plan(ending, tmp_path, monkeypatch):
 
 def test_options_reach_the_solver():
     assert "maxNodes was changed" in logged(by("cbc", equator_study(), options={"maxNodes": 77}))[1]
+    with pytest.raises(geoplan.InputError, match="cbc has no option nonsense"):
+        geoplan.run(by("cbc", equator_study(), options={"nonsense": 1}))
     with pytest.raises(geoplan.InputError, match=r"solver\.name: glpk ended .*nonsense"):
         geoplan.run(by("glpk", equator_study(), options={"nonsense": 1}))
 

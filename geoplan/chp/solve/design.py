@@ -89,11 +89,8 @@ def _owning_cost(catalogue: Catalogue, name: str, bought: int, size: float) -> f
     return float(capital + catalogue.fixed_cost(name, bought, size, {}))
 
 
-def read_design(
-    catalogue: Catalogue, model: Any, demand_kw: float, equipment: Equipment | None = None
-) -> Design:
+def read_design(catalogue: Catalogue, model: Any, demand_kw: float, equipment: Equipment) -> Design:
     operation = model.operation[demand_kw]
-    equipment = equipment or read_equipment(catalogue, model)
     capacity, rating = equipment.capacity, equipment.rating
 
     def flows(component: Any) -> dict[Any, float]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from geoplan.chp.schema import LimitsSection
 from geoplan.chp.solve.errors import LimitsError, ShortfallError
@@ -16,6 +15,7 @@ from geoplan.chp.solve.objectives import (
     LIMIT_KEYS,
     OBJECTIVES,
     RELIABILITY,
+    TOLERANCE,
     Objectives,
     Scored,
 )
@@ -23,7 +23,6 @@ from geoplan.chp.solve.optimiser import just_below, proven
 from geoplan.core.bounds import checked_upper_bound
 from geoplan.core.solver import relative_gap
 
-_TOLERANCE = 1e-7
 # Dividing by the span between two limits magnifies the rounding in a score.
 _ROUNDING_SCALE = 10.0
 # Scores above the worst at which the first tangents touch; closer where the curve bends most.
@@ -92,11 +91,12 @@ def compromise(objectives: Objectives, given: LimitsSection) -> Compromise | Non
         return None
     chosen = max(found, key=lambda one: min(_satisfaction(scales, one).values()))
     least = min(_satisfaction(scales, chosen).values())
+    lower = model.least_satisfaction.lb
     model.least_satisfaction.setlb(just_below(least))
     found, _ = _maximise(objectives, scales, sum(model.satisfaction.values()))
     if found and not objectives.optimiser.cut_short:
         chosen = found[-1]
-    model.least_satisfaction.setlb(0)
+    model.least_satisfaction.setlb(lower)
     model.satisfied.deactivate()
     if given.changed_keys():  # past a limit of the study's, a gain adds no satisfaction
         chosen = objectives.best(OBJECTIVES, chosen.scores) or chosen
@@ -155,9 +155,6 @@ def _scales(
 
 def _add_satisfaction(objectives: Objectives, scales: Mapping[str, Scale]) -> Any:
     model = objectives.model
-    model.satisfaction = pyo.Var(OBJECTIVES, bounds=(None, 1))
-    model.least_satisfaction = pyo.Var(bounds=(-_TOLERANCE, 1))
-    model.satisfied = pyo.ConstraintList()
     for objective, scale in scales.items():
         model.satisfied.add(model.least_satisfaction <= model.satisfaction[objective])
         if not scale.is_flat:
@@ -191,7 +188,7 @@ def _maximise(
         found.append(objectives.read())
         bound, score = min(proven(outcome.bound, 1.0), bound), found[-1].scores[RELIABILITY]
         claimed = objectives.model.satisfaction[RELIABILITY].value
-        if score in touched or claimed <= curve.satisfaction(score) + _TOLERANCE:
+        if score in touched or claimed <= curve.satisfaction(score) + TOLERANCE:
             return found, bound
         touched.add(score)
         _add_tangent(objectives, RELIABILITY, curve, score)

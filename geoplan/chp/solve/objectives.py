@@ -17,9 +17,11 @@ from geoplan.chp.formulation.superstructure import build_sized
 from geoplan.chp.schema import ReliabilitySection
 from geoplan.chp.solve.design import Design
 from geoplan.chp.solve.optimiser import Optimiser, just_below
+from geoplan.core.script import refusal
 
 COST, FLEXIBILITY, RELIABILITY = OBJECTIVES = ("cost", "flexibility", "reliability")
 LIMIT_KEYS = {COST: "cost_per_year", FLEXIBILITY: "flexibility", RELIABILITY: "reliability"}
+TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,18 @@ class Objectives:
             FLEXIBILITY: self.model.flexibility,
             RELIABILITY: self.model.reliability_score,
         }
-        self.model.floors = pyo.ConstraintList()
+        self._add_compromise(self.model)
+
+    def _add_compromise(self, model: Any) -> None:
+        """Each solve fills the two lists anew, so a script must leave them alone."""
+        model.satisfaction = pyo.Var(OBJECTIVES, bounds=(None, 1))
+        model.least_satisfaction = pyo.Var(bounds=(-TOLERANCE, 1))
+        model.floors, model.satisfied = lists = pyo.ConstraintList(), pyo.ConstraintList()
+        self.optimiser.prepare(model, self.score[COST])
+        for name, rows in zip(("floors", "satisfied"), lists, strict=True):
+            if model.component(name) is not rows or not rows.active or len(rows):
+                fault = f"the script changed {name}, which the fuzzy method fills for each solve"
+                raise refusal(fault, "Put your constraints in a list of your own")
 
     def require(self, floors: Mapping[str, float]) -> None:
         """From now on, accept only designs that score at least this."""

@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from geoplan.chp.inputs.catalogue import Catalogue
-from geoplan.chp.solve.design import Design, Equipment, read_design
+from geoplan.chp.solve.design import Design, Equipment, read_design, read_equipment
 from geoplan.core.model import Customise
 from geoplan.core.result import Status
 from geoplan.core.script import active_objective, refusal
@@ -91,14 +91,28 @@ class Optimiser:
             watch=lambda *_: False,  # progress is told by the demand, not by the solve
             options=_OPTIONS,
         )
+        if outcome.status == "undecided":  # only the user's own options set such a limit
+            self.status = "feasible"
         if outcome.status == "time_limit" or outcome.status == "interrupted":
             self.status = outcome.status
         return outcome
 
+    def equipment(self, model: Any) -> Equipment:
+        """A unit of no size that costs nothing is left out, unless a script has asked for it."""
+        with (scripted := self._models[id(model)]).own_expressions():
+            found = read_equipment(self.catalogue, model)
+        sizes = dict(found.capacity)
+        for name in (one for one in model.units if one not in sizes and model.bought[one].value):
+            running = [operation.running[name] for operation in model.operation.values()]
+            if not scripted.may_be_zero([model.bought[name], *running]):
+                sizes[name] = 0.0
+        return replace(found, capacity={name: sizes[name] for name in model.units if name in sizes})
+
     def read(self, model: Any, demand_kw: float, equipment: Equipment | None = None) -> Design:
         """The solved model's design, with the study's own costs."""
+        own = self.equipment(model) if self.customise or not equipment else equipment
         with (scripted := self._models[id(model)]).own_expressions():
-            design = read_design(self.catalogue, model, demand_kw, equipment)
+            design = read_design(self.catalogue, model, demand_kw, equipment or own)
         return replace(design, solution=(model, scripted.values())) if self.customise else design
 
     def progress(self, detail: str) -> None:

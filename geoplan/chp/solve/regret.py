@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from geoplan.chp.formulation.regret import add_regret
 from geoplan.chp.formulation.superstructure import build, build_sized
-from geoplan.chp.solve.design import Design, Equipment, read_equipment
+from geoplan.chp.solve.design import Design, Equipment
 from geoplan.chp.solve.dispatch import Dispatcher, most_power_kw
 from geoplan.chp.solve.errors import ruled_out
 from geoplan.chp.solve.optimiser import Optimiser, just_below, proven
@@ -158,12 +158,12 @@ def _minimise_regret(
     bound = max(0.0, -lot * proven(outcome.bound, 0.0))
     if outcome.objective is None:
         return None, bound
-    equipment = read_equipment(optimiser.catalogue, model)
+    equipment = optimiser.equipment(model)
     # Of the designs with that regret, take the one that earns most over all the demands.
     model.max_regret_lots.setub(-just_below(outcome.objective))
     profit = sum(operation.profit for operation in model.operation.values())
     if optimiser.maximise(model, profit / lot).objective is not None:
-        equipment = read_equipment(optimiser.catalogue, model)
+        equipment = optimiser.equipment(model)
     return equipment, bound
 
 

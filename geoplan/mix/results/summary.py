@@ -12,7 +12,7 @@ from geoplan.mix.solve.strategy import Analysis
 
 def build_summary(region: Region, analysis: Analysis) -> dict[str, Any]:
     mix, uncapped, capped = analysis.mix, analysis.uncapped, analysis.on_target
-    figures = main_figures(region, mix)
+    figures, kept = main_figures(region, mix), analysis.keeps_policy
     figures["objective"] = figures["total_cost"]
     if mix.by_script and (value := mix.by_script.objective) is not None:
         bound = mix.by_script.bound
@@ -20,8 +20,10 @@ def build_summary(region: Region, analysis: Analysis) -> dict[str, Any]:
     return {
         **figures,
         # Both are solved to a gap, so the plan with the target may be the cheaper.
-        "target_cost": max(capped.cost - uncapped.cost, 0.0) if capped and uncapped else None,
-        "fund_available": None if region.levy is None else region.levy * region.bills,
+        "target_cost": max(capped.cost - uncapped.cost, 0.0)
+        if capped and uncapped and kept
+        else None,
+        "fund_available": None if region.levy is None or not kept else region.levy * region.bills,
         "max_co2_reduction": analysis.deepest_cut,
         "least_levy": analysis.least_levy,
         **(_firm_capacity(region, mix) if region.firm_mw else {}),

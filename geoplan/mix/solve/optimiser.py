@@ -1,8 +1,8 @@
 """One model of a region, solved for its cheapest mix and for the limits of its policy."""
 
 import math
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,7 +60,7 @@ class Optimiser:
     """A target or a levy of None is no limit. An answer of None means that no plan exists.
 
     Only `plan` and `has_plan` solve the model exactly as a script left it. The others keep the
-    script's constraints, but compare mixes by the study's own costs and emissions.
+    script's constraints, but compare mixes by the study's own costs, emissions and policy.
     """
 
     def __init__(self, region: Region, solver: Solver, customise: Customise | None) -> None:
@@ -77,14 +77,18 @@ class Optimiser:
                 model.firm_mw,
             )
         )
+        self._settings = model.target, model.levy
         self.scripted = ScriptedModel(model, customise)
 
     @property
+    def keeps_policy(self) -> bool:
+        """Whether the model still has the study's own target and levy."""
+        return self.scripted.changed_rules.isdisjoint({"carbon_cap", "fund_limit"})
+
+    @property
     def plan_is_cheapest(self) -> bool:
-        """Whether the plan is the cheapest mix for the study's target."""
-        return not (
-            self.scripted.has_script_objective or "carbon_cap" in self.scripted.changed_rules
-        )
+        """Whether the plan is the cheapest mix for the study's target and levy."""
+        return self.keeps_policy and not self.scripted.has_script_objective
 
     def plan(self) -> Mix | None:
         if self.plan_is_cheapest:
@@ -201,15 +205,18 @@ class Optimiser:
         lifted: Iterable[str] = (),
     ) -> float | None:
         with self._policy(objective, target, levy, *rules, lifted=lifted):
-            return _answer(self.scripted.checked(self._as_it_is(_LIMIT_GAP)))
+            return _answer(self.scripted.checked(self._as_it_is(_LIMIT_GAP), rows=False))
 
     def _solve(self, objective: Any, target: float | None, levy: float | None) -> Outcome:
         with self._policy(objective, target, levy):
-            return self.scripted.checked(self._as_it_is())
+            # The script's constraints were recorded at the study's own target.
+            is_plan = self.plan_is_cheapest and target == self._region.target
+            return self.scripted.checked(self._as_it_is(), rows=is_plan)
 
     def _as_it_is(self, gap: float | None = None) -> Outcome:
         return self._solver.solve(self._model, gap=gap, watch=lambda *_: False)
 
+    @contextmanager
     def _policy(
         self,
         objective: Any,
@@ -217,13 +224,23 @@ class Optimiser:
         levy: float | None,
         *rules: Any,
         lifted: Iterable[str] = (),
-    ) -> AbstractContextManager[Any]:
-        """The model for any target, whose cap is its first further rule. A levy is the study's."""
-        region = self._region
-        cap = [] if target is None else [self._co2_kt <= (1 - target) * region.baseline_co2_kt]
+    ) -> Iterator[Any]:
+        """The model for any target and levy. The cap is the first of the rules that it gives."""
+        model, region = self._model, self._region
+        limits = [] if target is None else [self._co2_kt <= (1 - target) * region.baseline_co2_kt]
+        limits += [] if levy is None else [self._fund_mw <= levy * region.demand_mw]
         lifted = [*lifted, *["carbon_cap"] * (region.target is not None)]
-        lifted += ["fund_limit"] * (levy is None and region.levy is not None)
-        return for_now(self._model, objective, pyo.minimize, *cap, *rules, instead_of=lifted)
+        lifted += ["fund_limit"] * (region.levy is not None)
+        # A script's constraints may use these two parameters.
+        before = [(one, one.value) for one in self._settings]
+        for setting, value in zip(self._settings, (target, levy), strict=True):
+            setting.set_value(value or 0.0)
+        try:
+            with for_now(model, objective, pyo.minimize, *limits, *rules, instead_of=lifted) as own:
+                yield own
+        finally:
+            for setting, value in before:
+                setting.set_value(value)
 
     def _cap_dual(self, target: float) -> float:
         """The cap's dual with every whole number held, since an integer model has no duals."""

@@ -25,6 +25,8 @@ class Analysis:
     """What a stopped run did not reach stays None."""
 
     mix: Mix
+    keeps_policy: bool = True
+    """False if a script has changed the target or the levy that the plan keeps."""
     status: Status = "optimal"
     deepest_cut: float | None = None
     least_levy: float | None = None
@@ -42,7 +44,7 @@ def analyse(region: Region, curve: Curve, optimiser: Optimiser, solver: Solver) 
         solver.give_up()
     if mix is None:
         return None
-    analysis = Analysis(mix)
+    analysis = Analysis(mix, keeps_policy=optimiser.keeps_policy)
     try:
         _proven(mix)
         analysis.on_target = (
@@ -51,12 +53,17 @@ def analyse(region: Region, curve: Curve, optimiser: Optimiser, solver: Solver) 
         analysis.deepest_cut = optimiser.deepest_cut(region.levy)
         analysis.least_levy = optimiser.least_levy(region.target)
         analysis.uncapped = uncapped = _proven(optimiser.cheapest(None))
-        assert uncapped is not None and analysis.deepest_cut is not None, "the plan is one"
-        checked_lower_bound(uncapped.bound, mix.cost, mix.scale)
+        if uncapped is None or analysis.deepest_cut is None:
+            assert not optimiser.keeps_policy, "the plan is one"
+            return analysis
+        if optimiser.keeps_policy:
+            checked_lower_bound(uncapped.bound, mix.cost, mix.scale)
         targets = _targets(curve, uncapped.cut, analysis.deepest_cut)
         _trace_curve(analysis.curve, targets, uncapped, optimiser, solver)
     except StoppedError:
-        analysis.status = solver.stopped or "time_limit"
+        analysis.status = solver.stopped or (
+            "feasible" if solver.settings.options else "time_limit"
+        )
         solver.monitor.warn(
             "The run was stopped early. The plan keeps every rule, but the cost curve and the "
             "limits of the policy are incomplete."

@@ -139,7 +139,7 @@ def _sift(solver: Solver, program: Program, first: Flags) -> Solution:
         found = solver.run(highs, options={"presolve": "off", "solver": "simplex"})
         if found.duals is not None:
             gain = program.matrix.T @ found.duals - program.cost
-        elif found.status == "infeasible" and waiting.any():
+        elif found.status in ("infeasible", "undecided") and waiting.any():
             gain = _against_infeasibility(highs, program, waiting)
         else:
             return found

@@ -6,6 +6,8 @@ from geoplan.network.plan import Scripted
 
 # Without these, a plant may run that is not built, at a site that is not open.
 _BUILT = "plant_capacity input_needs_plant growth_within_range"
+# Without these, the model refunds the capital of what is given up.
+_STAYS = "plants_stay plants_never_shrink *connections_stay depots_stay_open"
 _KEPT_BY = {
     "each place is open or shut as told": "site_open depot_open existing",
     "few enough places are open": "max_open_* sites_are_counted depots_are_counted",
@@ -21,8 +23,8 @@ _KEPT_BY = {
     "few enough plants of a size are built": f"max_plant_count plants_* {_BUILT}",
     "capacity is within its range": f"added_capacity {_BUILT}",
     "no plant shrinks": f"plants_never_shrink plants_stay {_BUILT}",
-    "capital is within its limit": f"max_capital {_BUILT}",
-    "capital pays its annuity": _BUILT,
+    "capital is within its limit": f"max_capital {_STAYS} {_BUILT}",
+    "capital pays its annuity": f"{_STAYS} {_BUILT}",
     "nothing flows without its connection": "*_needs_connection",
     "every haul has a contract": "*_needs_contract",
     "a supply point has few enough buyers": "max_buyers",
@@ -48,7 +50,7 @@ _KEPT_BY = {
     "stock is at open places": "*_stock_needs_open_place",
     "emissions are within their cap": "carbon_cap",
     # The tables charge for what is hauled, discarded and built, and the model then may not.
-    "the costs add up": "purchase_balance product_balance growth_within_range",
+    "the costs add up": f"purchase_balance product_balance growth_within_range {_STAYS}",
 }
 """For each rule of the audit, patterns for the Pyomo components that keep it."""
 

@@ -24,7 +24,6 @@ def assumptions(run: Run) -> list[str]:
     holds = {
         year + (seasonal if study.seasons else ", with no seasons and no storage."): True,
         f"Marginal prices hold only with these {joined(design)}.": not run.has_script_objective,
-        "A script changed the model before it was solved.": run.is_changed_by_script,
         f"{haul} is the straight distance times {transport.tortuosity:.3g}.": (
             transport.roads is None and transport.matrix is None
         ),

@@ -27,9 +27,12 @@ def warn(
     if decision.script:
         _warn_of_script(run, decision.script, monitor)
     if decision.status in _CAUSES:
+        cause = _CAUSES[decision.status]
+        if decision.status == "feasible" and (study.solver.name or study.solver.options):
+            cause = "The solver ended its search early"
         gap = f"a proven gap of {decision.gap:.2%}" if decision.gap < math.inf else "no proven gap"
         monitor.warn(
-            f"{_CAUSES[decision.status]}. This is the best plan so far, with {gap} where "
+            f"{cause}. This is the best plan so far, with {gap} where "
             f"solver.gap asks for {study.solver.gap:.2%}."
         )
     if decision.status in _CAUSES and study.futures:
