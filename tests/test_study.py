@@ -195,6 +195,7 @@ def test_a_loaded_study_loads_again_from_its_own_record(name):
     assert geoplan.check(record)["warnings"] == geoplan.check(study)["warnings"]
 
 
+@pytest.mark.slow
 def test_a_results_own_study_gives_the_same_plan():
     # The onward haul takes the first one's tariff, which written-out defaults must not undo.
     changes = {

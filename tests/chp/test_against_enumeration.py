@@ -50,6 +50,7 @@ def test_profit_and_regret(seed):
 
 @pytest.mark.parametrize("model", ["linear", "pathways"])
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_fuzzy(seed, model):
     demand = [260.0, 450.0, 1200.0][seed % 3]
     study = brute.random_study(seed, method="fuzzy", demands_kw=[demand])

@@ -34,6 +34,7 @@ def test_each_scenario_is_proven(palm):
         assert one["delivered_kw"] == approx({e: one["flexibility"] * wanted[e] for e in wanted})
 
 
+@pytest.mark.slow
 def test_no_design_makes_more_energy_than_its_fuel_holds(palm):
     kw_per_flow = {"effluent": 750 / 3.6}
     for name, fuel in palm.summary["study"]["feedstocks"].items():

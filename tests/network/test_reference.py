@@ -50,6 +50,7 @@ def test_iskandar_with_cheap_haulage_builds_one_plant(iskandar):
 @pytest.mark.parametrize(
     "name", ["cap41", "cap61", "cap74", "cap92", "cap111", "cap124", "cap131", "capa_8000"]
 )
+@pytest.mark.slow
 def test_or_library_optima(name, reference, tmp_path):
     folder = reference / "data" / "benchmarks"
     optimum = pd.read_csv(folder / "optima.csv", index_col="instance")["optimum"][name]

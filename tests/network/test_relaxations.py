@@ -106,6 +106,7 @@ def gas_study(seed=None, **pipes):
         ({"loss_per_km": 0.01}, 700 - 9 * 0.7 * (100 + 2 * 99)),
     ],
 )
+@pytest.mark.slow
 def test_a_trunk_line_carries_more_than_its_first_site_makes(pipes, by_hand):
     study = gas_study(**pipes)
     forms = Forms(study)

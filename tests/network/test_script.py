@@ -226,6 +226,7 @@ def kiln_study():
     return study
 
 
+@pytest.mark.slow
 def test_a_constraint_on_the_use_of_a_product():
     def little_oil(model):
         model.little_oil = pyo.ConstraintList()
@@ -236,6 +237,7 @@ def test_a_constraint_on_the_use_of_a_product():
 
 
 @pytest.mark.parametrize("variable", ["product_transfer", "site_connection"])
+@pytest.mark.slow
 def test_a_constraint_on_a_link_between_sites(variable):
     def nothing_moves(model):
         links = model.component(variable)

@@ -381,6 +381,7 @@ def test_plan_from_refuses_too_many_buyers(stored):
         run(two, stored(two), {"supply.max_buyers": 1})
 
 
+@pytest.mark.slow
 def test_plan_from_keeps_closures_as_far_as_the_study_allows(stored):
     kept, free = stored(CLOSING), {"phases.2035.set": {}}
     assert rows(run(CLOSING, kept, free), "plants", "closed_in") == [[None], [2035]]

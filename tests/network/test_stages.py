@@ -146,6 +146,7 @@ def earlier(tmp_path_factory):
 @pytest.mark.parametrize(
     ("price", "connections", "cost"), [(200, ["jet", "oil"], -33_500), (1, ["oil"], 4000)]
 )
+@pytest.mark.slow
 def test_plan_from_keeps_its_connections_while_those_of_another_product_are_chosen(
     earlier, price, connections, cost
 ):

@@ -324,6 +324,7 @@ def test_a_kept_design_cannot_grow_or_connect(tmp_path):
         | {f"{BOILER}__grows_to": "large", "sites__force_shut": ["east"], "demand_scale": 1.4},
     ],
 )
+@pytest.mark.slow
 def test_no_quick_proof_rejects_these_studies(changes):
     _, inputs, solver = read(equator_study(), **changes)
     assert not is_plainly_infeasible(inputs.problem, solver)

@@ -60,6 +60,7 @@ def test_a_served_folder_is_drawn_with_points_on_top(browser, site):
     assert all(address.startswith(site) for address in browser.requests())
 
 
+@pytest.mark.slow
 def test_chosen_files_are_drawn_and_names_stay_text(browser, folder):
     browser.open(PAGE)
     browser.driver.find_element("id", "files").send_keys(

@@ -44,6 +44,7 @@ def test_a_step_holds_up_to_its_x_and_a_curve_is_read_in_order(show):
     assert details_at(browser, 1, 1.2, 20) == ("EUR", [["Year", "1"], ["Cost", "10"]])
 
 
+@pytest.mark.slow
 def test_charts_of_little_or_nothing_draw(show):
     gaps = {"a": [None, math.nan], "b": [math.inf, 0]}
     exhibits = [

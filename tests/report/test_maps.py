@@ -93,6 +93,7 @@ def test_a_huge_layer_keeps_its_largest_features_and_says_so():
         [(25.0, 68.0), (28.0, 68.0), (25.0, 69.0)],  # Lapland, where a degree east is short
     ],
 )
+@pytest.mark.slow
 def test_the_screen_keeps_the_distances_on_the_ground(places, show):
     frames = {"road": layer([LineString(places)]), "towns": layer(shapely.points(places))}
     browser = show(report(frames))

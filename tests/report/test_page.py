@@ -148,6 +148,7 @@ def test_hidden_warnings_are_owned_up_to():
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="install poppler-utils to read PDFs")
 @pytest.mark.parametrize(("sentences", "map_page"), [(14, 0), (70, 1)])
+@pytest.mark.slow
 def test_a_tall_map_prints_beside_the_decision_or_whole_on_the_next_page(sentences, map_page, show):
     frames = {f"layer_{n}": layer([Point(22, 39), Point(22.1, 41)], t=[1, 2]) for n in range(11)}
     page = report(

@@ -95,6 +95,7 @@ def test_distances_are_computed_once_and_by_no_worker(local):
     assert computed(local.spy) <= OWN_HAULS
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_does_not_end_the_sweep(tmp_path, monkeypatch):
     study = write_valley(tmp_path)
     monkeypatch.syspath_prepend(spy := spy_in(tmp_path / "spy"))

@@ -39,6 +39,7 @@ def study(tmp_path, monkeypatch):
     return write_valley(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_demand_study_of_the_docs(cli, tmp_path, monkeypatch):
     page = (Path(__file__).parents[2] / "docs" / "sweeps.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)

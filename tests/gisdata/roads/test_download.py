@@ -185,6 +185,7 @@ def test_ferries_and_railways_are_asked_for_only_when_wanted(server):
         (200, {"elements": []}, "no roads near"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_answer_is_an_error_and_is_not_kept(server, status, body, fault):
     server.answers = [(status, body)]
     with pytest.raises(InputError, match=rf"{fault}.*\.osm\.pbf"):
