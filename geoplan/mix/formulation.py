@@ -146,6 +146,7 @@ def _add_objectives(model: Any, region: Region) -> None:
     idle = pyo.quicksum(per_idle_mw[i] * mw for i, mw in model.reserve_mw.items())
     model.total_cost = pyo.Expression(expr=running + idle + model.feedstock_cost - model.fund_used)
     model.least_cost = pyo.Objective(expr=model.total_cost)
+    # The others are for a script to activate in its place.
     model.carbon_price = pyo.Param(mutable=True, initialize=0.0)
     model.least_cost_with_carbon = pyo.Objective(
         expr=model.total_cost + model.carbon_price * model.co2_kt
