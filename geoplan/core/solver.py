@@ -2,6 +2,7 @@
 
 import copy
 import math
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -254,6 +255,7 @@ class Solver:
         highs, integer = load(program), bool(program.integer.any())
         if logged and (log := self.monitor.log):
             highs.setOptionValue("log_to_console", False)
+            highs.setOptionValue("log_file", os.devnull)  # or HiGHS 1.12 would call no listener
             highs.setOptionValue("output_flag", True)
             highs.cbLogging.subscribe(lambda event: log(event.message))
         if start is not None and (known := np.flatnonzero(~np.isnan(start))).size:
