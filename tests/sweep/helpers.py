@@ -2,7 +2,7 @@ import geopandas as gpd
 import shapely
 
 from geoplan.core.monitor import Monitor
-from geoplan.sweeps import sweep
+from geoplan.sweeps import job, sweep, sweeping
 
 STUDY = """
 kind = "network"
@@ -51,3 +51,16 @@ class After(Monitor):
     def progress(self, detail):
         if detail.startswith(self.moment):
             self.action()
+
+
+def run_in_this_process(monkeypatch):
+    """Gives the list of the studies that sweeps then solve."""
+    studies = []
+
+    def run_here(jobs, workers, threads):
+        for i, one in enumerate(jobs):
+            studies.append(one.study)
+            yield i, job.perform(one)
+
+    monkeypatch.setattr(sweeping, "run_here", run_here)
+    return studies

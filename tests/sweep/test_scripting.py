@@ -15,24 +15,17 @@ from pytest import approx
 from shapely import LineString
 
 import geoplan
-from geoplan.sweeps import job, sweeping
 from geoplan.sweeps.combinations import combine, combine_values
 from geoplan.sweeps.frames import content_digest
 from tests.network.helpers import equator_study
 from tests.output.helpers import layer
+from tests.sweep.helpers import run_in_this_process
 
 
 @pytest.fixture(autouse=True)
 def performed(monkeypatch, tmp_path):
     """The studies that were solved. Temporary folders are made in the test's own."""
-    studies = []
-
-    def run_here(jobs, workers, threads):
-        for i, one in enumerate(jobs):
-            studies.append(one.study)
-            yield i, job.perform(one)
-
-    monkeypatch.setattr(sweeping, "run_here", run_here)
+    studies = run_in_this_process(monkeypatch)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     for page in ("report_page", "comparison_page"):  # the slow parts of a small sweep
         monkeypatch.setattr(f"geoplan.report.{page}", lambda *_: "")

@@ -15,21 +15,13 @@ from geoplan import InputError
 from geoplan.core.monitor import Monitor
 from geoplan.study.examples import copy_example
 from geoplan.sweeps import folder, job, sweeping
-from tests.sweep.helpers import After, run_sweep, write_valley
+from tests.sweep.helpers import After, run_in_this_process, run_sweep, write_valley
 
 
 @pytest.fixture(autouse=True)
 def performed(monkeypatch):
     """The studies that were solved."""
-    studies = []
-
-    def run_here(jobs, workers, threads):
-        for i, one in enumerate(jobs):
-            studies.append(one.study)
-            yield i, job.perform(one)
-
-    monkeypatch.setattr(sweeping, "run_here", run_here)
-    return studies
+    return run_in_this_process(monkeypatch)
 
 
 @pytest.fixture

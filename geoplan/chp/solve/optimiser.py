@@ -91,7 +91,7 @@ class Optimiser:
             watch=lambda *_: False,  # progress is told by the demand, not by the solve
             options=_OPTIONS,
         )
-        if outcome.status == "undecided":  # only the user's own options set such a limit
+        if outcome.status == "undecided":  # as at a limit on nodes in solver.options
             self.status = "feasible"
         if outcome.status == "time_limit" or outcome.status == "interrupted":
             self.status = outcome.status
@@ -110,9 +110,12 @@ class Optimiser:
 
     def read(self, model: Any, demand_kw: float, equipment: Equipment | None = None) -> Design:
         """The solved model's design, with the study's own costs."""
-        own = self.equipment(model) if self.customise or not equipment else equipment
+        if equipment is None:
+            equipment = self.equipment(model)
+        elif self.customise:
+            self.equipment(model)  # it also clears the idle units from the script's model
         with (scripted := self._models[id(model)]).own_expressions():
-            design = read_design(self.catalogue, model, demand_kw, equipment or own)
+            design = read_design(self.catalogue, model, demand_kw, equipment)
         return replace(design, solution=(model, scripted.values())) if self.customise else design
 
     def progress(self, detail: str) -> None:

@@ -101,7 +101,11 @@ class Optimiser:
         return mix and replace(mix, marginal_cost_per_t=math.nan, by_script=outcome)
 
     def cheapest(self, target: float | None) -> Mix | None:
-        mix = self._read(self._solve(self._cost, target, self._region.levy))
+        # The script's constraints were recorded at the study's own target.
+        is_plan = self.plan_is_cheapest and target == self._region.target
+        with self._policy(self._cost, target, self._region.levy):
+            outcome = self.scripted.checked(self._as_it_is(), rows=is_plan)
+        mix = self._read(outcome)
         if mix is None or target is None:
             return mix
         try:
@@ -206,12 +210,6 @@ class Optimiser:
     ) -> float | None:
         with self._policy(objective, target, levy, *rules, lifted=lifted):
             return _answer(self.scripted.checked(self._as_it_is(_LIMIT_GAP), rows=False))
-
-    def _solve(self, objective: Any, target: float | None, levy: float | None) -> Outcome:
-        with self._policy(objective, target, levy):
-            # The script's constraints were recorded at the study's own target.
-            is_plan = self.plan_is_cheapest and target == self._region.target
-            return self.scripted.checked(self._as_it_is(), rows=is_plan)
 
     def _as_it_is(self, gap: float | None = None) -> Outcome:
         return self._solver.solve(self._model, gap=gap, watch=lambda *_: False)

@@ -78,9 +78,10 @@ def _decide(problem: Problem, request: Request, solver: Solver) -> Decision:
     futures = [problem.future(number) for number in range(len(problem.periods.probability))]
     own_tasks = [task_of(own, scripted(own, None)) for own in futures if problem.periods.futures]
     task = task_of(problem, script := scripted(problem, request.kept))
-    for own in futures if request.kept is None and not task.given.changes_rules else ():
-        if request.is_short(own):
-            raise NoPlanError(own, None, proven=True, scripted=False)
+    if request.kept is None and not task.given.changes_rules:
+        for own in futures:
+            if request.is_short(own):
+                raise NoPlanError(own, None, proven=True, scripted=False)
     if script:
         task = with_script_objective(task, script)
     alternatives = request.alternatives if request.kept is None else 0
