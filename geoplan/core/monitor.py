@@ -21,6 +21,8 @@ class Monitor:
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self.serious: list[str] = []
+        """Those of the warnings that are serious."""
         self.notes: list[str] = []
         self.seconds: dict[str, float] = {}
         self.interrupted = False
@@ -29,9 +31,11 @@ class Monitor:
         self.log: Callable[[str], None] | None = None
         """Takes the text of the solver's log, where the user has asked for it."""
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, *, serious: bool = False) -> None:
+        """A `serious` warning puts the decision itself in doubt, so the report shows it there."""
         if message not in self.warnings and not self.accepts(message):
             self.warnings.append(message)
+            self.serious += [message] * serious
             self._show_warning(message)
 
     def _show_warning(self, message: str) -> None:

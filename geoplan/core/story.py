@@ -132,6 +132,9 @@ class Story:
     """What to do, in a few plain sentences."""
     figures: Mapping[str, str]
     """At most ten key figures: a label, and the value with its unit."""
+    projects: Sequence[Mapping[str, str]] = ()
+    """A line for each site, beneath the decision: what is built, where, when and for how much.
+    Each maps the same headings to text, and its first cell names the line."""
     status: str = ""
     """What is proven, from `status_in_words`. Without it, the plan is compared with "the best"."""
     exhibits: Sequence[Exhibit] = ()
@@ -146,6 +149,9 @@ class Story:
     """The study's `[map.layers]`. They are added after the model has told its story."""
     assumptions: Sequence[str] = ()
     """What the model itself assumes. The study's own assumptions and defaults are added."""
+    hints: Sequence[str] = ()
+    """Advice for whoever runs the study, such as a key to set. Only these may name study keys,
+    and the report keeps them apart from the text for the board."""
 
 
 def headline(
