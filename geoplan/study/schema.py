@@ -264,6 +264,15 @@ class SolverSection(Section):
         return self.name not in (None, "highs")
 
 
+class Scenario(Section):
+    """A variant of the study, with a plan of its own. `geoplan compare` plans each of them."""
+
+    set: dict[str, Any] = {}
+    """Values by dotted key, such as `{ "finance.discount_rate" = 0.1 }`. Any key may be set."""
+    description: str = ""
+    """A sentence on what the scenario is."""
+
+
 class Study(Section):
     """The keys at the top of every study."""
 
@@ -284,6 +293,8 @@ class Study(Section):
     each starts with; `*` stands for any text."""
     map: MapSection | None = None
     """Context for the maps of the report and the QGIS project."""
+    scenarios: dict[str, Scenario] = {}
+    """Named variants of the study. They play no part in a run, unless it names one of them."""
 
     _origin: str = "study"
     """The study's file, for messages."""
