@@ -15,7 +15,7 @@ from geoplan.core.result import Result
 from geoplan.core.solver import check_settings
 from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
-from geoplan.study.file import given_keys, read_toml, with_overrides
+from geoplan.study.file import given_keys, read_toml, record_overrides, with_overrides
 from geoplan.study.maps import read_map_layers
 from geoplan.study.schema import SolverSection, Study
 from geoplan.study.validation import salvage, validate
@@ -41,7 +41,8 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
             working folder. A DataFrame or GeoDataFrame may stand for any `path` or `matrix`, and
             an OSMnx graph or a GeoDataFrame for `roads`.
         overrides: Values by dotted key, such as `{"transport.max_km": 80}`. A key may be new to
-            the study, None removes one, and the items of a list count from 1.
+            the study, None removes one, and the items of a list count from 1. The report states
+            each, with the value that it replaces.
 
     Returns:
         A frozen study, whose attributes are its keys.
@@ -57,12 +58,15 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     else:
         path = study_file(Path(path_or_dict))
         keys, folder, origin = read_toml(path, doubts.append), path.parent, str(path)
+    earlier = path_or_dict if isinstance(path_or_dict, Study) else None
+    record = record_overrides(keys, overrides or {}, earlier._overrides if earlier else ())
     keys = with_overrides(keys, overrides or {})
     model = model_for(keys.get("kind"), origin)
     problems = Problems()
     with problems.gather():
         study = validate(model.study, keys, folder, origin)
         study._origin, study._doubts = origin, doubts
+        study._overrides, study._scenario = record, earlier._scenario if earlier else None
         return study
     if nearly := salvage(model.study, keys, folder):
         nearly._origin = origin

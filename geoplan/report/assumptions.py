@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from geoplan.core.result import Result
 from geoplan.core.stored import StoredStory
+from geoplan.report.filenames import without_folders
 from geoplan.study.file import given_keys
 from geoplan.study.schema import LayerSection, MapLayer, Section, Study
 
@@ -59,6 +60,14 @@ def defaults(study: Study) -> dict[str, Defaults]:
             entries = by_table.setdefault(table, Defaults(first.about, [])).entries
             entries.append(Default(key, _shown(first.value), first.meaning, scope))
     return by_table
+
+
+def changes(study: Study) -> list[tuple[str, str, str]]:
+    """Each override as text: its key, its value in this run, and its value in the study's file."""
+    return [
+        (one.key, without_folders(_shown(one.value)), without_folders(_shown(one.before)))
+        for one in study._overrides
+    ]
 
 
 def input_files(study: Study) -> dict[str, str]:

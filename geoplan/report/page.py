@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
-from geoplan.report.assumptions import defaults, input_files, result_credits
+from geoplan.report.assumptions import changes, defaults, input_files, result_credits
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.maps import plan_maps
@@ -35,6 +35,8 @@ def report_page(result: Result) -> str:
         maps=maps,
         credits=result_credits(result),
         exhibits=exhibits,
+        scenario=result.study._scenario,
+        changes=changes(result.study),
         defaults=defaults(result.study),
         files=input_files(result.study),
     )

@@ -1,12 +1,15 @@
 """From a study file and its overrides to plain tables of keys."""
 
+import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+from geoplan.study.schema import Override, source_name
 from gisdata.errors import InputError, Problem, Warn
 from gisdata.reading.text import read_text
 
@@ -132,6 +135,49 @@ def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             table = table.setdefault(slot, {}) if isinstance(table, dict) else table[slot]
         table[_slot(table, last, dotted)] = plain(value)
     return dict(plain(result))
+
+
+def record_overrides(
+    keys: Mapping[str, Any], overrides: Mapping[str, Any], earlier: Sequence[Override] = ()
+) -> tuple[Override, ...]:
+    """The `earlier` overrides, which `keys` already hold, and then these, in their order.
+
+    A key that is set twice is recorded once, with its last value and what the file had.
+    """
+    record = {tuple(key_parts(one.key)): one for one in earlier}
+    for dotted, value in overrides.items():
+        parts = tuple(key_parts(dotted))
+        before = _described(_value_at(keys, parts))
+        for other, one in list(record.items()):
+            if other == parts[: len(other)]:  # this key, or a table that holds it
+                before = _value_at(one.before, parts[len(other) :])
+            elif parts == other[: len(parts)]:  # a key within this table, which it replaces
+                inner = ".".join(f'"{part}"' for part in other[len(parts) :])
+                with suppress(InputError):
+                    before = with_overrides({"": before}, {f'"".{inner}': one.before}).get("")
+                del record[other]
+        record.pop(parts, None)
+        record[parts] = Override(dotted, _described(plain(value)), None if before == {} else before)
+    return tuple(record.values())
+
+
+def _value_at(value: Any, parts: Sequence[str]) -> Any:
+    for part in parts:
+        if isinstance(value, list | tuple):
+            value = {str(number): item for number, item in enumerate(value, 1)}
+        value = value.get(part) if isinstance(value, Mapping) else None
+    return value
+
+
+def _described(value: Any) -> Any:
+    """A script's frames and graphs by their type, so that the record stays small."""
+    if isinstance(value, Mapping):
+        return {key: _described(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_described(inner) for inner in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, str | int | float | None) else source_name(value)
 
 
 def _slot(table: object, part: str, dotted: str) -> Any:

@@ -9,7 +9,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -273,6 +273,15 @@ class Scenario(Section):
     """A sentence on what the scenario is."""
 
 
+class Override(NamedTuple):
+    """A key that was set from outside the study's file. None stands for a key that is not there."""
+
+    key: str
+    value: object
+    before: object
+    """What the file has."""
+
+
 class Study(Section):
     """The keys at the top of every study."""
 
@@ -300,6 +309,10 @@ class Study(Section):
     """The study's file, for messages."""
     _doubts: list[str] = PrivateAttr(default_factory=list)
     """Warnings about the study's own file, such as a guessed encoding."""
+    _overrides: tuple[Override, ...] = ()
+    """Every key that `--set`, a script, a sweep or a scenario has set. The report states them."""
+    _scenario: tuple[str, str] | None = None
+    """The name and the description of the scenario that has been applied, if any."""
 
     @field_validator("format")
     @classmethod
