@@ -34,8 +34,11 @@ def discount_factor(rate: float, inflation: float, years: float) -> float:
 def internal_rate_of_return(cash_flows: Floats) -> float | None:
     """The rate at which the flows of years 0, 1, ... are worth nothing, if there is one.
 
-    A replacement in a late year can give several such rates. This is the highest.
+    A replacement in a late year can give several such rates. This is the highest. Flows that
+    start with a receipt have none, since their root is the cost of a loan and not a return.
     """
+    if not (np.trim_zeros(cash_flows)[:1] < 0).any():
+        return None
     roots = np.roots(cash_flows)  # each is 1 + rate
     growth = roots.real[(np.abs(roots.imag) < 1e-9) & (roots.real > 0)]
     return float(growth.max() - 1) if len(growth) else None

@@ -1,6 +1,6 @@
 """The study's `[map.layers]`: what maps show beneath the plan, such as districts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 
 import geopandas as gpd
@@ -10,6 +10,8 @@ from geoplan.study.layers import Log, open_layer
 from geoplan.study.schema import MapLayer, Study
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.labels import words
+from gisdata.layers import Layer
+from gisdata.places import named_features
 from gisdata.styles import Style, StyledLayer
 
 _MUTED_COLOURS = ("#A99BBC", "#6F9FB8", "#8AA574", "#BC9470", "#80878F")
@@ -36,6 +38,21 @@ def read_map_layers(study: Study, monitor: Log) -> Mapping[str, StyledLayer]:
             layers[name] = StyledLayer(features, style)
     problems.raise_any()
     return layers
+
+
+def landmarks(study: Study, layers: Iterable[Layer]) -> list[gpd.GeoSeries]:
+    """The named features of these layers and of the map's own, for `describe_places`."""
+    beneath = [layer.features for layer in read_map_layers(study, _Unheard()).values()]
+    labelled = [one.dropna().set_index("label").geometry for one in beneath if "label" in one]
+    return [*map(named_features, layers), *labelled]
+
+
+class _Unheard:
+    """The map's layers have been read once, and what was to be said of them has been said."""
+
+    def warn(self, message: str) -> None: ...
+
+    def note(self, message: str) -> None: ...
 
 
 def _features(key: str, section: MapLayer, monitor: Log) -> gpd.GeoDataFrame:

@@ -268,6 +268,7 @@ def test_heating_values_as_received():
         ([-100, -10, -10], None, None),
         ([-100, 230, -132], 0.2, None),
         ([0, 10], None, 0),
+        ([0, 100, -120], None, None),
     ],
 )
 def test_return_and_payback(flows, irr, payback):

@@ -205,6 +205,9 @@ class Product(Section):
     store. With 0, all of it must find a taker."""
     unsold_cost_per_unit: NonNegative = 0.0
     """Disposal fee on what goes unsold or is lost in store."""
+    transfer_price_per_unit: float | None = None
+    """What one site pays another for each unit that arrives. It divides the profit between sites,
+    and does not change the plan. By default it is the cost of a unit plus the chain's margin."""
     markets: ProductMarkets | None = None
     transport: ProductTransport = ProductTransport()
     storage: ProductStorage | None = None
@@ -228,4 +231,4 @@ class Product(Section):
         return self.mwh_per_unit or float(self.unit == "MWh")
 
     def idle_keys(self) -> set[str]:
-        return {"unsold_cost_per_unit"}
+        return {"unsold_cost_per_unit", "transfer_price_per_unit"}

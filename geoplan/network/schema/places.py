@@ -94,6 +94,9 @@ class NetworkFeedstock(Feedstock):
     they come all year."""
     co2_kg_per_t: float = 0.0
     """Emitted for each tonne hauled; negative where it would have rotted or been burnt."""
+    fossil: bool = False
+    """Marks a fuel that is not biomass, such as coal. Reports give its tonnes apart. It changes
+    no cost and no emission."""
     properties: dict[str, float] = {}
     """Figures whose mean a plant's `blend` may limit: `{ ash = 0.06 }`."""
     transport: FeedstockTransport | None = None
@@ -101,7 +104,7 @@ class NetworkFeedstock(Feedstock):
     _moisture_has_its_own_key = field_validator("properties")(_without_moisture)
 
     def idle_keys(self) -> set[str]:
-        return super().idle_keys() | {"co2_kg_per_t"}
+        return super().idle_keys() | {"co2_kg_per_t", "fossil"}
 
 
 class NetworkSupply(SupplySection):

@@ -31,13 +31,46 @@ _LONGEST_HORIZON_YEARS = 200
 
 
 class NetworkFinance(Finance):
-    """How capital becomes a yearly cost."""
+    """How capital becomes a yearly cost. The keys of tax and debt appraise the plan, and do not
+    change it."""
 
     grant_share: Share = 0.0
     """Share of all capital that someone else pays. `max_capital` is on the capital before it."""
+    tax_rate: Annotated[Share, Field(lt=1)] = 0.0
+    """Share of each site's earnings, less interest and depreciation, that is paid as tax. Losses
+    are carried forward."""
+    depreciation_years: Annotated[int, Field(ge=1)] | None = None
+    """Years over which the capital after the grant is written off against tax, in equal parts.
+    Without it, the whole years of `lifetime_years`."""
+    debt_share: Share = 0.0
+    """Share of the capital after the grant that is borrowed."""
+    interest_rate: Annotated[Share, Field(lt=1)] | None = None
+    """Yearly interest on the debt, as a fraction and without inflation."""
+    debt_years: Annotated[int, Field(ge=1)] | None = None
+    """Years over which the debt is repaid, in level yearly sums. Without it, the whole years of
+    `lifetime_years`."""
+
+    @model_validator(mode="after")
+    def _debt_has_its_terms(self) -> Self:
+        if self.debt_share and self.interest_rate is None:
+            raise ValueError(
+                "debt_share needs interest_rate. Add the yearly interest on the debt, such as 0.06"
+            )
+        if self.debt_years and self.debt_years > self.whole_life:
+            raise ValueError(
+                f"debt_years is {self.debt_years}, so the debt outlasts the plant, whose "
+                f"lifetime_years is {self.lifetime_years:g}. Give at most {self.whole_life}"
+            )
+        return self
+
+    @property
+    def whole_life(self) -> int:
+        return max(int(self.lifetime_years), 1)
 
     def idle_keys(self) -> set[str]:
-        return {"grant_share"}
+        idle = {"grant_share", "tax_rate", "debt_share", "interest_rate"}
+        idle |= set() if self.tax_rate else {"depreciation_years"}
+        return idle | (set() if self.debt_share else {"debt_years"})
 
 
 class Future(Section):
