@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from geoplan.core.kinds import model_for
 from geoplan.core.model import Customise
@@ -15,9 +15,10 @@ from geoplan.core.result import Result
 from geoplan.core.solver import check_settings
 from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
-from geoplan.study.file import given_keys, read_toml, record_overrides, with_overrides
+from geoplan.study.file import given_keys, key_parts, read_toml, record_overrides, with_overrides
 from geoplan.study.maps import read_map_layers
-from geoplan.study.schema import SolverSection, Study
+from geoplan.study.scenarios import check_scenarios, find_scenario, keeping_removals, settings_of
+from geoplan.study.schema import BASE, SolverSection, Study
 from geoplan.study.validation import salvage, validate
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.styles import StyledLayer
@@ -30,7 +31,12 @@ _BY_A_SCRIPT = (
 StudySource = Study | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+def load(
+    path_or_dict: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    scenario: str | None = None,
+) -> Study:
     """Read a study from a TOML file or a dict, and check its keys.
 
     The layers are not read yet; `check` and `run` do that.
@@ -43,6 +49,7 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
         overrides: Values by dotted key, such as `{"transport.max_km": 80}`. A key may be new to
             the study, None removes one, and the items of a list count from 1. The report states
             each, with the value that it replaces.
+        scenario: The name of one of the study's scenarios. Its keys are set before `overrides`.
 
     Returns:
         A frozen study, whose attributes are its keys.
@@ -50,25 +57,60 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
     Raises:
         InputError: The file cannot be read, or some keys are wrong. It lists every fault.
     """
-    folder, origin, doubts = Path(), "study", list[str]()
+    source = _source(path_or_dict)
     if isinstance(path_or_dict, Study):
-        keys, origin, doubts = given_keys(path_or_dict), path_or_dict._origin, path_or_dict._doubts
-    elif isinstance(path_or_dict, Mapping):
-        keys = path_or_dict
-    else:
-        path = study_file(Path(path_or_dict))
-        keys, folder, origin = read_toml(path, doubts.append), path.parent, str(path)
-    earlier = path_or_dict if isinstance(path_or_dict, Study) else None
-    record = record_overrides(keys, overrides or {}, earlier._overrides if earlier else ())
-    keys = with_overrides(keys, overrides or {})
-    model = model_for(keys.get("kind"), origin)
-    problems = Problems()
+        if scenario is not None:  # its paths start from another folder than those of `overrides`
+            source = _source(_loaded(source, {}, source.folder, scenario))
+        return _loaded(source, overrides or {}, Path(), None)
+    return _loaded(source, overrides or {}, source.folder, scenario)
+
+
+class _Source(NamedTuple):
+    """A study's keys, and where they come from."""
+
+    keys: Mapping[str, Any]
+    folder: Path = Path()
+    origin: str = "study"
+    doubts: Sequence[str] = ()
+    earlier: Study | None = None
+    """The study that they were taken from, if it had been loaded before."""
+
+
+def _source(given: StudySource) -> _Source:
+    if isinstance(given, Study):
+        return _Source(given_keys(given), given._folder, given._origin, given._doubts, given)
+    if isinstance(given, Mapping):
+        return _Source(keeping_removals(given))
+    path, doubts = study_file(Path(given)), list[str]()
+    return _Source(read_toml(path, doubts.append), path.parent, str(path), doubts)
+
+
+def _loaded(
+    source: _Source, overrides: Mapping[str, Any], folder: Path, scenario: str | None
+) -> Study:
+    keys, origin, earlier = source.keys, source.origin, source.earlier
+    schema = model_for(with_overrides(keys, overrides).get("kind"), origin).study
+    problems, applied = Problems(), earlier._scenario if earlier else None
+    # Scenarios are checked against the study as it was written. Another override may well not suit
+    # one of them, and must not stop a run that does not use it.
+    own = {key: value for key, value in overrides.items() if key_parts(key)[0] == "scenarios"}
+    if own or scenario is not None or not earlier:
+        with problems.gather():
+            check_scenarios(schema, with_overrides(keys, own), folder, origin, scenario)
+    if scenario is not None and scenario != BASE and not problems.found:
+        chosen = find_scenario(with_overrides(keys, own), scenario, origin)
+        keys, applied = with_overrides(keys, {"scenarios": None}), (scenario, chosen.description)
+        settings = {k: v for k, v in settings_of(chosen).items() if k not in overrides}
+        overrides = settings | {k: v for k, v in overrides.items() if k not in own}
+    record = record_overrides(keys, overrides, earlier._overrides if earlier else ())
+    keys = with_overrides(keys, overrides)
     with problems.gather():
-        study = validate(model.study, keys, folder, origin)
-        study._origin, study._doubts = origin, doubts
-        study._overrides, study._scenario = record, earlier._scenario if earlier else None
-        return study
-    if nearly := salvage(model.study, keys, folder):
+        study = validate(schema, keys, folder, origin)
+        study._origin, study._doubts = origin, list(source.doubts)
+        study._folder, study._overrides, study._scenario = source.folder.absolute(), record, applied
+        if not problems.found:
+            return study
+    if nearly := salvage(schema, keys, folder):
         nearly._origin = origin
         with problems.gather():
             read(nearly, Monitor())
@@ -77,6 +119,8 @@ def load(path_or_dict: StudySource, overrides: Mapping[str, Any] | None = None) 
 
 def check(study_or_path: StudySource) -> dict[str, list[str]]:
     """Read and validate every input, find the distances, and solve nothing.
+
+    The same is done for each of the study's scenarios.
 
     Args:
         study_or_path: A study, or anything that `load` takes.
@@ -88,7 +132,7 @@ def check(study_or_path: StudySource) -> dict[str, list[str]]:
         InputError: A key or a layer cannot be used. It lists every fault.
     """
     study, monitor = load(study_or_path), Monitor()
-    read(study, monitor)
+    read_all(study, monitor)
     return {"understood": monitor.notes, "warnings": monitor.warnings}
 
 
@@ -152,6 +196,37 @@ def pyomo_model(study: Study, monitor: Monitor) -> Any:
 def read(study: Study, monitor: Monitor) -> Any:
     """The model's inputs, checked for faults and for slips of unit."""
     return _read(study, monitor)[0]
+
+
+def read_all(study: Study, monitor: Monitor) -> None:
+    """Read the study and each of its scenarios, and raise all their faults together."""
+    read(study, monitor)
+    problems, said = Problems(), {*monitor.warnings}
+    for name in study.scenarios:
+        monitor.progress(f"scenario {name}")
+        with problems.gather():
+            variant, heard = load(study, scenario=name), Monitor()
+            try:
+                read(variant, heard)
+            except InputError as error:
+                raise in_scenario(error, variant) from None
+            monitor.note(f"scenarios.{name}: valid")
+            for warning in (one for one in heard.warnings if one not in said):
+                monitor.warn(f"scenarios.{name}: {warning}")
+    problems.raise_any()
+
+
+def in_scenario(error: InputError, study: Study) -> InputError:
+    """The faults of a study's layers, with the name of any scenario that has been applied."""
+    if study._scenario is None:
+        return error
+    start = f"{study._origin}, scenarios.{study._scenario[0]}, "
+    return InputError(
+        *(
+            replace(one, place=start + one.place.removeprefix(f"{study._origin}, "))
+            for one in error.problems
+        )
+    )
 
 
 def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer]]:

@@ -37,6 +37,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the study. Repeatable."),
 ]
+ScenarioName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Apply one of the study's scenarios.")
+]
 
 
 class Route(StrEnum):
@@ -96,15 +99,16 @@ def example(
 def check(
     study: StudyPath,
     settings: Settings = None,
+    scenario: ScenarioName = None,
     progress: ProgressFormat = Progress.TEXT,
     stop_file: StopFile = None,
 ) -> None:
-    """Read and validate a study and its layers, and solve nothing."""
+    """Read and validate a study, its layers and its scenarios, and solve nothing."""
     with _monitored(progress, stop_file) as monitor:
-        from geoplan.api import read
+        from geoplan.api import read_all
 
-        loaded = _load(study, settings)
-        read(loaded, monitor)
+        loaded = _load(study, settings, scenario)
+        read_all(loaded, monitor)
     for note in monitor.notes:
         typer.echo(note)
     typer.echo(f"{loaded.name}: this {loaded.kind} study is valid.")
@@ -115,6 +119,7 @@ def run(
     study: StudyPath,
     out: ResultsFolder = None,
     settings: Settings = None,
+    scenario: ScenarioName = None,
     progress: ProgressFormat = Progress.TEXT,
     stop_file: StopFile = None,
     log: Annotated[
@@ -128,7 +133,7 @@ def run(
         from geoplan.output.solver_log import logging_to
         from geoplan.output.terminal import print_summary
 
-        loaded = _load(study, settings)
+        loaded = _load(study, settings, scenario)
         out = out or study_file(study).parent / "results"
         check_writable(out)
         str(out.resolve().parent).encode()  # GDAL takes only UTF-8: fail now, not after the solve
@@ -147,6 +152,7 @@ def export(
     study: StudyPath,
     file: Annotated[Path, typer.Argument(help="The file to write, ending in .lp or .mps.")],
     settings: Settings = None,
+    scenario: ScenarioName = None,
     progress: ProgressFormat = Progress.TEXT,
     stop_file: StopFile = None,
 ) -> None:
@@ -156,7 +162,7 @@ def export(
         from geoplan.output.export import check_format, export_model
 
         check_format(file)
-        sentence = export_model(pyomo_model(_load(study, settings), monitor), file)
+        sentence = export_model(pyomo_model(_load(study, settings, scenario), monitor), file)
     typer.echo(sentence)
 
 
@@ -260,10 +266,10 @@ def _parse(settings: list[str] | None) -> dict[str, object]:
     return {key: parse_value(value) for key, value in map(parse_setting, settings or [])}
 
 
-def _load(study: Path, settings: list[str] | None) -> "Study":
+def _load(study: Path, settings: list[str] | None, scenario: str | None) -> "Study":
     from geoplan.api import load
 
-    return load(study, _parse(settings))
+    return load(study, _parse(settings), scenario=scenario)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date, time
 from pathlib import Path
@@ -122,6 +122,15 @@ def given_keys(value: Any) -> Any:
 def key_parts(dotted: str) -> list[str]:
     """The names in a dotted key. One that holds a dot is in double quotes."""
     return [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(dotted)] or [""]
+
+
+def dotted_keys(setting: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, Any]]:
+    """Without its quotes, TOML reads a dotted key as nested tables. Both mean the same."""
+    for key, value in setting.items():
+        if isinstance(value, dict) and value and "." not in key:
+            yield from dotted_keys(value, f"{within}{key}.")
+        else:
+            yield f"{within}{key}", value
 
 
 def with_overrides(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

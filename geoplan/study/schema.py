@@ -30,6 +30,8 @@ from gisdata.reading.conditions import parse_condition
 from gisdata.reading.files import find_file
 
 FORMAT = 1
+BASE = "base"
+"""What a comparison calls the study itself, beside its scenarios."""
 
 # In TOML, "data\towns.csv" arrives with a tab in it.
 _WINDOWS_SEPARATORS = str.maketrans(
@@ -77,6 +79,8 @@ def resolve_source(value: object, info: ValidationInfo) -> object:
     text = str(value).strip().translate(_WINDOWS_SEPARATORS)
     folder = (info.context or {}).get("folder", Path())
     path = Path(os.path.abspath(folder / os.path.expanduser(text)))  # noqa: PTH100, PTH111
+    if not (info.context or {}).get("files", True):
+        return path
     if os.path.exists(path):  # noqa: PTH110 (false, not an error, for a name that is too long)
         return path
     with suppress(InputError):
@@ -302,17 +306,32 @@ class Study(Section):
     each starts with; `*` stands for any text."""
     map: MapSection | None = None
     """Context for the maps of the report and the QGIS project."""
-    scenarios: dict[str, Scenario] = {}
+    # A result's record of its study, and a sweep's digest, must not change with the scenarios.
+    scenarios: dict[str, Scenario] = Field({}, exclude=True)
     """Named variants of the study. They play no part in a run, unless it names one of them."""
 
     _origin: str = "study"
     """The study's file, for messages."""
+    _folder: Path = Path()
+    """Where the paths that its scenarios set start from."""
     _doubts: list[str] = PrivateAttr(default_factory=list)
     """Warnings about the study's own file, such as a guessed encoding."""
     _overrides: tuple[Override, ...] = ()
     """Every key that `--set`, a script, a sweep or a scenario has set. The report states them."""
     _scenario: tuple[str, str] | None = None
     """The name and the description of the scenario that has been applied, if any."""
+
+    @field_validator("scenarios")
+    @classmethod
+    def _have_names(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        for name in scenarios:
+            if name.strip().casefold() == BASE:
+                raise ValueError(
+                    f"'{name}' is what a comparison calls the study itself. Rename this scenario"
+                )
+            if not name.strip() or not name.isprintable():
+                raise ValueError(f"{name!r} cannot be a scenario's name. Give a word or a few")
+        return scenarios
 
     @field_validator("format")
     @classmethod

@@ -33,10 +33,15 @@ _WANTED = {
 }
 
 
-def validate(schema: type[Keys], keys: Mapping[str, Any], folder: Path, origin: str) -> Keys:
-    """The study, or an InputError with every fault. Paths start from `folder`."""
+def validate(
+    schema: type[Keys], keys: Mapping[str, Any], folder: Path, origin: str, *, files: bool = True
+) -> Keys:
+    """The study, or an InputError with every fault.
+
+    Paths start from `folder`. With `files`, each must exist.
+    """
     try:
-        return schema.model_validate(keys, context={"folder": folder})
+        return schema.model_validate(keys, context={"folder": folder, "files": files})
     except ValidationError as error:
         faults = error.errors()
     raise InputError(*(_problem(fault, schema, keys, origin) for fault in faults))

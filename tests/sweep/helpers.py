@@ -64,3 +64,40 @@ def run_in_this_process(monkeypatch):
 
     monkeypatch.setattr(sweeping, "run_here", run_here)
     return studies
+
+
+ONE_PLANT = """
+kind = "network"
+name = "One plant"
+currency = "EUR"
+hours_per_year = 7500
+finance = { discount_rate = 0.08, lifetime_years = 20, grant_share = 0.1 }
+feedstocks.straw = { lhv_mj_per_kg = 14.4, price_per_t = 40, co2_kg_per_t = 20 }
+supply = { path = "place.csv", id = "id", tonnes = 60_000 }
+sites = { path = "place.csv", id = "id", fixed_cost_per_year = 50_000 }
+markets = { path = "place.csv", id = "id", price_per_mwh = 110, avoided_co2_kg_per_mwh = 400 }
+transport.cost_per_t = 5
+carbon.price_per_t = 10
+[products.heat]
+unit = "MWh"
+markets = { path = "place.csv", id = "id", max_per_year = 40_000, price_per_unit = 25 }
+[plants.boiler.standard]
+capacity_mw = 8
+efficiency = 0.25
+makes_per_mwh = { heat = 0.3 }
+capital_cost = 30_000_000
+operating_cost_per_year = 1_100_000
+[scenarios.auction]
+description = "Power is sold at auction."
+set = { "markets.price_per_mwh" = 95 }
+[scenarios.no_support]
+set = { "markets.price_per_mwh" = 70, finance.grant_share = 0 }
+"""
+
+
+def write_one_plant(folder, more=""):
+    """One plant that sells 60,000 MWh a year, with everything at one place."""
+    folder.mkdir(exist_ok=True)
+    (folder / "place.csv").write_text("id,longitude,latitude\nmill,21.5,45.5\n")
+    (folder / "study.toml").write_text(ONE_PLANT + more, encoding="utf-8")
+    return folder / "study.toml"

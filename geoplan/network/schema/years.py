@@ -1,7 +1,7 @@
 """The study as it holds in a year of each future and phase, with their `set` applied."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from geoplan.network.schema.plants import Existing
 from geoplan.network.schema.study import NetworkStudy
-from geoplan.study.file import given_keys, key_parts, with_overrides
+from geoplan.study.file import dotted_keys, given_keys, key_parts, with_overrides
 from geoplan.study.schema import Section
 from geoplan.study.validation import validate
 from gisdata.errors import InputError, Problem, Problems, suggest
@@ -109,7 +109,7 @@ def _variant(study: NetworkStudy, name: str, settings: dict[str, dict[str, Any]]
     keys = given_keys(study)
     try:
         for setting in settings.values():
-            _check_tables(study, overrides := dict(_dotted(setting)))
+            _check_tables(study, overrides := dict(dotted_keys(setting)))
             keys = with_overrides(keys, overrides)
     except InputError as error:
         raise InputError(
@@ -148,15 +148,6 @@ def _check_tables(study: NetworkStudy, keys: Iterable[str]) -> None:
                 break
             table = dict(inner)
     problems.raise_any()
-
-
-def _dotted(setting: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, Any]]:
-    """Without its quotes, TOML reads a dotted key as nested tables. Both mean the same."""
-    for key, value in setting.items():
-        if isinstance(value, dict) and value and "." not in key:
-            yield from _dotted(value, f"{within}{key}.")
-        else:
-            yield f"{within}{key}", value
 
 
 def _values(table: Section | dict[str, Any]) -> dict[str, Any]:
