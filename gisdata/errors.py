@@ -9,6 +9,10 @@ Warn = Callable[[str], None]
 """Takes one warning, in full sentences."""
 
 
+class Serious(str):
+    """A warning that the figures or the places are probably misread. A `Warn` takes it as text."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault in the input. `fault` and `remedy` are sentences without the full stop."""

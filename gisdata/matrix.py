@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from gisdata.errors import InputError, Problem, Problems, Warn, listing
+from gisdata.errors import InputError, Problem, Problems, Serious, Warn, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.limits import check_matrix_size
 from gisdata.matrix_headers import (
@@ -153,8 +153,10 @@ def _doubt_unit(table: Table, header: str, unit: str, key: str) -> None:
     stated = stated_unit(header)
     if stated and stated != unit and fold(header) != "km":
         table.request.warn(
-            f"{table.source} was read in {UNIT_WORDS[unit]}, but its header says '{header}'. "
-            f'If it is in {UNIT_WORDS[stated]}, set {key}_unit = "{stated}".'
+            Serious(
+                f"{table.source} was read in {UNIT_WORDS[unit]}, but its header says '{header}'. "
+                f'If it is in {UNIT_WORDS[stated]}, set {key}_unit = "{stated}".'
+            )
         )
 
 

@@ -35,9 +35,9 @@ def _solve(
         with _explained(study, optimiser):
             choice = choose(study, optimiser)
     if optimiser.cut_short:
-        monitor.warn(_what_is_missing(study, choice))
+        monitor.warn(_what_is_missing(study, choice), serious=True)
     if optimiser.changed_rules:
-        monitor.warn(changed_rules_warning(optimiser.changed_rules))
+        monitor.warn(changed_rules_warning(optimiser.changed_rules), serious=True)
     with monitor.stage("results"):
         audit(study, catalogue, choice, optimiser.changed_rules)
         summary = build_summary(study, catalogue, choice)

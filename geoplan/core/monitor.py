@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 
+from gisdata.errors import Serious
+
 _TITLES = {
     "reading": "Reading the layers",
     "distances": "Finding distances",
@@ -14,6 +16,8 @@ _TITLES = {
     "results": "Drawing up the plan",
     "writing": "Writing the results",
 }
+# A search minimises a net cost, and people know a negative one as a profit.
+_AS_PROFIT = {"best": "best profit", "least mean cost": "best mean profit"}
 
 
 class Monitor:
@@ -32,10 +36,14 @@ class Monitor:
         """Takes the text of the solver's log, where the user has asked for it."""
 
     def warn(self, message: str, *, serious: bool = False) -> None:
-        """A `serious` warning puts the decision itself in doubt, so the report shows it there."""
+        """A `serious` warning puts the decision itself in doubt, so the report shows it there.
+
+        Say what is wrong first, and give the remedy in sentences of its own. The first page shows
+        only what is wrong.
+        """
         if message not in self.warnings and not self.accepts(message):
-            self.warnings.append(message)
-            self.serious += [message] * serious
+            self.warnings.append(str(message))
+            self.serious += [str(message)] * (serious or isinstance(message, Serious))
             self._show_warning(message)
 
     def _show_warning(self, message: str) -> None:
@@ -117,4 +125,6 @@ class ShownMonitor(Monitor):
 def search_in_words(best: float, gap: float, about: str) -> str:
     if not math.isfinite(best):
         return "no plan yet"
-    return f"{about} {best:,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else "")
+    if best < 0 and about in _AS_PROFIT:
+        about, best = _AS_PROFIT[about], -best
+    return f"{about} {best:z,.0f}" + (f", gap {gap:.2%}" if math.isfinite(gap) else "")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
-from geoplan.core.story import Story
+from geoplan.core.story import Story, count, status_in_words
 from geoplan.study.schema import FORMAT, Study
 
 if TYPE_CHECKING:
@@ -70,6 +70,7 @@ class Result:
                 "currency": study.currency,
                 **figures,
                 "warnings": [],
+                "serious_warnings": [],
                 "seconds": {},
                 "version": __version__,
                 "study": study_record(study),
@@ -100,9 +101,24 @@ class Result:
         layers = self.layers.items()
         return {name: layer for name, layer in layers if getattr(layer, "crs", None) is not None}
 
+    @property
+    def serious_warnings(self) -> list[str]:
+        """Those that put the decision in doubt. An older stored summary does not tell them."""
+        return list(self.summary.get("serious_warnings", ()))
+
+    @property
+    def status_in_words(self) -> str:
+        """What is proven, which holds only for the inputs as they are."""
+        status, gap = self.summary["status"], self.summary.get("gap")
+        proven = self.story.status or status_in_words(status, gap, best="the best")
+        if serious := len(self.serious_warnings):
+            return f"{proven}, subject to {count(serious, 'serious warning')}"
+        return proven
+
     def add_log(self, monitor: Monitor) -> None:
         """Put the run's warnings and timings in the summary."""
         self.summary["warnings"] = list(monitor.warnings)
+        self.summary["serious_warnings"] = list(monitor.serious)
         self.summary["seconds"] = {stage: round(s, 3) for stage, s in monitor.seconds.items()}
 
     def plot(

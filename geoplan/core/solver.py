@@ -303,7 +303,7 @@ class Solver:
         return self._solution(highs, integer=integer)
 
     def _show_gap(self, objective: float, bound: float) -> bool:
-        self.monitor.searching(objective, relative_gap(objective, bound))
+        self.monitor.searching(objective, relative_gap(objective, bound), "best objective")
         return False
 
     def _solution(self, highs: Any, *, integer: bool) -> Solution:

@@ -95,7 +95,7 @@ def open_matrix(
     if not doubt and hours is not None:
         doubt = _doubt_hours(km.flat[pairs], hours.flat[pairs], key)
     if doubt:
-        monitor.warn(doubt)
+        monitor.warn(doubt, serious=True)
     return km, hours
 
 

@@ -40,7 +40,7 @@ def _solve(
         changed = optimiser.scripted.changed_rules
         audit(study, inputs, tables["plants"], analysis.mix.cost, changed)
         if changed:
-            monitor.warn(changed_rules_warning(changed))
+            monitor.warn(changed_rules_warning(changed), serious=True)
         frames = tables | build_layers(inputs, analysis.mix)
         story = build_story(study, summary, frames, analysis.status)
         if analysis.mix.by_script:

@@ -75,6 +75,7 @@ class Manifest:
     """Of the plan's layers and of those that only maps have, from the bottom up."""
     context: dict[str, Style]
     """Of the layers beneath the plan, from the bottom up, by their names in `context.gpkg`."""
+    projects: list[dict[str, str]] = field(default_factory=list)
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:

@@ -109,6 +109,7 @@ def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None
         credits=result_credits(result),
         styles=dict(story.styles),
         context=context,
+        projects=[dict(project) for project in story.projects],
     )
     write_manifest(manifest, folder)
     seconds = {**result.summary["seconds"], "writing": round(time.perf_counter() - start, 3)}

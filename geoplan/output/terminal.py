@@ -1,7 +1,7 @@
 """Progress and summaries for a person at a terminal."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,6 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from geoplan.core.monitor import Monitor, ShownMonitor
-from geoplan.core.story import status_in_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from geoplan.core.result import Result
 
 _LOG_INTERVAL_S = 3.0
+_MOST_ROWS = 18
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -63,24 +63,34 @@ def live_monitor() -> Iterator[Monitor]:
 
 
 def print_summary(result: "Result") -> None:
-    out, summary = console(), result.summary
-    status = result.story.status or status_in_words(
-        summary["status"], summary.get("gap"), best="the best"
-    )
-    out.print(f"{result.study.name}: {status}", style="bold")
-    out.print(" ".join(result.story.decision), end="\n\n", soft_wrap=False)
+    """The report's first page, and then the hints for the analyst."""
+    out, story = console(), result.story
+    scenario = f", scenario {result.study._scenario[0]}" if result.study._scenario else ""
+    out.print(f"{result.study.name}{scenario}: {result.status_in_words}", style="bold")
+    out.print(" ".join(story.decision), end="\n\n", soft_wrap=False)
+    for warning in result.serious_warnings:
+        out.print(f"Serious warning: {warning}", style="yellow", end="\n\n", soft_wrap=False)
+    if story.projects:
+        _print_rows(list(story.projects[0]), [list(one.values()) for one in story.projects])
     table = Table.grid(padding=(0, 3))
-    for label, value in result.story.figures.items():
+    for label, value in story.figures.items():
         table.add_row(label, value)
     out.print(table, soft_wrap=False)
     out.print()
+    if story.hints:
+        out.print("Notes for the analyst", style="bold")
+        out.print("\n".join(f"- {hint}" for hint in story.hints), end="\n\n", soft_wrap=False)
 
 
-def print_table(frame: "pd.DataFrame", most_rows: int = 18) -> None:
+def print_table(frame: "pd.DataFrame") -> None:
     """The first rows of a frame of text."""
-    table = Table(*(Column(Text(name), overflow="fold") for name in frame), box=None)
-    for row in frame.head(most_rows).itertuples(index=False):
+    _print_rows(list(frame), list(frame.itertuples(index=False)))
+
+
+def _print_rows(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    table = Table(*(Column(Text(name), overflow="fold") for name in headings), box=None)
+    for row in rows[:_MOST_ROWS]:
         table.add_row(*(Text(str(cell)) for cell in row))
     out = console()
     out.print(table, soft_wrap=False)
-    out.print(f" and {len(frame) - most_rows:,} more\n" if len(frame) > most_rows else "")
+    out.print(f" and {len(rows) - _MOST_ROWS:,} more\n" if len(rows) > _MOST_ROWS else "")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from io import BytesIO
 
 from geoplan.core.result import Result
-from geoplan.core.story import MapSeries, Panel, status_in_words
+from geoplan.core.story import MapSeries, Panel
 from geoplan.report.assumptions import result_credits
 from geoplan.report.figure import printed_map
 from geoplan.report.maps import drawing_order
@@ -29,9 +29,11 @@ def result_html(result: Result) -> str:
         "notebook.html",
         [],
         summary=summary,
-        status=story.status
-        or status_in_words(summary["status"], summary.get("gap"), best="the best"),
+        status=result.status_in_words,
+        scenario=result.study._scenario,
         decision=story.decision,
+        serious=result.serious_warnings,
+        projects=story.projects,
         figures=figures,
         picture=picture,
         outline=None if picture else _outline(result),

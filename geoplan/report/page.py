@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from geoplan.core.result import Result
-from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries, status_in_words
+from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries
 from geoplan.report.assumptions import changes, defaults, input_files, result_credits
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
@@ -15,13 +15,18 @@ from geoplan.report.rendering import render
 from geoplan.report.series import SmallMaps, small_maps
 from geoplan.report.tables import Column, Table, column, table
 
+# How the sentences of a warning's remedy start.
+_REMEDY = re.compile(
+    r"(?<=\.) (?=(?:Add|Check|Correct|Give|If|Keep|Limit|List|Lower|Name|Raise|Remove|Rule|See|Set"
+    r"|Split|Start|To|Use|Write) )"
+)
+
 
 def report_page(result: Result) -> str:
     """The report, as one self-contained HTML page."""
     story = result.story
     maps = plan_maps({**result.mapped, **story.overlays}, story)
     exhibits = [part for exhibit in story.exhibits if (part := _drawn(exhibit, result))]
-    status, gap = result.summary["status"], result.summary.get("gap")
     return render(
         "report.html",
         [*maps, *exhibits],
@@ -29,7 +34,9 @@ def report_page(result: Result) -> str:
         study=result.study,
         summary=result.summary,
         story=story,
-        status=story.status or status_in_words(status, gap, best="the best"),
+        status=result.status_in_words,
+        serious=result.serious_warnings,
+        findings=[finding(warning) for warning in result.serious_warnings],
         figures=[(label, *_split(text)) for label, text in story.figures.items()],
         exact=exact_figures(result.summary),
         maps=maps,
@@ -49,6 +56,11 @@ def exact_figures(summary: Mapping[str, object]) -> list[Column]:
         for name, value in summary.items()
         if type(value) in (int, float) and name != "format"
     ]
+
+
+def finding(warning: str) -> str:
+    """What a warning finds wrong, without the remedy, which is for the analyst."""
+    return _REMEDY.split(warning)[0]
 
 
 def _split(figure: str) -> tuple[str, list[str]]:

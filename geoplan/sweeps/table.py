@@ -12,6 +12,7 @@ from geoplan.sweeps.runs import Run
 # Timings are left out so that the same sweep always gives the same table.
 _NOT_FIGURES = {
     "format", "kind", "name", "status", "currency", "warnings", "seconds", "version", "study",
+    "serious_warnings",
 }  # fmt: skip
 _LAST = ["folder", "message"]
 _BRIEF_FIGURES = 4

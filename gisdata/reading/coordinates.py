@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from gisdata.errors import InputError, Problem, Problems, listing
+from gisdata.errors import InputError, Problem, Problems, Serious, listing
 from gisdata.geodesy import Floats, geodesic_km
 from gisdata.reading.angles import parse_angle, parse_pair
 from gisdata.reading.names import as_text, quoted, words
@@ -85,10 +85,12 @@ def warn_of_other_places(table: Table, shapes: Cells, used: tuple[str, ...]) -> 
             if len(columns) == 1:
                 remedy = f'To use that column, set {key("x")} = "{columns[0]}"'
             table.request.warn(
-                f"{table.source}: the places come from "
-                f"{' and '.join(map(quoted, used)) or 'its geometry'}, which disagree with {names} "
-                f"by up to {np.nanmax(km):,.1f} km, in {sample.name_rows(km > _APART_KM)}. "
-                f"{remedy}."
+                Serious(
+                    f"{table.source}: the places come from "
+                    f"{' and '.join(map(quoted, used)) or 'its geometry'}, which disagree with "
+                    f"{names} by up to {np.nanmax(km):,.1f} km, in "
+                    f"{sample.name_rows(km > _APART_KM)}. {remedy}."
+                )
             )
 
 

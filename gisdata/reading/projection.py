@@ -5,7 +5,7 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, Serious
 from gisdata.geodesy import WGS84, Flags, Floats
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Table
@@ -147,4 +147,4 @@ def _check_area(table: Table, xy: Floats, crs: CRS, beyond: Floats, absurd_rows:
     remedy = f"Check the coordinates, and set {table.request.key('crs')} to the CRS they are in"
     if absurd_rows.any():
         raise InputError(Problem(place, fault, remedy))
-    table.request.warn(str(Problem(place, fault, remedy)))
+    table.request.warn(Serious(Problem(place, fault, remedy)))

@@ -7,7 +7,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 from scipy.sparse.csgraph import connected_components
 
-from gisdata.errors import InputError, Problem, Problems, Warn, listing
+from gisdata.errors import InputError, Problem, Problems, Serious, Warn, listing
 from gisdata.geodesy import WGS84, Floats, centre, geodesic_km, geodesic_matrix_km
 from gisdata.reading.placing import Placement
 from gisdata.reading.projection import crs_label, swap_remedy
@@ -106,7 +106,7 @@ def _check_group(group: Sequence[Footprint], main: Sequence[Footprint], warn: Wa
     problem = Problem(table.source, fault, f"Check their coordinates, signs and CRS ({keys})")
     if km > _ABSURD_KM:
         raise InputError(problem)
-    warn(str(problem))
+    warn(Serious(problem))
 
 
 def _better_zone(layer: Footprint, others: Floats, km: float) -> CRS | None:
@@ -141,6 +141,8 @@ def _check_strays(layer: Footprint, everything: Floats, warn: Warn) -> None:
     table.refuse(is_swapped, None, lambda i: f"{fault(i)}, and looks swapped", swap_remedy(table))
     if is_stray.any():
         warn(
-            f"{table.source}, {table.name_rows(is_stray)}: {fault(int(is_stray.argmax()))}. "
-            "Check the coordinates and their signs."
+            Serious(
+                f"{table.source}, {table.name_rows(is_stray)}: {fault(int(is_stray.argmax()))}. "
+                "Check the coordinates and their signs."
+            )
         )

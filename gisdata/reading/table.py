@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from gisdata.errors import InputError, Problem, Problems, Warn, listing, suggest
+from gisdata.errors import InputError, Problem, Problems, Serious, Warn, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text, as_texts, distinct, fold, quoted
 from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric
@@ -194,9 +194,11 @@ class Table:
         problems.raise_any()
         if (i := parsed.suspect) is not None:
             self.request.warn(
-                f"{place(i)}: {quoted(cells[i])} was read as {parsed.values[i]:g}, but its point "
-                f"may separate thousands. If so, write {parsed.values[i] * 1000:.0f}, and likewise "
-                f'in the rest of the column. If not, set {key} = ".".'
+                Serious(
+                    f"{place(i)}: {quoted(cells[i])} was read as {parsed.values[i]:g}, but its "
+                    f"point may separate thousands. If so, write {parsed.values[i] * 1000:.0f}, "
+                    f'and likewise in the rest of the column. If not, set {key} = ".".'
+                )
             )
         if parsed.borrowed:
             self.request.warn(

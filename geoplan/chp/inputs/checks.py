@@ -240,5 +240,6 @@ def warn_of_resale(study: ChpStudy, monitor: Monitor) -> None:
             monitor.warn(
                 f"energies.{name}.purchase_price_per_kwh is below the tariff, so {name} that is "
                 "bought is passed on at a profit. A tariff that only the plant's own power earns "
-                "belongs in each unit's tariff_per_kwh."
+                "belongs in each unit's tariff_per_kwh.",
+                serious=True,
             )

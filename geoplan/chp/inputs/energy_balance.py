@@ -41,7 +41,8 @@ def _check_units(catalogue: Catalogue, monitor: Monitor) -> set[str]:
     if suspects:
         monitor.warn(
             f"A design makes more energy than its fuel holds with {listing(suspects.values())}. "
-            "No real plant can do so. " + _advice(catalogue, suspects)
+            "No real plant can do so. " + _advice(catalogue, suspects),
+            serious=True,
         )
     return set(suspects)
 
@@ -69,7 +70,8 @@ def _check_chains(catalogue: Catalogue, suspects: set[str], monitor: Monitor) ->
             raise _loop_error(loop, f"with it the plant delivers {excess}")
         monitor.warn(
             f"A design with {listing(gain.units)} makes more energy than its fuel holds: "
-            f"{excess}. No real plant can do so. " + _advice(catalogue, gain.units)
+            f"{excess}. No real plant can do so. " + _advice(catalogue, gain.units),
+            serious=True,
         )
 
 

@@ -144,7 +144,8 @@ def _warn_of_other_uses(
         return
     monitor.warn(
         f"network.site: the network sends fuel to {_name(site)} for {other}. This study counts "
-        "all of the site's fuel as its own, so that plant would get none."
+        "all of the site's fuel as its own, so that plant would get none.",
+        serious=True,
     )
 
 
@@ -181,17 +182,19 @@ def _deliveries(
         if len(arrivals[-1]):
             monitor.warn(
                 f"Site {_name(site)} gets fuel through depots. It is counted as the untreated "
-                "tonnes that hold the same heat, and its price leaves out the depots' own costs."
+                "tonnes that hold the same heat, and its price leaves out the depots' own costs.",
+                serious=True,
             )
     totals = pd.concat(arrivals).groupby("feedstock")[["tonnes", "cost"]].sum()
     if totals.empty:
         when = f" in the phase of {phase}" if phase else ""
-        monitor.warn(f"network.site: the network sends {_name(site)} no fuel{when}.")
+        monitor.warn(f"network.site: the network sends {_name(site)} no fuel{when}.", serious=True)
     if not keys.get("seasons"):
         return totals
     monitor.warn(
         f"network.results: the network has seasons. The year's fuel at {_name(site)}, less what "
-        "its store loses, is spread evenly here, and its price leaves out the cost of storage."
+        "its store loses, is spread evenly here, and its price leaves out the cost of storage.",
+        serious=True,
     )
     lost = _lost_in_store(stored, keys, site["id"], phase).reindex(totals.index, fill_value=0.0)
     return totals.assign(tonnes=(totals["tonnes"] - lost).clip(lower=0))

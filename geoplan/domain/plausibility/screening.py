@@ -172,7 +172,9 @@ def _warn(doubts: Doubts, monitor: Monitor) -> list[str]:
         likewise = f" Likewise {listing(keys[1:], 3)}." if keys[1:] else ""
         # The key, or else the words before the first figure.
         start = keys[0] if warning.startswith(keys[0]) else re.split(r",| \d", warning)[0]
-        monitor.warn(f'{warning}{likewise} If it is right, add "{start}" to accept_warnings.')
+        monitor.warn(
+            f'{warning}{likewise} If it is right, add "{start}" to accept_warnings.', serious=True
+        )
     return keys
 
 

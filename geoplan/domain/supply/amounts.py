@@ -109,7 +109,8 @@ def read_entries(
                 monitor.warn(
                     f"feedstocks.{entry.feedstock}.availability applies only to supply given as an "
                     "area, so all of supply.tonnes can be collected. Give the tonnes that are "
-                    "available."
+                    "available.",
+                    serious=True,
                 )
     if not amounts and not problems.found:
         remedy = "Add tonnes, hectares, area_share or classes"
@@ -148,7 +149,8 @@ def _warn_of_basis(amounts: Sequence[Amount], prices: Sequence[Price], monitor: 
         monitor.warn(
             f"supply.price_per_t: the prices in {shown} are taken for a wet tonne, but the amounts "
             f"are in {mass}s. If the prices are for a {mass} too, set supply.price_basis = "
-            '"as_amounts". If they are for a wet tonne, set it to "wet_tonne".'
+            '"as_amounts". If they are for a wet tonne, set it to "wet_tonne".',
+            serious=True,
         )
 
 

@@ -125,7 +125,8 @@ class _Measure:
                 code = block.scaled(band, np.array(top))
                 self.monitor.warn(
                     f"{block.raster.source}: {name} holds {code:.12g}, the most that it can, and "
-                    f"that is counted as supply. {remedy.format(name, f'not = {code:.12g}')}."
+                    f"that is counted as supply. {remedy.format(name, f'not = {code:.12g}')}.",
+                    serious=True,
                 )
         return values
 
@@ -166,7 +167,8 @@ class _Overlaps:
             else:
                 monitor.warn(
                     f"{found}. Both are counted. If they are tiles of one map, set "
-                    'supply.overlap = "first"; if they hold different supply, "add".'
+                    'supply.overlap = "first"; if they hold different supply, "add".',
+                    serious=True,
                 )
 
 

@@ -197,7 +197,8 @@ def _warn_of_shared_columns(layer: Layer, amounts: Sequence[Amount], monitor: Lo
             monitor.warn(
                 f"{sharing[0].key}: {' and '.join(names)} read the one column "
                 f"'{sharing[0].value}', so every row is counted for each of them. If a column "
-                f"names each row's feedstock, {setting}."
+                f"names each row's feedstock, {setting}.",
+                serious=True,
             )
 
 
@@ -231,7 +232,8 @@ def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, mo
     monitor.warn(
         f"{layer.source}: {same} of an earlier row recur{'s' if spec.id is None else ''} in "
         f"{counted(len(repeats), 'row')}, and all are added up. For one, {layer.names[i]} and "
-        f"{layer.names[j]} differ in {layer.differences(i, j) or 'their files'}. {remedy}."
+        f"{layer.names[j]} differ in {layer.differences(i, j) or 'their files'}. {remedy}.",
+        serious=True,
     )
 
 
@@ -253,6 +255,7 @@ def _warn_of_split_curves(supply: Supply, spec: LayerSpec, monitor: Log) -> None
             monitor.warn(
                 f"{layer.place(i)} and {layer.place(j)} lie {metres[near[0], 1]:.1f} m apart, but "
                 f"count as two places, so their cumulative amounts of {name} are added up. If they "
-                f"are one place, give them the same {remedy}."
+                f"are one place, give them the same {remedy}.",
+                serious=True,
             )
             return

@@ -147,7 +147,8 @@ def warn_of_slips(study: MixStudy, monitor: Monitor) -> None:
         if (steepest := _steepest_degression(tariff)) > _STEEP_DEGRESSION:
             monitor.warn(
                 f"A rate of tariffs.{name} falls by {steepest:.0%} a year. If {steepest:g}% is "
-                f"meant, write degression_per_year = {steepest / 100:g}."
+                f"meant, write degression_per_year = {steepest / 100:g}.",
+                serious=True,
             )
 
 

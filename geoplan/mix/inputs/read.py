@@ -128,7 +128,8 @@ def _warn_of_two_prices(region: Region, monitor: Monitor) -> None:
         if choice.resource in region.stocks and region.stocks[choice.resource].prices.any():
             monitor.warn(
                 f"{choice.technology} pays its own fuel cost and also the price_per_t of "
-                f"{choice.resource}. Remove one of them if both stand for the same purchase."
+                f"{choice.resource}. Remove one of them if both stand for the same purchase.",
+                serious=True,
             )
 
 

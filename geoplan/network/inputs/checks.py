@@ -47,7 +47,8 @@ def warn_if_nothing_moves(years: Years, price_per_t: Floats, monitor: Monitor) -
     if not (study.market_sections or study.existing or must or paid_to):
         monitor.warn(
             "With no markets and no supply.collect_share, nothing needs to move. "
-            "Set supply.collect_share = 1 to collect everything."
+            "Set supply.collect_share = 1 to collect everything.",
+            serious=True,
         )
 
 
@@ -178,11 +179,16 @@ def _warn_of_assumptions(years: Years, monitor: Monitor) -> None:
     if study.makes_power and "hours_per_year" not in study.model_fields_set:
         monitor.warn(f"hours_per_year is not given, so {study.hours_per_year:,.0f} is assumed.")
     if not years.any(_prices_every_haul):
-        monitor.warn("Haulage is free: [transport] has no cost_per_t_km, cost_per_t or truck.")
+        monitor.warn(
+            "Haulage is free: [transport] has no cost_per_t_km, cost_per_t or truck.", serious=True
+        )
     if len(study.phases) > 1 and study.finance is None:
-        monitor.warn("phases are not discounted, since the study has no [finance].")
+        monitor.warn("phases are not discounted, since the study has no [finance].", serious=True)
     if years.any(lambda year: year.carbon and year.carbon.price_per_t < 0):
-        monitor.warn("carbon.price_per_t is negative, so the plan is paid to emit. Check its sign.")
+        monitor.warn(
+            "carbon.price_per_t is negative, so the plan is paid to emit. Check its sign.",
+            serious=True,
+        )
 
 
 def _prices_every_haul(study: NetworkStudy) -> bool:
@@ -203,7 +209,8 @@ def _warn_of_idle_keys(years: Years, monitor: Monitor) -> None:
     if years.any(lambda y: y.counts_carbon) and not years.any(lambda y: y.has_emission_factors):
         monitor.warn(
             "carbon is priced or capped, but nothing emits any. Add co2_kg_per_t, "
-            "co2_kg_per_t_km or avoided_co2_kg_per_mwh."
+            "co2_kg_per_t_km or avoided_co2_kg_per_mwh.",
+            serious=True,
         )
     if study.alternatives and (study.plan_from is not None or study.sites is None):
         reason = "plan_from keeps the sites" if study.sites else "the study has no [sites]"
@@ -230,7 +237,8 @@ def _warn_of_products(years: Years, monitor: Monitor) -> None:
         keys = listing(key for key, plant in study.plant_sections.items() if plant.efficiency)
         monitor.warn(
             f"markets is missing, and all power must go to a market, so {keys} cannot run. "
-            "Add [markets], with price_per_mwh = 0 if the power is worth nothing."
+            "Add [markets], with price_per_mwh = 0 if the power is worth nothing.",
+            serious=True,
         )
     for name, product in study.products.items():
         if product.markets and not any(

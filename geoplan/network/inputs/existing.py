@@ -187,7 +187,8 @@ def _warn_of_dates(
     ]:
         monitor.warn(
             "existing.closes falls within a phase, and a plant stands until its phase ends. So the "
-            f"plan may count on {listing(late)}. Start a phase in that year to replace it in time."
+            f"plan may count on {listing(late)}. Start a phase in that year to replace it in time.",
+            serious=True,
         )
     if waiting := [
         f"{layer.names[i]} opens in {opens[i]:g} and "

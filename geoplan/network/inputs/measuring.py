@@ -92,7 +92,8 @@ class Distances:
             self.monitor.warn(
                 f"{key} cannot tell the sites {listing(self.sites.ambiguous)} from the existing "
                 "plants with the same ids, and gives both the same distances. If they are other "
-                "places, give them other ids, with sites.id and existing.id."
+                "places, give them other ids, with sites.id and existing.id.",
+                serious=True,
             )
         if markets:
             self._warn_of_shared_ids(key, rows, markets)
@@ -134,7 +135,8 @@ class Distances:
             self.monitor.warn(
                 f"{key} cannot tell the markets {listing(shared)} from the sites with the same "
                 "ids, and gives both the same distances. If they are other places, give them "
-                "other ids."
+                "other ids.",
+                serious=True,
             )
 
     def _same_routes(

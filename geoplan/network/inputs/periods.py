@@ -33,7 +33,7 @@ def read_each_year(
             problems.found += [replace(p, place=f"{name}, {p.place}") for p in error.problems]
         for message in (one for one in own.warnings if one not in monitor.warnings):
             if not monitor.accepts(message):
-                monitor.warn(f"{name}: {message}")
+                monitor.warn(f"{name}: {message}", serious=message in own.serious)
         for message in (one for one in own.notes if one not in monitor.notes):
             monitor.note(f"{name}: {message}")
     problems.raise_any()

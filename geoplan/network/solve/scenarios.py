@@ -73,7 +73,7 @@ def choose(
         size = max(float(goal.weights @ np.maximum(np.abs(known), [one.size for one in own])), 1)
         gap = max(gap - float((known - bounds).max()) / size, gap / 3)
     about = ("least regret" if by_regret else "least mean cost") if futures else "best"
-    about = "best" if goal.script_unit else about
+    about = "best objective" if goal.script_unit else about
     task = replace(task, goal=goal) if own else task
     order = np.argsort(
         [-needed_capacity(problem.future(n)).max() for n in range(len(own))], kind="stable"

@@ -70,19 +70,23 @@ def _warn_of_resolution(study: TrigenStudy, timeline: Timeline, monitor: Monitor
         monitor.warn(
             "demand is known only by the month, so each month runs at its mean load. Real loads "
             "swing, and the CHP unit may then make a fifth less heat, at a much lower NPV. Give "
-            'hourly weather or hourly demand, or accept this with demand.dispatch = "monthly_mean".'
+            "hourly weather or hourly demand, or accept this with "
+            'demand.dispatch = "monthly_mean".',
+            serious=True,
         )
     elif timeline.resolution == "daily" and section.weather:
         monitor.warn(
             "demand.weather holds daily means, which hide cold nights and hot afternoons. They "
             "put the demand on fewer days, each at a steady load, so the peaks and the NPV differ "
             "from those of the same year's hours. Give hourly readings, or each day's high "
-            "less its low in demand.weather.daily_range_k."
+            "less its low in demand.weather.daily_range_k.",
+            serious=True,
         )
     elif timeline.resolution == "daily":
         monitor.warn(
             "demand.table holds whole days, so each day runs at its mean load. That understates "
-            "the peak and overstates the CHP unit's heat. Give a row for each hour."
+            "the peak and overstates the CHP unit's heat. Give a row for each hour.",
+            serious=True,
         )
 
 
@@ -95,7 +99,8 @@ def _warn_of_low_peak(
             f"demand.peak_{service}_kw: the load passes the peak of {peak_kw:,.0f} kW for "
             f"{timeline.hours[kw > peak_kw].sum():,.0f} hours, and reaches {kw.max():,.0f} kW. The "
             f"{above_kwh / all_kwh:.0%} of the year's {service} that lies above it is taken to "
-            "be made up in later hours. If it cannot wait, give a higher peak."
+            "be made up in later hours. If it cannot wait, give a higher peak.",
+            serious=True,
         )
 
 
@@ -116,7 +121,8 @@ def _peak_kw(
     if mean_kw and given_kw is None and found_kw is None:
         monitor.warn(
             f"The peak of {service} is taken as the highest month's mean, {mean_kw:,.0f} kW. "
-            f"The true peak is higher, and needs a larger plant: give demand.{key}."
+            f"The true peak is higher, and needs a larger plant: give demand.{key}.",
+            serious=True,
         )
     peak_kw = max(given_kw or found_kw or 0.0, mean_kw)
     monitor.note(f"demand for {service}: {mwh.sum():,.0f} MWh a year, peak {peak_kw:,.0f} kW")

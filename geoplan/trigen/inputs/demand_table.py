@@ -34,7 +34,8 @@ def read_demand_table(table: DemandTable, monitor: Monitor) -> tuple[Timeline, F
                     f"{layer.source} has 24 rows a month and no times, so they are read as 24 "
                     "days. If they are the hours of a typical day, its swings are misread, and "
                     "a column in MWh gives 24 times too little. Name a column of times, written as "
-                    "2024-01-15 13:00, in demand.table.date."
+                    "2024-01-15 13:00, in demand.table.date.",
+                    serious=True,
                 )
             _warn_of_gaps(layer, timeline, monitor)
     values, is_mwh = np.zeros((2, len(layer))), [True, True]

@@ -116,7 +116,10 @@ def _check_keys(study: TrigenStudy, problems: Problems, monitor: Monitor) -> Non
         monitor.warn(f"Without transport.roads, these keys have no effect: {listing(idle)}.")
     by_trip = truck and (truck.cost_per_km or truck.cost_per_hour)
     if not (by_trip or transport.cost_per_t or transport.cost_per_t_km):
-        monitor.warn("Haulage costs nothing. Give [transport.truck] its costs, or give a tariff.")
+        monitor.warn(
+            "Haulage costs nothing. Give [transport.truck] its costs, or give a tariff.",
+            serious=True,
+        )
     if study.chp.outage_months and not study.chp.outage_hours_per_year:
         monitor.warn("chp.outage_months has no effect without chp.outage_hours_per_year.")
     if study.design.tonnes is not None and study.search.changed_keys() - {"seed"}:
@@ -183,7 +186,10 @@ def _read_land(study: TrigenStudy, plane: Plane, monitor: Monitor) -> Land:
     problems.raise_any()
     land = Land(study.site, shapely.transform(excluded, lambda metres: metres / 1000), grid)
     if study.site.exclude and not land.excluded.intersects(land.box):
-        monitor.warn("None of site.exclude touches the search box. Check the layers and their CRS.")
+        monitor.warn(
+            "None of site.exclude touches the search box. Check the layers and their CRS.",
+            serious=True,
+        )
     monitor.note(f"site: {land.allowed.area:,.1f} of {land.box.area:,.1f} km² is allowed")
     return land
 

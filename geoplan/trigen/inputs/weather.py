@@ -109,7 +109,8 @@ def _read_table(weather: Weather, monitor: Monitor) -> tuple[Timeline, Floats]:
     if timeline.resolution == "monthly":
         monitor.warn(
             "demand.weather holds monthly means, which show no cold spell and no heat wave. The "
-            "peaks are too low, and the CHP unit's heat too high. Give daily or hourly readings."
+            "peaks are too low, and the CHP unit's heat too high. Give daily or hourly readings.",
+            serious=True,
         )
     wave = np.cos(2 * np.pi * (np.arange(24) - _WARMEST_HOUR) / 24) / 2
     hourly = celsius[rows, None] + range_k[rows, None] * wave

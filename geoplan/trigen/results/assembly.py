@@ -22,7 +22,7 @@ def make_result(inputs: Inputs, solution: Solution, monitor: Monitor) -> Result:
     study, appraisal = inputs.case.study, solution.appraisal
     broken = broken_constraints(appraisal, inputs.land)
     for fault in broken:
-        monitor.warn(f"The design breaks a constraint. {fault}")
+        monitor.warn(f"The design breaks a constraint. {fault}", serious=True)
     routes = inputs.routes(appraisal.place[None]) if appraisal.catchment.by_road else None
     warn_of_data_edge(inputs, appraisal.place, monitor)
     warn_of_water(inputs, appraisal.place, monitor)

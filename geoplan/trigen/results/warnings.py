@@ -30,7 +30,8 @@ def warn_of_data_edge(inputs: Inputs, place: Floats, monitor: Monitor) -> None:
             f"The site's rings run off the edge of the data: {share:.0%} of the land within "
             f"{radius_km:g} km lies outside {inputs.supply.layer.source}, and counts as growing "
             "nothing. That can push the site away from the edge. Extend the layer, or lower "
-            "transport.radius_km."
+            "transport.radius_km.",
+            serious=True,
         )
 
 
@@ -55,7 +56,8 @@ def warn_of_water(inputs: Inputs, place: Floats, monitor: Monitor) -> None:
     if in_water(inputs.plane.to_degrees(place[None]))[0]:
         monitor.warn(
             "The site lies in the sea or a lake. Rule the water out with [site.exclude.NAME], "
-            "or give a place on land in [design]."
+            "or give a place on land in [design].",
+            serious=True,
         )
 
 
@@ -75,7 +77,8 @@ def warn_of_roads(inputs: Inputs, appraisal: Appraisal, routes: Routes, monitor:
     if (km := routes.destination_offset_km[0]) > transport.far_from_road_km:
         monitor.warn(
             f"The plant is {km:.0f} km from any road, and every haul reaches it by a straight "
-            "leg. Add the missing roads."
+            "leg. Add the missing roads.",
+            serious=True,
         )
 
 

@@ -51,7 +51,7 @@ class Searcher:
 
     def should_continue(self, so_far: Scored) -> bool:
         if (best := so_far.scores.max()) > INFEASIBLE:
-            self.monitor.searching(best, math.inf)
+            self.monitor.searching(best, math.inf, "best net present value")
         if self.monitor.interrupted:
             self.ending = "interrupted"
         elif time.monotonic() >= self.deadline:

@@ -43,18 +43,21 @@ def warn(
         )
     for name, column in (("markets", "shortfall_mw"), ("product_markets", "shortfall")):
         if name in tables and tables[name]["shortfall_cost"].any():
-            monitor.warn(f"The plan leaves demand unmet at its price. See {column} in {name}.")
+            monitor.warn(
+                f"The plan leaves demand unmet at its price. See {column} in {name}.", serious=True
+            )
     for warning in (*peak_warnings(run), *disposal_warnings(run), *depot_warnings(run, figures)):
-        monitor.warn(warning)
+        monitor.warn(warning, serious=True)
 
 
 def _warn_of_script(run: Run, script: Scripted, monitor: Monitor) -> None:
     from geoplan.core.script import changed_rules_warning  # Pyomo is slow to load
 
     if script.changed_rules:
-        monitor.warn(changed_rules_warning(script.changed_rules))
+        monitor.warn(changed_rules_warning(script.changed_rules), serious=True)
     if script.objective is not None and run.study.futures and run.study.decision == "regret":
         monitor.warn(
             "customise changed the objective, so the plan is the best by that objective, and not "
-            "the one with the least regret."
+            "the one with the least regret.",
+            serious=True,
         )
