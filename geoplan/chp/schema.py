@@ -253,4 +253,18 @@ class ChpStudy(Study):
 
     def idle_keys(self) -> set[str]:
         used = {"regret": {"regret"}, "fuzzy": {"reliability", "limits"}}.get(self.method, set())
-        return {"regret", "reliability", "limits"} - used
+        idle = {"regret", "reliability", "limits"} - used
+        idle |= {"reliability.min_system"} if self.reliability.model == "pathways" else set()
+        if self.supply:
+            return idle | self.supply.idle_feedstock_keys(self.feedstocks)
+        return (
+            idle
+            | {"feedstocks.*.availability"}
+            | ({"feedstocks.*.price_per_t"} if self.network else set())
+        )
+
+    def unit_of(self, name: str) -> str:
+        if name == POWER or name in self.energies:
+            return "kW"
+        flow = self.feedstocks.get(name) or self.commodities.get(name)
+        return flow.flow_unit.replace("m3", "m³") if flow else ""

@@ -4,7 +4,7 @@ All text here is plain text, never markup.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_UP, Context
 from typing import TYPE_CHECKING, Literal
@@ -149,6 +149,9 @@ class Story:
     """The study's `[map.layers]`. They are added after the model has told its story."""
     assumptions: Sequence[str] = ()
     """What the model itself assumes. The study's own assumptions and defaults are added."""
+    unused: Collection[tuple[str, str]] = ()
+    """The study's named tables that the plan makes no use of, such as `("units", "dryer")`. In a
+    long list of inputs, the report folds them away."""
     hints: Sequence[str] = ()
     """Advice for whoever runs the study, such as a key to set. Only these may name study keys,
     and the report keeps them apart from the text for the board."""

@@ -1,9 +1,11 @@
 """How far biomass travels, and what that costs by tariff or by truck."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -151,7 +153,9 @@ class Transport(MatrixSection, RoadSource, Tariff):
     def idle_keys(self) -> set[str]:
         if self.roads is None:
             return ROUTING_KEYS
-        return set() if isinstance(self.roads, str) else {"overpass_url"}
+        # Limits on a truck's size are tags of OpenStreetMap, which other line layers seldom have.
+        is_osm = not isinstance(self.roads, Path) or re.search(r"osm|pbf|graphml", self.roads.name)
+        return set() if is_osm else {"truck_*"}
 
 
 ROUTING_KEYS = set(Transport.model_fields) - set(Tariff.model_fields) - {"tortuosity", "roads"}

@@ -242,3 +242,14 @@ class MixStudy(Study):
     """The targets of the cost curve."""
     solver: SolverSection = SolverSection()
     """When HiGHS stops."""
+
+    def idle_keys(self) -> set[str]:
+        idle = self.supply.idle_feedstock_keys(self.feedstocks) if self.supply else set()
+        if not any(
+            one.renewable and (one.co2_kt_per_mw_year or one.co2_t_per_mwh)
+            for one in self.technologies.values()
+        ):
+            idle.add("policy.count_renewable_co2")
+        return idle | (
+            set() if self.tariffs else {"policy.fund_levy", "policy.reference_price_per_kwh"}
+        )

@@ -1,84 +1,194 @@
-"""What a study rests on without saying so: the defaults of the keys that it leaves out."""
+"""What a plan rests on: the inputs that drive it, every override, and the credits for its data."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoplan.core.result import Result
 from geoplan.core.stored import StoredStory
-from geoplan.report.filenames import without_folders
-from geoplan.study.file import given_keys
-from geoplan.study.schema import LayerSection, MapLayer, Section, Study
+from geoplan.core.story import words
+from geoplan.report.key_text import Key, label, value_text
+from geoplan.study.file import given_keys, key_parts
+from geoplan.study.schema import LayerSection, Section, Study
 
-Names = tuple[str, ...]
-
-# Titles, and how files are read, assume nothing about the world.
-_UNSAID = {*Study.model_fields, *LayerSection.model_fields, *MapLayer.model_fields}
+# Titles, the settings of the search, and how files are read say nothing about the world.
+_UNSAID_AT_THE_TOP = {*Study.model_fields, "solver", "search", "curve", "alternatives"}
+_UNSAID = {
+    *LayerSection.model_fields, "name", "source", "latitude", "longitude", "columns", "feedstock",
+    "matrix_unit", "matrix_columns", "month", "date", "temperature_c", "overpass_url", "flow_unit",
+    "join_crossings", "join_within_m", "min_network_km", "far_from_road_km", "front",
+    "front_points", "unit", "tariff_sensitivity", "energy_mj_per_kg", "energy_mj_per_m3",
+} - {"path", "filter", "join"}  # fmt: skip
+# A default of nothing is mostly an option that is not taken. These are claims about the world.
+_TELLING_NOTHINGS = (
+    "feedstocks.*.price_per_t", "plants.*.capital_cost", "finance.inflation_rate",
+    "chp.outage_hours_per_year", "prices.bought_electricity_per_kwh", "policy.fund_levy",
+    "policy.reference_price_per_kwh", "grid.capital_cost_per_km",
+    "finance.depreciation_years", "finance.debt_years",
+)  # fmt: skip
+_MOST_ROWS = 12
+"""Of one kind. Where there are more, those that the plan does not use are folded away."""
 _OSM = re.compile(r"^osm$|\.(osm|osm\.\w+|pbf|graphml)$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Default:
-    key: str
+class Input(NamedTuple):
+    label: str
     value: str
-    meaning: str
-    scope: str
-    """Of a key in named tables, such as units, which of them take the default."""
+    is_assumed: bool = False
+    """It is a default: the study does not give it."""
+    meaning: str = ""
 
 
-class Defaults(NamedTuple):
-    """Those of one table of the study."""
+@dataclass(frozen=True)
+class Group:
+    """The inputs under one table at the top of the study, by the heading of each row."""
 
-    about: str
-    entries: list[Default]
+    title: str
+    rows: dict[str, list[Input]] = field(default_factory=dict)
+    unused: dict[str, list[Input]] = field(default_factory=dict)
 
 
-class _Setting(NamedTuple):
-    table: str
-    """Dotted, with `*` for each name that the study chose."""
-    about: str
-    names: Names
+class Change(NamedTuple):
     key: str
-    value: object
-    meaning: str
-    is_given: bool
+    label: str
+    value: str
+    before: str
 
 
-def defaults(study: Study) -> dict[str, Defaults]:
-    """The defaults in force by table, each once however many units or feedstocks share it."""
-    alike = defaultdict(list)
-    for setting in _settings(study):
-        alike[setting.table, setting.key].append(setting)
-    by_table: dict[str, Defaults] = {}
-    for (table, key), settings in alike.items():
-        unset = [setting for setting in settings if not setting.is_given]
-        if unset and key not in _UNSAID and _says_something(first := unset[0]):
-            scope = _scope(settings) if first.names else ""
-            entries = by_table.setdefault(table, Defaults(first.about, [])).entries
-            entries.append(Default(key, _shown(first.value), first.meaning, scope))
-    return by_table
+def inputs(study: Study, unused: Collection[Key] = ()) -> list[Group]:
+    """What the study gives, and the defaults that play a part. `unused` is as in a `Story`."""
+    tables: dict[str, dict[Key, list[Input]]] = defaultdict(dict)
+    for table, entries in _tables(study, study, (), []):
+        if entries:
+            tables["".join(table[:1])][table] = entries
+    # Money comes first, after the keys at the top.
+    order = sorted(tables, key=lambda name: name not in ("", "finance", "prices", "policy"))
+    return [_group(study, name, tables[name], unused) for name in order]
 
 
-def changes(study: Study) -> list[tuple[str, str, str]]:
-    """Each override as text: its key, its value in this run, and its value in the study's file."""
-    return [
-        (one.key, without_folders(_shown(one.value)), without_folders(_shown(one.before)))
-        for one in study._overrides
+def changes(study: Study) -> list[Change]:
+    """Each override, with its value in this run and in the study's file."""
+    found = []
+    for one in study._overrides:
+        key = tuple(key_parts(one.key))
+        value, before = (_value_or_default(study, key, own) for own in (one.value, one.before))
+        found.append(Change(one.key, label(study, key, in_full=True), value, before))
+    return found
+
+
+def _value_or_default(study: Study, key: Key, value: object) -> str:
+    table: Any = study
+    for name in key[:-1]:
+        table = table.get(name) if isinstance(table, dict) else getattr(table, name, None)
+    known = type(table).model_fields.get(key[-1]) if isinstance(table, Section) else None
+    if value is None and known and isinstance(known.default, int | float | str) and known.default:
+        return f"{value_text(study, key, known.default)} by default"
+    return value_text(study, key, value)
+
+
+def _group(
+    study: Study, name: str, tables: Mapping[Key, list[Input]], unused: Collection[Key]
+) -> Group:
+    group = Group(words(name, capital=True) or "General")
+    members = [entries for table, entries in tables.items() if len(table) == min(map(len, tables))]
+    shared = [
+        one for one in members[0] if len(members) > 2 and all(one in all_ for all_ in members)
     ]
+    if shared:
+        group.rows[f"All {len(members):,}"] = shared
+    for table, entries in tables.items():
+        is_folded = len(tables) > _MOST_ROWS and table[:2] in unused
+        if own := [one for one in entries if one not in shared or entries not in members]:
+            rows, heading = group.unused if is_folded else group.rows, _heading(study, table)
+            rows[".".join(table) if heading in rows else heading] = own
+    return group
 
 
-def input_files(study: Study) -> dict[str, str]:
-    """The name of each file that the study reads, by its key."""
-    files = {}
-    for one in _settings(study):
-        values = one.value if isinstance(one.value, list) else [one.value]
-        if names := [value.name for value in values if isinstance(value, Path)]:
-            key = _dotted(one.table, one.key).replace("*", "{}").format(*one.names)
-            files[key] = ", ".join(names)
-    return files
+def _heading(study: Study, table: Key) -> str:
+    """The names beneath the group's own. One that has a `label` is called by it."""
+    names = [words(name) for name in table[1:]]
+    named = getattr(study, table[0]) if names else None
+    if isinstance(named, dict) and (own := getattr(named[table[1]], "label", None)):
+        names[0] = own
+    heading = ", ".join(names)
+    return heading[:1].upper() + heading[1:]
+
+
+def _tables(
+    study: Study, section: Section, table: Key, idle: Sequence[str]
+) -> Iterator[tuple[Key, list[Input]]]:
+    """The inputs of a table, and then of each table within it."""
+    start = "".join(f"{re.sub(r'[][*?]', '?', name)}." for name in table)
+    idle = [*idle, *(start + key for key in section.idle_keys())]
+    entries, within = list[Input](), list[tuple[Key, Section]]()
+    for name, known in type(section).model_fields.items():
+        key, value = (*table, known.alias or name), getattr(section, name)
+        is_given = name in section.model_fields_set
+        if name in (_UNSAID if table else _UNSAID_AT_THE_TOP):
+            continue
+        is_default = not is_given or name not in section.changed_keys()
+        if is_default and _matches(key, idle):
+            continue
+        meaning = " ".join((known.description or "").replace("`", "").split())
+        if inner := list(_sections(value, key)):
+            within += inner
+        elif name == "set":
+            entries += [_set(study, own, one) for own, one in _leaves(value, ())]
+        elif not (is_default and _is_nothing(name, value)) or _matches(key, _TELLING_NOTHINGS):
+            instead = re.search(r"Without it,? (.*?)\.", meaning) if value is None else None
+            text = instead[1].replace("_", " ") if instead else value_text(study, key, value)
+            entries.append(Input(label(study, key), text, not is_given, meaning))
+    yield table, _summed(entries)
+    for key, section in within:
+        yield from _tables(study, section, key, idle)
+
+
+def _summed(entries: Sequence[Input]) -> list[Input]:
+    """The parts of one cost as one entry: `Cost: 0.2 EUR per t km + 5 EUR per t`."""
+    summed: list[Input] = []
+    for one in entries:
+        last = summed[-1] if summed else None
+        is_cost = one.label.lower().endswith("cost")
+        if last and is_cost and (last.label, last.is_assumed) == (one.label, one.is_assumed):
+            value, meaning = f"{last.value} + {one.value}", f"{last.meaning} {one.meaning}"
+            summed[-1] = last._replace(value=value, meaning=meaning)
+        else:
+            summed.append(one)
+    return summed
+
+
+def _matches(key: Key, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(".".join(key), pattern) for pattern in patterns)
+
+
+def _is_nothing(name: str, value: object) -> bool:
+    """Whether a default changes nothing, as no cost or a scale of 1."""
+    return value == 1 if name.endswith(("_scale", "exchange_rate")) else not value
+
+
+def _sections(value: object, table: Key) -> Iterator[tuple[Key, Section]]:
+    if isinstance(value, Section):
+        yield table, value
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _sections(inner, (*table, name))
+
+
+def _leaves(value: object, key: Key) -> Iterator[tuple[Key, object]]:
+    if not isinstance(value, Mapping):
+        yield key, value
+        return
+    for dotted, inner in value.items():
+        yield from _leaves(inner, (*key, *key_parts(dotted)))
+
+
+def _set(study: Study, key: Key, value: object) -> Input:
+    """A figure that differs in one future or phase."""
+    return Input(label(study, key, in_full=True), value_text(study, key, value))
 
 
 def result_credits(result: Result) -> list[str]:
@@ -108,58 +218,3 @@ def _is_openstreetmap(roads: Any) -> bool:
     if hasattr(roads, "columns"):
         return "osmid" in roads.columns
     return hasattr(roads, "edges") and any("osmid" in edge for *_, edge in roads.edges(data=True))
-
-
-def _settings(section: Section, table: str = "", names: Names = ()) -> Iterator[_Setting]:
-    about = " ".join((type(section).__doc__ or "").split())
-    idle = section.idle_keys() - section.model_fields_set
-    for name, field in type(section).model_fields.items():
-        if name in idle:
-            continue
-        key, value = field.alias or name, getattr(section, name)
-        if inner := list(_sections(value, _dotted(table, key), names)):
-            for place in inner:
-                yield from _settings(*place)
-        else:
-            meaning = " ".join((field.description or "").split())
-            is_given = name in section.model_fields_set
-            yield _Setting(table, about, names, key, value, meaning, is_given)
-
-
-def _sections(value: object, table: str, names: Names) -> Iterator[tuple[Section, str, Names]]:
-    if isinstance(value, Section):
-        yield value, table, names
-    elif isinstance(value, dict | list):
-        for name, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
-            yield from _sections(inner, f"{table}.*", (*names, str(name)))
-
-
-def _says_something(setting: _Setting) -> bool:
-    """An empty default is an option not taken, unless its meaning tells what holds instead."""
-    return setting.value not in (None, "", [], {}) or "Without " in setting.meaning
-
-
-def _scope(settings: list[_Setting]) -> str:
-    given = [_dotted(*setting.names) for setting in settings if setting.is_given]
-    unset = [_dotted(*setting.names) for setting in settings if not setting.is_given]
-    if len(unset) <= max(len(given), 1):
-        return f"For {', '.join(unset)}."
-    if given:
-        return f"For all but {', '.join(given)}."
-    return "For both." if len(unset) == 2 else f"For all {len(unset):,}."
-
-
-def _shown(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:,.6f}".rstrip("0").removesuffix(".") if abs(value) >= 1e-6 else f"{value:g}"
-    if isinstance(value, dict):
-        value = [f"{key} = {_shown(inner)}" for key, inner in value.items()]
-    if isinstance(value, list | tuple):
-        value = ", ".join(map(_shown, value))
-    return "not set" if value in (None, "") else str(value)
-
-
-def _dotted(*parts: str) -> str:
-    return ".".join(filter(None, parts))

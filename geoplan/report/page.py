@@ -7,13 +7,17 @@ import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries
-from geoplan.report.assumptions import changes, defaults, input_files, result_credits
+from geoplan.domain.plausibility.check import flatten
+from geoplan.report.assumptions import changes, inputs, result_credits
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
+from geoplan.report.filenames import without_folders
+from geoplan.report.key_text import label
 from geoplan.report.maps import plan_maps
 from geoplan.report.rendering import render
 from geoplan.report.series import SmallMaps, small_maps
 from geoplan.report.tables import Column, Table, column, table
+from geoplan.study.schema import Study
 
 # How the sentences of a warning's remedy start.
 _REMEDY = re.compile(
@@ -36,16 +40,15 @@ def report_page(result: Result) -> str:
         story=story,
         status=result.status_in_words,
         serious=result.serious_warnings,
-        findings=[finding(warning) for warning in result.serious_warnings],
-        figures=[(label, *_split(text)) for label, text in story.figures.items()],
+        findings=[finding(warning, result.study) for warning in result.serious_warnings],
+        figures=[(name, *_split(text)) for name, text in story.figures.items()],
         exact=exact_figures(result.summary),
         maps=maps,
         credits=result_credits(result),
         exhibits=exhibits,
         scenario=result.study._scenario,
         changes=changes(result.study),
-        defaults=defaults(result.study),
-        files=input_files(result.study),
+        inputs=inputs(result.study, story.unused),
     )
 
 
@@ -58,9 +61,18 @@ def exact_figures(summary: Mapping[str, object]) -> list[Column]:
     ]
 
 
-def finding(warning: str) -> str:
-    """What a warning finds wrong, without the remedy, which is for the analyst."""
-    return _REMEDY.split(warning)[0]
+def finding(warning: str, study: Study) -> str:
+    """What a warning finds wrong, with the study's keys in words, and without the remedy."""
+    keys = flatten(study)
+
+    def in_words(found: re.Match[str]) -> str:
+        if not any(f"{key}.".startswith(f"{found[0]}.") for key in keys):
+            return found[0]
+        return f"“{label(study, tuple(found[0].split('.')), in_full=True)}”"
+
+    text = without_folders(_REMEDY.split(warning)[0])
+    text = re.sub(r"(?<![\w./-])[a-z]+(?:[._]\w+)+", in_words, text)
+    return text[0].upper() + text[1:] if re.match(r"[a-z]+[ :]", text) else text
 
 
 def _split(figure: str) -> tuple[str, list[str]]:

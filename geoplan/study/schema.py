@@ -60,7 +60,11 @@ class Section(BaseModel):
         return {key for key, value in self if _differs(value, fields[key].default)}
 
     def idle_keys(self) -> set[str]:
-        """Keys whose defaults play no part, given the others. The report leaves them out."""
+        """Keys whose defaults play no part, given the others. The report leaves them out.
+
+        A key may be dotted, with `*` for any text. A default of nothing or of no change, such as
+        no cost or a scale of 1, is left out anyway.
+        """
         return set()
 
 
@@ -332,6 +336,10 @@ class Study(Section):
             if not name.strip() or not name.isprintable():
                 raise ValueError(f"{name!r} cannot be a scenario's name. Give a word or a few")
         return scenarios
+
+    def unit_of(self, name: str) -> str:
+        """The unit in which the study measures a fuel or a product, if it has one of that name."""
+        return ""
 
     @field_validator("format")
     @classmethod

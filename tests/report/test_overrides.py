@@ -21,8 +21,9 @@ def test_an_override_is_stated_with_what_the_file_had():
         ("description", None, base.description),
     )
     page = text_of(report(study=study))
-    assert "3 inputs changed for this run" in page
-    assert "demand_scale 0.4 not set" in page
+    assert page.index("Changed for this run : Demand scale: 0.4 .") < page.index("Decision")
+    assert "Demand scale (demand_scale) 0.4 1 by default" in page
+    assert "(transport.cost_per_t_km) 0.75 USD per t km 10.55 USD per t km" in page
     assert "changed for this run" not in text_of(report(study=base)).lower()
 
 

@@ -1,5 +1,6 @@
 """The keys of `[feedstocks]` and `[supply]`."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -122,5 +123,16 @@ class SupplySection(LayerSection):
     area: LayerSection | None = None
     """Polygons. Only the cells and features whose point lies within them are read."""
 
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | ({"unit", "dry"} - self.changed_keys())
+    def idle_feedstock_keys(self, names: Iterable[str]) -> set[str]:
+        """For a study's `idle_keys`: those of its feedstocks that this supply does not use."""
+
+        def covers(given: object, name: str) -> bool:
+            return name in given if isinstance(given, dict) else given is not None
+
+        areas, idle = (self.hectares, self.area_share, self.classes), set()
+        for name in names:
+            if not any(covers(area, name) for area in areas):
+                idle.add(f"feedstocks.{name}.availability")
+            if covers(self.price_per_t, name):
+                idle.add(f"feedstocks.{name}.price_per_t")
+        return idle

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, PlainValidator, field_validator, model_validator
 
 from geoplan.domain.distances import MatrixSection
-from geoplan.network.schema.places import MATRIX_KEYS, at_most_one, moisture_is_a_share
+from geoplan.network.schema.places import at_most_one, moisture_is_a_share
 from geoplan.study.schema import (
     LayerSection,
     NonNegative,
@@ -77,9 +77,6 @@ class Markets(LayerSection):
             )
         return self
 
-    def idle_keys(self) -> set[str]:
-        return {"avoided_co2_kg_per_mwh"}
-
 
 class Connections(MatrixSection):
     """What power lines and a product's transport have in common."""
@@ -95,10 +92,6 @@ class Connections(MatrixSection):
     @property
     def needs_connections(self) -> bool:
         return bool(self.capital_cost or self.capital_cost_per_km)
-
-    def idle_keys(self) -> set[str]:
-        unused = MATRIX_KEYS if self.matrix is None else set()
-        return {"capital_cost", "capital_cost_per_km", "loss_per_km"} | unused
 
 
 class Transmission(Connections):
@@ -143,9 +136,6 @@ class ProductMarkets(LayerSection):
     avoided_co2_kg_per_unit: Quantity = 0.0
     """Emissions that each unit received displaces."""
 
-    def idle_keys(self) -> set[str]:
-        return {"avoided_co2_kg_per_unit"}
-
 
 class ProductTransport(Connections):
     """From sites to the product's markets, and to sites whose plants take or need it. Without this
@@ -168,9 +158,6 @@ class ProductTransport(Connections):
     def needs_distances(self) -> bool:
         by_km = self.cost_per_unit_km, self.co2_kg_per_unit_km, self.capital_cost_per_km
         return any(by_km) or bool(self.loss_per_km or self.max_km)
-
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | {"co2_kg_per_unit_km"}
 
 
 class ProductStorage(Section):
@@ -229,6 +216,3 @@ class Product(Section):
     def energy_mwh(self) -> float:
         """In one unit; zero where the study does not tell."""
         return self.mwh_per_unit or float(self.unit == "MWh")
-
-    def idle_keys(self) -> set[str]:
-        return {"unsold_cost_per_unit", "transfer_price_per_unit"}

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from geoplan.domain.distances import MatrixSection
 from geoplan.domain.haulage import RoadSource, check_one_source
-from geoplan.network.schema.places import MATRIX_KEYS, NETWORK_KEYS
+from geoplan.network.schema.places import NETWORK_KEYS
 from geoplan.study.schema import LayerSection, NonNegative, Positive, Source
 
 
@@ -40,7 +40,4 @@ class Mode(MatrixSection, RoadSource):
         return self
 
     def idle_keys(self) -> set[str]:
-        # Only the length of a trip by this mode counts, and not its speed.
-        idle = {"speeds_kmh", "ferries", "co2_kg_per_t_km"}
-        idle |= NETWORK_KEYS if self.roads is None else set()
-        return idle | (MATRIX_KEYS if self.matrix is None else {"tortuosity"})
+        return NETWORK_KEYS if self.roads is None else set()

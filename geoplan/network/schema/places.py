@@ -103,9 +103,6 @@ class NetworkFeedstock(Feedstock):
 
     _moisture_has_its_own_key = field_validator("properties")(_without_moisture)
 
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | {"co2_kg_per_t", "fossil"}
-
 
 class NetworkSupply(SupplySection):
     """Where the biomass is. A feedstock has `tonnes`, `hectares`, `area_share` or `classes`."""
@@ -125,9 +122,6 @@ class NetworkTransport(Transport):
     """Emitted in carrying a tonne one kilometre."""
     max_hours: Positive | None = None
     """Longest drive, one way."""
-
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | {"co2_kg_per_t_km"}
 
 
 class GridArea(FileSection):
@@ -172,9 +166,6 @@ class Candidates(LayerSection):
             raise ValueError(f"{', '.join(sorted(unused))} cannot go with {source}. Remove it")
         return self
 
-    def idle_keys(self) -> set[str]:
-        return _GRID_KEYS if self.grid_km is None else set()
-
 
 class Sites(Candidates):
     """Places where plants may be built: a layer, or a grid."""
@@ -183,9 +174,6 @@ class Sites(Candidates):
     """A number or a column. It multiplies the `capital_cost` of a plant there."""
     operating_scale: Quantity = 1.0
     """A number or a column. It multiplies the `operating_cost_per_year` of a plant there."""
-
-    def idle_keys(self) -> set[str]:
-        return super().idle_keys() | {"capital_scale", "operating_scale"}
 
 
 class Onward(MatrixSection, RoadSource):
@@ -220,8 +208,7 @@ class Onward(MatrixSection, RoadSource):
         return self
 
     def idle_keys(self) -> set[str]:
-        unused = NETWORK_KEYS if self.roads is None else set()
-        return unused | (MATRIX_KEYS if self.matrix is None else set())
+        return NETWORK_KEYS if self.roads is None else set()
 
 
 class Depots(MatrixSection, Candidates):
@@ -254,5 +241,4 @@ class Depots(MatrixSection, Candidates):
     _moisture_is_a_share = field_validator("properties")(moisture_is_a_share)
 
     def idle_keys(self) -> set[str]:
-        unused = MATRIX_KEYS if self.matrix is None else set()
-        return Candidates.idle_keys(self) | unused | {"co2_kg_per_t", "capital_cost"}
+        return {"mass_share", "energy_share"}  # at 1, nothing is lost

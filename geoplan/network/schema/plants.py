@@ -70,10 +70,6 @@ class Conversion(Section):
         given = self.makes_per_t.get(product, 0.0)
         return given.get(feedstock, 0.0) if isinstance(given, dict) else given
 
-    def idle_keys(self) -> set[str]:
-        of_power = set() if getattr(self, "efficiency", None) else {"operating_cost_per_mwh"}
-        return {"operating_cost_per_t", "operating_cost_per_unit", "co2_kg_per_t"} | of_power
-
 
 def check_rating(plant: "Plant | Existing") -> None:
     """Raises ValueError unless the plant is rated in exactly one way, with the keys of that way."""
@@ -225,4 +221,4 @@ class Existing(Conversion, LayerSection):
         return set(Plant.model_fields) - self.model_fields_set if self.like else set()
 
     def idle_keys(self) -> set[str]:
-        return Conversion.idle_keys(self) | {"may_close"} | self.inherited_keys
+        return self.inherited_keys

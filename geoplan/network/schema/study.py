@@ -68,8 +68,7 @@ class NetworkFinance(Finance):
         return max(int(self.lifetime_years), 1)
 
     def idle_keys(self) -> set[str]:
-        idle = {"grant_share", "tax_rate", "debt_share", "interest_rate"}
-        idle |= set() if self.tax_rate else {"depreciation_years"}
+        idle = set() if self.tax_rate else {"depreciation_years"}
         return idle | (set() if self.debt_share else {"debt_years"})
 
 
@@ -242,9 +241,23 @@ class NetworkStudy(Study):
         return keys
 
     def idle_keys(self) -> set[str]:
-        idle = set() if self.makes_power else {"hours_per_year", "transmission"}
-        idle |= set() if self.market_sections else {"demand_scale"}
+        idle = self.supply.idle_feedstock_keys(self.feedstocks)
+        idle |= set() if self.makes_power else {"hours_per_year"}
+        if not any(one.density_t_per_m3 for one in [*self.feedstocks.values(), self.depots] if one):
+            idle.add("*.truck.volume_m3")
+        idle |= {
+            f"products.{name}.transport"
+            for name, one in self.products.items()
+            if not one.markets and name not in self.moving_products
+        }
+        if self.transport.matrix is not None and not (self.depots or self.products or self.modes):
+            idle.add("transport.tortuosity")
         return idle | (set() if self.futures else {"decision"})
+
+    def unit_of(self, name: str) -> str:
+        return (
+            self.products[name].unit if name in self.products else "t" * (name in self.feedstocks)
+        )
 
     @property
     def plant_sections(self) -> dict[str, Plant | Existing]:

@@ -60,9 +60,6 @@ class Chp(Unit):
                 )
         return self
 
-    def idle_keys(self) -> set[str]:
-        return set() if self.outage_hours_per_year else {"outage_months"}
-
     @property
     def thermal_efficiency(self) -> float:
         return self.total_efficiency - self.electrical_efficiency

@@ -159,6 +159,9 @@ class Prices(Section):
     """Cost of power for the pumps, and for chillers that the plant cannot feed. Without it, the
     selling price."""
 
+    def idle_keys(self) -> set[str]:
+        return set() if self.capacity_per_kw_month else {"capacity_share"}
+
 
 class Carbon(Section):
     """Revenue from the emissions that the plant avoids."""
@@ -279,3 +282,16 @@ class TrigenStudy(Study):
         if self.design.chp_kw_electric is None:
             return self.design.chp_kw_thermal
         return self.design.chp_kw_electric / self.chp.power_to_heat
+
+    def idle_keys(self) -> set[str]:
+        idle = self.supply.idle_feedstock_keys(self.feedstocks)
+        if self.chillers is None:
+            idle |= {"pipeline.cold_difference_k", "pipeline.pipes", "carbon.electric_chiller_cop"}
+            idle |= {"demand.weather.cooling_base_c"}
+        if self.demand.peak_heat_kw and (self.demand.peak_cooling_kw or self.chillers is None):
+            idle.add("demand.*.peak_confidence")
+        return (
+            idle
+            | ({"site.search_km"} if self.design.is_placed else set())
+            | {"transport.fuel_share"}
+        )
