@@ -21,12 +21,16 @@ if TYPE_CHECKING:
     from gisdata.roads.network import RoadNetwork
 
 __all__ = [
-    "BY_SCRIPT", "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries", "Panel",
-    "Role", "Story", "Tornado", "count", "headline", "joined", "money", "status_in_words", "words",
+    "BY_SCRIPT", "VIEW", "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries",
+    "Panel", "Role", "Story", "Tornado", "View", "Views", "count", "headline", "joined", "money",
+    "status_in_words", "words",
 ]  # fmt: skip
 
 BY_SCRIPT = "the best by the script's objective"
 """For `status_in_words`, where a script has changed the objective."""
+
+VIEW = "geoplan_view"
+"""The column of `Views.layers` that gives the position of each row's view."""
 
 _ROUNDINGS = {"nearest": ROUND_HALF_UP, "up": ROUND_CEILING, "down": ROUND_FLOOR}
 _LARGE_NUMBERS = {12: " trillion", 9: " billion", 6: " million"}
@@ -126,6 +130,40 @@ class MapSeries:
 Exhibit = Bars | Curves | Tornado | FlowDiagram | Listing | MapSeries
 
 
+@dataclass(frozen=True)
+class View:
+    """One state of the plan that a reader may choose on its map, such as a phase in one future."""
+
+    caption: str
+    keys: Mapping[str, str] = field(default_factory=dict)
+    """What selects it, such as `{"phase": "2030"}`. A mean over futures has no key for them."""
+    note: str = ""
+    """A sentence on how to read it."""
+
+
+@dataclass(frozen=True)
+class Views:
+    """The states of a plan that changes over time or between futures."""
+
+    listed: Sequence[View] = ()
+    layers: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)
+    """They replace the layers and overlays of the same names. Each holds the rows of all the views,
+    with the column `VIEW`, so that one scale of colours and sizes serves them all."""
+    opening: int = 0
+    """The position of the view that a map shows at first."""
+
+    def position(self, **keys: object) -> int | None:
+        """That of the view with these keys, and otherwise with those of the opening view."""
+        wanted = {**self.listed[self.opening].keys, **{k: str(value) for k, value in keys.items()}}
+        return next((place for place, view in enumerate(self.listed) if view.keys == wanted), None)
+
+    def layers_of(self, position: int) -> dict[str, "gpd.GeoDataFrame"]:
+        return {
+            name: rows[rows[VIEW] == position].drop(columns=VIEW)
+            for name, rows in self.layers.items()
+        }
+
+
 @dataclass(frozen=True, kw_only=True)
 class Story:
     decision: Sequence[str]
@@ -142,6 +180,8 @@ class Story:
     """A style for each spatial layer, from the bottom of the map to the top."""
     overlays: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)
     """Layers that only the maps have. `styles` gives each its look and its place in the order."""
+    views: Views = field(default_factory=Views)
+    """The choice of phase or future on the map. A plan with neither has none."""
     roads: Mapping[str, "RoadNetwork | None"] = field(default_factory=dict)
     """The networks that hauls were routed on, by their titles: the roads, and then any others. Maps
     show them beneath the plan."""

@@ -20,6 +20,7 @@ from pydantic import (
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
+from geoplan.domain.periods import DAYS
 from geoplan.study.layers import Log
 from geoplan.study.schema import Filter, NonNegative, Positive, Section, resolve_source, source_name
 from gisdata.errors import InputError, Problem, listing
@@ -165,6 +166,11 @@ ROUTING_KEYS = set(Transport.model_fields) - set(Tariff.model_fields) - {"tortuo
 def load_t(truck: Truck, density_t_per_m3: float | None) -> float:
     """What one truck carries: its payload, or less if the volume fills first."""
     return min(truck.payload_t, truck.volume_m3 * (density_t_per_m3 or math.inf))
+
+
+def trips_per_day(truck: Truck, density_t_per_m3: float | None, tonnes: Floats) -> Floats:
+    """The full loads that carry a year's tonnes, as a mean over all the days of the year."""
+    return tonnes / load_t(truck, density_t_per_m3) / float(DAYS.sum())
 
 
 def round_trip_hours(truck: Truck, km: Floats, loaded_hours: Floats | None = None) -> Floats:

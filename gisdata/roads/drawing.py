@@ -14,7 +14,7 @@ from gisdata.roads.segments import Segments
 
 Lines = NDArray[Any]
 Stretches = tuple[Floats, Floats, Lines]
-"""The amount, the kilometres and the line of each."""
+"""A row of amounts, the kilometres and the line of each. One whose first amount is 0 is unused."""
 
 
 def draw(points: Floats, line: Ints) -> Lines:
@@ -36,20 +36,22 @@ def straight_stretches(starts: Floats, ends: Floats, amounts: Floats, factor: fl
     """Straight legs, `factor` times as long as they look, with those between two places summed."""
     keys = place_keys(starts), place_keys(ends)
     first, kind = distinct(np.minimum(*keys), np.maximum(*keys))
-    amount, km = np.bincount(kind, amounts), factor * geodesic_km(starts[first], ends[first])
-    used = (amount != 0) & (km > 0)
+    amount = np.column_stack([np.bincount(kind, column) for column in amounts.T])
+    km = factor * geodesic_km(starts[first], ends[first])
+    used = (amount[:, 0] != 0) & (km > 0)
     first = first[used]
     line = np.tile(np.arange(len(first)), 2)
     return amount[used], km[used], draw(np.vstack([starts[first], ends[first]]), line)
 
 
 def road_stretches(segments: Segments, amounts: Floats) -> Stretches:
-    """The loaded segments, joined into one line until the road forks or the amount changes."""
-    segments, amounts = segments.select(amounts != 0), amounts[amounts != 0]
+    """The loaded segments, joined into one line until the road forks or an amount changes."""
+    is_loaded = amounts[:, 0] != 0
+    segments, amounts = segments.select(is_loaded), amounts[is_loaded]
     vertex = segments.ends.ravel()
     passing = np.flatnonzero(np.bincount(vertex)[vertex] == 2)
     one, other = (passing[np.argsort(vertex[passing], kind="stable")] // 2).reshape(-1, 2).T
-    same = np.isclose(amounts[one], amounts[other], rtol=1e-12, atol=0)
+    same = np.isclose(amounts[one], amounts[other], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
     stretch = components(np.column_stack([one, other])[same], len(amounts))
     first = distinct(stretch)[0]
 
@@ -79,7 +81,7 @@ def map_lines(
     lines, ranks, room = [np.empty(0, dtype=object)], [np.empty(0, dtype=np.intp)], most_vertices
     for each in np.unique(rank[inside]):
         chosen = segments.select(inside & (rank == each))
-        whole = road_stretches(chosen, np.ones(len(chosen.km)))[2]
+        whole = road_stretches(chosen, np.ones((len(chosen.km), 1)))[2]
         # As fine as fits, but no coarser than a pixel of a small map.
         for pixels in (64_000, 8_000, 1_000):
             drawn = shapely.simplify(whole, (east - west) / pixels, preserve_topology=False)

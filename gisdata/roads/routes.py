@@ -75,16 +75,19 @@ class Routes:
         points.append(self._trips.destinations[destination])
         return draw(np.vstack(points), np.concatenate([*line, every]))
 
-    def loads(self, origin_index: Ints, destination_index: Ints, amounts: Floats) -> Any:
+    def loads(
+        self, origin_index: Ints, destination_index: Ints, amounts: Floats, **others: Floats
+    ) -> Any:
         """A GeoDataFrame of the `amount` on each stretch, both directions together.
 
         The straight legs are there too, with `on_road` false, so that amount times `km` adds up to
-        that of the trips.
+        that of the trips. `others` are further figures of each trip, which are summed into columns
+        of their names. A sum is NaN on every stretch that a trip with NaN uses.
         """
         from geopandas import GeoDataFrame
 
         origin, destination, by_road = self._pairs(origin_index, destination_index)
-        amounts = np.asarray(amounts, dtype=float)
+        amounts = np.column_stack([amounts, *others.values()]).astype(float)
         starts, ends = self._trips.origins[origin], self._trips.destinations[destination]
         legs = [(starts[~by_road], ends[~by_road], amounts[~by_road])]
         stretches = []
@@ -96,14 +99,19 @@ class Routes:
                     (doors[by_road], joined.segments.points[spot[by_road]], amounts[by_road])
                 )
             trip, arc = self._paths(origin, destination, by_road)
-            carried = np.bincount(arc // 2, amounts[trip], minlength=len(joined.segments.km))
-            if carried.any():
-                stretches.append(road_stretches(joined.segments, carried.astype(float)))
+            is_used = np.bincount(arc // 2, minlength=len(joined.segments.km)) > 0
+            segment = is_used.cumsum()[arc // 2] - 1
+            carried = np.column_stack([np.bincount(segment, one[trip]) for one in amounts.T])
+            if carried[:, 0].any():
+                stretches.append(
+                    road_stretches(joined.segments.select(is_used), carried.astype(float))
+                )
         starts, ends, amounts = (np.concatenate(column) for column in zip(*legs, strict=True))
         stretches.append(straight_stretches(starts, ends, amounts, self._trips.tortuosity))
         amount, km, lines = (np.concatenate(column) for column in zip(*stretches, strict=True))
         on_road = np.arange(len(km)) < len(km) - len(stretches[-1][0])
-        columns = {"amount": amount.astype(float), "km": km, "on_road": on_road}
+        columns = dict(zip(["amount", *others], amount.astype(float).T, strict=True))
+        columns |= {"km": km, "on_road": on_road}
         return GeoDataFrame(columns, geometry=lines, crs=WGS84)
 
     def _pairs(self, origin_index: Ints, destination_index: Ints) -> tuple[Ints, Ints, Flags]:

@@ -166,6 +166,8 @@ def test_a_road_replaces_the_ring_and_both_are_shown():
     assert transport == approx(haulage["road_cost_per_year"] * FACTOR)
     loads = result.layers["road_loads"]
     assert (loads["carried_t"] * loads["km"]).sum() == approx(9840 * 29, rel=1e-3)
+    # 120 m³ of cotton stalks at 0.2 t/m³ fill the truck before its 25 t do.
+    assert list(loads["truck_trips_per_day"]) == approx([9840 / 24 / 365] * len(loads))
 
 
 def test_carbon_revenue():

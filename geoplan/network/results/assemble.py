@@ -24,13 +24,13 @@ def make_result(
     tables = tabulate(best, decision)
     figures = summarise(best.run, best.accounts, decision, tables)
     tables = {name: with_labels(table, inputs.layers) for name, table in tables.items()}
-    frames: Tables = {**place(tables, inputs, study.transport)}
+    frames: Tables = {**place(tables, inputs)}
     frames |= {name: table for name, table in tables.items() if name not in frames}
     if study.futures:
         frames["site_choices"] = own_ids(frames["site_choices"])
     audit_layers(tables, figures)
     warn(best.run, decision, tables, figures, monitor)
-    story = tell(best.run, figures, frames, decision.status)
+    story = tell(best.run, best.ledger, figures, frames, decision.status)
     model = decision.script.model if decision.script else None
     return Result(
         study, status=decision.status, figures=figures, frames=frames, story=story, model=model

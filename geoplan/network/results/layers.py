@@ -1,6 +1,7 @@
 """Puts a plan's tables on the map."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import geopandas as gpd
@@ -9,12 +10,15 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geoplan.domain.haulage import Transport
+from geoplan.core.story import VIEW
+from geoplan.domain.haulage import trips_per_day
 from geoplan.network.inputs import Inputs
+from geoplan.network.inputs.tariffs import FEEDSTOCK_LEGS, unit_price
 from geoplan.network.inputs.trips import Trips
 from geoplan.network.problem import POWER, LegName
 from geoplan.network.results.rows import Tables
-from gisdata.geodesy import WGS84, Ints, centre, local_crs
+from geoplan.network.schema import NetworkStudy
+from gisdata.geodesy import WGS84, Floats, Ints, centre, local_crs
 from gisdata.layers import Layer
 from gisdata.reading.names import fold
 from gisdata.roads import find_routes
@@ -29,7 +33,7 @@ _LEGS: dict[str, dict[LegName, tuple[str, str]]] = {
 }
 
 
-def place(tables: Tables, inputs: Inputs, transport: Transport) -> dict[str, gpd.GeoDataFrame]:
+def place(tables: Tables, inputs: Inputs) -> dict[str, gpd.GeoDataFrame]:
     """Every layer of the plan. Where the study gave no coordinates, geometries are empty cells."""
     given, sites = inputs.layers, inputs.layers["sites"]
     products = [layer for name, layer in given.items() if name.startswith("products.")]
@@ -49,8 +53,8 @@ def place(tables: Tables, inputs: Inputs, transport: Transport) -> dict[str, gpd
     for name in ("depot_flows", "product_flows", "connections"):
         if name in tables:
             layers[name] = lines(name, tables[name], inputs)
-    layers["road_loads"] = _road_loads(tables, inputs, transport)
-    layers["catchments"] = _catchments(tables, given["supply"], sites)
+    layers["road_loads"] = road_loads(tables, inputs)
+    layers["catchments"] = catchments(tables, inputs)
     for kind in ("front", "alternative"):
         if (name := f"{kind}_plants") in tables:
             layers[name] = at_sites(tables[name], inputs)
@@ -68,10 +72,11 @@ def at_sites(table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
 def lines(name: str, table: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
     """A table shaped like the layer `name`, along the ways that it travels."""
     shapes, placed = np.full(len(table), None), []
-    for trips, rows, start, end in _travellers(name, table, inputs):
+    for _, trips, rows, start, end in _travellers(name, table, inputs):
         placed.append(_is_placed(trips.origins, trips.destinations))
         if placed[-1]:
-            shapes[rows] = trips.lines(start, end)
+            pairs, pair = np.unique([start, end], axis=1, return_inverse=True)
+            shapes[rows] = np.asarray(trips.lines(*pairs))[pair.ravel()]
     return _layer(table, shapes if any(placed or [_is_placed(inputs.layers["sites"])]) else None)
 
 
@@ -144,8 +149,8 @@ def _plants(plants: pd.DataFrame, inputs: Inputs) -> gpd.GeoDataFrame:
 
 def _travellers(
     name: str, table: pd.DataFrame, inputs: Inputs
-) -> Iterator[tuple[Trips, Ints, Ints, Ints]]:
-    """Each set of trips that the layer may show, the rows that use it, and their two ends."""
+) -> Iterator[tuple[LegName, Trips, Ints, Ints, Ints]]:
+    """Each leg and set of trips that the layer may show, the rows that use it, and their ends."""
     problem, column = inputs.problem, "feedstock" if "feedstock" in table else "product"
     names = problem.feedstocks.names if column == "feedstock" else problem.products.names
     goods: dict[tuple[LegName, Trips], list[str]] = {}
@@ -162,48 +167,85 @@ def _travellers(
             travels &= table["to_kind"] == ("site" if leg == "transfer" else "market")
         rows = np.flatnonzero(travels)
         origins = _rows(trips.origins, start.iloc[rows])
-        yield trips, rows, origins, _rows(trips.destinations, end.iloc[rows])
+        yield leg, trips, rows, origins, _rows(trips.destinations, end.iloc[rows])
 
 
-def _road_loads(tables: Tables, inputs: Inputs, transport: Transport) -> gpd.GeoDataFrame:
-    """Biomass on the roads of `[transport]`. Products, whose units differ, are left out."""
-    starts, ends, tonnes = [], [], []
-    for name in (name for name in ("flows", "depot_flows") if name in tables):
-        for trips, rows, start, end in _travellers(name, tables[name], inputs):
-            if len(rows) and inputs.roads is not None and trips.roads is inputs.roads:
-                drives = trips.road_parts(start, end)
-                starts.append(drives.starts)
-                ends.append(drives.ends)
-                tonnes.append(tables[name]["tonnes"].to_numpy()[rows[drives.trip]])
-    if not tonnes:
-        empty = pd.DataFrame({"tonnes": np.zeros(0), "km": np.zeros(0)})
+def road_loads(tables: Tables, inputs: Inputs) -> gpd.GeoDataFrame:
+    """Biomass on the roads of `[transport]`. Products, whose units differ, are left out.
+
+    If the tables hold several views, so does the layer.
+    """
+    study, has_views = inputs.years.variants[""], VIEW in tables["flows"]
+    legs = [(leg, good) for leg, good in inputs.trips if leg in FEEDSTOCK_LEGS]
+    has_trucks = any(unit_price(study, *leg).truck for leg in legs)
+    names = ["tonnes", *["truck_trips_per_day"] * has_trucks]
+    columns = [*[VIEW] * has_views, *names, "km"]
+    if not (drives := list(_drives(tables, inputs, study))):
         placed = _is_placed(inputs.layers["supply"], inputs.layers["sites"])
-        return _layer(empty, [] if placed else None)
-    # All legs in one search, so that a stretch which two of them share is one feature.
-    origins, start = np.unique(np.vstack(starts), axis=0, return_inverse=True)
-    destinations, end = np.unique(np.vstack(ends), axis=0, return_inverse=True)
+        return _layer(pd.DataFrame(columns=columns, dtype=float), [] if placed else None)
+    # All legs and views in one search, so that a stretch which two of them share is one feature.
+    starts, ends, view, figures = (np.concatenate(part) for part in zip(*drives, strict=True))
+    origins, start = np.unique(starts, axis=0, return_inverse=True)
+    destinations, end = np.unique(ends, axis=0, return_inverse=True)
+    pairs, pair = np.unique([start.ravel(), end.ravel()], axis=1, return_inverse=True)
+    sums = np.zeros((pairs.shape[1], view.max() + 1, figures.shape[1]))
+    np.add.at(sums, (pair.ravel(), view), figures)
+    transport = study.transport
     routes = find_routes(
         inputs.roads, origins, destinations, route=transport.route, tortuosity=transport.tortuosity
     )
-    loads = routes.loads(start.ravel(), end.ravel(), np.concatenate(tonnes))
-    return loads[loads["on_road"]].drop(columns="on_road").rename(columns={"amount": "tonnes"})
+    each = {f"{name} {v}": sums[:, v, n] for v in set(view) for n, name in enumerate(names)}
+    loads = routes.loads(pairs[0], pairs[1], sums[..., 0].sum(axis=1), **each).query("on_road")
+    parts = [
+        loads[["km", "geometry"]].assign(**{VIEW: v}, **{n: loads[f"{n} {v}"] for n in names})
+        for v in np.unique(view)
+    ]
+    return pd.concat(parts).query("tonnes != 0")[[*columns, "geometry"]]
 
 
-def _catchments(tables: Tables, supply: Layer, sites: Layer) -> gpd.GeoDataFrame:
-    """The parcels that feed each site, or the hull around it and its supply points."""
-    flows = tables["flows"]
-    feeds = flows.loc[flows["site_id"].notna(), ["supply_id", "site_id"]]
+def _drives(
+    tables: Tables, inputs: Inputs, study: NetworkStudy
+) -> Iterator[tuple[Floats, Floats, Ints, Floats]]:
+    """The start, the end, the view, and the tonnes and truck trips, of each drive on the roads."""
+    for name in (name for name in ("flows", "depot_flows") if name in tables):
+        for leg, trips, rows, start, end in _travellers(name, tables[name], inputs):
+            if len(rows) and inputs.roads is not None and trips.roads is inputs.roads:
+                drives = trips.road_parts(start, end)
+                hauls = tables[name].iloc[rows[drives.trip]]
+                view = hauls[VIEW].to_numpy() if VIEW in hauls else np.zeros(len(hauls), int)
+                figures = np.column_stack([hauls["tonnes"], _truck_trips(study, leg, hauls)])
+                yield drives.starts, drives.ends, view, figures
+
+
+def _truck_trips(study: NetworkStudy, leg: LegName, hauls: pd.DataFrame) -> Floats:
+    """With the load that the haul's cost assumes. It is NaN where the leg has no truck."""
+    trips, tonnes = np.full(len(hauls), np.nan), hauls["tonnes"].to_numpy()
+    for good, name in enumerate(study.feedstocks):
+        price, own = unit_price(study, leg, good), (hauls["feedstock"] == name).to_numpy(bool)
+        if price.truck:
+            trips[own] = trips_per_day(price.truck, price.density_t_per_m3, tonnes[own])
+    return trips
+
+
+def catchments(tables: Tables, inputs: Inputs) -> gpd.GeoDataFrame:
+    """The parcels that feed each site, or the hull around it and its supply points.
+
+    If the tables hold several views, so does the layer.
+    """
+    supply, sites, flows = inputs.layers["supply"], inputs.layers["sites"], tables["flows"]
+    view = [VIEW] * (VIEW in flows)
+    keys = [*view, "site_id"]
+    feeds = flows.loc[flows["site_id"].notna(), [*keys, "supply_id"]]
     if "depot_flows" in tables:
-        onward = tables["depot_flows"][["depot_id", "feedstock", "site_id"]]
-        via = flows.drop(columns="site_id").merge(onward, on=["depot_id", "feedstock"])
-        feeds = pd.concat([feeds, via[["supply_id", "site_id"]]])
-    sources = {
-        site: _rows(supply, ids)
-        for site, ids in feeds.drop_duplicates().groupby("site_id")["supply_id"]
-    }
-    fed = tables["sites"][tables["sites"]["site_id"].isin(list(sources))]
-    table = fed.filter(["site_id", "site_label", "intake_t"]).rename(columns={"intake_t": "tonnes"})
-    table["supply_points"] = np.array([len(sources[site]) for site in fed["site_id"]], dtype=int)
+        onward = tables["depot_flows"][[*keys, "depot_id", "feedstock"]]
+        via = flows.drop(columns="site_id").merge(onward, on=[*view, "depot_id", "feedstock"])
+        feeds = pd.concat([feeds, via[[*keys, "supply_id"]]])
+    feeds = feeds.drop_duplicates()
+    feeds["sources"] = _rows(supply, feeds["supply_id"])
+    table = tables["sites"].filter([*keys, "site_label", "intake_t"])
+    table = table.merge(feeds.groupby(keys, as_index=False)["sources"].agg(tuple), on=keys)
+    table, sources = table.rename(columns={"intake_t": "tonnes"}), table["sources"]
+    table["supply_points"] = np.array([len(own) for own in table.pop("sources")], dtype=int)
     if supply.geometry is None or supply.points is None or sites.points is None:
         return _layer(table, None)
     crs = local_crs(supply.points)
@@ -211,14 +253,16 @@ def _catchments(tables: Tables, supply: Layer, sites: Layer) -> gpd.GeoDataFrame
     gates = gpd.GeoSeries.from_xy(*sites.points.T, crs=WGS84).to_crs(crs).to_numpy()
     centres = shapely.get_coordinates(shapely.centroid(shapes))
     spacing_m = np.median(KDTree(centres).query(centres, k=2)[0][:, 1])
-    areas = []
-    for row, site in fed["site_id"].items():
-        own = shapes[sources[site]]
+
+    @cache  # a site has the same sources in many views
+    def area(site: int, rows: tuple[int, ...]) -> shapely.Geometry:
+        own = shapes[list(rows)]
         if (shapely.area(own) > 0).all():
-            areas.append(shapely.union_all(own))
-        else:
-            hull = shapely.GeometryCollection([gates[row], *own]).convex_hull
-            areas.append(hull.buffer(np.clip(spacing_m / 2, 100, 4000), quad_segs=6))
+            return shapely.union_all(own)
+        hull = shapely.GeometryCollection([gates[site], *own]).convex_hull
+        return hull.buffer(np.clip(spacing_m / 2, 100, 4000), quad_segs=6)
+
+    areas = list(map(area, _rows(sites, table["site_id"]), sources))
     outlines = gpd.GeoSeries(areas, crs=crs)
     table["area_km2"] = outlines.area.to_numpy() / 1e6
     # Like the routes, an outline runs on past the 180th meridian; it is cut when it is written.

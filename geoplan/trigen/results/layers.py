@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geoplan.domain.haulage import trips_per_day
 from geoplan.trigen.formulation.appraisal import Appraisal
 from geoplan.trigen.formulation.land import disc
 from geoplan.trigen.inputs.reading import Inputs
@@ -52,9 +53,22 @@ def plan_layers(
     if (excluded := (land.excluded & land.box).buffer(0)).area:
         layers["excluded_land"] = plane.frame([{"area_km2": excluded.area}], [excluded])
     if routes is not None and len(used := np.flatnonzero(appraisal.taken_t.any(axis=1))):
-        loads = routes.loads(used, np.zeros_like(used), appraisal.taken_t[used].sum(axis=1))
+        taken_t = appraisal.taken_t[used]
+        loads = routes.loads(
+            used, np.zeros_like(used), taken_t.sum(axis=1), **_truck_trips(inputs, taken_t)
+        )
         layers["road_loads"] = loads.rename(columns={"amount": "carried_t"})
     return layers
+
+
+def _truck_trips(inputs: Inputs, taken_t: Floats) -> dict[str, Floats]:
+    """From each parcel, if the study has a truck. Each feedstock has a load of its own."""
+    study = inputs.case.study
+    if not (truck := study.transport.truck):
+        return {}
+    crops = zip(study.feedstocks.values(), taken_t.T, strict=True)
+    trips = [trips_per_day(truck, crop.density_t_per_m3, tonnes) for crop, tonnes in crops]
+    return {"truck_trips_per_day": np.sum(trips, axis=0)}
 
 
 def _taken(inputs: Inputs, taken_t: Floats) -> dict[str, Floats]:

@@ -14,10 +14,10 @@ from geoplan.core.story import (
     Listing,
     MapSeries,
     Panel,
+    Views,
     headline,
     words,
 )
-from geoplan.network.results.layers import at_sites, lines
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.chain import chain_diagram
@@ -27,7 +27,6 @@ from geoplan.network.results.story.choice import (
     design_of,
     design_styles,
 )
-from geoplan.network.results.story.overlays import closed_plants, mode_links
 from geoplan.network.results.story.phrases import axis, balance
 from geoplan.network.results.story.styles import STYLES, style_of
 from gisdata.labels import label_column
@@ -42,14 +41,14 @@ _COSTS = {
 }  # fmt: skip
 
 
-def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
+def exhibits(run: Run, figures: Mapping[str, Any], frames: Tables, views: Views) -> list[Exhibit]:
     study = run.study
     return [
         *chain_diagram(run, frames),
         *_costs(run, figures, frames),
         *(_trade(run, frames) if run.trades else []),
         *(_seasons(run, frames) if study.seasons else []),
-        *(_phases(run, frames) if study.phases else []),
+        *(_phases(run, frames, views) if study.phases else []),
         *(_carbon(run, figures, frames) if figures.get("emissions") else []),
         *choice_exhibits(run, figures, frames),
         *_listings(run, frames),
@@ -145,26 +144,15 @@ def _mean_stock(run: Run, stock: pd.DataFrame, closing: str, by: str) -> pd.Seri
     return amounts.groupby([stock[by], stock["season"]]).sum()
 
 
-def _phases(run: Run, frames: Tables) -> list[Exhibit]:
+def _phases(run: Run, frames: Tables, views: Views) -> list[Exhibit]:
     panels, moves = [], ["flows", "depot_flows"]
     if run.study.moving_products or run.study.modes:
         moves.insert(0, "product_flows")
-    for phase, row in enumerate(frames["phases"].head(MOST_PANELS).to_dict("records")):
+    for row in frames["phases"].head(MOST_PANELS).to_dict("records"):
         year, net = row["phase"], row["net_cost"]
-        own = {
-            name: frames[f"phase_{name}"].query(f"phase == {year}")
-            for name in (*moves, "plants")
-            if f"phase_{name}" in frames
-        }
-        layers = {n: lines(n, rows, run.inputs) for n, rows in own.items() if n != "plants"}
-        layers["plants"] = at_sites(own["plants"], run.inputs)
-        layers["mode_links"] = mode_links(run, phase)
-        layers["closed_plants"] = closed_plants(run, frames, phase)
-        if "connections" in frames:
-            layers["connections"] = frames["connections"].query(f"built_in <= {year}")
-        if run.study.depots:
-            depots = frames["depots"]
-            layers["depots"] = depots[depots["opened_in"].le(year).fillna(False)]
+        layers = views.layers_of(views.position(phase=year) or 0) if views.listed else {}
+        if "depots" in layers:
+            layers["depots"] = layers["depots"].query("open")
         notes = [balance(run, net)]
         notes += [headline(row["capacity_mw"], "MW")] if row["capacity_mw"] else []
         notes += [headline(row["co2_t"], "t CO₂")] if "co2_t" in row else []

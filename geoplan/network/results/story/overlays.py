@@ -12,13 +12,13 @@ from geoplan.network.problem import ENDS
 from geoplan.network.results.layers import at_sites
 from geoplan.network.results.rows import YEAR, Tables, pick
 from geoplan.network.results.run import Run
-from gisdata.geodesy import WGS84
+from gisdata.geodesy import WGS84, Floats
 from gisdata.roads import RoadNetwork
 
 
 def overlays(run: Run, frames: Tables) -> dict[str, gpd.GeoDataFrame]:
     found = {
-        "mode_links": mode_links(run),
+        "mode_links": mode_links(run, run.problem.periods.weight),
         "market_lines": _market_lines(run, frames),
         "closed_plants": closed_plants(run, frames),
     }
@@ -33,21 +33,20 @@ def networks(run: Run) -> dict[str, RoadNetwork | None]:
     return found
 
 
-def mode_links(run: Run, phase: int | None = None) -> gpd.GeoDataFrame:
-    """The parts of trips that go by rail or water, with their yearly tonnes: a mean by default."""
+def mode_links(run: Run, weight: Floats) -> gpd.GeoDataFrame:
+    """The parts of trips that go by rail or water, with their yearly tonnes.
+
+    These are the mean over the futures and phases, each with its `weight`.
+    """
     columns = ["mode", "from_terminal", "to_terminal", "km", "tonnes", "geometry"]
-    rows = pd.DataFrame(_mode_parts(run, phase), columns=columns)
+    rows = pd.DataFrame(_mode_parts(run, weight), columns=columns)
     rows = rows.groupby(columns[:3], as_index=False).agg(
         {"km": "first", "tonnes": "sum", "geometry": "first"}
     )
     return gpd.GeoDataFrame(rows, geometry="geometry", crs=WGS84)
 
 
-def _mode_parts(run: Run, phase: int | None) -> Iterator[tuple[object, ...]]:
-    periods = run.problem.periods
-    weight = periods.weight
-    if phase is not None:
-        weight = np.outer(periods.probability, np.arange(weight.shape[1]) == phase)
+def _mode_parts(run: Run, weight: Floats) -> Iterator[tuple[object, ...]]:
     for (leg, good), trips in run.inputs.trips.items():
         at, sent = run.shipped[leg].at, run.shipped[leg].sent
         tonnes = sent * pick(weight, at, *YEAR)
