@@ -21,6 +21,9 @@ _UNPRONOUNCEABLE = re.compile(r"[b-df-hj-np-tv-xz]{2,5}")
 _WHOLE_NAMES = {
     "km": "Distance (km)", "mw": "Power (MW)", "t_km": "Haulage (t km)",
     "mode_km": "By rail or water (km)", "capacity_of": "Rated by", "to_kind": "Ends at",
+    "capital_cost": "Capital annuity", "standing_capital_cost": "Standing capital annuity",
+    "least_extra_cost": "Extra cost, at least", "g_co2_per_mj": "Carbon intensity (g CO₂/MJ)",
+    "min_debt_cover": "Lowest debt cover", "fossil_t": "Fossil fuel (t)",
 }  # fmt: skip
 
 

@@ -16,7 +16,7 @@ from gisdata.plain import cells, plain_attributes
 MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
-_SHARE = re.compile(r"^(gap|irr|probability|target|least_levy)$|_share$|co2_reduction$")
+_SHARE = re.compile(r"^(gap|irr|equity_irr|probability|target|least_levy)$|_share$|co2_reduction$")
 _YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|opened_in|closed_in|opens|closes|phase)$")
 
 

@@ -38,9 +38,8 @@ def test_the_smallest_area_that_holds_a_place():
 def test_codes_are_no_names():
     columns = {"id": ["M17", "Kluang", "3"], "name": ["Mill 17", "", ""]}
     frame = gpd.GeoDataFrame(columns, geometry=[Point(103, n) for n in (1, 1.1, 1.2)], crs=4326)
-    assert list(named_features(read_layer(frame, name="a", id="id", warn=print)).index) == [
-        "Kluang"
-    ]
+    plain = read_layer(frame, name="a", id="id", warn=print)
+    assert list(named_features(plain).index) == ["Kluang"]
     labelled = read_layer(frame, name="a", id="id", label="name", warn=print)
     assert list(named_features(labelled).index) == ["Mill 17", "Kluang"]
 

@@ -281,16 +281,16 @@ def test_no_alternative_is_still_a_result(changes, tmp_path):
 
 def test_a_plain_study_has_no_column_of_the_other_features():
     result = solve(equator_study())
-    assert list(result.tables) == ["costs"]
+    assert list(result.tables) == ["costs", "cash_flows", "business_cases", "break_even"]
     assert {name: " ".join(layer.columns[:-1]) for name, layer in result.layers.items()} == {
-        "plants": "site_id technology size capacity_mw output_mw capital_cost operating_cost "
-        "owned lon lat",
+        "plants": "site_id technology size capacity_mw output_mw investment capital_cost "
+        "operating_cost owned lon lat",
         "flows": "supply_id site_id feedstock tonnes km hours transport_cost purchase_cost",
         "deliveries": "site_id market_id mw km transmission_cost",
         "supply": "id available_t used_t available_straw_t used_straw_t "
         "marginal_price_straw_per_t owner lon lat",
         "sites": "id open intake_t site_cost marginal_price_intake_per_t capacity_mw output_mw "
-        "marginal_price_per_mwh least_extra_cost owned lon lat",
+        "marginal_price_per_mwh investment least_extra_cost owned lon lat",
         "markets": "id demand_mw received_mw shortfall_mw shortfall_cost marginal_price_per_mwh "
         "lon lat",
         "road_loads": "tonnes km",

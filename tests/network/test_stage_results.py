@@ -90,7 +90,8 @@ CLOSING = old_plant() | {
 def test_a_simple_study_has_nothing_of_the_stages():
     result = run()
     layers = "plants", "flows", "deliveries", "supply", "sites", "markets", "road_loads"
-    assert {*result.layers, *result.tables} == {*layers, "catchments", "costs"}
+    tables = "costs", "business_cases", "cash_flows", "break_even"
+    assert {*result.layers, *result.tables} == {*layers, "catchments", *tables}
     assert list(result.layers["deliveries"])[2:] == ["mw", "km", "transmission_cost", "geometry"]
     assert not {"received_mw", "connections", "closed_plants", "modes"} & set(result.summary)
 
@@ -423,7 +424,7 @@ def assert_adds_up_and_runs_again(result, folder):
         ends = sum(own.get(end, 0) for end in ("sold", "used", "lost", "unsold"))
         assert own["made"] == approx(ends, rel=1e-6, abs=1e-3), name
     if "profit" in tables["sites"] and not study.depots:  # an idle depot belongs to no site
-        unassigned = sum(summary["costs"].get(item, 0) for item in ("shortfall", "carbon"))
+        unassigned = summary["costs"].get("shortfall", 0)
         assert unassigned - tables["sites"]["profit"].sum() == approx(summary["net_cost"], abs=1)
     result.write(folder)
     again = geoplan.run(geoplan.load(study, {"plan_from": folder})).summary

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoplan.domain.finance import capital_outlays, internal_rate_of_return, payback_years
 from geoplan.network.problem import Periods
 from geoplan.network.results.rows import Tables, by_year
-from geoplan.network.results.run import Run
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.years import Years
 from gisdata.geodesy import Floats
@@ -80,24 +78,3 @@ def _prices_shortfall(study: NetworkStudy) -> bool:
 def phase_years(study: NetworkStudy) -> list[int]:
     starts, last = [int(year) for year in study.phases], [*study.phases.values()][-1]
     return [*np.diff(starts).tolist(), last.years or 1]
-
-
-def appraise(run: Run, accounts: Accounts) -> dict[str, float | None]:
-    """The plan as an investment: capital at the start of its phase, cash at each year's end.
-
-    The investor spends only the capital that the grant leaves.
-    """
-    finance = run.study.finance
-    assert finance is not None
-    rate, life = finance.discount_rate, finance.lifetime_years
-    years = phase_years(run.study) if run.study.phases else [max(int(life), 1)]
-    cash = run.problem.periods.probability @ (accounts.costs["capital"] - accounts.net_cost)
-    flows = np.append(0.0, cash.repeat(years))
-    spent = run.investments.total * (1 - finance.grant_share)
-    for start, capital in zip(np.cumsum([0, *years[:-1]]), spent, strict=True):
-        flows -= capital * capital_outlays(start, sum(years), rate, life)
-    return {
-        "npv": float(flows @ (1 + rate) ** -np.arange(len(flows), dtype=float)) + 0.0,
-        "irr": internal_rate_of_return(flows) if spent.any() else None,
-        "payback_years": payback_years(flows) if spent.any() else None,
-    }

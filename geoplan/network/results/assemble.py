@@ -5,6 +5,7 @@ from geoplan.core.result import Result
 from geoplan.network.inputs import Inputs
 from geoplan.network.plan import Decision
 from geoplan.network.results.audit import audit_layers
+from geoplan.network.results.business_case import add_business_case
 from geoplan.network.results.labels import with_labels
 from geoplan.network.results.layers import own_ids, place
 from geoplan.network.results.others import audited
@@ -22,7 +23,8 @@ def make_result(
 ) -> Result:
     best = audited(Run(study, inputs, decision.plan, decision.script))
     tables = tabulate(best, decision)
-    figures = summarise(best.run, best.accounts, decision, tables)
+    appraised = add_business_case(best.run, best.ledger, best.accounts, tables)
+    figures = summarise(best.run, best.accounts, decision, tables, appraised)
     tables = {name: with_labels(table, inputs.layers) for name, table in tables.items()}
     frames: Tables = {**place(tables, inputs)}
     frames |= {name: table for name, table in tables.items() if name not in frames}

@@ -38,7 +38,7 @@ _COLUMNS = {
         "taken", "needed", "made", "arrived", "sold", "sent", "used", "lost", "unsold",
         "capital_cost", "operating_cost", "site_cost", "depot_cost", "purchase_cost",
         "transport_cost", "transmission_cost", "storage_cost", "shortfall_cost", "disposal_cost",
-        "revenue", "transfer_revenue", "cost", "profit",
+        "revenue", "transfer_revenue", "cost", "carbon_cost", "profit",
     ),
     RATE: ("mw", "output_mw", "demand_mw", "received_mw", "shortfall_mw", "amount_per_year"),
     PRICE: (

@@ -1,10 +1,13 @@
 """A plan's emissions by source. A credit is a source of its own, so that none hides an emission."""
 
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from geoplan.network.formulation.algebra import Index, where
-from geoplan.network.problem import ENDS, POWER
+from geoplan.network.problem import ENDS, POWER, LegName
 from geoplan.network.results.rows import YEAR, frame, pick, text
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats
@@ -15,31 +18,44 @@ SOURCES = (
 )  # fmt: skip
 
 
-def emissions_table(run: Run) -> pd.DataFrame:
+class Emitted(NamedTuple):
+    """The tonnes of CO2 of one source, in the rows of a leg's shipments or of `Run.taken`."""
+
+    source: str
+    by: LegName | Literal["plant"]
+    at: Index
+    co2_t: Floats
+
+
+def emitted(run: Run) -> Iterator[Emitted]:
     problem, markets = run.problem, run.problem.markets
-    totals = np.zeros((len(SOURCES), *problem.periods.weight.shape))
 
-    def add(source: str, at: Index, co2_t: Floats) -> None:
-        totals[SOURCES.index(source)] += run.spread(at, co2_t, *YEAR)
-
-    def add_signed(source: str, at: Index, co2_t: Floats) -> None:
-        add(source, at, np.maximum(co2_t, 0))
-        add(f"{source}_credit", at, np.minimum(co2_t, 0))
+    def signed(source: str, by: Any, at: Index, co2_t: Floats) -> Iterator[Emitted]:
+        yield Emitted(source, by, at, np.maximum(co2_t, 0))
+        yield Emitted(f"{source}_credit", by, at, np.minimum(co2_t, 0))
 
     for leg, shipped in run.shipped.items():
         at, (start, end) = shipped.at, ENDS[leg]
-        add("product_transport" if start == "site" else "transport", at, shipped.co2_t)
+        trips = "product_transport" if start == "site" else "transport"
+        yield Emitted(trips, leg, at, shipped.co2_t)
         if start == "supply":
             per_t = pick(problem.feedstocks.co2_t_per_t, at, *YEAR, "feedstock")
-            add_signed("feedstock", at, shipped.sent * per_t)
+            yield from signed("feedstock", leg, at, shipped.sent * per_t)
         if end == "depot":
-            add_signed("depot", at, shipped.sent * pick(problem.treatment.co2_t_per_t, at, *YEAR))
+            per_t = pick(problem.treatment.co2_t_per_t, at, *YEAR)
+            yield from signed("depot", leg, at, shipped.sent * per_t)
         if end == "market":
             avoided = -shipped.received * pick(markets.avoided_co2_t, at, *YEAR, "market")
-            add("avoided_power", at, avoided * (at["product"] == POWER))
-            add("avoided_products", at, avoided * (at["product"] != POWER))
+            yield Emitted("avoided_power", leg, at, avoided * (at["product"] == POWER))
+            yield Emitted("avoided_products", leg, at, avoided * (at["product"] != POWER))
     at, amount = run.taken
-    add_signed("plant", at, amount * pick(problem.plants.co2_t, at, *YEAR, "plant", "commodity"))
+    per_unit = pick(problem.plants.co2_t, at, *YEAR, "plant", "commodity")
+    yield from signed("plant", "plant", at, amount * per_unit)
 
+
+def emissions_table(run: Run) -> pd.DataFrame:
+    totals = np.zeros((len(SOURCES), *run.problem.periods.weight.shape))
+    for one in emitted(run):
+        totals[SOURCES.index(one.source)] += run.spread(one.at, one.co2_t, *YEAR)
     at = where(totals != 0, "source", *YEAR)
     return frame(at, {"source": text(SOURCES, at["source"]), "co2_t": totals[totals != 0]})

@@ -93,7 +93,7 @@ def deliveries_table(run: Run) -> pd.DataFrame:
         **({"received_mw": shipped.rate * shipped.gain} if run.loses_power else {}),
         "km": shipped.km,
         "transmission_cost": shipped.cost,
-        **({"revenue": _revenue(run, shipped)} if run.trades else {}),
+        **({"revenue": shipped.revenue(run.problem)} if run.trades else {}),
     }
     return frame(shipped.at, columns)
 
@@ -119,13 +119,8 @@ def product_flows_table(run: Run) -> pd.DataFrame:
         return frame(at, columns)
 
     sold, moved = sold.only(sold.at["product"] != POWER), run.shipped["transfer"]
-    frames = [rows(sold, _revenue(run, sold)), rows(moved, np.zeros(len(moved.sent)))]
+    frames = [rows(sold, sold.revenue(problem)), rows(moved, np.zeros(len(moved.sent)))]
     return pd.concat(frames, ignore_index=True)
-
-
-def _revenue(run: Run, shipped: Shipments) -> Floats:
-    price = pick(run.problem.markets.price, shipped.at, *WHEN, "market")
-    return np.asarray(shipped.received * price)
 
 
 def connections_table(run: Run) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from geoplan.network.formulation.algebra import where
 from geoplan.network.problem import POWER
-from geoplan.network.results.profit import site_accounts
 from geoplan.network.results.rows import WHEN, YEAR, Tables, frame, pick, text
 from geoplan.network.results.run import Run
+from geoplan.network.results.site_accounts import site_accounts, site_columns
 from geoplan.network.results.stock import storage_figures
 
 Figures = dict[str, Any]
@@ -28,14 +28,14 @@ def place_tables(run: Run, ledger: Tables) -> Tables:
             figures[kind]["peak_stock_t"], figures[kind]["storage_cost"] = storage_figures(
                 run, kind
             )
-    if run.trades:
-        figures["site"] |= site_accounts(run, ledger, figures)
     tables = {
         "supply": _table(run, "supply", problem.supply.ids, figures["supply"]),
         "sites": _table(run, "site", problem.sites.ids, figures["site"]),
     }
     if problem.depots.ids:
         tables["depots"] = _table(run, "depot", problem.depots.ids, figures["depot"])
+    columns = site_columns(run, site_accounts(run, ledger | tables))
+    tables["sites"] = _table(run, "site", problem.sites.ids, figures["site"] | columns)
     return tables
 
 
@@ -99,6 +99,7 @@ def _depots(run: Run) -> Figures:
         "intake_t": intake_t,
         "depot_cost": depots.fixed_cost * run.design.depots + depots.cost_per_t * intake_t,
     }
+    figures["investment"] = run.investments.depots.cumsum(axis=0)
     if depots.capital.any():
         figures["capital_cost"] = run.annuities(run.investments.depots)
     return figures

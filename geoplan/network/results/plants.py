@@ -42,6 +42,7 @@ def plants_table(run: Run) -> pd.DataFrame:
     fixed = fixed + growth * pick(plants.growth_operating_cost, at, *YEAR, "plant")
     running = summed(pick(plants.cost, taken, *YEAR, "plant", "commodity"))
     columns["output_mw"] = output_mwh / (problem.hours * share)
+    columns["investment"] = built(run.investments.plants.cumsum(axis=0))
     columns["capital_cost"] = built(run.annuities(run.investments.plants)) * share
     columns["operating_cost"] = fixed * share + running
     if (by_tonnes := plants.rating == BY_TONNES).any():

@@ -13,7 +13,7 @@ from geoplan.network.inputs import Inputs
 from geoplan.network.inputs.capital import Investments, investments
 from geoplan.network.plan import Design, Plan, Scripted
 from geoplan.network.problem import ENDS, POWER, LegName, Problem
-from geoplan.network.results.rows import WHEN, listed, pick
+from geoplan.network.results.rows import WHEN, YEAR, listed, pick
 from geoplan.network.results.shipments import Shipments, shipments
 from geoplan.network.schema import NetworkStudy
 from gisdata.geodesy import Flags, Floats
@@ -129,6 +129,15 @@ class Run:
         return {leg: shipments(self.inputs, leg, amounts[leg]) for leg in ENDS}
 
     @cached_property
+    def hauled_t(self) -> Floats:  # future, phase, feedstock
+        """What leaves the supply points."""
+        return self.total("direct", *YEAR, "feedstock") + self.total("inbound", *YEAR, "feedstock")
+
+    @cached_property
+    def is_fossil(self) -> Flags:  # feedstock
+        return np.array([feedstock.fossil for feedstock in self.study.feedstocks.values()])
+
+    @cached_property
     def taken(self) -> tuple[Index, Floats]:
         """The tonnes or units that plants take within the season, by plant and commodity."""
         at, amount = self.amounts("used", "plant", "commodity")
@@ -165,6 +174,10 @@ class Run:
         units = pick(self.problem.plants.yields, at, "plant", "commodity") * amount[:, None]
         np.add.at(made, tuple(at[axis] for axis in (*WHEN, "site")), units)
         return made
+
+    def mean(self, at: Index, values: Any, *axes: str) -> Floats:
+        """The values summed over these axes, as a mean over the futures and phases."""
+        return self.spread(at, values * pick(self.problem.periods.weight, at, *YEAR), *axes)
 
     @cached_property
     def units_per_rate(self) -> Floats:  # season, market

@@ -7,8 +7,8 @@ import numpy as np
 from geoplan.network.formulation.algebra import Index, select
 from geoplan.network.inputs import Inputs
 from geoplan.network.plan import Values
-from geoplan.network.problem import ENDS, LegName
-from geoplan.network.results.rows import listed
+from geoplan.network.problem import ENDS, LegName, Problem
+from geoplan.network.results.rows import WHEN, listed, pick
 from gisdata.geodesy import Flags, Floats
 
 
@@ -32,6 +32,10 @@ class Shipments:
     @property
     def received(self) -> Floats:
         return self.sent * self.gain
+
+    def revenue(self, problem: Problem) -> Floats:
+        """Of deliveries to markets."""
+        return np.asarray(self.received * pick(problem.markets.price, self.at, *WHEN, "market"))
 
     def only(self, rows: Flags) -> "Shipments":
         figures = (getattr(self, field.name)[rows] for field in fields(self)[1:])

@@ -1,5 +1,6 @@
 """The figures of `summary.json`, and the tables that compare futures, phases and seasons."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from geoplan.core.bounds import checked_lower_bound
 from geoplan.domain.periods import DAYS, named_seasons
 from geoplan.network.inputs.periods import discounted_years
 from geoplan.network.plan import Decision
-from geoplan.network.results.accounts import Accounts, appraise, phase_years
+from geoplan.network.results.accounts import Accounts, phase_years
 from geoplan.network.results.rows import YEAR, Tables, by_year, pick
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats
 
 
-def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) -> dict[str, Any]:
-    """`tables` are the means of the ledger, and the comparisons of this module."""
+def summarise(
+    run: Run, accounts: Accounts, decision: Decision, tables: Tables, appraised: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`tables` are the means of the ledger, and the comparisons of this module. `appraised` has
+    the figures of the business case."""
     study, costs = run.study, {name: accounts.mean(cost) for name, cost in accounts.costs.items()}
     total, revenue = sum(costs.values()), accounts.mean(accounts.revenue)
     output_mw, opened = float(tables["deliveries"]["mw"].sum()), run.design.sites.any(axis=0)
     # The total cost includes that of the lines, so it is divided by the power that arrives.
     received_mw = float(tables["deliveries"]["received_mw" if run.loses_power else "mw"].sum())
+    paid = total - costs.get("shortfall", 0.0)  # a penalty is no cost of what is supplied
     trade = {"revenue": revenue, "net_cost": total - revenue}
     objective, headroom = trade["net_cost"], decision.headroom[~np.isnan(decision.headroom)]
     if run.script and run.script.changed_rules:  # the model may then count other costs
@@ -39,7 +44,7 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
         "bound": bound,
         "gap": decision.gap,
         "costs": costs,
-        "cost_per_mwh": total / received_mw / study.hours_per_year if received_mw else None,
+        "cost_per_mwh": paid / received_mw / study.hours_per_year if received_mw else None,
         "tonnes": float(tables["flows"]["tonnes"].sum()),
         "capacity_mw": float(tables["plants"]["capacity_mw"].sum()),
         "output_mw": output_mw,
@@ -49,8 +54,9 @@ def summarise(run: Run, accounts: Accounts, decision: Decision, tables: Tables) 
         "demand_headroom": float(headroom.min()) if len(headroom) else None,
         **trade,
     }
-    if run.sells and study.finance:
-        figures |= appraise(run, accounts)
+    figures |= appraised
+    if run.is_fossil.any():
+        figures["fossil_t"] = accounts.mean(run.hauled_t @ run.is_fossil)
     if study.products:
         sums = tables["products"].drop(columns="unit").set_index("product")
         figures["products"] = sums.to_dict("index")
@@ -172,11 +178,20 @@ def seasons_table(run: Run, ledger: Tables) -> pd.DataFrame:
         return np.bincount(rows["season"], weighted, len(seasons)).astype(float)
 
     offered_t = np.einsum("fp,fpks->k", periods.weight, problem.supply.offered_t)
+    available_t, hauled_t = offered_t @ problem.feedstocks.harvest, mean("flows", "tonnes")
+    ledger = ledger | {"fields": ledger["stock"].query("kind == 'supply'")}
+    stored_t = mean("fields", "closing_t") + mean("fields", "lost_t") - mean("fields", "opening_t")
+    inbound = run.shipped["inbound"]
+    removed_t = run.mean(inbound.at, inbound.sent, "season") * (1 - problem.treatment.mass_share)
+    is_all_taken = np.isclose(available_t, hauled_t + stored_t, rtol=1e-7, atol=1e-6)
     table = {
         "season": periods.seasons,
         "days": [int(DAYS[np.array(months) - 1].sum()) for months in seasons.values()],
-        "available_t": offered_t @ problem.feedstocks.harvest,
-        "hauled_t": mean("flows", "tonnes"),
+        "opening_t": mean("stock", "opening_t"),
+        "available_t": available_t,
+        "uncollected_t": np.where(is_all_taken, 0.0, available_t - hauled_t - stored_t),
+        "hauled_t": hauled_t,
+        **({"removed_at_depots_t": removed_t} if run.study.depots else {}),
         "used_t": mean("plant_fuel", "tonnes"),
         "lost_t": mean("stock", "lost_t"),
         "closing_t": mean("stock", "closing_t"),

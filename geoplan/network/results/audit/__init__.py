@@ -62,7 +62,17 @@ def audit_layers(tables: Tables, figures: Mapping[str, Any]) -> None:
         cost + figures["costs"].get("carbon", 0) - total(["revenue"], "deliveries", "product_flows")
     )
     scale = sum(map(abs, figures["costs"].values())) + abs(figures["revenue"])
-    _raise_any([] if equal(net, figures["net_cost"], scale) else ["the layers add up"])
+    spent = total(["investment"], "plants", "depots", "connections")
+    holds = {
+        "the layers add up": equal(net, figures["net_cost"], scale),
+        "the investments add up": equal(spent, figures["investment"], spent),
+    }
+    if "business_cases" in tables:
+        profit, invested = (total([name], "business_cases") for name in ("profit", "investment"))
+        holds["the business cases add up"] = equal(-profit, net, scale) and equal(
+            invested, spent, spent
+        )
+    _raise_any([name for name, is_kept in holds.items() if not is_kept])
 
 
 def _raise_any(failed: list[str]) -> None:

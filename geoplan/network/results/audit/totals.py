@@ -75,11 +75,13 @@ def _revenue_adds_up(books: Books) -> bool:
 def _profits_add_up(books: Books) -> bool:
     if "profit" not in books.ledger["sites"]:
         return True
-    names = "revenue", "transfer_revenue", "cost", "profit"
-    revenue, transfers, cost, profit = (books.sum("sites", n, *YEAR, "site_id") for n in names)
-    size = np.abs([revenue, transfers, cost]).sum(axis=0)
+    names = "revenue", "transfer_revenue", "cost", "carbon_cost", "profit"
+    revenue, transfers, cost, carbon, profit = (
+        books.sum("sites", name, *YEAR, "site_id") for name in names
+    )
+    size = np.abs([revenue, transfers, cost, carbon]).sum(axis=0)
     return (
-        equal(profit, revenue + transfers - cost, size)
+        equal(profit, revenue + transfers - cost - carbon, size)
         and equal(revenue.sum(axis=-1), books.accounts.revenue, size.sum(axis=-1))
         and equal(transfers.sum(axis=-1), 0, size.sum(axis=-1))
     )
