@@ -15,6 +15,7 @@ from geoplan.chp.schema import ChpStudy
 from geoplan.chp.solve.errors import LimitsError, ShortfallError
 from geoplan.chp.solve.optimiser import Optimiser
 from geoplan.chp.solve.strategy import Choice, choose, main_model
+from geoplan.chp.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -78,4 +79,4 @@ def _what_is_missing(study: ChpStudy, choice: Choice) -> str:
     )
 
 
-MODEL = Model(study=ChpStudy, read=read, solve=_solve, build=_build, totals=totals)
+MODEL = Model(study=ChpStudy, read=read, solve=_solve, designs=DESIGNS, build=_build, totals=totals)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from geoplan.core.designs import DesignHook
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.study.schema import Study
@@ -21,6 +22,8 @@ class Model:
     """From the study to its inputs, all checked. `geoplan check` stops after this."""
     solve: Callable[[Any, Any, Monitor, Customise | None], Result]
     """From the study and its inputs to the result."""
+    designs: DesignHook
+    """What a comparison needs: a result's design, and its net cost when it is held in a study."""
     build: Callable[[Any, Any, Monitor], Any] | None = None
     """From the study and its inputs to its Pyomo model, where it has one."""
     totals: Callable[[Any, Any], Mapping[str, float]] = lambda study, inputs: {}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from geoplan.mix.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -58,4 +59,4 @@ def _build(study: MixStudy, inputs: Inputs, monitor: Monitor) -> Any:
     return build_model(inputs.region)
 
 
-MODEL = Model(study=MixStudy, read=read, solve=_solve, build=_build, totals=totals)
+MODEL = Model(study=MixStudy, read=read, solve=_solve, designs=DESIGNS, build=_build, totals=totals)

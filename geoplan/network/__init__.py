@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from geoplan.network.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -48,7 +49,7 @@ def _build(study: NetworkStudy, inputs: Inputs, monitor: Monitor) -> Any:
 MODEL = Model(
     study=NetworkStudy,
     read=read_inputs,
-    solve=_solve,
+    solve=_solve, designs=DESIGNS,
     build=_build,
     totals=totals,
     variants=lambda inputs: inputs.years.variants,

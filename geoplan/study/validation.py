@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from geoplan.study.file import percent_remedy, plain
+from geoplan.study.file import given_keys, percent_remedy, plain, with_overrides
 from geoplan.study.hints import hint
 from geoplan.study.schema import Study
 from gisdata.errors import InputError, Problem
@@ -45,6 +45,11 @@ def validate(
     except ValidationError as error:
         faults = error.errors()
     raise InputError(*(_problem(fault, schema, keys, origin) for fault in faults))
+
+
+def varied(study: Keys, overrides: Mapping[str, Any]) -> Keys:
+    """A study with some keys changed for geoplan's own purposes. No record is kept of them."""
+    return validate(type(study), with_overrides(given_keys(study), overrides), Path(), "study")
 
 
 def salvage(schema: type[Study], keys: Mapping[str, Any], folder: Path) -> Study | None:

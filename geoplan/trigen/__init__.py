@@ -4,6 +4,7 @@ After Rentizelas, Tatsiopoulos and Tolis (2008). `formulation` runs a design thr
 values it, and `solve` looks for the best.
 """
 
+from geoplan.trigen.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -35,4 +36,4 @@ def _totals(study: TrigenStudy, inputs: Inputs) -> dict[str, float]:
     }
 
 
-MODEL = Model(study=TrigenStudy, read=read_inputs, solve=_solve, totals=_totals)
+MODEL = Model(study=TrigenStudy, read=read_inputs, solve=_solve, designs=DESIGNS, totals=_totals)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from geoplan.chp.formulation.superstructure import build, fix_equipment
 from geoplan.chp.schema import POWER
@@ -23,13 +24,19 @@ class Dispatcher:
         """Its most profitable operation at each demand, or None if at one of them it has none."""
         model, optimiser = self._model, self._optimiser
         profit = sum(operation.profit for operation in model.operation.values())
-        optimiser.prepare(model, profit)  # first, so that a script's bounds cannot free a size
-        for slack in _SLACKS:
-            fix_equipment(model, equipment.capacity, equipment.rating, slack)
-            outcome = optimiser.maximise(model, profit, exact=True, finish=True)
-            if outcome.objective is not None:
-                return [optimiser.read(model, kw, equipment) for kw in self._demands_kw]
-        return None
+        if not solve_with(optimiser, model, profit, equipment):
+            return None
+        return [optimiser.read(model, kw, equipment) for kw in self._demands_kw]
+
+
+def solve_with(optimiser: Optimiser, model: Any, objective: Any, equipment: Equipment) -> bool:
+    """Maximise with this equipment and no other. Gives whether the model has a solution."""
+    optimiser.prepare(model, objective)  # first, so that a script's bounds cannot free a size
+    for slack in _SLACKS:
+        fix_equipment(model, equipment.capacity, equipment.rating, slack)
+        if optimiser.maximise(model, objective, exact=True, finish=True).objective is not None:
+            return True
+    return False
 
 
 def most_power_kw(optimiser: Optimiser, runs: Sequence[Design]) -> float:

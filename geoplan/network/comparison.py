@@ -1,0 +1,143 @@
+"""A network's design in a comparison: its plants and depots, and its net cost in another study."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from geoplan.core.designs import (
+    ChosenDesign,
+    DesignHook,
+    Facility,
+    NetCost,
+    placed_rows,
+    proven_gap,
+)
+from geoplan.core.monitor import Monitor
+from geoplan.core.result import Result
+from geoplan.core.solver import Solver
+from geoplan.errors import InfeasibleError, InputError
+from geoplan.network.formulation.objective import Goal
+from geoplan.network.infeasibility import explain
+from geoplan.network.inputs import Inputs, read_inputs
+from geoplan.network.schema import NetworkStudy
+from geoplan.network.search.incumbent import Limits
+from geoplan.network.solve import NoPlanError
+from geoplan.network.solve.task import Task
+from geoplan.study.validation import varied
+
+
+def _describe(result: Result) -> ChosenDesign:
+    summary = result.summary
+    futures, revenue = summary.get("futures", {}), summary.get("revenue", 0.0)
+    by_future = {name: future["cost"] for name, future in futures.items()}
+    best = {name: future["best_cost"] for name, future in futures.items()}
+    axes = [f"the {axis}" for axis in ("futures", "phases") if len(summary.get(axis, ())) > 1]
+    return ChosenDesign(
+        facilities=list(_facilities(result)),
+        net_cost=NetCost(summary["total_cost"] - revenue, by_future),
+        mean_over=" and ".join(axes),
+        gap=proven_gap(summary, max(abs(summary["total_cost"]), revenue)),
+        best_by_case=best if summary.get("decision") == "regret" else {},
+    )
+
+
+def _facilities(result: Result) -> Iterator[Facility]:
+    """The plants and depots, and the open sites of a study without plants.
+
+    A layer also has the attributes of its input, under any names. So a column is read only if
+    the study is one for which geoplan writes it.
+    """
+    study, plants = result.summary["study"], placed_rows(result, "plants")
+    is_dated = bool(study.get("phases"))
+    for row in plants:
+        capacity, unit = _capacity(row)
+        yield Facility(
+            site_id=row["site_id"],
+            site_label=row.get("site_label"),
+            technology=row.get("technology", "existing"),
+            size=row.get("size", ""),
+            capacity=capacity,
+            capacity_unit=unit,
+            years=_years(row.get("built_in"), row.get("closed_in")) if is_dated else "",
+            place=row["place"],
+        )
+    with_plants = {row["site_id"] for row in plants}
+    for layer, technology in (("sites", "site"), ("depots", "depot")):
+        for row in placed_rows(result, layer):
+            if row.get("open") and not (layer == "sites" and row["id"] in with_plants):
+                yield Facility(
+                    site_id=row["id"],
+                    site_label=row.get("label"),
+                    technology=technology,
+                    years=_years(row.get("opened_in"), None) if is_dated else "",
+                    place=row["place"],
+                )
+
+
+def _capacity(plant: Mapping[str, Any]) -> tuple[float | None, str]:
+    if "capacity_of" in plant and "capacity_per_year" in plant:
+        unit = f"{plant.get('capacity_unit', '')} of {plant['capacity_of']} a year"
+        return plant["capacity_per_year"], unit.strip()
+    if plant.get("capacity_mw") or "capacity_t" not in plant:
+        return plant.get("capacity_mw"), "MW"
+    return plant["capacity_t"], "t a year"
+
+
+def _years(built: float | None, closed: float | None) -> str:
+    ends = (("from", built), ("until", closed))
+    return " ".join(f"{word} {year:.0f}" for word, year in ends if year is not None)
+
+
+def _hold(study: NetworkStudy, monitor: Monitor) -> Callable[[Path], NetCost]:
+    def net_cost(folder: Path) -> NetCost:
+        held, heard = varied(study, {"plan_from": folder, "plan_from_then": None}), Monitor()
+        try:
+            inputs = read_inputs(held, heard)
+        except InputError as error:
+            if not all(one.place.startswith("plan_from") for one in error.problems):
+                raise
+            raise InfeasibleError(" ".join(_told(one.fault) for one in error.problems)) from None
+        caveats = [one for one in heard.warnings if "plan_from" in one or "earlier plan" in one]
+        value, by_future = _operate(held, inputs, Solver(study.solver, monitor))
+        return NetCost(value, by_future, list(map(_told, caveats)))
+
+    return net_cost
+
+
+def _told(message: str) -> str:
+    """A message about `plan_from`, for a reader who has not set that key."""
+    for name in ("the earlier plan", "plan_from"):
+        message = message.replace(name, "the design")
+    message = message.replace("this study", "this scenario").removesuffix(".")
+    return f"{message[0].upper() if message.startswith('the ') else message[0]}{message[1:]}."
+
+
+def _operate(study: NetworkStudy, inputs: Inputs, solver: Solver) -> tuple[float, dict[str, float]]:
+    """Unlike a run, this seeks no plan for each future alone, no front and no alternatives."""
+    problem = inputs.problem
+    task = Task(problem, Goal(problem.periods.probability))
+    with threadpool_limits(1, "blas"):
+        state = task.solve(solver, Limits(gap=study.solver.gap), None, kept=inputs.kept)
+    if state.best is None:
+        is_proven = state.bound == float("inf")
+        if solver.stopped and not is_proven:
+            solver.give_up()
+        failure = NoPlanError(problem, inputs.kept, proven=is_proven, scripted=False)
+        raise explain(study, inputs, failure, solver.within(0))  # which takes its least time
+    costs = task.plan(state.best).operation.net_cost
+    by_future = dict(zip(problem.periods.futures, costs.tolist(), strict=False))
+    return float(problem.periods.probability @ costs), by_future
+
+
+DESIGNS = DesignHook(
+    describe=_describe,
+    hold=_hold,
+    map_layers=("flows", "depot_flows", "connections", "depots", "closed_plants", "plants"),
+    meaning=(
+        "The net cost is the yearly cost, with the annuity of the capital, less the revenue. "
+        "A design is the sites, plants, depots, connections and contracts of a plan, with their "
+        "years. When it is run in another scenario, the hauls and the output are chosen anew."
+    ),
+)
