@@ -11,6 +11,7 @@ from geoplan.errors import InfeasibleError, InputError, TimeLimitError
 
 __version__ = "0.2.0"
 __all__ = [
+    "Comparison",
     "InfeasibleError",
     "InputError",
     "Result",
@@ -18,6 +19,7 @@ __all__ = [
     "TimeLimitError",
     "build",
     "check",
+    "compare",
     "load",
     "matrix",
     "read",
@@ -27,10 +29,12 @@ __all__ = [
 
 # No module of this package may have a public name: importing it would replace that attribute.
 _MODULES = {
+    "Comparison": "geoplan.sweeps.scripting",
     "Result": "geoplan.core.result",
     "Sweep": "geoplan.sweeps.scripting",
     "build": "geoplan.api",
     "check": "geoplan.api",
+    "compare": "geoplan.sweeps.scripting",
     "load": "geoplan.api",
     "matrix": "geoplan.output.distance_table",
     "read": "geoplan.output.reading",
@@ -43,7 +47,7 @@ if TYPE_CHECKING:
     from geoplan.core.result import Result
     from geoplan.output.distance_table import matrix
     from geoplan.output.reading import read
-    from geoplan.sweeps.scripting import Sweep, sweep
+    from geoplan.sweeps.scripting import Comparison, Sweep, compare, sweep
 else:
     # A type checker that saw this function would accept any misspelt name.
     def __getattr__(name: str) -> object:

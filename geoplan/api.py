@@ -206,27 +206,11 @@ def read_all(study: Study, monitor: Monitor) -> None:
         monitor.progress(f"scenario {name}")
         with problems.gather():
             variant, heard = load(study, scenario=name), Monitor()
-            try:
-                read(variant, heard)
-            except InputError as error:
-                raise in_scenario(error, variant) from None
+            read(variant, heard)
             monitor.note(f"scenarios.{name}: valid")
             for warning in (one for one in heard.warnings if one not in said):
                 monitor.warn(f"scenarios.{name}: {warning}")
     problems.raise_any()
-
-
-def in_scenario(error: InputError, study: Study) -> InputError:
-    """The faults of a study's layers, with the name of any scenario that has been applied."""
-    if study._scenario is None:
-        return error
-    start = f"{study._origin}, scenarios.{study._scenario[0]}, "
-    return InputError(
-        *(
-            replace(one, place=start + one.place.removeprefix(f"{study._origin}, "))
-            for one in error.problems
-        )
-    )
 
 
 def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer]]:
@@ -249,7 +233,10 @@ def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer
 
 
 def _in_its_file(problem: Problem, study: Study) -> Problem:
-    """Models name a key; the study's file goes before it."""
+    """Models name a key; the study's file goes before it, and so does any scenario."""
+    if study._scenario:
+        place = f"{study._origin}, scenarios.{study._scenario[0]}, {problem.place}"
+        return replace(problem, place=place)
     if (
         re.split(r"[., ]", problem.place)[0] in type(study).model_fields
         and study._origin != "study"

@@ -37,6 +37,12 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key of the study. Repeatable."),
 ]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+]
 ScenarioName = Annotated[
     str | None, typer.Option(metavar="NAME", help="Apply one of the study's scenarios.")
 ]
@@ -174,12 +180,8 @@ def sweep(
     ],
     out: ResultsFolder = None,
     settings: Settings = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     progress: ProgressFormat = Progress.TEXT,
     stop_file: StopFile = None,
 ) -> None:
@@ -200,6 +202,46 @@ def sweep(
     print_table(swept.brief)
     typer.echo(f"Results are in {swept.folder}: open sweep.html, or sweep.csv.")
     raise typer.Exit(swept.exit_code)
+
+
+@app.command()
+def compare(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="STUDY | DIR DIR...", help="A study with scenarios, or some results folders."
+        ),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Where to write. Default: results beside the study, or comparison for folders.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    progress: ProgressFormat = Progress.TEXT,
+    stop_file: StopFile = None,
+) -> None:
+    """Plan a study and each of its scenarios, and compare them. Or compare stored results."""
+    with _monitored(progress, stop_file) as monitor:
+        from geoplan.api import study_file
+        from geoplan.output.terminal import print_table
+        from geoplan.sweeps import comparing
+
+        if len(paths) == 1 and not comparing.is_results(paths[0]):
+            out = out or study_file(paths[0]).parent / "results"
+            study = _load(paths[0], settings, None)
+            compared = comparing.compare_scenarios(study, out, workers, scheduler, monitor)
+        else:
+            flags = {"--set": settings or None, "--workers": workers, "--scheduler": scheduler}
+            comparing.refuse_for_results(flags)
+            compared = comparing.compare_results(paths, out := out or Path("comparison"), monitor)
+    print_table(compared.brief)
+    typer.echo(f"Results are in {out}: open compare.html, or compare.gpkg in QGIS.")
+    raise typer.Exit(compared.exit_code)
 
 
 @app.command()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from geoplan.chp.comparison import DESIGNS
 from geoplan.chp.infeasibility import explain_limits, explain_shortfall
 from geoplan.chp.inputs.read import Inputs, read, totals
 from geoplan.chp.results.audit import audit
@@ -15,7 +16,6 @@ from geoplan.chp.schema import ChpStudy
 from geoplan.chp.solve.errors import LimitsError, ShortfallError
 from geoplan.chp.solve.optimiser import Optimiser
 from geoplan.chp.solve.strategy import Choice, choose, main_model
-from geoplan.chp.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result

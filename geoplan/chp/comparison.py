@@ -95,7 +95,10 @@ def _equipment(stored: StoredResult, design: str, catalogue: Catalogue) -> Equip
         name, size, measure = row["unit"], row["capacity"], row["flow_unit"]
         if name not in catalogue.units:
             raise InfeasibleError(f"The design has the unit {name}, which this scenario lacks.")
-        unit, has = catalogue.units[name], f"The design's {name} takes {size:,.6g} {measure}".strip()
+        unit, has = (
+            catalogue.units[name],
+            f"The design's {name} takes {size:,.6g} {measure}".strip(),
+        )
         if measure != catalogue.flow_unit(name):
             raise InfeasibleError(f"{has}, and this scenario measures its flow in another unit.")
         if size > greatest_flow(unit) * (1 + _ROUNDING) or unit.max_flow == 0:

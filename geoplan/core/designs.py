@@ -62,6 +62,13 @@ class ChosenDesign:
     best_by_case: Mapping[str, float] = field(default_factory=dict)
     """If it was chosen by its greatest regret, the least net cost in each case."""
 
+    def excess(self, own: NetCost, other: NetCost) -> float:
+        """How much worse another design is in this one's study: in regret, or else in net cost."""
+        if not (best := self.best_by_case):
+            return other.value - own.value
+        regrets = [max(one.by_case[case] - best[case] for case in best) for one in (own, other)]
+        return regrets[1] - regrets[0]
+
 
 @dataclass(frozen=True, kw_only=True)
 class DesignHook:

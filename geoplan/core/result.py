@@ -66,6 +66,7 @@ class Result:
                 "format": FORMAT,
                 "kind": study.kind,
                 "name": study.name,
+                **({"scenario": study._scenario[0]} if study._scenario else {}),
                 "status": status,
                 "currency": study.currency,
                 **figures,

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from geoplan.mix.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
@@ -11,6 +10,7 @@ from geoplan.core.script import changed_rules_warning
 from geoplan.core.scripted_model import restore
 from geoplan.core.solver import Solver
 from geoplan.core.story import BY_SCRIPT, status_in_words
+from geoplan.mix.comparison import DESIGNS
 from geoplan.mix.formulation import build_model
 from geoplan.mix.infeasibility import explain
 from geoplan.mix.inputs.read import Inputs, read, totals

@@ -25,7 +25,7 @@ from geoplan.mix.inputs.read import read
 from geoplan.mix.inputs.region import Region
 from geoplan.mix.schema import MixStudy
 
-# A solver keeps a size within its band, and meets a target, only to about this share.
+# A solver keeps a size within its limits only to about this share.
 _ROUNDING = 1e-7
 _LEAST_MW = 1e-6
 _LIMITS = {
@@ -59,15 +59,18 @@ def _hold(study: MixStudy, monitor: Monitor) -> Callable[[Path], NetCost]:
 
     def net_cost(folder: Path) -> NetCost:
         plants = open_result(folder, key="design", kind="mix").table("plants")
-        model, solver = _model_with(region, plants), Solver(study.solver, monitor)
-        if (cost := _least_cost(model, solver)) is None:
-            raise InfeasibleError(f"With its plants, the design cannot {_binding(model, solver)}.")
-        return NetCost(cost)
+        solver = Solver(study.solver, monitor)
+        # A design that is made to just meet a target can, by rounding, just miss it.
+        for slack_mw in (0.0, _LEAST_MW):
+            model = _model_with(region, plants, slack_mw)
+            if (cost := _least_cost(model, solver)) is not None:
+                return NetCost(cost)
+        raise InfeasibleError(f"With its plants, the design cannot {_binding(model, solver)}.")
 
     return net_cost
 
 
-def _model_with(region: Region, plants: pd.DataFrame) -> Any:
+def _model_with(region: Region, plants: pd.DataFrame, slack_mw: float) -> Any:
     """The region's model, with these new and switched plants and no others.
 
     They may run below their capacity. Their capital and their retrofits are paid for in full.
@@ -80,10 +83,9 @@ def _model_with(region: Region, plants: pd.DataFrame) -> Any:
     model.band_floor.deactivate()
     model.band_ceiling.deactivate()
     model.held = pyo.ConstraintList()
-    for i in choices.index:
-        plant = choices.plant[i]
-        most_mw = held_mw[i] if i in held_mw else region.standing_mw[plant] - switched_mw.get(plant, 0)
-        model.held.add(model.capacity_mw[i] <= most_mw + _LEAST_MW)
+    for i, plant in choices.plant.items():
+        left_mw = max(region.standing_mw.get(plant, 0) - switched_mw.get(plant, 0), 0)
+        model.held.add(model.capacity_mw[i] <= held_mw.get(i, left_mw) + slack_mw)
     sunk = (choices.capital_cost + choices.retrofit_cost) * choices.capacity_factor
     idle = sum(sunk[i] * (mw - model.capacity_mw[i]) for i, mw in held_mw.items())
     model.least_cost.set_value(model.total_cost + idle)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from geoplan.network.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.core.solver import Solver
+from geoplan.network.comparison import DESIGNS
 from geoplan.network.infeasibility import explain, is_plainly_infeasible, is_short_in_total
 from geoplan.network.infeasibility.headroom import with_headroom
 from geoplan.network.inputs import Inputs, read_inputs, totals
@@ -49,7 +49,8 @@ def _build(study: NetworkStudy, inputs: Inputs, monitor: Monitor) -> Any:
 MODEL = Model(
     study=NetworkStudy,
     read=read_inputs,
-    solve=_solve, designs=DESIGNS,
+    solve=_solve,
+    designs=DESIGNS,
     build=_build,
     totals=totals,
     variants=lambda inputs: inputs.years.variants,

@@ -1,5 +1,6 @@
 """A network's design in a comparison: its plants and depots, and its net cost in another study."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -125,7 +126,9 @@ def _operate(study: NetworkStudy, inputs: Inputs, solver: Solver) -> tuple[float
         if solver.stopped and not is_proven:
             solver.give_up()
         failure = NoPlanError(problem, inputs.kept, proven=is_proven, scripted=False)
-        raise explain(study, inputs, failure, solver.within(0))  # which takes its least time
+        error = explain(study, inputs, failure, solver.within(0))  # which takes its least time
+        sentences = re.split(r"(?<=\.)\s+", str(error).removeprefix("No plan is feasible. "))
+        raise type(error)(" ".join(one for one in sentences if "plan_from" not in one))
     costs = task.plan(state.best).operation.net_cost
     by_future = dict(zip(problem.periods.futures, costs.tolist(), strict=False))
     return float(problem.periods.probability @ costs), by_future

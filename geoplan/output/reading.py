@@ -102,6 +102,8 @@ def _refuse_other_folders(path: Path) -> None:
     """The folders that are most easily taken for one of results."""
     if (path / "sweep.csv").is_file():
         fault, remedy = "holds a sweep", "Give one run's folder, from `folder` in sweep.csv"
+    elif (path / "compare.csv").is_file():
+        fault, remedy = "holds a comparison", "Give one plan's folder, from `folder` in compare.csv"
     elif (path / "error.txt").is_file():
         fault, remedy = "holds a run that has no plan", "See its error.txt for the reason"
     elif (path / "results" / SUMMARY).is_file():

@@ -1,4 +1,4 @@
-"""Pages for people: the report of a run, and the comparison of a sweep's runs.
+"""Pages for people: the report of a run, and the comparisons of a sweep's runs and of scenarios.
 
 They know no model. Each is one file that asks nothing of the network.
 """

@@ -36,9 +36,7 @@ def comparison_page(
     """
     table = table.reset_index(drop=True)
     settings = table[varied].map(str)
-    figures = table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore")
-    figures = plain_attributes(figures.map(_without_brackets))
-    figures = figures[[name for name in figures if _fits_a_cell(figures[name].dropna())]]
+    figures = figure_columns(table, varied)
     solved = figures.dropna(how="all")
     constant = [name for name in figures if len(solved) > 1 and not _changes(solved[name])]
     figures = figures.drop(columns=constant)
@@ -48,7 +46,7 @@ def comparison_page(
         "comparison.html",
         charts,
         title=title,
-        settings=[Column(_heading(key), list(settings[key])) for key in varied],
+        settings=[Column(heading_of(key), list(settings[key])) for key in varied],
         varied=varied,
         currency=currency,
         has_bound="bound" in table,
@@ -58,8 +56,15 @@ def comparison_page(
         messages={run: str(text) for run, text in enumerate(messages) if text},
         charts=charts,
         tables=list(_tables(figures, max(_COLUMNS_A_TABLE - len(varied), 3))),
-        constant={_heading(name): column(solved[name]).texts[0] for name in constant},
+        constant={heading_of(name): column(solved[name]).texts[0] for name in constant},
     )
+
+
+def figure_columns(table: pd.DataFrame, varied: Sequence[str]) -> pd.DataFrame:
+    """The columns of a sweep's table that are figures, and that a page has room for."""
+    figures = table.drop(columns=[*varied, *_NOT_FIGURES], errors="ignore")
+    figures = plain_attributes(figures.map(_without_brackets))
+    return figures[[name for name in figures if _fits_a_cell(figures[name].dropna())]]
 
 
 def _without_brackets(cell: object) -> object:
@@ -81,7 +86,7 @@ def _changes(values: pd.Series) -> bool:
     return bool(values.nunique(dropna=False) > 1)
 
 
-def _heading(figure: str) -> str:
+def heading_of(figure: str) -> str:
     """A figure or a key as words: `costs.transport` gives `Costs: transport`."""
     first, *inner = figure.split(".")
     return ": ".join([readable(first), *map(_within_a_sentence, inner)])
@@ -89,7 +94,7 @@ def _heading(figure: str) -> str:
 
 def _within_a_sentence(name: str) -> str:
     """The name's heading, without a capital that only its being first gave it."""
-    text = _heading(name)
+    text = heading_of(name)
     return name[:1] + text[1:] if text[:1].lower() == name[:1] and not text[1:2].isupper() else text
 
 
@@ -99,7 +104,7 @@ def _tables(figures: pd.DataFrame, room: int) -> Iterator[Table]:
     for name in figures:
         group, _, inner = name.partition(".") if "." in name else ("", "", name)
         shown = column(figures[name].rename(inner))
-        groups.setdefault(group, []).append(replace(shown, heading=_heading(inner)))
+        groups.setdefault(group, []).append(replace(shown, heading=heading_of(inner)))
     for group, columns in groups.items():
         pieces = max(math.ceil(len(columns) / room), 1)
         for piece in range(pieces):
@@ -120,11 +125,11 @@ def _exhibits(settings: pd.DataFrame, figures: pd.DataFrame) -> Iterator[Bars | 
     if not _is_numeric(axis) and len(settings) <= _MOST_BARS:
         labels = settings[keys].agg(", ".join, axis="columns").tolist()
         for name in main[:_MOST_CHARTS]:
-            title = f"{_heading(name)} by {' and '.join(map(_within_a_sentence, keys))}"
-            yield Bars(title, labels, {_heading(name): amounts[name].tolist()}, _heading(name))
+            title = f"{heading_of(name)} by {' and '.join(map(_within_a_sentence, keys))}"
+            yield Bars(title, labels, {heading_of(name): amounts[name].tolist()}, heading_of(name))
     elif len(keys) == 1 or len(others.drop_duplicates()) <= _MOST_LINES:
         lines = [
-            ", ".join(f"{_heading(key)} = {run[key]}" for key in others)
+            ", ".join(f"{heading_of(key)} = {run[key]}" for key in others)
             for _, run in others.iterrows()
         ]
         for name in main[:_MOST_CHARTS]:
@@ -156,9 +161,9 @@ def _against(axis: pd.Series, figure: str, lines: pd.DataFrame, remark: str = ""
         )
     if _is_numeric(axis):
         x = [float(value) for value in x]
-    series = {str(name) or _heading(figure): lines[name].tolist() for name in lines}
-    title = f"{_heading(figure)} against {_within_a_sentence(str(axis.name))}{remark}"
-    return Curves(title, x, series, _heading(str(axis.name)), _heading(figure))
+    series = {str(name) or heading_of(figure): lines[name].tolist() for name in lines}
+    title = f"{heading_of(figure)} against {_within_a_sentence(str(axis.name))}{remark}"
+    return Curves(title, x, series, heading_of(str(axis.name)), heading_of(figure))
 
 
 def _is_numeric(texts: pd.Series) -> bool:

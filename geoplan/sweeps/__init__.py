@@ -1,4 +1,7 @@
-"""One study run for every combination of some of its values, here or on a Dask cluster."""
+"""One study run for every combination of some of its values, or for each of its scenarios.
+
+The runs take place here or on a Dask cluster.
+"""
 
 from geoplan.sweeps.sweeping import Swept, sweep
 

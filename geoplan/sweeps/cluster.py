@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module, metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -176,7 +176,8 @@ def _perform_there(version: str, job: bytes, cache: bytes, *parcels: bytes) -> b
     with TemporaryDirectory(dir=home) as scratch:
         copies = dict(_unpack(one, Path(scratch, str(i))) for i, one in enumerate(parcels))
         _, distances = _unpack(cache, Path(scratch, "cache"))
-        return pickle.dumps(perform_in(_POOL, Job(pickle.loads(job).study, copies, distances)))
+        placed = replace(pickle.loads(job), copies=copies, cache=distances)
+        return pickle.dumps(perform_in(_POOL, placed))
 
 
 def _unpack(packed: bytes, root: Path) -> tuple[str, Path]:

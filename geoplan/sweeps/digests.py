@@ -19,6 +19,8 @@ def digest(study: Study) -> str:
     Defaults, the order of keys and the version are left out, so a later release gives the same.
     """
     keys = study.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    if study._scenario:  # its report gives the scenario's name and description
+        keys["scenario"] = study._scenario
     return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
 
 

@@ -2,11 +2,13 @@
 
 A run's folder holds a mark with the digest of its inputs. The two are put in place together,
 so that a folder with the right mark is whole and current, wherever the sweep was killed.
+A comparison of scenarios keeps its folder in the same way, and the two may share one.
 """
 
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +24,48 @@ from geoplan.sweeps.job import Outcome
 from geoplan.sweeps.runs import Run
 from gisdata.errors import InputError, Problem, listing
 
-TABLE, PAGE = "sweep.csv", "sweep.html"
 _MARK = ".geoplan-run.json"
 _LEDGER = ".geoplan-sweep.json"
 """The fingerprints of the table and the page."""
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What one command writes in its folder."""
+
+    overview: tuple[str, ...]
+    """The files beside the runs' folders, with the table first."""
+    of_scenarios: bool
+
+    def is_output(self, out: Path, path: Path) -> bool:
+        """Whether the command wrote this file or folder in `out`."""
+        is_within = path.parent.resolve() == out.resolve()
+        return is_within and (path.name in self.overview or self.is_run(path))
+
+    def is_run(self, folder: Path) -> bool:
+        """A run's folder that the user has copied or renamed is theirs."""
+        if folder.name.startswith(f"{SCENARIO}=") != self.of_scenarios or folder.is_symlink():
+            return False
+        return bool(read_json(folder / _MARK).get("folder") == folder.name)
+
+
+SCENARIO = "scenario"
+"""What a comparison varies. No study has a key of this name."""
+TABLE, PAGE = "sweep.csv", "sweep.html"
+SWEEP = Layout((TABLE, PAGE), of_scenarios=False)
+COMPARISON = Layout(
+    ("compare.csv", "changes.csv", "cross.csv", "compare.gpkg", "compare.html"), of_scenarios=True
+)
+
+
 def is_output(out: Path, path: Path) -> bool:
-    """Whether a sweep wrote this file or folder in `out`."""
-    return path.parent.resolve() == out.resolve() and (path.name in (TABLE, PAGE) or _is_run(path))
+    """Whether a sweep or a comparison wrote this file or folder in `out`."""
+    return any(layout.is_output(out, path) for layout in (SWEEP, COMPARISON))
 
 
-def refuse_own_output(out: Path, runs: Sequence[Run]) -> None:
+def refuse_own_output(out: Path, runs: Sequence[Run], layout: Layout) -> None:
     for path in {source.path for run in runs for source in run.sources}:
-        if any(is_output(out, part) for part in (path, *path.parents)):
+        if any(layout.is_output(out, part) for part in (path, *path.parents)):
             fault = "this input is among the results that the sweep would replace"
             raise InputError(Problem(str(path), fault, "Choose another folder with --out"))
 
@@ -58,7 +88,7 @@ def claimed(out: Path) -> Iterator[None]:
 def recall(out: Path, run: Run) -> Outcome | None:
     """The outcome of a run that an earlier sweep finished on the same inputs."""
     folder = (out / run.combination.folder_name).resolve()
-    mark = _read_json(folder / _MARK)
+    mark = read_json(folder / _MARK)
     if not mark.get("key") or mark["key"] not in (run.key, run.format1_key):
         return None
     record = read_record(folder)
@@ -66,14 +96,14 @@ def recall(out: Path, run: Run) -> Outcome | None:
         return None
     if any(fingerprint(folder / name) != record[name] for name in {_MARK, SUMMARY} & set(record)):
         return None
-    return Outcome(mark["status"], message=mark["message"], summary=_read_json(folder / SUMMARY))
+    return Outcome(mark["status"], message=mark["message"], summary=read_json(folder / SUMMARY))
 
 
 def warn_of_other_versions(out: Path, runs: Sequence[Run], monitor: Monitor) -> None:
     """A later release may correct a result, and the table would then mix the two."""
     kept = [run.combination.folder_name for run in runs if run.outcome]
     if older := [
-        name for name in kept if _read_json(out / name / _MARK).get("version") != __version__
+        name for name in kept if read_json(out / name / _MARK).get("version") != __version__
     ]:
         monitor.warn(
             f"Another release of geoplan made {count(len(older), 'kept run')}: {listing(older)}. "
@@ -94,10 +124,10 @@ def store(out: Path, run: Run, outcome: Outcome, *, reusable: bool) -> None:
     publish(out / run.combination.folder_name, lambda staging: write_files(files, staging))
 
 
-def clear_stale(out: Path, current: set[str], monitor: Monitor) -> None:
-    """Remove the earlier table, page and runs, except the `current` runs and the user's work."""
-    ledger = _read_json(out / _LEDGER)
-    for path in filter(Path.is_file, (out / TABLE, out / PAGE)):
+def clear_overview(out: Path, layout: Layout, monitor: Monitor) -> None:
+    """Remove the earlier table and page, unless the user has worked on them."""
+    ledger = read_json(out / _LEDGER)
+    for path in filter(Path.is_file, (out / name for name in layout.overview)):
         try:
             if fingerprint(path) == ledger.get(path.name):
                 path.unlink()
@@ -107,8 +137,12 @@ def clear_stale(out: Path, current: set[str], monitor: Monitor) -> None:
         except OSError as error:
             fault = f"cannot be replaced ({error.strerror})"
             raise InputError(Problem(str(path), fault, "Close it, and run again")) from None
+
+
+def clear_stale(out: Path, current: set[str], layout: Layout) -> None:
+    """Remove the earlier runs, except the `current` ones and the user's work."""
     for folder in sorted(out.iterdir()):
-        if folder.name not in current and _is_run(folder):
+        if folder.name not in current and layout.is_run(folder):
             publish(folder, lambda _: None)
             (folder / RECORD).unlink()
             with suppress(OSError):  # the user's own files are in it
@@ -120,19 +154,13 @@ def write_overview(out: Path, name: str, write: Callable[[Path], object]) -> Non
 
     def fill(path: Path) -> None:
         write(path)
-        ledger = {**_read_json(out / _LEDGER), name: fingerprint(path)}
+        ledger = {**read_json(out / _LEDGER), name: fingerprint(path)}
         (out / _LEDGER).write_text(json.dumps(ledger), encoding="utf-8")
 
     publish_file(out / name, fill)
 
 
-def _is_run(folder: Path) -> bool:
-    """A run's folder that the user has copied or renamed is theirs."""
-    mark = _read_json(folder / _MARK)
-    return not folder.is_symlink() and mark.get("folder") == folder.name
-
-
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError):
         if isinstance(content := json.loads(path.read_bytes()), dict):
             return content

@@ -2,12 +2,16 @@
 
 import json
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from geoplan.api import solve
+from geoplan.core.designs import NetCost
+from geoplan.core.kinds import model_for
 from geoplan.core.mishaps import explain
 from geoplan.core.monitor import Monitor
 from geoplan.core.stored import SUMMARY
@@ -33,6 +37,9 @@ class Job:
     """Where each Origin is on this machine, if not at its own path."""
     cache: Path | None = None
     """A folder of distances to use in place of this machine's own."""
+    designs: tuple[Origin, ...] = ()
+    """The GeoPackages of some results. With these, their designs are run in the study, and the
+    study itself is not planned."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,10 @@ class Outcome:
     summary: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     """The contents of the run's folder."""
+    net_cost: NetCost | None = None
+    """Of one design that was run."""
+    designs: tuple["Outcome", ...] = ()
+    """That of each of a job's designs."""
 
 
 UNFINISHED = Outcome("interrupted", INTERRUPTED, "The sweep was stopped before this run ended.")
@@ -66,8 +77,12 @@ def bug(error: Exception) -> Outcome:
 
 def perform(job: Job) -> Outcome:
     """Solve a study and make its files. However it ends, that is an outcome."""
+    return _outcome(partial(_held if job.designs else _solved, job), job)
+
+
+def _outcome(work: Callable[[], Outcome], job: Job) -> Outcome:
     try:
-        return _solved(job)
+        return work()
     except InfeasibleError as error:
         return without_plan("infeasible", 0, _as_at_home(str(error), job))
     except InputError as error:
@@ -78,9 +93,22 @@ def perform(job: Job) -> Outcome:
         return bug(error)
 
 
+def _here(value: Any, job: Job) -> Any:
+    return replaced(value, Origin, lambda origin: job.copies.get(origin, Path(origin)))
+
+
+def _held(job: Job) -> Outcome:
+    """Each design has an outcome of its own, so that one failure does not lose the others."""
+    net_cost = model_for(job.study.kind).designs.hold(_here(job.study, job), Monitor())
+
+    def held(design: Origin) -> Outcome:
+        return Outcome("feasible", net_cost=net_cost(_here(design, job).parent))
+
+    return Outcome("", designs=tuple(_outcome(partial(held, one), job) for one in job.designs))
+
+
 def _solved(job: Job) -> Outcome:
-    study = replaced(job.study, Origin, lambda origin: job.copies.get(origin, Path(origin)))
-    result = solve(study, Monitor())
+    result = solve(_here(job.study, job), Monitor())
     if result.summary["status"] == "interrupted":
         return UNFINISHED
     summary = replaced(result.summary, str, lambda text: _as_at_home(text, job))

@@ -18,8 +18,9 @@ _ATTEMPTS = 2
 _WAIT_S = 0.2
 
 
-def run_here(jobs: Sequence[Job], workers: int, threads: int) -> Ended:
-    pool, executor = Pool(threads), ThreadPoolExecutor(workers)
+def run_here(jobs: Sequence[Job], workers: int, pool: Pool) -> Ended:
+    """If every job ends, the pool stays open for more. Otherwise its processes are ended."""
+    executor, is_done = ThreadPoolExecutor(workers), False
     ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     try:
         positions = {executor.submit(perform_in, pool, job): i for i, job in enumerate(jobs)}
@@ -29,8 +30,10 @@ def run_here(jobs: Sequence[Job], workers: int, threads: int) -> Ended:
             with suppress(queue.Empty):
                 future = ended.get(timeout=_WAIT_S)
                 yield positions.pop(future), future.result()
+        is_done = True
     finally:
-        pool.close()
+        if not is_done:
+            pool.close()
         executor.shutdown(cancel_futures=True)
 
 

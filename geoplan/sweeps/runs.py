@@ -34,6 +34,8 @@ class Run:
     """The same for runs that are likely to need the same distances."""
     fault: InputError | None = None
     outcome: Outcome | None = None
+    designs: tuple[Path, ...] = ()
+    """As for a Job. They are among the `sources`."""
 
     @property
     def threads(self) -> int | None:
@@ -46,7 +48,7 @@ class Run:
         if hasattr(getattr(study, "solver", None), "threads") and not self.threads:
             solver = study.solver.model_copy(update={"threads": threads})
             study = study.model_copy(update={"solver": solver})
-        return Job(study)
+        return Job(study, designs=tuple(map(Origin, self.designs)))
 
 
 def plan_runs(
@@ -55,6 +57,20 @@ def plan_runs(
     combinations: Sequence[Combination],
     is_output: Callable[[Path], bool],
 ) -> list[Run]:
+    runs = [Run(combination) for combination in combinations]
+    for run in runs:
+        try:
+            run.study = load(study, {**settings, **run.combination.overrides})
+        except InputError as error:
+            if _is_misspelt(error, run.combination):
+                raise  # spares reading the layers again for each run, only to say the same
+            run.fault = error
+    identify(runs, is_output)
+    return runs
+
+
+def identify(runs: Sequence[Run], is_output: Callable[[Path], bool]) -> None:
+    """Give each run that has a study its sources and its digests."""
     surveyed = cache(lambda source: survey(source, is_output))
     # By identity, since the runs share their frames. They also keep them alive.
     digests: dict[int, str] = {}
@@ -64,21 +80,20 @@ def plan_runs(
             digests[id(source)] = content_digest(source)
         return Path(digests[id(source)])
 
-    runs = [Run(combination) for combination in combinations]
     for run in runs:
+        if run.study is None:
+            continue
+        # The scenarios play no part in a run, so their files and frames are not among its own.
+        run.study = run.study.model_copy(update={"scenarios": {}})
         try:
-            run.study = load(study, {**settings, **run.combination.overrides})
             run.sources = [surveyed(source) for source in paths_in(run.study)]
         except InputError as error:
-            if _is_misspelt(error, run.combination):
-                raise  # spares reading the layers again for each run, only to say the same
             run.fault = error
             continue
         by_content = replaced(run.study, Path, lambda source: surveyed(source).digest)
         by_content = replaced(by_content, IN_MEMORY, as_path)
         run.geography = _geography(replaced(run.study, IN_MEMORY, as_path))
         run.key, run.format1_key = digest(by_content), format1_digest(by_content)
-    return runs
 
 
 def _is_misspelt(error: InputError, combination: Combination) -> bool:

@@ -1,7 +1,7 @@
 """A sweep from start to end."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import closing, nullcontext, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -23,7 +23,7 @@ from geoplan.sweeps.runs import Run, plan_runs, read_ahead
 from geoplan.sweeps.table import in_brief, tabulate
 from gisdata.csvout import write_csv
 from gisdata.errors import InputError, Problem
-from gisdata.processes import core_count
+from gisdata.processes import Pool, core_count
 
 _MOST_WARNINGS = 20
 
@@ -75,27 +75,93 @@ def run_combinations(
     scheduler: str | None,
     monitor: Monitor,
 ) -> Swept:
-    _check_workers(workers, scheduler)
     out = out.expanduser()
-    check_folder(out)
-    with nullcontext() if scheduler is None else connect(scheduler, monitor) as cluster:
+    with open_runner(out, folder.SWEEP, workers, scheduler, monitor) as runner:
         with monitor.stage("reading"):
             runs = plan_runs(study, settings, combinations, partial(folder.is_output, out))
-            folder.refuse_own_output(out, runs)
-            for run in runs:
-                run.outcome = folder.recall(out, run)
-            folder.warn_of_other_versions(out, runs, monitor)
+            runner.recall(runs)
             read_ahead(runs, monitor)
         with folder.claimed(out):
-            current = {run.combination.folder_name for run in runs if run.outcome}
-            folder.clear_stale(out, current, monitor)
-            with monitor.stage("solving"), suppress(KeyboardInterrupt):
-                _finish(runs, out, workers, cluster, monitor)
+            runner.finish(runs)
             with monitor.stage("writing"):
                 table = _write_overview(runs, out)
-    _pass_on_warnings(runs, monitor)
-    summaries = [(run.outcome or UNFINISHED).summary for run in runs]
-    return Swept(table, out, _exit_code(runs), summaries)
+    pass_on_warnings(runs, folder.SWEEP, monitor)
+    outcomes = [run.outcome or UNFINISHED for run in runs]
+    return Swept(table, out, exit_code(outcomes), [one.summary for one in outcomes])
+
+
+@dataclass
+class Runner:
+    """Takes runs to this machine's processes or to a cluster, and keeps them in a folder."""
+
+    out: Path
+    layout: folder.Layout
+    workers: int | None
+    cluster: Cluster | None
+    monitor: Monitor
+    pool: Pool | None = None
+    """Its processes serve one batch of runs after another, since each takes seconds to start."""
+
+    def recall(self, runs: Sequence[Run]) -> None:
+        """Give their outcomes to the runs that the folder already holds."""
+        folder.refuse_own_output(self.out, runs, self.layout)
+        for run in runs:
+            run.outcome = folder.recall(self.out, run)
+        folder.warn_of_other_versions(self.out, runs, self.monitor)
+
+    def finish(self, runs: Sequence[Run]) -> None:
+        """Solve and store the other runs, until Ctrl-C. The folder must have been claimed."""
+        current = {run.combination.folder_name for run in runs if run.outcome}
+        folder.clear_overview(self.out, self.layout, self.monitor)
+        folder.clear_stale(self.out, current, self.layout)
+        with self.monitor.stage("solving"), suppress(KeyboardInterrupt):
+            self._solve(runs)
+
+    def _solve(self, runs: Sequence[Run]) -> None:
+        out, monitor = self.out, self.monitor
+        reused = sum(run.outcome is not None for run in runs)
+        monitor.note(f"{reused:,} of {count(len(runs), 'run')} already done")
+        for run in runs:
+            if run.fault:
+                _keep(run, failure(BAD_INPUT, str(run.fault)), out, monitor)
+        if not (waiting := [run for run in runs if not run.outcome]):
+            return
+        done = len(runs) - len(waiting)
+        monitor.progress(f"{done:,} of {count(len(runs), 'run')} done")
+        with closing(self.start(waiting)) as ended:
+            for number, (i, outcome) in enumerate(ended, done + 1):
+                _keep(waiting[i], outcome, out, monitor)
+                monitor.progress(f"{number:,} of {count(len(runs), 'run')} done")
+
+    def start(self, runs: Sequence[Run]) -> Ended:
+        if self.cluster:
+            jobs = [run.job(threads=1) for run in runs]
+            return self.cluster.run(jobs, [run.sources for run in runs])
+        cores, asked = core_count(), max(run.threads or 1 for run in runs)
+        workers = min(self.workers or max(cores // asked, 1), len(runs))
+        if asked > 1 and workers * asked > cores:
+            self.monitor.warn(
+                f"{count(workers, 'worker')} with solver.threads = {asked} share "
+                f"{count(cores, 'core')}, which slows every run. Lower one of the two."
+            )
+        threads = max(cores // workers, 1)
+        self.pool = self.pool or Pool(threads)
+        return run_here([run.job(threads) for run in runs], workers, self.pool)
+
+
+@contextmanager
+def open_runner(
+    out: Path, layout: folder.Layout, workers: int | None, scheduler: str | None, monitor: Monitor
+) -> Iterator[Runner]:
+    _check_workers(workers, scheduler)
+    check_folder(out)
+    with nullcontext() if scheduler is None else connect(scheduler, monitor) as cluster:
+        runner = Runner(out, layout, workers, cluster, monitor)
+        try:
+            yield runner
+        finally:
+            if runner.pool:
+                runner.pool.close()
 
 
 def _check_workers(workers: int | None, scheduler: str | None) -> None:
@@ -104,40 +170,6 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError(Problem("--workers", fault, "Give --workers or --scheduler, not both"))
     if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise InputError(Problem(f"--workers {workers}", "no run could start", "Give 1 or more"))
-
-
-def _finish(
-    runs: list[Run], out: Path, workers: int | None, cluster: Cluster | None, monitor: Monitor
-) -> None:
-    reused = sum(run.outcome is not None for run in runs)
-    monitor.note(f"{reused:,} of {count(len(runs), 'run')} already done")
-    for run in runs:
-        if run.fault:
-            _keep(run, failure(BAD_INPUT, str(run.fault)), out, monitor)
-    if not (waiting := [run for run in runs if not run.outcome]):
-        return
-    done = len(runs) - len(waiting)
-    monitor.progress(f"{done:,} of {count(len(runs), 'run')} done")
-    with closing(_start(waiting, workers, cluster, monitor)) as ended:
-        for number, (i, outcome) in enumerate(ended, done + 1):
-            _keep(waiting[i], outcome, out, monitor)
-            monitor.progress(f"{number:,} of {count(len(runs), 'run')} done")
-
-
-def _start(
-    runs: list[Run], workers: int | None, cluster: Cluster | None, monitor: Monitor
-) -> Ended:
-    if cluster:
-        return cluster.run([run.job(threads=1) for run in runs], [run.sources for run in runs])
-    cores, asked = core_count(), max(run.threads or 1 for run in runs)
-    workers = min(workers or max(cores // asked, 1), len(runs))
-    if asked > 1 and workers * asked > cores:
-        monitor.warn(
-            f"{count(workers, 'worker')} with solver.threads = {asked} share "
-            f"{count(cores, 'core')}, which slows every run. Lower one of the two."
-        )
-    threads = max(cores // workers, 1)
-    return run_here([run.job(threads) for run in runs], workers, threads)
 
 
 def _keep(run: Run, outcome: Outcome, out: Path, monitor: Monitor) -> None:
@@ -169,7 +201,7 @@ def _write_overview(runs: list[Run], out: Path) -> pd.DataFrame:
     return table
 
 
-def _pass_on_warnings(runs: list[Run], monitor: Monitor) -> None:
+def pass_on_warnings(runs: Sequence[Run], layout: folder.Layout, monitor: Monitor) -> None:
     """Why runs have no plan, then each warning once, with its run if it is not that of all."""
     ended = [(run.combination.label, run.outcome) for run in runs if run.outcome]
     lines = [
@@ -189,12 +221,12 @@ def _pass_on_warnings(runs: list[Run], monitor: Monitor) -> None:
         monitor.warn(line)
     if lines[_MOST_WARNINGS:]:
         more = count(len(lines) - _MOST_WARNINGS, "more warning")
-        monitor.warn(f"{more}: see {folder.TABLE} and each run's report.")
+        monitor.warn(f"{more}: see {layout.overview[0]} and each run's report.")
     if left := len(runs) - len(ended):
         monitor.warn(f"Stopped with {count(left, 'run')} to go. Run the same command to resume.")
 
 
-def _exit_code(runs: list[Run]) -> int:
+def exit_code(outcomes: Iterable[Outcome]) -> int:
     """An interruption comes first, then a bug, bad input and the time limit."""
-    codes = {(run.outcome or UNFINISHED).exit_code for run in runs} - {0}
+    codes = {outcome.exit_code for outcome in outcomes} - {0}
     return INTERRUPTED if INTERRUPTED in codes else min(codes, default=0)

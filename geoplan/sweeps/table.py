@@ -12,7 +12,7 @@ from geoplan.sweeps.runs import Run
 # Timings are left out so that the same sweep always gives the same table.
 _NOT_FIGURES = {
     "format", "kind", "name", "status", "currency", "warnings", "seconds", "version", "study",
-    "serious_warnings",
+    "serious_warnings", "scenario",
 }  # fmt: skip
 _LAST = ["folder", "message"]
 _BRIEF_FIGURES = 4

@@ -4,10 +4,10 @@ After Rentizelas, Tatsiopoulos and Tolis (2008). `formulation` runs a design thr
 values it, and `solve` looks for the best.
 """
 
-from geoplan.trigen.comparison import DESIGNS
 from geoplan.core.model import Customise, Model
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
+from geoplan.trigen.comparison import DESIGNS
 from geoplan.trigen.inputs.reading import Inputs, read_inputs
 from geoplan.trigen.results.assembly import make_result
 from geoplan.trigen.schema.study import TrigenStudy

@@ -57,7 +57,7 @@ def run_in_this_process(monkeypatch):
     """Gives the list of the studies that sweeps then solve."""
     studies = []
 
-    def run_here(jobs, workers, threads):
+    def run_here(jobs, workers, pool):
         for i, one in enumerate(jobs):
             studies.append(one.study)
             yield i, job.perform(one)

@@ -128,7 +128,7 @@ def test_ctrl_c_ends_the_wait_where_it_wakes_no_lock(monkeypatch):
     monkeypatch.setattr(processes, "perform_in", long_job)
     monkeypatch.setattr(processes.Pool, "close", lambda _: closed.set())
     with pytest.raises(KeyboardInterrupt):
-        list(processes.run_here([None], 1, 1))
+        list(processes.run_here([None], 1, processes.Pool()))
     assert seen == [True]
 
 

@@ -1,0 +1,47 @@
+"""The plans of a comparison, as its runs hand them to its tables and its page."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from geoplan.core.designs import ChosenDesign, NetCost
+from geoplan.core.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparedPlan:
+    """One scenario, or one stored result."""
+
+    name: str
+    description: str = ""
+    keys: Mapping[str, Any]
+    """Its study, as a summary records it."""
+    status: str
+    message: str = ""
+    """Why it has no plan."""
+    result: Result | None = None
+    design: ChosenDesign | None = None
+    report: str | None = None
+    """The path of its report, as seen from the page."""
+
+    def own_cost(self, cross: "Cross | None") -> NetCost | None:
+        """The net cost of its design in its own study."""
+        if cross:
+            return cross[self.name, self.name].net_cost
+        return self.design.net_cost if self.design else None
+
+
+@dataclass(frozen=True)
+class CrossCell:
+    """One plan's design, run in one scenario."""
+
+    net_cost: NetCost | None
+    reason: str = ""
+    """Why there is no net cost."""
+    is_infeasible: bool = False
+    """Whether it is known that the design cannot be run there."""
+    has_design: bool = True
+
+
+Cross = Mapping[tuple[str, str], CrossCell]
+"""By the names of the design and of the scenario."""

@@ -1,0 +1,154 @@
+"""What a comparison says of each plan. Each sentence names its plans, so that it can be quoted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from geoplan.core.comparison import ComparedPlan, Cross
+from geoplan.core.designs import NetCost
+from geoplan.core.story import headline, joined, words
+
+_ROUNDING = 1e-6
+"""Two net costs are the same if they differ by less than this share."""
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Teller:
+    first: ComparedPlan
+    costs: dict[str, NetCost | None]
+    """Of each plan in its own study."""
+    changes: pd.DataFrame
+    cross: Cross | None
+    unit: str
+    """Of a net cost, such as `EUR a year`."""
+
+    def findings(self, plan: ComparedPlan) -> list[str]:
+        """What the plan builds and costs, against the first."""
+        if not (plan.result and plan.design):
+            if plan.status == "infeasible":
+                return [f"No plan keeps every rule of {_name(plan)}."]
+            return [f"The run of {_name(plan)} ended without a plan."]
+        if plan is self.first or not self.first.design:
+            return [*self._net_cost(plan), *plan.result.story.decision[:1]]
+        return [*self._net_cost(plan), *self._changes(plan)]
+
+    def _net_cost(self, plan: ComparedPlan) -> list[str]:
+        if (own := self.costs[plan.name]) is None:
+            return []
+        sentence = f"The plan of {_name(plan)} has {self._cost(own, plan)}"
+        if plan is self.first or (first := self.costs[self.first.name]) is None:
+            return [f"{sentence}."]
+        if _is_rounding(more := own.value - first.value, own):
+            return [f"{sentence}, the same as that of {_name(self.first)}."]
+        return [f"{sentence}, {self._difference(more)} that of {_name(self.first)}."]
+
+    def _cost(self, cost: NetCost, plan: ComparedPlan) -> str:
+        over = plan.design.mean_over if plan.design else "its cases" * (len(cost.by_case) > 1)
+        amount = headline(cost.value, self.unit)
+        return f"a mean net cost over {over} of {amount}" if over else f"a net cost of {amount}"
+
+    def _difference(self, more: float) -> str:
+        return f"{headline(abs(more), self.unit)} {'more' if more > 0 else 'less'} than"
+
+    def _changes(self, plan: ComparedPlan) -> list[str]:
+        assert plan.design is not None
+        rows = self.changes[self.changes["scenario"] == plan.name]
+        by_change = {
+            change: rows[rows["change"] == change].to_dict("records")
+            for change in ("added", "dropped", "resized", "same")
+        }
+        against = f"Against {_name(self.first)}, {_name(plan)}"
+        said = [
+            f"{against} {verb} {joined(list(map(_facility, by_change[change])), _MOST_NAMED)}."
+            for change, verb in (("added", "adds"), ("dropped", "drops"), ("resized", "resizes"))
+            if by_change[change]
+        ]
+        kept = [*by_change["same"], *by_change["resized"]]
+        if moved := [_retimed(row) for row in kept if _has_other_years(row)]:
+            said.append(f"{against} changes the years of {joined(moved, _MOST_NAMED)}.")
+        if not plan.design.facilities:
+            return [f"The plan of {_name(plan)} builds nothing.", *said]
+        return said or [
+            f"The plan of {_name(plan)} has the same sites, technologies and sizes as that of "
+            f"{_name(self.first)}."
+        ]
+
+    def is_same(self, plan: ComparedPlan) -> bool:
+        rows = self.changes[self.changes["scenario"] == plan.name].to_dict("records")
+        return all(row["change"] == "same" and not _has_other_years(row) for row in rows)
+
+    def verdict(self, plan: ComparedPlan) -> str:
+        """How the first design would fare in this scenario, and whether it needs to change."""
+        if self.cross is None or plan is self.first or not self.first.design:
+            return ""
+        cell, own = self.cross[self.first.name, plan.name], self.costs[plan.name]
+        design, scenario = f"design of {_name(self.first)}", _name(plan)
+        if (held := cell.net_cost) is None:
+            if cell.is_infeasible:
+                return f"The {design} cannot be run in {scenario}."
+            return f"It is not known how the {design} would fare in {scenario}."
+        fares = f"{design}, run in {scenario}, would have {self._cost(held, plan)}"
+        if held.caveats:
+            return f"After the changes that {scenario} forces on it, the {fares}."
+        if own is None or plan.design is None:
+            return f"The {fares}."
+        same = _is_rounding(held.value - own.value, own)
+        than = "the same as" if same else self._difference(held.value - own.value)
+        fares += f", {than} that scenario's own plan"
+        if (gap := plan.design.gap) is None:
+            return f"The {fares}. The plan of {scenario} was not chosen by that net cost alone."
+        excess = plan.design.excess(own, held)
+        is_as_good = excess <= 0 or _is_rounding(excess, own)
+        if plan.design.best_by_case:
+            regret = "no greater" if is_as_good else f"{headline(excess, self.unit)} greater"
+            fares += f", and its greatest regret would be {regret}"
+        if not is_as_good and excess > gap.money:
+            return f"The {fares}."
+        within = "" if is_as_good else f", which is within the gap of {100 * gap.share:.2g}%"
+        change = "a change" if self.is_same(plan) else "the change"
+        return f"In {scenario}, {change} is not needed: the {fares}{within}."
+
+
+def _name(plan: ComparedPlan) -> str:
+    return f"“{plan.name}”"
+
+
+def _is_rounding(difference: float, cost: NetCost) -> bool:
+    return abs(difference) <= _ROUNDING * max(abs(cost.value), 1.0)
+
+
+def _cell(row: dict[Any, Any], column: str) -> str:
+    return "" if pd.isna(cell := row.get(column)) else str(cell)
+
+
+def _has_other_years(row: dict[Any, Any]) -> bool:
+    return _cell(row, "base_years") != _cell(row, "years")
+
+
+def _where(row: dict[Any, Any]) -> str:
+    """Such as `combustion at Kluang`."""
+    technology, site = words(row["technology"]), _cell(row, "site_label") or row["site_id"]
+    if row["site_id"] in (row["technology"], "Plant"):  # which names no place
+        return technology
+    return (
+        f"the {technology} {site}" if technology in ("site", "depot") else f"{technology} at {site}"
+    )
+
+
+def _facility(row: dict[Any, Any]) -> str:
+    if pd.isna(row["capacity"]):
+        return _where(row)
+    before, after = (headline(row[column]) for column in ("base_capacity", "capacity"))
+    if row["change"] == "resized" and before == after:
+        if _cell(row, "size") != _cell(row, "base_size"):
+            return f"{_where(row)} (from {words(row['base_size'])} to {words(row['size'])})"
+        before, after = (f"{row[column]:,.5g}" for column in ("base_capacity", "capacity"))
+    size = {"added": after, "dropped": before}.get(row["change"], f"from {before} to {after}")
+    return f"{_where(row)} ({f'{size} ' + _cell(row, 'capacity_unit')})".replace(" )", ")")
+
+
+def _retimed(row: dict[Any, Any]) -> str:
+    before, after = (_cell(row, column) or "throughout" for column in ("base_years", "years"))
+    return f"{_where(row)} ({after}, instead of {before})"

@@ -1,0 +1,220 @@
+"""The page that compares a study's scenarios, or some stored results."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePath
+from typing import Any
+from urllib.parse import quote
+
+import geopandas as gpd
+import pandas as pd
+
+from geoplan.core.comparison import ComparedPlan, Cross
+from geoplan.core.designs import DesignHook, NetCost
+from geoplan.core.kinds import model_for
+from geoplan.core.result import Result, study_record
+from geoplan.core.story import MapSeries, Panel, headline, joined
+from geoplan.report.assumptions import result_credits
+from geoplan.report.comparison import figure_columns, heading_of
+from geoplan.report.key_text import Key, label, value_text
+from geoplan.report.rendering import render
+from geoplan.report.scenario_sentences import Teller
+from geoplan.report.series import SmallMaps, small_maps
+from geoplan.report.tables import MISSING, column, numbers, table
+from geoplan.study.schema import Study
+from geoplan.study.validation import validate
+from gisdata.errors import InputError
+from gisdata.styles import BLUE, GREY, ORANGE, VERMILION, Style
+
+CHANGE_STYLE = Style(
+    title="Changes",
+    colour_by="change",
+    categories=("added", "dropped", "resized", "same"),
+    palette=(BLUE, VERMILION, ORANGE, GREY),
+    size_mm=4,
+    label_by="site_id",
+)
+
+# The number of threads is set for each run by the number of workers.
+_NOT_INPUTS = (("name",), ("description",), ("assumptions",), ("solver", "threads"))
+_MOST_MAPS = 24
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row of a table with a column for each plan."""
+
+    heading: str
+    texts: Sequence[str]
+    key: str = ""
+
+
+def scenarios_page(
+    plans: Sequence[ComparedPlan], figures: pd.DataFrame, changes: pd.DataFrame, cross: Cross | None
+) -> str:
+    """A comparison as one self-contained HTML page. `figures` is what `compare.csv` holds."""
+    first, keys = plans[0], plans[0].keys
+    hook, currency = model_for(keys["kind"]).designs, keys.get("currency", "")
+    costs = {plan.name: plan.own_cost(cross) for plan in plans}
+    teller = Teller(first, costs, changes, cross, f"{currency} {hook.period}".strip())
+    results = [plan.result for plan in plans if plan.result]
+    changed = changes[changes["change"] != "same"].rename(columns={"scenario": "scenario_label"})
+    changed = changed.drop(columns=["base_size", "size"], errors="ignore")
+    return render(
+        "scenarios.html",
+        [],
+        title=keys.get("name", "Study"),
+        plans=plans,
+        links={plan.name: quote(plan.report.replace("\\", "/")) for plan in plans if plan.report},
+        teller=teller,
+        meaning=hook.meaning,
+        currency=currency,
+        keys=_differing_keys(plans),
+        key_figures=_key_figures(plans),
+        figures=list(_all_figures(figures)),
+        means=[plan for plan in plans if plan.design and plan.design.mean_over],
+        cross=cross and list(_cross_rows(plans, cross)),
+        cross_notes=cross and _cross_notes(cross),
+        changed=table("What is added, dropped or resized", changed, "changes.csv"),
+        plan_maps=_plan_maps(plans, hook, costs, teller.unit),
+        change_maps=_change_maps(plans, changes),
+        has_more_maps=len(results) > _MOST_MAPS,
+        credits=list(dict.fromkeys(one for result in results for one in result_credits(result))),
+    )
+
+
+def _differing_keys(plans: Sequence[ComparedPlan]) -> list[Row]:
+    """The keys that some study sets, and whose values are not the same in all."""
+    studies = [_as_study(plan.keys) for plan in plans]
+    values, given = [], dict[Key, Any]()
+    for plan, study in zip(plans, studies, strict=True):
+        # As a study, a record of an earlier release gains the defaults of the later keys.
+        values.append(dict(_leaves(study_record(study) if study else plan.keys)))
+        own = study.model_dump(mode="json", by_alias=True, exclude_defaults=True) if study else {}
+        given |= dict.fromkeys((key for key, _ in _leaves(own)) if study else values[-1])
+    rows = []
+    for key in given:
+        each = [one.get(key) for one in values]
+        if any(key[: len(one)] == one for one in _NOT_INPUTS) or each.count(each[0]) == len(each):
+            continue
+        pairs = zip(studies, each, strict=True)
+        texts = [value_text(study, key, one) if study else str(one) for study, one in pairs]
+        if len(set(texts)) < len(set(map(str, each))):
+            texts = _told_apart(each)
+        known = next(
+            (study for study, one in zip(studies, each, strict=True) if study and one), None
+        )
+        rows.append(Row(label(known, key, in_full=True) if known else "", texts, ".".join(key)))
+    return rows
+
+
+def _as_study(record: Mapping[str, Any]) -> Study | None:
+    with suppress(InputError):
+        return validate(model_for(record["kind"]).study, record, Path(), "study", files=False)
+    return None
+
+
+def _leaves(keys: Mapping[str, Any], within: Key = ()) -> Iterator[tuple[Key, Any]]:
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*within, name))
+        else:
+            yield (*within, name), value
+
+
+def _told_apart(values: Sequence[Any]) -> list[str]:
+    """Values that would read alike, such as files of one name in different folders."""
+
+    def text(value: Any, depth: int) -> str:
+        if isinstance(value, list):
+            return ", ".join(text(one, depth) for one in value)
+        return "not set" if value is None else "/".join(PurePath(str(value)).parts[-depth:])
+
+    depth = 1
+    while depth < 9 and len({text(one, depth) for one in values}) < len(set(map(str, values))):
+        depth += 1
+    return [text(one, depth) for one in values]
+
+
+def _key_figures(plans: Sequence[ComparedPlan]) -> list[Row]:
+    """Those of each plan's own report. The earliest results do not keep them."""
+    each = [plan.result.story.figures if plan.result else {} for plan in plans]
+    labels = dict.fromkeys(name for figures in each for name in figures)
+    return [Row(name, [figures.get(name, MISSING) for figures in each]) for name in labels]
+
+
+def _all_figures(figures: pd.DataFrame) -> Iterator[Row]:
+    for name, values in figure_columns(figures, ["scenario"]).items():
+        yield Row(heading_of(name), column(values.rename(name.rpartition(".")[2])).texts)
+
+
+def _cross_rows(
+    plans: Sequence[ComparedPlan], cross: Cross
+) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """For each design and each scenario, its net cost and how far that is above the plan's."""
+    for design in (plan.name for plan in plans if plan.result):
+        cells = []
+        for plan in plans:
+            cell, own = cross[design, plan.name], plan.own_cost(cross)
+            if cell.net_cost is None:
+                cells.append(("", "cannot be run" if cell.is_infeasible else "not known"))
+                continue
+            remark = "its own plan" if design == plan.name else ""
+            if own and not remark:
+                more = round(cell.net_cost.value - own.value)
+                remark = f"{abs(more):,} {'more' if more > 0 else 'less'}" if more else "the same"
+            remark += ", see below" * bool(cell.net_cost.caveats)
+            cells.append((_amount(cell.net_cost), remark.removeprefix(", ")))
+        yield design, cells
+
+
+def _amount(cost: NetCost) -> str:
+    return numbers(pd.Series([cost.value]).to_numpy())[0]
+
+
+def _cross_notes(cross: Cross) -> list[tuple[str, str, str]]:
+    """Each design, some scenarios, and what is to be said of it in all of those."""
+    scenarios: dict[tuple[str, str], list[str]] = {}
+    for (design, scenario), cell in cross.items():
+        note = " ".join(cell.net_cost.caveats) if cell.net_cost else cell.reason
+        if note and cell.has_design:
+            scenarios.setdefault((design, note), []).append(f"“{scenario}”")
+    return [(design, joined(names, len(names)), note) for (design, note), names in scenarios.items()]
+
+
+def _drawn(result: Result) -> dict[str, gpd.GeoDataFrame]:
+    return {**result.mapped, **result.story.overlays}
+
+
+def _plan_maps(
+    plans: Sequence[ComparedPlan], hook: DesignHook, costs: Mapping[str, NetCost | None], unit: str
+) -> SmallMaps | None:
+    panels, styles = [], dict[str, Style]()
+    solved = [(plan, plan.result) for plan in plans if plan.result][:_MOST_MAPS]
+    for plan, result in solved:
+        what = "Mean net cost" if plan.design and plan.design.mean_over else "Net cost"
+        note = f"{what} {headline(cost.value, unit)}" if (cost := costs[plan.name]) else ""
+        if plan.design and any(one.years for one in plan.design.facilities):
+            note += "\nAll phases are drawn together."
+        panels.append(Panel(plan.name, _drawn(result), note))
+        styles = dict(result.story.styles) | styles
+    styles = {name: styles[name] for name in hook.map_layers if name in styles}
+    return _series(MapSeries("The plans side by side", panels, styles), plans)
+
+
+def _change_maps(plans: Sequence[ComparedPlan], changes: pd.DataFrame) -> SmallMaps | None:
+    panels = [
+        Panel(plan.name, {"changes": changes[changes["scenario"] == plan.name]})
+        for plan in plans[1:]
+        if plan.result
+    ]
+    title = f"The changes against “{plans[0].name}”"
+    return _series(MapSeries(title, panels[:_MOST_MAPS], {"changes": CHANGE_STYLE}), plans)
+
+
+def _series(series: MapSeries, plans: Sequence[ComparedPlan]) -> SmallMaps | None:
+    """Both series have the extent and the background of the first plan that there is."""
+    if (result := next((plan.result for plan in plans if plan.result), None)) is None:
+        return None
+    return small_maps(series, replace(result.story, exhibits=()), result.mapped)
