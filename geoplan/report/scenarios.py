@@ -180,7 +180,9 @@ def _cross_notes(cross: Cross) -> list[tuple[str, str, str]]:
         note = " ".join(cell.net_cost.caveats) if cell.net_cost else cell.reason
         if note and cell.has_design:
             scenarios.setdefault((design, note), []).append(f"“{scenario}”")
-    return [(design, joined(names, len(names)), note) for (design, note), names in scenarios.items()]
+    return [
+        (design, joined(names, len(names)), note) for (design, note), names in scenarios.items()
+    ]
 
 
 def _drawn(result: Result) -> dict[str, gpd.GeoDataFrame]:
