@@ -60,14 +60,14 @@ def _describe(result: Result) -> ChosenDesign:
     return ChosenDesign(
         facilities=facilities,
         net_cost=_mean_over_demands(profits) if is_dispatched else None,
-        mean_over="the demands" if len(profits) > 1 else "",
         gap=proven_gap(summary, overall["max_regret"]) if is_dispatched else None,
         best_by_case={kw: -(profit + regrets[kw]) for kw, profit in profits.items()},
     )
 
 
 def _mean_over_demands(profits: Mapping[str, float]) -> NetCost:
-    return NetCost(-fmean(profits.values()), {kw: -profit for kw, profit in profits.items()})
+    costs = {kw: -profit for kw, profit in profits.items()}
+    return NetCost(fmean(costs.values()), "the demands" * (len(costs) > 1), costs)
 
 
 def _hold(study: ChpStudy, monitor: Monitor) -> Callable[[Path], NetCost]:

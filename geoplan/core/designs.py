@@ -17,8 +17,10 @@ class NetCost:
     """Costs less revenue, of one design in one study."""
 
     value: float
+    mean_over: str = ""
+    """What it is a mean over, such as `the futures`."""
     by_case: Mapping[str, float] = field(default_factory=dict)
-    """That in each of the study's futures or demands, where `value` is their mean."""
+    """That in each of the study's futures or demands."""
     caveats: Sequence[str] = ()
     """Sentences on anything in the design that could not be held as it was."""
 
@@ -56,7 +58,7 @@ class ChosenDesign:
     net_cost: NetCost | None
     """In its own study, as `DesignHook.hold` would give it. None if the result does not tell."""
     mean_over: str = ""
-    """What that is a mean over, such as `the futures`."""
+    """What the yearly figures of its summary are means over."""
     gap: Gap | None
     """None if the design was chosen neither by its net cost nor by its regret."""
     best_by_case: Mapping[str, float] = field(default_factory=dict)
@@ -84,8 +86,8 @@ class DesignHook:
     """
     map_layers: Sequence[str]
     """The layers that a small map of a plan shows, if the result has them."""
-    period: str = "a year"
-    """The words after a net cost and its currency."""
+    is_yearly: bool = True
+    """Whether a net cost is that of a year. Otherwise it is a present value."""
     meaning: str
     """Sentences on what the net cost is, and on what is held when a design is run elsewhere."""
 

@@ -1,7 +1,6 @@
 """A network's design in a comparison: its plants and depots, and its net cost in another study."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from pathlib import Path
 from typing import Any
 
@@ -34,14 +33,19 @@ def _describe(result: Result) -> ChosenDesign:
     futures, revenue = summary.get("futures", {}), summary.get("revenue", 0.0)
     by_future = {name: future["cost"] for name, future in futures.items()}
     best = {name: future["best_cost"] for name, future in futures.items()}
-    axes = [f"the {axis}" for axis in ("futures", "phases") if len(summary.get(axis, ())) > 1]
+    over = _mean_over(futures, summary.get("phases", ()))
     return ChosenDesign(
         facilities=list(_facilities(result)),
-        net_cost=NetCost(summary["total_cost"] - revenue, by_future),
-        mean_over=" and ".join(axes),
+        net_cost=NetCost(summary["total_cost"] - revenue, over, by_future),
+        mean_over=over,
         gap=proven_gap(summary, max(abs(summary["total_cost"]), revenue)),
         best_by_case=best if summary.get("decision") == "regret" else {},
     )
+
+
+def _mean_over(futures: Sized, phases: Sized) -> str:
+    axes = {"the futures": futures, "the phases": phases}
+    return " and ".join(name for name, axis in axes.items() if len(axis) > 1)
 
 
 def _facilities(result: Result) -> Iterator[Facility]:
@@ -102,7 +106,9 @@ def _hold(study: NetworkStudy, monitor: Monitor) -> Callable[[Path], NetCost]:
             raise InfeasibleError(" ".join(_told(one.fault) for one in error.problems)) from None
         caveats = [one for one in heard.warnings if "plan_from" in one or "earlier plan" in one]
         value, by_future = _operate(held, inputs, Solver(study.solver, monitor))
-        return NetCost(value, by_future, list(map(_told, caveats)))
+        return NetCost(
+            value, _mean_over(study.futures, study.phases), by_future, list(map(_told, caveats))
+        )
 
     return net_cost
 
@@ -126,9 +132,7 @@ def _operate(study: NetworkStudy, inputs: Inputs, solver: Solver) -> tuple[float
         if solver.stopped and not is_proven:
             solver.give_up()
         failure = NoPlanError(problem, inputs.kept, proven=is_proven, scripted=False)
-        error = explain(study, inputs, failure, solver.within(0))  # which takes its least time
-        sentences = re.split(r"(?<=\.)\s+", str(error).removeprefix("No plan is feasible. "))
-        raise type(error)(" ".join(one for one in sentences if "plan_from" not in one))
+        raise explain(study, inputs, failure, solver.within(0))  # which takes its least time
     costs = task.plan(state.best).operation.net_cost
     by_future = dict(zip(problem.periods.futures, costs.tolist(), strict=False))
     return float(problem.periods.probability @ costs), by_future

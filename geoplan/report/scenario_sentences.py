@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geoplan.core.comparison import ComparedPlan, Cross
 from geoplan.core.designs import NetCost
 from geoplan.core.story import headline, joined, words
+from gisdata.geodesy import geodesic_km
 
 _ROUNDING = 1e-6
 """Two net costs are the same if they differ by less than this share."""
@@ -21,8 +23,16 @@ class Teller:
     """Of each plan in its own study."""
     changes: pd.DataFrame
     cross: Cross | None
-    unit: str
-    """Of a net cost, such as `EUR a year`."""
+    currency: str
+    is_yearly: bool
+
+    @property
+    def unit(self) -> str:
+        return f"{self.currency} {'a year' * self.is_yearly}".strip()
+
+    @property
+    def measure(self) -> str:
+        return "net cost" if self.is_yearly else "net present cost"
 
     def findings(self, plan: ComparedPlan) -> list[str]:
         """What the plan builds and costs, against the first."""
@@ -31,23 +41,28 @@ class Teller:
                 return [f"No plan keeps every rule of {_name(plan)}."]
             return [f"The run of {_name(plan)} ended without a plan."]
         if plan is self.first or not self.first.design:
-            return [*self._net_cost(plan), *plan.result.story.decision[:1]]
+            opening = plan.result.story.decision[:1]
+            return [
+                *self._net_cost(plan),
+                *(f"The report of {_name(plan)} says: {one}" for one in opening),
+            ]
         return [*self._net_cost(plan), *self._changes(plan)]
 
     def _net_cost(self, plan: ComparedPlan) -> list[str]:
         if (own := self.costs[plan.name]) is None:
             return []
-        sentence = f"The plan of {_name(plan)} has {self._cost(own, plan)}"
+        sentence = f"The plan of {_name(plan)} has {self._cost(own)}"
         if plan is self.first or (first := self.costs[self.first.name]) is None:
             return [f"{sentence}."]
         if _is_rounding(more := own.value - first.value, own):
             return [f"{sentence}, the same as that of {_name(self.first)}."]
         return [f"{sentence}, {self._difference(more)} that of {_name(self.first)}."]
 
-    def _cost(self, cost: NetCost, plan: ComparedPlan) -> str:
-        over = plan.design.mean_over if plan.design else "its cases" * (len(cost.by_case) > 1)
+    def _cost(self, cost: NetCost) -> str:
         amount = headline(cost.value, self.unit)
-        return f"a mean net cost over {over} of {amount}" if over else f"a net cost of {amount}"
+        if cost.mean_over:
+            return f"a mean {self.measure} over {cost.mean_over} of {amount}"
+        return f"a {self.measure} of {amount}"
 
     def _difference(self, more: float) -> str:
         return f"{headline(abs(more), self.unit)} {'more' if more > 0 else 'less'} than"
@@ -60,14 +75,18 @@ class Teller:
             for change in ("added", "dropped", "resized", "same")
         }
         against = f"Against {_name(self.first)}, {_name(plan)}"
-        said = [
-            f"{against} {verb} {joined(list(map(_facility, by_change[change])), _MOST_NAMED)}."
-            for change, verb in (("added", "adds"), ("dropped", "drops"), ("resized", "resizes"))
-            if by_change[change]
-        ]
+        # A facility that is dropped and added under one name has another place.
+        dropped = {_identity(row): row for row in by_change["dropped"]}
+        moved = {_identity(row): row for row in by_change["added"] if _identity(row) in dropped}
         kept = [*by_change["same"], *by_change["resized"]]
-        if moved := [_retimed(row) for row in kept if _has_other_years(row)]:
-            said.append(f"{against} changes the years of {joined(moved, _MOST_NAMED)}.")
+        named = {
+            verb: [_facility(row) for row in by_change[change] if _identity(row) not in moved]
+            for change, verb in (("added", "adds"), ("dropped", "drops"), ("resized", "resizes"))
+        }
+        named["moves"] = [_move(dropped[key], row) for key, row in moved.items()]
+        named["changes the years of"] = [_retimed(row) for row in kept if has_other_years(row)]
+        clauses = [f"{verb} {joined(parts, _MOST_NAMED)}" for verb, parts in named.items() if parts]
+        said = [f"{against} {'; and it '.join(clauses)}."] if clauses else []
         if not plan.design.facilities:
             return [f"The plan of {_name(plan)} builds nothing.", *said]
         return said or [
@@ -77,7 +96,7 @@ class Teller:
 
     def is_same(self, plan: ComparedPlan) -> bool:
         rows = self.changes[self.changes["scenario"] == plan.name].to_dict("records")
-        return all(row["change"] == "same" and not _has_other_years(row) for row in rows)
+        return all(row["change"] == "same" and not has_other_years(row) for row in rows)
 
     def verdict(self, plan: ComparedPlan) -> str:
         """How the first design would fare in this scenario, and whether it needs to change."""
@@ -89,7 +108,7 @@ class Teller:
             if cell.is_infeasible:
                 return f"The {design} cannot be run in {scenario}."
             return f"It is not known how the {design} would fare in {scenario}."
-        fares = f"{design}, run in {scenario}, would have {self._cost(held, plan)}"
+        fares = f"{design}, run in {scenario}, would have {self._cost(held)}"
         if held.caveats:
             return f"After the changes that {scenario} forces on it, the {fares}."
         if own is None or plan.design is None:
@@ -123,15 +142,17 @@ def _cell(row: dict[Any, Any], column: str) -> str:
     return "" if pd.isna(cell := row.get(column)) else str(cell)
 
 
-def _has_other_years(row: dict[Any, Any]) -> bool:
+def has_other_years(row: dict[Any, Any]) -> bool:
     return _cell(row, "base_years") != _cell(row, "years")
 
 
 def _where(row: dict[Any, Any]) -> str:
     """Such as `combustion at Kluang`."""
     technology, site = words(row["technology"]), _cell(row, "site_label") or row["site_id"]
-    if row["site_id"] in (row["technology"], "Plant"):  # which names no place
-        return technology
+    if row["site_id"] == row["technology"]:  # which names no place
+        return _cell(row, "site_label") or technology
+    if row["site_id"] == "Plant":
+        return f"the {technology}"
     return (
         f"the {technology} {site}" if technology in ("site", "depot") else f"{technology} at {site}"
     )
@@ -146,7 +167,22 @@ def _facility(row: dict[Any, Any]) -> str:
             return f"{_where(row)} (from {words(row['base_size'])} to {words(row['size'])})"
         before, after = (f"{row[column]:,.5g}" for column in ("base_capacity", "capacity"))
     size = {"added": after, "dropped": before}.get(row["change"], f"from {before} to {after}")
-    return f"{_where(row)} ({f'{size} ' + _cell(row, 'capacity_unit')})".replace(" )", ")")
+    return f"{_where(row)} ({_with_unit(size, row)})"
+
+
+def _with_unit(size: str, row: dict[Any, Any]) -> str:
+    return f"{size} {_cell(row, 'capacity_unit').replace('m3', 'm³')}".strip()
+
+
+def _identity(row: dict[Any, Any]) -> tuple[str, str, str]:
+    return row["site_id"], row["technology"], _cell(row, "capacity_unit")
+
+
+def _move(old: dict[Any, Any], new: dict[Any, Any]) -> str:
+    start, end = (np.array([[row["longitude"], row["latitude"]]]) for row in (old, new))
+    text = f"{_where(new)} by {headline(float(geodesic_km(start, end)[0]), 'km')}"
+    before, after = headline(old["base_capacity"]), headline(new["capacity"])
+    return text if before == after else f"{text} ({_with_unit(f'from {before} to {after}', new)})"
 
 
 def _retimed(row: dict[Any, Any]) -> str:

@@ -18,20 +18,22 @@ from geoplan.core.story import MapSeries, Panel, headline, joined
 from geoplan.report.assumptions import result_credits
 from geoplan.report.comparison import figure_columns, heading_of
 from geoplan.report.key_text import Key, label, value_text
+from geoplan.report.page import finding
 from geoplan.report.rendering import render
-from geoplan.report.scenario_sentences import Teller
+from geoplan.report.scenario_sentences import Teller, has_other_years
 from geoplan.report.series import SmallMaps, small_maps
-from geoplan.report.tables import MISSING, column, numbers, table
+from geoplan.report.tables import MISSING, Table, column, numbers, table
 from geoplan.study.schema import Study
 from geoplan.study.validation import validate
 from gisdata.errors import InputError
-from gisdata.styles import BLUE, GREY, ORANGE, VERMILION, Style
+from gisdata.styles import GREEN, ORANGE, Style
 
 CHANGE_STYLE = Style(
     title="Changes",
     colour_by="change",
     categories=("added", "dropped", "resized", "same"),
-    palette=(BLUE, VERMILION, ORANGE, GREY),
+    # The first technologies of a plan do not have these colours.
+    palette=(GREEN, "#222222", ORANGE, "#B4B4B4"),
     size_mm=4,
     label_by="site_id",
 )
@@ -57,10 +59,14 @@ def scenarios_page(
     first, keys = plans[0], plans[0].keys
     hook, currency = model_for(keys["kind"]).designs, keys.get("currency", "")
     costs = {plan.name: plan.own_cost(cross) for plan in plans}
-    teller = Teller(first, costs, changes, cross, f"{currency} {hook.period}".strip())
+    teller = Teller(first, costs, changes, cross, currency, hook.is_yearly)
     results = [plan.result for plan in plans if plan.result]
-    changed = changes[changes["change"] != "same"].rename(columns={"scenario": "scenario_label"})
-    changed = changed.drop(columns=["base_size", "size"], errors="ignore")
+    serious = {plan.name: _serious_warnings(plan) for plan in plans if plan.result}
+    shared = [
+        one
+        for one in next(iter(serious.values()), [])
+        if all(one in own for own in serious.values())
+    ]
     return render(
         "scenarios.html",
         [],
@@ -68,6 +74,8 @@ def scenarios_page(
         plans=plans,
         links={plan.name: quote(plan.report.replace("\\", "/")) for plan in plans if plan.report},
         teller=teller,
+        shared_warnings=shared,
+        serious={name: [one for one in own if one not in shared] for name, own in serious.items()},
         meaning=hook.meaning,
         currency=currency,
         keys=_differing_keys(plans),
@@ -75,13 +83,36 @@ def scenarios_page(
         figures=list(_all_figures(figures)),
         means=[plan for plan in plans if plan.design and plan.design.mean_over],
         cross=cross and list(_cross_rows(plans, cross)),
+        cross_means=sorted({c.net_cost.mean_over for c in (cross or {}).values() if c.net_cost}),
         cross_notes=cross and _cross_notes(cross),
-        changed=table("What is added, dropped or resized", changed, "changes.csv"),
-        plan_maps=_plan_maps(plans, hook, costs, teller.unit),
+        changed=_changed(changes, first.name),
+        plan_maps=_plan_maps(plans, hook, teller),
         change_maps=_change_maps(plans, changes),
         has_more_maps=len(results) > _MOST_MAPS,
         credits=list(dict.fromkeys(one for result in results for one in result_credits(result))),
     )
+
+
+def _serious_warnings(plan: ComparedPlan) -> list[str]:
+    assert plan.result is not None
+    study = _as_study(plan.keys)
+    return [finding(one, study) if study else one for one in plan.result.serious_warnings]
+
+
+def _changed(changes: pd.DataFrame, first: str) -> Table:
+    """The rows of `changes.csv` that tell of a change."""
+    rows = [
+        row for row in changes.to_dict("records") if row["change"] != "same" or has_other_years(row)
+    ]
+    shown = pd.DataFrame(rows, columns=changes.columns)
+    shown = shown.drop(columns=["base_size", "size", "geometry"], errors="ignore")
+    headings = {
+        "scenario": "scenario_label",  # a label is shown as it was written
+        "base_capacity": f"Capacity in “{first}”",
+        "base_years": f"Years in “{first}”",
+        "capacity_unit": "Unit",
+    }
+    return table(f"The changes against “{first}”", shown.rename(columns=headings), "changes.csv")
 
 
 def _differing_keys(plans: Sequence[ComparedPlan]) -> list[Row]:
@@ -189,14 +220,14 @@ def _drawn(result: Result) -> dict[str, gpd.GeoDataFrame]:
     return {**result.mapped, **result.story.overlays}
 
 
-def _plan_maps(
-    plans: Sequence[ComparedPlan], hook: DesignHook, costs: Mapping[str, NetCost | None], unit: str
-) -> SmallMaps | None:
+def _plan_maps(plans: Sequence[ComparedPlan], hook: DesignHook, teller: Teller) -> SmallMaps | None:
     panels, styles = [], dict[str, Style]()
     solved = [(plan, plan.result) for plan in plans if plan.result][:_MOST_MAPS]
     for plan, result in solved:
-        what = "Mean net cost" if plan.design and plan.design.mean_over else "Net cost"
-        note = f"{what} {headline(cost.value, unit)}" if (cost := costs[plan.name]) else ""
+        note = ""
+        if cost := teller.costs[plan.name]:
+            what = f"{'mean ' * bool(cost.mean_over)}{teller.measure}".capitalize()
+            note = f"{what} {headline(cost.value, teller.unit)}"
         if plan.design and any(one.years for one in plan.design.facilities):
             note += "\nAll phases are drawn together."
         panels.append(Panel(plan.name, _drawn(result), note))

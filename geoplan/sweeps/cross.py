@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, replace
@@ -24,6 +25,7 @@ from geoplan.sweeps.sweeping import Runner, exit_code
 _KEPT = ".geoplan-cross.json"
 """The cells that are known, by a digest of the design and the scenario, for a later comparison."""
 _NOT_RUN = Outcome("interrupted", INTERRUPTED, "The comparison was stopped before this was run.")
+_ADVICE = re.compile(r"(No plan is feasible\.|(Add|Give|Lower|Raise|Remove|Widen) )")
 
 _Pair = tuple[str, str]
 
@@ -56,15 +58,21 @@ def run_designs(
     for (design, name), outcome in outcomes.items():
         if outcome.exit_code not in (0, INTERRUPTED):
             runner.monitor.warn(f"The design of {design}, run in {name}: {outcome.message}")
-    cells = settled | {
-        pair: CrossCell(one.net_cost, one.message, one.status == "infeasible")
-        for pair, one in outcomes.items()
-    }
+    cells = settled | {pair: _cell(one) for pair, one in outcomes.items()}
     absent = CrossCell(
         None, "There is no such design, since its scenario has no plan.", has_design=False
     )
     whole = {(a, b): cells.get((a, b), absent) for a in scenarios for b in scenarios}
     return whole, exit_code(outcomes.values())
+
+
+def _cell(outcome: Outcome) -> CrossCell:
+    if outcome.status != "infeasible":
+        return CrossCell(outcome.net_cost, outcome.message)
+    # The message was written for a run. Its advice is on a study that the user has not written.
+    sentences = re.split(r"(?<=\.)\s+", outcome.message)
+    reason = " ".join(one for one in sentences if not _ADVICE.match(one))
+    return CrossCell(None, reason or outcome.message, is_infeasible=True)
 
 
 def _plan_file(out: Path, run: Run) -> Path:

@@ -50,9 +50,9 @@ def _hold(study: TrigenStudy, monitor: Monitor) -> Callable[[Path], NetCost]:
             try:
                 values.append(_npv(study, design, monitor))
             except InfeasibleError as error:
-                reasons.append(error)
+                reasons.append(str(error).replace("[design]", "the design"))
         if not values:
-            raise reasons[0]
+            raise InfeasibleError(reasons[0])
         return NetCost(-max(values))
 
     return net_cost
@@ -75,9 +75,9 @@ DESIGNS = DesignHook(
     describe=_describe,
     hold=_hold,
     map_layers=("safety_zone", "pipeline", "power_line", "customers", "plant"),
-    period="in present value",
+    is_yearly=False,
     meaning=(
-        "The net cost is the net present value with its sign changed, over the plant's whole life. "
+        "The net present cost is the net present value with its sign changed. "
         "A design is the plant's place and the sizes of its CHP unit and its boiler. When it is "
         "run in another scenario, the fuel is chosen anew, and the warehouse, pipes and chillers "
         "are sized to suit."
