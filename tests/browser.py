@@ -37,9 +37,11 @@ class Browser:
     def __init__(self, driver):
         self.driver = driver
 
-    def open(self, page, *, width=1200, height=900):
+    def open(self, page, *, width=1200, height=900, touch=False):
         """Load a file or a loopback address, and forget what earlier pages logged."""
         self.driver.get("about:blank")
+        screen = {"enabled": touch, "maxTouchPoints": 5}
+        self.driver.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", screen)
         self.resize(width, height)
         self.errors(), self.requests()
         self.driver.get(page.resolve().as_uri() if isinstance(page, Path) else page)
@@ -60,6 +62,30 @@ class Browser:
         """Move the mouse to a place in the window."""
         event = {"type": "mouseMoved", "x": x, "y": y}
         self.driver.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+
+    def drag(self, start, end):
+        """Press the mouse's button at one place and release it at another. At one place, click."""
+        for kind, (x, y) in (("Pressed", start), ("Moved", end), ("Released", end)):
+            event = {"type": f"mouse{kind}", "x": x, "y": y, "button": "left", "clickCount": 1}
+            self.driver.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+
+    def touch(self, *moves):
+        """Move a finger for each pair of a start and an end. A finger that stays makes a tap."""
+        steps = 6 if any(start != end for start, end in moves) else 0
+        for step in range(steps + 1):
+            share = step / max(steps, 1)
+            points = [
+                {"id": finger, "x": x + share * (to_x - x), "y": y + share * (to_y - y)}
+                for finger, ((x, y), (to_x, to_y)) in enumerate(moves)
+            ]
+            event = {"type": "touchMove" if step else "touchStart", "touchPoints": points}
+            self.driver.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+        end = {"type": "touchEnd", "touchPoints": []}
+        self.driver.execute_cdp_cmd("Input.dispatchTouchEvent", end)
+
+    def press(self, *keys):
+        """Type where the focus is."""
+        self.driver.switch_to.active_element.send_keys(*keys)
 
     def errors(self):
         """The console's errors and warnings since the last call."""

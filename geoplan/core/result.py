@@ -129,6 +129,8 @@ class Result:
         layers: Iterable[str] | None = None,
         labels: bool = True,
         legend: bool = True,
+        phase: int | None = None,
+        future: str | None = None,
     ) -> "Axes":
         """Draw the plan's map with Matplotlib, in the styles of the report.
 
@@ -142,26 +144,32 @@ class Result:
                 those that the report shows at first.
             labels: Whether to write the names of places.
             legend: Whether to draw the legend.
+            phase: In a study with phases, the year in which the phase to draw starts. The default
+                is the last phase.
+            future: In a study with futures, the name of the one to draw. The default is their
+                mean. The title of the axes says which phase and future are shown.
 
         Returns:
             The axes. Their units are metres in an equal-area projection of the study's area.
 
         Raises:
             ImportError: Matplotlib is not installed. The extra `plot` installs it.
-            InputError: The study has no coordinates, or there is no such layer.
+            InputError: The study has no coordinates, or there is no such layer, phase or future.
 
         Example:
             >>> result.plot().figure.savefig("plan.pdf")
         """
         from geoplan.report.figure import plot_result
 
-        return plot_result(self, ax, layers, labels=labels, legend=legend)
+        return plot_result(
+            self, ax, layers, labels=labels, legend=legend, phase=phase, future=future
+        )
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the results folder, whole or not at all. Other files in it are left alone.
 
-        A result from `geoplan.read` keeps its stored report. If you have changed such a result,
-        a Python warning says that the report does not show the changes.
+        A result from `geoplan.read` keeps its stored report and map. If you have changed such a
+        result, a Python warning says that they do not show the changes.
 
         Args:
             folder: Where the files go. It is made if it is missing.

@@ -3,7 +3,7 @@
 A GeoPackage has few types, no infinity and one type of shape in a layer. The manifest records what
 writing changed, the styles, and the sentences that a notebook shows.
 
-The fields of these classes and of `Style` are stored by name. A new one needs a default.
+The fields of these classes and of `Style` and `View` are stored by name. A new one needs a default.
 """
 
 import json
@@ -18,12 +18,15 @@ import pandas as pd
 import shapely
 from pydantic import TypeAdapter
 
+from geoplan.core.story import View
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import WGS84
 from gisdata.meridian import Shapes, mappable_shapes
 from gisdata.styles import Style
 
 MANIFEST = ".geoplan-result.json"
+VIEW_PREFIX = "geoplan_view_"
+"""It starts the name that each of `Views.layers` has in `context.gpkg`."""
 
 _MISSING = {"None": None, "nan": np.nan, "<NA>": pd.NA}
 
@@ -75,6 +78,8 @@ class Manifest:
     """Of the plan's layers and of those that only maps have, from the bottom up."""
     context: dict[str, Style]
     """Of the layers beneath the plan, from the bottom up, by their names in `context.gpkg`."""
+    views: list[View] = field(default_factory=list)
+    opening_view: int = 0
     projects: list[dict[str, str]] = field(default_factory=list)
 
 

@@ -1,4 +1,4 @@
-"""A run's QGIS project, and the file of roads and map layers that it shows beneath the plan."""
+"""A run's QGIS project, and the file of what only maps show: roads, map layers and views."""
 
 import re
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from geoplan.core.result import Result
+from geoplan.output.manifest import VIEW_PREFIX
 from geoplan.report.context import context_layers
 from geoplan.report.ground import Ground
 from gisdata.geopackage import StoredLayer, write_geopackage
@@ -37,7 +38,10 @@ def write_plan_project(
     for given, layer in context_layers(result.story, window, _MOST_ROAD_VERTICES).items():
         name = unused_name(re.sub(r"\W", "_", given), frames)
         frames[name], styles[name] = layer.features, replace(layer.style, group="Context")
+    for name, rows in result.story.views.layers.items():
+        frames[VIEW_PREFIX + name], styles[VIEW_PREFIX + name] = rows, result.story.styles[name]
     context = write_geopackage(frames, context_path, styles=styles) if frames else []
+    context = [layer for layer in context if not layer.name.startswith(VIEW_PREFIX)]
     layers = [layer for layer in plan if layer.kinds]
     layers += [layer for layer in context if layer.name in overlays]
     layers.sort(key=lambda layer: -order.index(layer.name) if layer.name in order else 1)

@@ -1,7 +1,6 @@
 """A results folder as a `Result` again: `geoplan.read`."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from copy import deepcopy
@@ -14,9 +13,17 @@ import pandas as pd
 
 from geoplan.core.result import Result, Snapshot
 from geoplan.core.stored import GEOPACKAGE, SUMMARY, StoredResult, StoredStory, open_result
-from geoplan.output.manifest import MANIFEST, Manifest, read_manifest, restored, usual_column
+from geoplan.core.story import View, Views
+from geoplan.output.manifest import (
+    MANIFEST,
+    VIEW_PREFIX,
+    Manifest,
+    read_manifest,
+    restored,
+    usual_column,
+)
 from geoplan.output.record import RECORD, fingerprint, read_record
-from geoplan.output.results import CONTEXT, PROJECT, REPORT
+from geoplan.output.results import CONTEXT, MAP, PROJECT, REPORT, numbered
 from geoplan.report.assumptions import map_credits
 from geoplan.study.schema import Study
 from gisdata.errors import InputError, Problem, Warn, listing
@@ -28,6 +35,7 @@ from gisdata.reading.files import file_faults
 from gisdata.styles import Style, StyledLayer
 
 _KEY, _STYLES = "read", "layer_styles"
+_GENERATOR = b'<meta name="generator" content="geoplan">'
 _STUDY_KEYS = ("kind", "name", "description", "currency")
 
 # Without a manifest, a layer that has no coordinates looks like a table. These are the layers that
@@ -72,7 +80,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
             "are now, and may not agree with the summary."
         )
     frames = _frames(plan, summary["kind"], manifest, is_edited)
-    story = _story(plan, summary, files, manifest, doubts.append)
+    story = _story(plan, summary, files, manifest, doubts.append, is_edited=is_edited)
     study = Study.model_construct(**{key: summary["study"].get(key, "") for key in _STUDY_KEYS})
     result = Result(study, status=summary["status"], figures={}, frames=frames, story=story)
     listed = [name for name in manifest.tables if name in result.tables] if manifest else []
@@ -119,6 +127,9 @@ def _stored_files(home: Path, plan: StoredResult) -> dict[str, bytes]:
     if not names:
         exports = (f"tables/{n}.csv geojson/{n}.geojson" for n in plan.names() if n.isidentifier())
         names = [REPORT, PROJECT, CONTEXT, *" ".join(exports).split()]
+        # In a folder of an earlier release, a file of this name is the user's own.
+        if (home / MAP).is_file() and _GENERATOR in (home / MAP).read_bytes():
+            names.append(MAP)
     paths = {name: home / name for name in [GEOPACKAGE, SUMMARY, MANIFEST, *names]}
     return {n: path.read_bytes() for n, path in paths.items() if n != RECORD and path.is_file()}
 
@@ -161,16 +172,18 @@ def _story(
     files: Mapping[str, bytes],
     manifest: Manifest | None,
     warn: Warn,
+    *,
+    is_edited: bool,
 ) -> StoredStory:
     context = None
-    if name := _numbered(CONTEXT, files):
+    if name := numbered(CONTEXT, files):
         context = replace(plan, path=plan.path.with_name(name))
     if manifest:
         styles, beneath = manifest.styles, manifest.context
     else:
         styles, beneath = _earlier_styles(plan, context, files, warn)
     layers = {
-        name: _layer(_usual(context.cells(name)), gpd.GeoSeries(context.shapes(name), crs=WGS84))
+        name: _stored_layer(context, name)
         for name in (context.names() if context else ())
         if context and (name in styles or name in beneath)
     }
@@ -184,26 +197,44 @@ def _story(
         credits=manifest.credits if manifest else map_credits(summary["study"]),
         styles=styles,
         overlays={name: layer for name, layer in layers.items() if name not in beneath},
+        views=_views(None if is_edited else context, manifest, summary["study"]),
         beneath={n: StyledLayer(layers[n], style) for n, style in beneath.items() if n in layers},
     )
 
 
-def _numbered(name: str, files: Mapping[str, bytes]) -> str | None:
-    """The name that a file took, such as `plan-2.qgz` where the user had a `plan.qgz`."""
-    pattern = re.compile(re.escape(name).replace(r"\.", r"(-\d+)?\."))
-    return next(filter(pattern.fullmatch, files), None)
+def _views(
+    context: StoredResult | None, manifest: Manifest | None, study: Mapping[str, Any]
+) -> Views:
+    """Without stored views that fit the plan, its map says what its own layers stand for."""
+    if manifest and manifest.views and context:
+        names = [name for name in context.names() if name.startswith(VIEW_PREFIX)]
+        layers = {name.removeprefix(VIEW_PREFIX): _stored_layer(context, name) for name in names}
+        return Views(manifest.views, layers, manifest.opening_view)
+    axes = [axis for axis in ("phases", "futures") if len(study.get(axis) or ()) > 1]
+    if not axes:
+        return Views()
+    means = f"over the {' and '.join(axes)}"
+    if "phases" not in axes:
+        return Views([View(f"Mean {means}")])
+    note = "Plants that are shown together may never stand at the same time."
+    return Views([View(f"All phases together, with amounts as means {means}", note=note)])
+
+
+def _stored_layer(stored: StoredResult, name: str) -> gpd.GeoDataFrame:
+    return _layer(_usual(stored.cells(name)), gpd.GeoSeries(stored.shapes(name), crs=WGS84))
 
 
 def _earlier_styles(
     plan: StoredResult, context: StoredResult | None, files: Mapping[str, bytes], warn: Warn
 ) -> tuple[dict[str, Style], dict[str, Style]]:
     """As in a manifest, from the styles and the project that were written for QGIS."""
-    project = _numbered(PROJECT, files)
+    project = numbered(PROJECT, files)
     panel = read_panel(files[project]) if project else {}
     found = {
         (stored.path.name, name): style
         for stored in filter(None, (plan, context))
         for name, style in _qgis_styles(stored, warn).items()
+        if not name.startswith(VIEW_PREFIX)
     }
     styles: dict[str, Style] = {}
     beneath: dict[str, Style] = {}

@@ -21,7 +21,7 @@ from gisdata.geopackage import write_geopackage
 from gisdata.plain import unused_name
 
 REPORT = "report.html"
-PROJECT, CONTEXT = "plan.qgz", "context.gpkg"
+PROJECT, CONTEXT, MAP = "plan.qgz", "context.gpkg", "map.html"
 
 
 def check_writable(folder: Path) -> None:
@@ -39,20 +39,24 @@ def write_results(result: Result, folder: Path, warn: Warn = lambda message: Non
     is_as_read = snapshot is not None and _is_as_read(result, snapshot)
 
     def fill(staging: Path) -> None:
+        # Folders from before geoplan wrote such a file may hold the user's own under its name.
+        names[MAP] = free_name(folder, MAP)
         if snapshot and is_as_read:
             # A copy also keeps whatever only the release that wrote them could make.
-            write_files(snapshot.files, staging)
+            stored_map = numbered(MAP, snapshot.files)
+            files = snapshot.files.items()
+            write_files({names[MAP] if n == stored_map else n: data for n, data in files}, staging)
             return
-        # Folders from before these two were written may hold the user's own under their names.
         names.update({name: free_name(folder, name) for name in (PROJECT, CONTEXT)})
         _write_files(result, staging, names)
 
     copies = publish(folder, fill)
     if snapshot and not is_as_read:
         report = "does not show the changes" if REPORT in snapshot.files else "is missing"
+        nor = f", and {MAP} is also unchanged" if numbered(MAP, snapshot.files) else ""
         warn(
             f"This result was changed after it was read. The data in {folder} are as they are now, "
-            f"but {REPORT} {report}. To make a new report, run the study again."
+            f"but {REPORT} {report}{nor}. To make a new report, run the study again."
         )
     return [
         f"{name} had been changed, so it is kept as {copy}." for name, copy in copies.items()
@@ -61,6 +65,12 @@ def write_results(result: Result, folder: Path, warn: Warn = lambda message: Non
         for name, used in names.items()
         if used != name and used in read_record(folder.expanduser().resolve())
     ]
+
+
+def numbered(name: str, files: Mapping[str, bytes]) -> str | None:
+    """The name that a file took, such as `plan-2.qgz` where the user had a `plan.qgz`."""
+    pattern = re.compile(re.escape(name).replace(r"\.", r"(-\d+)?\."))
+    return next(filter(pattern.fullmatch, files), None)
 
 
 def _is_as_read(result: Result, snapshot: Snapshot) -> bool:
@@ -78,7 +88,6 @@ def _is_same(now: pd.DataFrame, then: pd.DataFrame) -> bool:
 def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None:
     # Slow to load, and `geoplan matrix` has no need of them.
     from geoplan.output.project import write_plan_project
-    from geoplan.report import report_page
     from geoplan.report.assumptions import result_credits
 
     start = time.perf_counter()
@@ -94,10 +103,7 @@ def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None
         write_csv(frame, _new_file(folder / "tables", f"{name}.csv"))
         if isinstance(frame, gpd.GeoDataFrame):
             write_geojson(frame, _new_file(folder / "geojson", f"{name}.geojson"))
-    if result.snapshot is None:
-        (folder / REPORT).write_text(report_page(result), encoding="utf-8")
-    elif REPORT in result.snapshot.files:  # the folder does not hold the figures of its charts
-        (folder / REPORT).write_bytes(result.snapshot.files[REPORT])
+    _write_pages(result, folder, names[MAP])
     story, order = result.story, [*result.layers, *result.tables]
     manifest = Manifest(
         plan=fingerprint(folder / GEOPACKAGE),
@@ -109,12 +115,30 @@ def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None
         credits=result_credits(result),
         styles=dict(story.styles),
         context=context,
+        views=list(story.views.listed),
+        opening_view=story.views.opening,
         projects=[dict(project) for project in story.projects],
     )
     write_manifest(manifest, folder)
     seconds = {**result.summary["seconds"], "writing": round(time.perf_counter() - start, 3)}
     summary = json.dumps(result.summary | {"seconds": seconds}, indent=2, allow_nan=False)
     (folder / SUMMARY).write_text(summary + "\n", encoding="utf-8")
+
+
+def _write_pages(result: Result, folder: Path, map_name: str) -> None:
+    from geoplan.report import map_page, report_page
+    from geoplan.report.maps import result_maps
+
+    if result.snapshot:  # the folder does not hold the figures of its charts
+        files = result.snapshot.files
+        for stored, name in ((REPORT, REPORT), (numbered(MAP, files), map_name)):
+            if stored and stored in files:
+                (folder / name).write_bytes(files[stored])
+        return
+    maps = result_maps(result)
+    (folder / REPORT).write_text(report_page(result, maps), encoding="utf-8")
+    if maps:
+        (folder / map_name).write_text(map_page(result, maps[0]), encoding="utf-8")
 
 
 def _as_in_result(result: Result, name: str, frame: pd.DataFrame) -> pd.DataFrame:

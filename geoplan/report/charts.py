@@ -25,7 +25,8 @@ _COLOURS = _STRONG + tuple(
 )
 _MOST_MARKERS, _RING_PX = 30, 13
 _BAR_SHARE = 0.64
-_HIGHLIGHT = {"color": INK, "alpha": 0, "hover_fill_alpha": 0.06}
+_UNSEEN = {"alpha": 0}
+"""For the strips that give each row or each x its part of the chart to point at."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ def _tornado(tornado: Tornado) -> Chart:
 
 def _rows(labels: Sequence[str], unit: str, series: Series) -> Layer:
     layer, rows = Layer(unit, _columns("", labels, series)), np.arange(len(labels))
-    layer.draw("hstrip", rows, y0=rows - 0.5, y1=rows + 0.5, **_HIGHLIGHT)
+    layer.draw("hstrip", rows, y0=rows - 0.5, y1=rows + 0.5, **_UNSEEN)
     return layer
 
 
@@ -98,7 +99,7 @@ def _curves(curves: Curves) -> Chart:
     x, series = x[order], {name: y[order] for name, y in _arrays(curves.series).items()}
     layer = Layer(curves.y_label, _columns(curves.x_label, curves.x if is_named else x, series))
     edges = _edges(x, curves.shape)
-    layer.draw("vstrip", np.arange(len(x)), x0=edges[:-1], x1=edges[1:], **_HIGHLIGHT)
+    layer.draw("vstrip", np.arange(len(x)), x0=edges[:-1], x1=edges[1:], **_UNSEEN)
     draw = _fill if curves.shape in ("area", "bars") else _trace
     keys, heights = draw(layer, x, series, curves.shape)
     has_value = np.isfinite([np.full(len(x), np.nan), *series.values()]).any(axis=0)

@@ -1,6 +1,6 @@
 """One layer of an interactive map: its glyphs, its labels, and what pointing at it tells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import shapely
 from geoplan.report.plotting import Layer
 from geoplan.report.symbols import IDLE_OPACITY, LegendEntry, Symbols, symbols
 from geoplan.report.tables import Column, column, shortened, with_labels
-from gisdata.geodesy import Floats, Ints
+from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.labels import label_column
 from gisdata.meridian import Shapes
 from gisdata.styles import Style
@@ -27,17 +27,49 @@ def map_layer(
     attributes: pd.DataFrame,
     shapes: Shapes,
     most_cells: int,
-    view: Floats,
+    box: Floats,
     most_features: int | None = MOST_FEATURES,
+    views: Sequence[Flags] = (),
 ) -> tuple[Layer, LegendEntry]:
-    """The shapes and the corners of the `view` are on the ground. `most_cells` limits details."""
+    """One layer, and its part of the legend.
+
+    Args:
+        style: Its look.
+        attributes: A row for each shape.
+        shapes: On the ground.
+        most_cells: The limit on the details of all its features.
+        box: The corners of the ground that the map shows at first.
+        most_features: The limit on the features that are drawn at one time.
+        views: For each view of the map, which rows it has. Without it, the map has them all.
+    """
     placed = np.flatnonzero(~shapely.is_missing(shapes))
     least = shapely.get_dimensions(shapes[placed]).min()
     style = style.on_areas() if least == POLYGON else style
     look = symbols(style, attributes, (style.marker, "line", "area")[least])
-    rows = placed[np.argsort(-look.sizes_px[placed], kind="stable")][:most_features]
-    layer = Layer(style.title, _details(style, attributes.iloc[rows], most_cells))
-    layer.visible = style.visible
+    placed = placed[np.argsort(-look.sizes_px[placed], kind="stable")]
+    wanted = [placed[has[placed]] for has in views] or [placed]
+    kept = [rows[:most_features] for rows in wanted]
+    details = _details(style, attributes.iloc[np.concatenate(kept)], most_cells)
+    name = label_column(style.label_by, attributes)
+    layers, start = [], 0
+    for rows in kept:
+        own = slice(start, start := start + len(rows))
+        layer = Layer(style.title, [replace(one, texts=one.texts[own]) for one in details])
+        layer.visible = style.visible
+        if len(rows):
+            _draw(layer, style, look, shapes, rows, least, attributes[name] if name else None, box)
+        layers.append(layer)
+    whole = Layer(style.title, visible=style.visible, views=layers) if views else layers[0]
+    most, drawn = max(map(len, wanted)), max(map(len, kept))
+    note = f"Only {drawn:,} of {most:,} are drawn. QGIS shows them all."
+    return whole, LegendEntry(look, note if drawn < most else "", style.visible)
+
+
+def _draw(
+    layer: Layer, style: Style, look: Symbols, shapes: Shapes, rows: Ints, least: int,
+    names: pd.Series | None, box: Floats,
+) -> None:  # fmt: skip
+    """Give the layer the glyphs and labels of these rows, which come largest first."""
     for is_idle in (True, False):
         members = np.flatnonzero(look.is_idle[rows] == is_idle)
         for owners, drawing in _glyphs(style, look, shapes, rows[members], least):
@@ -53,11 +85,9 @@ def map_layer(
     if len(large) and not least:
         x, y = _whole_metres(shapely.point_on_surface(shapes[large]))
         layer.landmarks = {"x": x, "y": y, "size": reach_px[large].round()}
-    if name := label_column(style.label_by, attributes):
+    if names is not None:
         named = rows[style.labels_idle | ~look.is_idle[rows]]
-        layer.labels = _labels(attributes[name].iloc[named], shapes, reach_px, view)
-    note = f"Only {len(rows):,} of {len(placed):,} are drawn. QGIS shows them all."
-    return layer, LegendEntry(look, note if len(rows) < len(placed) else "", style.visible)
+        layer.labels = _labels(names.iloc[named], shapes, reach_px, box)
 
 
 def _glyphs(
@@ -142,13 +172,13 @@ def _whole_metres(shapes: Shapes) -> list[list[int]]:
 
 
 def _labels(
-    values: pd.Series, shapes: Shapes, sizes_px: Floats, view: Floats
+    values: pd.Series, shapes: Shapes, sizes_px: Floats, box: Floats
 ) -> dict[str, Any] | None:
     """The labels of the first features. Two plants at one site need its name only once."""
     values = values.dropna()
     places = shapes[values.index]
     # The name of a district that runs off the map goes on the part that shows.
-    seen = shapely.clip_by_rect(places, *view.ravel())
+    seen = shapely.clip_by_rect(places, *box.ravel())
     is_seen, is_area = ~shapely.is_empty(seen), shapely.get_dimensions(places) == POLYGON
     places = np.where(is_seen & is_area, seen, places)
     first = np.argsort(~is_seen, kind="stable")[:_MOST_LABELS]

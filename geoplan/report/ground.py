@@ -63,7 +63,10 @@ class Ground:
 
     def curved(self, shapes: Shapes) -> Shapes:
         """Flattened, with long edges that follow their parallels and meridians."""
-        return self.flattened(shapely.segmentize(shapes, (self.window[3] - self.window[1]) / 60))
+        shapes, step = shapes.copy(), (self.window[3] - self.window[1]) / 60
+        is_long = shapely.length(shapes) > step  # GEOS refuses to divide a line of no length
+        shapes[is_long] = shapely.segmentize(shapes[is_long], step)
+        return self.flattened(shapes)
 
     def surroundings(self, shapes: Shapes) -> Shapes:
         """What of the shapes lies in the window, flattened. None where nothing does."""

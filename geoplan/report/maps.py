@@ -6,9 +6,11 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from geoplan.core.story import Story
+from geoplan.core.result import Result
+from geoplan.core.story import VIEW, Story, View
 from geoplan.report.context import (
     LEAST_COAST_SPAN_M,
     SHORE,
@@ -21,9 +23,9 @@ from geoplan.report.glyphs import MOST_FEATURES, map_layer, vertices
 from geoplan.report.ground import Ground
 from geoplan.report.plotting import Layer, Plot
 from geoplan.report.symbols import LegendEntry, uncrowded
-from gisdata.geodesy import Floats
+from gisdata.geodesy import Floats, Ints
 from gisdata.labels import readable
-from gisdata.meridian import mappable_shapes
+from gisdata.meridian import Shapes, mappable_shapes
 from gisdata.plain import plain_attributes
 from gisdata.styles import Style
 
@@ -31,6 +33,8 @@ _PIXELS = 800
 # These keep the page small. The plan's layers share each, and so do those of the context.
 _MOST_VERTICES, _MOST_CONTEXT_VERTICES, _MOST_CELLS = 60_000, 40_000, 90_000
 _MOST_CELLS_A_LAYER = 30_000
+_MOST_ALLOWANCES = 5
+"""Each view has the allowance of features and cells of one map. More views than this share them."""
 _CLOSE_UP_SHARE = 0.4
 """A ramp that spans less of the map than this gets a map of its own."""
 
@@ -42,6 +46,18 @@ class Map(Plot):
     legend: Sequence[LegendEntry]
     """One entry for each layer, in their order."""
     notes: Sequence[str] = ()
+    views: Sequence[View] = ()
+    """What a reader may choose among. The frame's `opening` is the position of the first shown."""
+
+    def in_view(self, position: int) -> "Map":
+        """The map with that view alone, for where nobody can choose."""
+        layers = [layer.views[position] if layer.views else layer for layer in self.layers]
+        views = self.views[position : position + 1]
+        return replace(self, layers=layers, views=views, frame=self.frame | {"opening": 0})
+
+
+def result_maps(result: Result) -> list[Map]:
+    return plan_maps({**result.mapped, **result.story.overlays}, result.story)
 
 
 def plan_maps(
@@ -49,7 +65,10 @@ def plan_maps(
 ) -> list[Map]:
     """The map and its close-ups, or none if nothing has a place. `most_features` is for a layer."""
     order = drawing_order(layers, story)
-    shapes = {name: mappable_shapes(layers[name]) for name in order}
+    layers = {name: story.views.layers.get(name, layer) for name, layer in layers.items()}
+    shapes, copies = {}, {}
+    for name in order:
+        shapes[name], copies[name] = _distinct_shapes(layers[name])
     points = {name: shapely.get_coordinates(shapes[name]) for name in order}
     styles = {name: style for name, style in order.items() if len(points[name])}
     if not styles:
@@ -57,26 +76,35 @@ def plan_maps(
     ground = Ground(np.concatenate(list(points.values())))
     drawn, notes = _context(story, ground)
     beneath = len(drawn)
-    cells = _shares([layers[name].size for name in styles], _MOST_CELLS)
+    views = len(story.views.listed)
+    roomier = int(np.clip(views, 1, _MOST_ALLOWANCES))
+    cells = _shares([layers[name].size for name in styles], roomier * _MOST_CELLS)
     bends = _shares([len(points[name]) for name in styles], _MOST_VERTICES)
     for (name, style), most_cells, most_vertices in zip(styles.items(), cells, bends, strict=True):
         flat = simplified(ground.flattened(shapes[name]), ground.span_m / _PIXELS, most_vertices)
-        attributes, most_cells = (
-            plain_attributes(layers[name]),
-            min(most_cells, _MOST_CELLS_A_LAYER),
+        attributes, most = plain_attributes(layers[name]), most_features
+        in_views = []
+        if name in story.views.layers:
+            numbers = attributes.pop(VIEW).to_numpy()
+            in_views = [numbers == view for view in range(views)]
+            most = most and most * roomier // views
+        most_cells = min(most_cells, roomier * _MOST_CELLS_A_LAYER)
+        look, box = uncrowded(style, attributes, len(in_views) or 1), _inner_box(ground)
+        drawn.append(
+            map_layer(look, attributes, flat[copies[name]], most_cells, box, most, in_views)
         )
-        look = uncrowded(style, attributes)
-        drawn.append(map_layer(look, attributes, flat, most_cells, _view(ground), most_features))
     land, credits = _land_and_sea(ground)
     width, height = ground.box[1] - ground.box[0]
     maps = [
         Map(
             title="Map",
             height_px=int(np.clip(720 * height / width, 400, 600)),
-            frame=_frame(ground, ground.box, range(len(drawn))) | {"backdrop": land},
+            frame=_frame(ground, ground.box, range(len(drawn)))
+            | {"backdrop": land, "opening": story.views.opening},
             layers=[layer for layer, _ in drawn],
             legend=[entry for _, entry in drawn],
             notes=[*notes, *credits],
+            views=story.views.listed,
         )
     ]
     for place, (name, style) in enumerate(styles.items(), beneath):
@@ -98,6 +126,14 @@ def drawing_order(layers: Mapping[str, gpd.GeoDataFrame], story: Story) -> dict[
     }
 
 
+def _distinct_shapes(layer: gpd.GeoDataFrame) -> tuple[Shapes, Ints]:
+    """The shapes to draw, and which is each row's. Views repeat the same few many times."""
+    if VIEW not in layer:
+        return mappable_shapes(layer), np.arange(len(layer))
+    copies, _ = pd.factorize(shapely.to_wkb(layer.geometry.to_numpy()), use_na_sentinel=False)
+    return mappable_shapes(layer.iloc[np.unique(copies, return_index=True)[1]]), copies
+
+
 def _shares(wanted: Sequence[int], total: int) -> list[int]:
     """An allowance shared so that small layers get all they want, and large ones the same."""
     shares = [0] * len(wanted)
@@ -107,7 +143,7 @@ def _shares(wanted: Sequence[int], total: int) -> list[int]:
     return shares
 
 
-def _view(ground: Ground) -> Floats:
+def _inner_box(ground: Ground) -> Floats:
     """A box that every frame shows, whatever its shape."""
     margin: Floats = 0.06 * np.ptp(ground.box, axis=0)
     return ground.box + np.array([-margin, margin])
@@ -126,7 +162,7 @@ def _context(story: Story, ground: Ground) -> tuple[list[Drawn], list[str]]:
             notes.append(f"The layer {style.title} lies outside this map")
             continue
         flat = lightened(near, ground.span_m / _PIXELS, most)
-        layer, entry = map_layer(style, plain_attributes(features), flat, 0, _view(ground))
+        layer, entry = map_layer(style, plain_attributes(features), flat, 0, _inner_box(ground))
         layer.is_context = True
         for glyph in layer.glyphs:
             glyph["properties"]["level"] = "image"

@@ -37,6 +37,7 @@ def result_html(result: Result) -> str:
         figures=figures,
         picture=picture,
         outline=None if picture else _outline(result),
+        view=story.views.listed[story.views.opening] if story.views.listed else None,
         credits=result_credits(result),
     )
 
@@ -63,7 +64,8 @@ def _picture(result: Result) -> dict[str, object] | None:
 
 def _outline(result: Result) -> SmallMaps | None:
     """The plan as one of the report's small maps, which need no library."""
-    layers = {**result.mapped, **result.story.overlays}
+    views = result.story.views
+    layers = {**result.mapped, **result.story.overlays, **views.layers_of(views.opening)}
     styles = {name: one for name, one in drawing_order(layers, result.story).items() if one.visible}
     series = MapSeries("Map", [Panel("Map of the plan", layers)], styles)
     return small_maps(series, result.story, {name: layers[name] for name in styles})

@@ -1,7 +1,7 @@
 """The report of one run."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.filenames import without_folders
 from geoplan.report.key_text import label
-from geoplan.report.maps import plan_maps
+from geoplan.report.maps import Map, result_maps
 from geoplan.report.rendering import render
 from geoplan.report.series import SmallMaps, small_maps
 from geoplan.report.tables import Column, Table, column, table
@@ -26,10 +26,10 @@ _REMEDY = re.compile(
 )
 
 
-def report_page(result: Result) -> str:
-    """The report, as one self-contained HTML page."""
+def report_page(result: Result, maps: Sequence[Map] | None = None) -> str:
+    """The report, as one self-contained HTML page. `maps` saves drawing them a second time."""
     story = result.story
-    maps = plan_maps({**result.mapped, **story.overlays}, story)
+    maps = result_maps(result) if maps is None else maps
     exhibits = [part for exhibit in story.exhibits if (part := _drawn(exhibit, result))]
     return render(
         "report.html",

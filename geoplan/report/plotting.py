@@ -2,7 +2,7 @@
 
 Building them here with Bokeh's Python classes would add about two seconds to every run.
 
-Bokeh reads markup in its tooltips, and TeX in its titles and legends. So legends and hover details
+Bokeh reads markup in its tooltips, and TeX in its titles and legends. So legends and details
 are the page's own HTML, and Bokeh gets users' text only where it draws it as it is.
 """
 
@@ -46,6 +46,8 @@ class Layer:
     visible: bool = True
     is_context: bool = False
     """It lies beneath the whole plan, and its labels are faint."""
+    views: Sequence["Layer"] = ()
+    """The layer as it is in each view of its map, if it differs between them."""
 
     def draw(self, method: str, rows: object = None, **properties: object) -> None:
         """Call a glyph method of a Bokeh figure. `rows` gives each mark's row of the columns."""

@@ -48,7 +48,7 @@ def test_each_phase_has_a_view_of_each_future_and_of_their_mean(grown):
         "2035 to 2039, future: low",
     ]
     assert (len(views.listed), views.opening) == (8, 4)
-    assert "probability of 25%" in views.listed[5].note
+    assert "weight of 25%" in views.listed[5].note
 
 
 @pytest.mark.parametrize(

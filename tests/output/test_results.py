@@ -18,6 +18,7 @@ def test_the_folder_holds_every_file_and_a_rerun_drops_stale_layers(tmp_path):
     assert contents(folder).keys() == {
         *always,
         "plan.qgz",
+        "map.html",
         *(f"geojson/{name}.geojson" for name in LAYERS),
         *(f"tables/{name}.csv" for name in (*LAYERS, "costs")),
     }

@@ -52,11 +52,19 @@ def marks(browser, layer_index):
     return list(zip(drawn["x"], drawn["y"], strict=True))
 
 
+def details(browser):
+    """The title and the rows of each part of the details, once they appear."""
+    browser.wait_for("!tooltip.hidden")
+    script = """[...tooltip.querySelectorAll("section")].map(part => [
+        part.firstChild.textContent,
+        [...part.querySelector("table").rows].map(row => [...row.cells].map(c => c.textContent)),
+    ])"""
+    return [tuple(part) for part in browser.evaluate(script)]
+
+
 def details_at(browser, plot, x, y):
-    """The title and the rows that appear with the pointer on a point of a plot's data."""
+    """The first part of the details that appear with the pointer on a point of a plot's data."""
     browser.point_at(0, 0)
     browser.wait_for("tooltip.hidden")
     browser.point_at(*pixel(browser, plot, x, y))
-    browser.wait_for("!tooltip.hidden")
-    rows = "[...tooltip.lastChild.rows].map(row => [...row.cells].map(cell => cell.textContent))"
-    return browser.evaluate("tooltip.firstChild.textContent"), browser.evaluate(rows)
+    return details(browser)[0]

@@ -1,11 +1,12 @@
 """The plan's map as a Matplotlib figure. This module itself loads without Matplotlib."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from geoplan.core.result import Result
+from geoplan.core.story import Views
 from geoplan.report.assumptions import result_credits
 from geoplan.report.maps import Map, plan_maps
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
@@ -15,7 +16,13 @@ if TYPE_CHECKING:
 
 
 def plot_result(
-    result: Result, ax: "Axes | None", layers: Iterable[str] | None, *, labels: bool, legend: bool
+    result: Result,
+    ax: "Axes | None",
+    layers: Iterable[str] | None,
+    *,
+    labels: bool,
+    legend: bool,
+    **keys: object,
 ) -> "Axes":
     try:
         import_module("matplotlib")
@@ -27,7 +34,7 @@ def plot_result(
         ) from error
     from geoplan.report.figure.drawing import draw_map
 
-    drawn = printed_map(result, layers)
+    drawn = printed_map(result, layers, **keys)
     if ax is not None:
         return draw_map(drawn, ax, labels=labels, legend=legend)
     from matplotlib import pyplot
@@ -36,9 +43,13 @@ def plot_result(
     return draw_map(drawn, own, labels=labels, legend=legend, sizes_figure=True)
 
 
-def printed_map(result: Result, names: Iterable[str] | None = None) -> Map:
-    """The report's map with only these layers, or those that it shows at first, and its credits."""
+def printed_map(result: Result, names: Iterable[str] | None = None, **keys: object) -> Map:
+    """The report's map with only these layers, or those that it shows at first, and its credits.
+
+    `keys` choose the view, such as `phase=2035`.
+    """
     story = result.story
+    position = _view_position(story.views, {k: v for k, v in keys.items() if v is not None})
     placed = {**result.mapped, **story.overlays}
     if names is None:
         chosen = [name for name in placed if name not in story.styles or story.styles[name].visible]
@@ -50,7 +61,7 @@ def printed_map(result: Result, names: Iterable[str] | None = None) -> Map:
     # On paper, nobody can turn to QGIS for the features that a page leaves out.
     maps = plan_maps(layers, replace(story, styles=styles), most_features=None)
     if maps:
-        return replace(maps[0], notes=[*maps[0].notes, *result_credits(result)])
+        return replace(maps[0].in_view(position), notes=[*maps[0].notes, *result_credits(result)])
     if names is not None:
         fault = f"there is nothing to draw in {listing(chosen) or 'an empty list'}"
         raise InputError(Problem("layers", fault, "Name a layer that has features"))
@@ -61,6 +72,19 @@ def printed_map(result: Result, names: Iterable[str] | None = None) -> Map:
             "Give its places a longitude and a latitude, or draw a chart from `Result.tables`",
         )
     )
+
+
+def _view_position(views: Views, keys: Mapping[str, object]) -> int:
+    problems = Problems()
+    for key, value in keys.items():
+        known = list(dict.fromkeys(view.keys[key] for view in views.listed if key in view.keys))
+        if not known:
+            fault = f"this result has no map of each {key}"
+            problems.add(key, fault, f"Leave it out, or run a study with [{key}s] again")
+        elif str(value) not in known:
+            problems.add(key, f"there is no {key} {value!r}", f"Give one of {listing(known, 12)}")
+    problems.raise_any()
+    return (views.position(**keys) or 0) if views.listed else 0
 
 
 def _check_names(names: list[str], placed: Iterable[str], result: Result) -> None:

@@ -14,14 +14,14 @@ from matplotlib.transforms import Bbox
 
 from geoplan.report.figure.legend import LegendPlace, add_legend
 from geoplan.report.figure.lettering import Lettering
-from geoplan.report.figure.marks import MUTED, Scale, draw_backdrop, draw_layers
+from geoplan.report.figure.marks import MUTED, PLAIN_TEXT, Scale, draw_backdrop, draw_layers
 from geoplan.report.maps import Map
 from geoplan.report.plotting import INK
 from gisdata.geodesy import Floats
 
 _PAGE_IN = (180 / 25.4, 7.4)
 """The width of a journal's page, and a height that leaves room for a caption."""
-_TICKS_IN, _LEAST_TICK_GAP_IN = 0.25, 0.5
+_TICKS_IN, _TITLE_IN, _LEAST_TICK_GAP_IN = 0.25, 0.2, 0.5
 _MARGIN = 0.09
 """Around the plan, as a share of its longer side. Labels and the scale bar need the room."""
 _MOST_SPANS = 2.2
@@ -37,11 +37,14 @@ def draw_map(
     space = np.array(_PAGE_IN) - _TICKS_IN if sizes_figure else _inches(ax)
     scale = Scale.for_axes(*space)
     place = add_legend(ax, drawn.legend, scale, space, view) if legend else LegendPlace()
+    for shown in drawn.views:
+        ax.set_title(shown.caption, fontsize=scale.font_pt + 1, color=INK, pad=4, **PLAIN_TEXT)
     if sizes_figure:
+        title_in = _TITLE_IN * len(drawn.views)
         room = space - place.room_in
         room[1] = min(room[1], max(room[0] * view[1] / view[0], place.least_height_in, room[0] / 2))
         figure: Any = ax.figure
-        figure.set_size_inches(_PAGE_IN[0], room[1] + place.room_in[1] + _TICKS_IN)
+        figure.set_size_inches(_PAGE_IN[0], room[1] + place.room_in[1] + _TICKS_IN + title_in)
     # Beyond a map of the world there is nothing more to show.
     most = _MOST_SPANS * np.ptp(corners, axis=0).max() if drawn.frame["has_scale"] else view
     draw_backdrop(ax, drawn.frame["backdrop"])

@@ -3,7 +3,8 @@
 const FONT = "Helvetica, Arial, sans-serif";
 const [INK, MUTED, RULE] = ["#1c2733", "#566270", "#e2e6ea"];
 
-function chartFigure({ frame: { x, y, totals }, layers }) {
+function chartFigure(plot) {
+  const { frame: { x, y, totals }, layers } = plot;
   const figure = Bokeh.Plotting.figure({
     x_range: [x.start, x.end],
     y_range: [y.start, y.end],
@@ -29,7 +30,7 @@ function chartFigure({ frame: { x, y, totals }, layers }) {
   const drawn = layers.map((layer) => drawLayer(figure, layer));
   addLabels(figure, drawn);
   onEveryMove(figure, () => placeLabels(figure, drawn));
-  return { figure, layers: drawn };
+  Object.assign(plot, { figure, drawn });
 }
 
 function dressAxis(axis, grid, { label, names }) {

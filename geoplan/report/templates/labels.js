@@ -30,16 +30,21 @@ function addLabels(figure, layers) {
   }
 }
 
+// Gives a function that asks for the same arranging.
 function onEveryMove(figure, arrange) {
   let pending;
-  const { inner_width, inner_height } = figure.properties;
-  for (const source of [inner_width, inner_height, figure.x_range, figure.y_range]) {
-    source.change.connect(() => {
-      cancelAnimationFrame(pending);
+  const soon = () => {
+    cancelAnimationFrame(pending);
+    pending = requestAnimationFrame(() => {
       // A frame has no width for a moment while a browser pictures the whole page.
-      pending = requestAnimationFrame(() => figure.inner_width > 0 && arrange());
+      if (!(figure.inner_width > 1)) return;
+      arrange();
+      outlineChosen();
     });
-  }
+  };
+  const { inner_width, inner_height } = figure.properties;
+  for (const source of [inner_width, inner_height, figure.x_range, figure.y_range]) source.change.connect(soon);
+  return soon;
 }
 
 // Upper layers and larger features choose first. A label with no room, or that the edge would cut,
@@ -54,7 +59,7 @@ function placeLabels({ x_range, y_range, inner_width, inner_height }, all, reser
       h: side,
     }));
   const markers = layers.filter((one) => !one.is_context).flatMap((one) => spots(one.labels));
-  const landmarks = all.filter((one) => one.landmarks && one.renderers[0].visible).flatMap((one) => spots(one.landmarks));
+  const landmarks = all.filter((one) => one.landmarks && one.visible).flatMap((one) => spots(one.landmarks));
   const taken = [...reserved, ...landmarks, ...markers.filter((spot) => spot.w)];
   const isFree = (box) =>
     Math.abs(2 * box.x - inner_width) + box.w < inner_width &&

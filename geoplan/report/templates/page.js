@@ -5,19 +5,20 @@ const PRINTED_WIDTH_PX = 790;
 
 function drawLayer(figure, layer) {
   const renderers = layer.glyphs.map(({ method, properties }) => figure[method]({ ...properties, visible: layer.visible }));
-  const pointable = layer.glyphs.flatMap(({ rows }, i) => (rows ? [{ rows, renderer: renderers[i] }] : []));
-  return { ...layer, renderers, pointable };
+  return { ...layer, renderers };
 }
 
 async function drawPlots() {
   const elements = document.querySelectorAll(".live");
   for (const [place, plot] of plots.entries()) {
     Bokeh.set_log_level("warn");
-    const { figure, layers } = plot.kind === "map" ? mapFigure(plot) : chartFigure(plot);
-    figure.setv({ sizing_mode: "stretch_both", outline_line_color: null });
-    figure.add_tools(hoverTool(layers));
-    Object.assign(plot, { element: elements[place], drawn: layers });
-    plot.view = await Bokeh.Plotting.show(figure, plot.element);
+    plot.element = elements[place];
+    plot.surface = plot.element.parentElement.querySelector(".surface");
+    (plot.kind === "map" ? mapFigure : chartFigure)(plot);
+    plot.figure.setv({ sizing_mode: "stretch_both", outline_line_color: null });
+    plot.view = await Bokeh.Plotting.show(plot.figure, plot.element);
+    addControls(plot);
+    if (plot.kind === "map") addChoices(plot);
   }
   await Promise.all(plots.map(({ view }) => view.ready));
   document.body.dataset.drawn = "true";
@@ -39,7 +40,5 @@ function prepareForPrint() {
   }
 }
 
-addEventListener("pointermove", followPointer);
-addEventListener("change", toggleLayer);
 addEventListener("beforeprint", prepareForPrint);
 drawPlots();

@@ -33,8 +33,18 @@ _PLANTS = Style(
     # Green comes last, since a small green plant would pass for a supply point.
     palette=(VERMILION, BLUE, PURPLE, ORANGE, SKY, YELLOW, GREY, GREEN),
 )  # fmt: skip
-_OTHER_PLANTS = replace(_PLANTS, label_by=None, opacity=0.5, visible=False, group="Other plans")
-_OTHER_CONNECTIONS = replace(_LINE, size_mm=0.6, opacity=0.5, visible=False, group="Other plans")
+# What belongs to other plans shares no colour with a technology or a product, and no shape with
+# a plant, so that it cannot be taken for this plan.
+_OTHER_COLOURS = (
+    "#5B2A86", "#7A4B12", "#000000", "#6B7A00", "#9C1150", "#00494F", "#9D8DF1", "#B99B6B",
+)  # fmt: skip
+_OTHER_PLANTS = replace(
+    _PLANTS, palette=_OTHER_COLOURS, marker="square", size_mm=4.5, label_by=None, opacity=0.6,
+    visible=False, group="Other plans",
+)  # fmt: skip
+_OTHER_CONNECTIONS = replace(
+    _LINE, palette=_OTHER_COLOURS, size_mm=0.6, opacity=0.5, visible=False, group="Other plans"
+)
 _INK = "#333333"
 _MODE_COLOURS = ("#222222", "#1B4F72", "#6B3E26", "#4A235A")
 _MODE_TINTS = ("#B4B4B4", "#A3C2DA", "#D2B9A8", "#C5B0D0")
@@ -151,13 +161,20 @@ def styles(run: Run, frames: Tables, in_play: Threshold | None) -> dict[str, Sty
         chosen[name] = replace(chosen[name], named_above=_namesakes(frames[name], frames["plants"]))
         if are_lines(frames[name]):
             chosen[name] = replace(chosen[name], geometry="LineString", size_by=None, size_mm=1.1)
+    for name, style in chosen.items():
+        if style.group == "Other plans" and len(run.study.phases) > 1:
+            chosen[name] = replace(style, title=f"{style.title}, all phases together")
     if not run.study.plant_sections:
         del chosen["sites"]
         chosen["sites"] = RECEIVING
         chosen["plants"] = replace(chosen["plants"], size_by="capacity_mw")
     elif run.study.futures:
         title = "Sites in the futures' own plans"
-        chosen["sites"] = replace(chosen["sites"], title=title, colour_by="chosen_in", size_mm=2)
+        chosen["sites"] = replace(
+            chosen["sites"], title=title, colour_by="chosen_in", size_mm=2,
+            categories=("all", "some", "none"), palette=("#000000", "#9D8DF1", "#B4B4B4"),
+            names={"all": "Every future", "some": "Some futures", "none": "No future"},
+        )  # fmt: skip
     elif run.study.sites is None:
         chosen["sites"] = replace(chosen["sites"], title="Sites", visible=False)
     elif in_play:

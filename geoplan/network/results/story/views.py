@@ -66,22 +66,24 @@ def _futures(run: Run, frames: Tables) -> list[int | None]:
 
 def _view(run: Run, frames: Tables, year: Year, *, only_means: bool) -> View:
     (future, phase), periods = year, run.problem.periods
-    keys, parts, note = {}, [], "Amounts are for one year"
+    keys, parts, notes = {}, [], []
     if periods.phases:
         start, length = periods.phases[phase], int(frames["phases"]["years"].iloc[phase])
         keys["phase"] = str(start)
         parts.append(f"{start} to {start + length - 1}" if length > 1 else str(start))
-        note = "The map shows what stands in this phase. Amounts are for one of its years"
+        notes.append(
+            "The map shows what stands in this phase, and what moves in each of its years."
+        )
     if future is None:
         parts.append(f"mean over {count(len(periods.futures), 'future')}")
-        note += ", as a mean over the futures by their probabilities"
-        note += ". The study is too large to map each future" if only_means else ""
+        notes.append("The amounts are weighted means, and may be true of no single future.")
+        notes += ["The study is too large to map each future."] * only_means
     elif periods.futures:
         keys["future"] = periods.futures[future]
         parts.append(f"future: {words(periods.futures[future])}")
-        note += f", in a future with a probability of {percent(periods.probability[future])}"
+        notes.append(f"This future has a weight of {percent(periods.probability[future])}.")
     caption = ", ".join(parts)
-    return View(caption[0].upper() + caption[1:], keys, f"{note}.")
+    return View(caption[0].upper() + caption[1:], keys, " ".join(notes))
 
 
 def _in_views(run: Run, table: pd.DataFrame, years: list[Year]) -> pd.DataFrame:
