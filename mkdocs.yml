@@ -57,6 +57,7 @@ nav:
   - Results:
       - The results folder: results.md
       - The report: report.md
+      - The map: map.md
       - Sweeps: sweeps.md
   - Scripts:
       - Python: python.md

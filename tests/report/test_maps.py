@@ -145,7 +145,7 @@ def test_zooming_in_makes_room_for_labels(show):
     assert browser.wait_for(shown) < 6
     x, y = pixel(browser, 0, *marks(browser, 0)[6])
     browser.point_at(x, y)
-    wheel = {"type": "mouseWheel", "x": x, "y": y, "deltaX": 0, "deltaY": -400, "modifiers": 2}
+    wheel = {"type": "mouseWheel", "x": x, "y": y, "deltaX": 0, "deltaY": -300, "modifiers": 2}
     for _ in range(4):
         browser.driver.execute_cdp_cmd("Input.dispatchMouseEvent", wheel)
     assert browser.wait_for(f"{shown} > 8", 10)

@@ -38,7 +38,7 @@ def test_a_figure_shows_one_view_and_names_it(grown, is_read):
     result = geoplan.read(grown[1]) if is_read else grown[0]
     assert plotted(result)[:2] == ("2035 to 2039, mean over 3 futures", 2)
     assert plotted(result, phase=2030, future="low") == ("2030 to 2034, future: low", 1, 1)
-    with pytest.raises(geoplan.InputError, match="no phase 2031.*2030, 2035"):
+    with pytest.raises(geoplan.InputError, match=r"no phase 2031.*2030, 2035"):
         result.plot(phase=2031)
 
 
