@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BY_SCRIPT", "VIEW", "Bars", "Box", "Curves", "Exhibit", "FlowDiagram", "Listing", "MapSeries",
     "Panel", "Role", "Story", "Tornado", "View", "Views", "count", "headline", "joined", "money",
-    "status_in_words", "words",
+    "rounded_money", "status_in_words", "terms_in_words", "words",
 ]  # fmt: skip
 
 BY_SCRIPT = "the best by the script's objective"
@@ -212,6 +212,16 @@ def headline(
     power = next((power for power in _LARGE_NUMBERS if rounded.adjusted() >= power), 0)
     number = f"{rounded.scaleb(-power).normalize():,f}".replace("-", "−")
     return f"{number}{_LARGE_NUMBERS.get(power, '')} {unit}".strip()
+
+
+def rounded_money(amount: float, currency: str) -> str:
+    """A sum as a `headline`. Less than a cent is a solver's noise, and reads as 0."""
+    return headline(round(amount, 2), currency)
+
+
+def terms_in_words(rate: float, years: float) -> str:
+    """The basis of an annuity or a present value: `at a discount rate of 8% over 20 years`."""
+    return f"at a discount rate of {100 * rate:.6g}% over {years:g} year{'s' * (years != 1)}"
 
 
 def status_in_words(

@@ -43,7 +43,7 @@ def _solve(
         if changed:
             monitor.warn(changed_rules_warning(changed), serious=True)
         frames = tables | build_layers(inputs, analysis.mix)
-        story = build_story(study, summary, frames, analysis.status)
+        story = build_story(study, inputs, analysis, summary, frames)
         if analysis.mix.by_script:
             story = replace(
                 story, status=status_in_words(analysis.status, summary["gap"], best=BY_SCRIPT)

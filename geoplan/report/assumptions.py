@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from geoplan.core.result import Result
 from geoplan.core.stored import StoredStory
 from geoplan.core.story import words
-from geoplan.report.key_text import Key, label, value_text
+from geoplan.report.key_text import Key, label, named, value_text
 from geoplan.study.file import given_keys, key_parts
 from geoplan.study.schema import LayerSection, Section, Study
 
@@ -109,12 +109,7 @@ def _group(
 
 
 def _heading(study: Study, table: Key) -> str:
-    """The names beneath the group's own. One that has a `label` is called by it."""
-    names = [words(name) for name in table[1:]]
-    named = getattr(study, table[0]) if names else None
-    if isinstance(named, dict) and (own := getattr(named[table[1]], "label", None)):
-        names[0] = own
-    heading = ", ".join(names)
+    heading = ", ".join(named(study, name) for name in table[1:])
     return heading[:1].upper() + heading[1:]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from geoplan.core.story import words
 from geoplan.domain.periods import MONTH_NAMES
+from geoplan.domain.plausibility.check import flatten
 from geoplan.report.filenames import without_folders
 from geoplan.study.schema import FileSection, Section, Study, source_name
 
@@ -133,11 +134,18 @@ def label(study: Study, key: Key, *, in_full: bool = False) -> str:
     """What a key is called. `in_full`, its tables come first: `Finance, discount rate`."""
     place = _locate(study, key)
     own = _wording(place)[0].format(**_measures(study, place))
-    parts = [*map(words, place.table if in_full else ()), own, *map(words, place.names)]
+    parts = [*(named(study, name) for name in place.table * in_full), own, *map(words, place.names)]
     if parts[0] != own and own[1:2].islower():
         parts[len(place.table)] = own[0].lower() + own[1:]
     text = ", ".join(parts)
     return text[:1].upper() + text[1:]
+
+
+def named(study: Study, name: str) -> str:
+    """A name as words, or the `label` that the study gives to its table of that name."""
+    tables = (table.get(name) for _, table in study if isinstance(table, dict))
+    labels = (getattr(one, "label", None) for one in tables if not isinstance(one, FileSection))
+    return next(filter(None, labels), None) or words(name)
 
 
 def value_text(study: Study, key: Key, value: object) -> str:
@@ -162,10 +170,25 @@ def value_text(study: Study, key: Key, value: object) -> str:
     unit = _wording(place)[1].format(**_measures(study, place)).strip()
     if values and all(type(one) in (int, float) for one in values):
         return _numbers(place, values, unit)
-    texts = [_text(place, one, in_list=one is not value) for one in values]
+    texts = [_text(study, place, one, in_list=one is not value) for one in values]
     if _is_column(place, value) and unit and not unit.startswith("%"):
         return f"{texts[0]} ({unit})"
     return ", ".join(texts) or "none"
+
+
+def keys_in_words(study: Study, text: str, *, quoted: bool = False) -> str:
+    """The text, with each of the study's dotted keys and its own names put in words."""
+    keys = [key.split(".") for key in flatten(study)]
+
+    def in_words(found: re.Match[str]) -> str:
+        parts = found[0].split(".")
+        if any(key[: len(parts)] == parts for key in keys):
+            name = label(study, tuple(parts), in_full=True)
+            return f"“{name}”" if quoted else name
+        # Such as a unit's name, which stands between two other parts of a key.
+        return words(found[0]) if any(found[0] in key[1:-1] for key in keys) else found[0]
+
+    return re.sub(r"(?<![\w./-])[a-z]+(?:[._]\w+)+", in_words, text)
 
 
 def _locate(study: Study, key: Key) -> _Place:
@@ -188,7 +211,7 @@ def _wording(place: _Place) -> tuple[str, str]:
     key = place.key
     if known := _WORDING.get(".".join([*place.table[-1:], key])) or _WORDING.get(key):
         return known
-    if not re.fullmatch(r"[a-z0-9_]+", key):
+    if not re.fullmatch(r"[a-z0-9]+(_[a-z0-9]+)*", key):
         return key.replace("{", "{{").replace("}", "}}"), ""
     head, *tails = key.split("_per_")
     names = head.split("_")
@@ -237,7 +260,7 @@ def _number(value: float) -> str:
     return f"{'−' * (rounded < 0)}{int(whole):,}{point}{fraction}"
 
 
-def _text(place: _Place, value: object, *, in_list: bool) -> str:
+def _text(study: Study, place: _Place, value: object, *, in_list: bool) -> str:
     if value is None:
         return "not set"
     if isinstance(value, bool):
@@ -250,7 +273,7 @@ def _text(place: _Place, value: object, *, in_list: bool) -> str:
         return PurePath(source_name(value).replace("\\", "/")).name
     if _is_column(place, value) and (not in_list or float in _types(place)):
         return f"column “{value}”"
-    return without_folders(value if place.key in ("name", "currency") else words(value))
+    return without_folders(value if place.key in ("name", "currency") else named(study, value))
 
 
 def _is_column(place: _Place, value: object) -> bool:

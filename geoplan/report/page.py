@@ -7,12 +7,11 @@ import pandas as pd
 
 from geoplan.core.result import Result
 from geoplan.core.story import Exhibit, FlowDiagram, Listing, MapSeries
-from geoplan.domain.plausibility.check import flatten
 from geoplan.report.assumptions import changes, inputs, result_credits
 from geoplan.report.charts import Chart, chart
 from geoplan.report.diagram import Diagram, diagram
 from geoplan.report.filenames import without_folders
-from geoplan.report.key_text import label
+from geoplan.report.key_text import keys_in_words
 from geoplan.report.maps import Map, result_maps
 from geoplan.report.rendering import render
 from geoplan.report.series import SmallMaps, small_maps
@@ -48,6 +47,10 @@ def report_page(result: Result, maps: Sequence[Map] | None = None) -> str:
         exhibits=exhibits,
         scenario=result.study._scenario,
         changes=changes(result.study),
+        stated=[
+            (keys_in_words(result.study, topic), why)
+            for topic, why in result.study.assumptions.items()
+        ],
         inputs=inputs(result.study, story.unused),
     )
 
@@ -63,15 +66,7 @@ def exact_figures(summary: Mapping[str, object]) -> list[Column]:
 
 def finding(warning: str, study: Study) -> str:
     """What a warning finds wrong, with the study's keys in words, and without the remedy."""
-    keys = flatten(study)
-
-    def in_words(found: re.Match[str]) -> str:
-        if not any(f"{key}.".startswith(f"{found[0]}.") for key in keys):
-            return found[0]
-        return f"“{label(study, tuple(found[0].split('.')), in_full=True)}”"
-
-    text = without_folders(_REMEDY.split(warning)[0])
-    text = re.sub(r"(?<![\w./-])[a-z]+(?:[._]\w+)+", in_words, text)
+    text = keys_in_words(study, without_folders(_REMEDY.split(warning)[0]), quoted=True)
     return text[0].upper() + text[1:] if re.match(r"[a-z]+[ :]", text) else text
 
 

@@ -1,9 +1,10 @@
 """The study's `[map.layers]`: what maps show beneath the plan, such as districts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 
 import geopandas as gpd
+import numpy as np
 import shapely
 
 from geoplan.study.layers import Log, open_layer
@@ -11,7 +12,7 @@ from geoplan.study.schema import MapLayer, Study
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.labels import words
 from gisdata.layers import Layer
-from gisdata.places import named_features
+from gisdata.places import coordinates, describe_places, named_features
 from gisdata.styles import Style, StyledLayer
 
 _MUTED_COLOURS = ("#A99BBC", "#6F9FB8", "#8AA574", "#BC9470", "#80878F")
@@ -45,6 +46,12 @@ def landmarks(study: Study, layers: Iterable[Layer]) -> list[gpd.GeoSeries]:
     beneath = [layer.features for layer in read_map_layers(study, _Unheard()).values()]
     labelled = [one.dropna().set_index("label").geometry for one in beneath if "label" in one]
     return [*map(named_features, layers), *labelled]
+
+
+def where(point: Sequence[float], named: Iterable[gpd.GeoSeries]) -> str:
+    """A longitude and latitude for a reader: `3 km north of Kulai (1.690° N, 103.603° E)`."""
+    (near,), exact = describe_places(np.array([point]), named), coordinates(np.array(point))
+    return f"{near[0].upper()}{near[1:]} ({exact})" if near else exact
 
 
 class _Unheard:

@@ -80,7 +80,7 @@ def test_a_default_is_listed_only_where_it_plays_a_part(example, change, key):
         ("iskandar-mix", "tariffs.solar.bands.small.rate_per_kwh", 1.14,
          "Tariffs, solar, bands, small, rate in the tariff's currency", "1.14 per kWh"),
         ("iskandar-mix", "technologies.pc.co2_kt_per_mw_year", -7.2,
-         "Technologies, PC, CO₂", "−7.2 kt per MW a year"),
+         "Technologies, pulverised coal, CO₂", "−7.2 kt per MW a year"),
         ("palm-chp", "feedstocks.effluent.available", 10,
          "Feedstocks, effluent, available", "10 m³/day"),
         ("palm-chp", "units.boiler_steam_turbine.outputs.power", 0.9,
@@ -116,6 +116,7 @@ def test_a_study_with_every_default_written_out_lists_the_same(example):
     assert not re.search(r"[{}]|None|/home|\w_\w+:", " ".join([*again, *again.values()]))
 
 
+@pytest.mark.slow
 def test_any_key_of_an_example_can_be_stated_as_an_override():
     def keys(table, start=""):
         for name, value in table.items():

@@ -105,7 +105,7 @@ def test_users_text_stays_text(show):
     ("example", "expected"),
     [
         ("johor", ["Map", "Cost breakdown", "Supply curve"]),
-        ("thessaly", ["NPV surface", "Stock", "Cash flow", "Input lowered"]),
+        ("thessaly", ["Net present value by site", "Stock", "Cash flow", "Input lowered"]),
         ("palm-chp", ["Process flow", "Regret"]),
         ("iskandar-mix", ["Generation mix", "against target"]),
     ],

@@ -86,9 +86,12 @@ class Catalogue:
 
     # The costs take numbers or Pyomo's variables. `rating` is by unit and output.
     def annual_capital(self, name: str, bought: Any, capacity: Any, rating: ByOutput) -> Any:
+        return self.annuity * self.investment(name, bought, capacity, rating)
+
+    def investment(self, name: str, bought: Any, capacity: Any, rating: ByOutput) -> Any:
         unit = self.units[name]
         by_output = unit.capital_cost_per_output.items()
-        return self.annuity * (
+        return (
             unit.capital_cost * bought
             + unit.capital_cost_per_capacity * capacity
             + unit.capital_cost_per_kw * rating.get((name, POWER), 0)

@@ -56,6 +56,7 @@ def read_network_site(study: ChpStudy, section: NetworkSite, monitor: Monitor) -
         point=None if point is None else (point.x, point.y),
         tonnes=tonnes,
         price_per_t={name: cost[name] / t if t else 0.0 for name, t in tonnes.items()},
+        is_mean=bool(keys.get("futures")),
     )
 
 

@@ -20,6 +20,8 @@ class Origin:
     price_per_t: Mapping[str, float]
     layer: Layer | None = None
     """A mill's layer, whose attributes the result keeps."""
+    is_mean: bool = False
+    """Whether the tonnes are a mean over a network's futures."""
 
     @property
     def name(self) -> str:

@@ -48,6 +48,7 @@ def build_summary(study: ChpStudy, catalogue: Catalogue, choice: Choice) -> Row:
             "design": name,
             "capacity_kw": choice.capacity_kw,
             "units": best.units,
+            "investment": float(sum(best.investment.values())),
             "total_cost": best.total_cost,
             **merit,
             "delivered_kw": dict(best.delivered_kw),

@@ -18,7 +18,7 @@ Tables = dict[str, pd.DataFrame]
 
 # For the tables that are empty when nothing is worth buying.
 _DESIGNS = ["design", "demand_kw", "unit", "capacity", "flow_unit", "power_kw"]
-_DESIGNS += ["capital_cost", "operating_cost"]
+_DESIGNS += ["capital_cost", "operating_cost", "investment"]
 _FLOWS = ["design", "unit", "role", "commodity", "flow", "flow_unit"]
 _PATHWAYS = ["design", "pathway", "reliability"]
 
@@ -124,7 +124,7 @@ def _designs(catalogue: Catalogue, named: dict[str, Design]) -> pd.DataFrame:
     rows = [
         (name, design.demand_kw, unit, size, catalogue.flow_unit(unit),
          design.output.get((unit, POWER), 0.0), design.capital_cost[unit],
-         design.operating_cost[unit])
+         design.operating_cost[unit], design.investment[unit])
         for name, design in named.items()
         for unit, size in design.capacity.items()
     ]  # fmt: skip

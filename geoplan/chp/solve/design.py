@@ -32,6 +32,8 @@ class Design(Equipment):
     delivered_kw: Mapping[str, float]
     purchased_kw: Mapping[str, float]
     revenue: float
+    investment: Mapping[str, float]
+    """Paid once. `capital_cost` is its annuity."""
     capital_cost: Mapping[str, float]
     operating_cost: Mapping[str, float]
     fuel_cost: float
@@ -112,6 +114,7 @@ def read_design(catalogue: Catalogue, model: Any, demand_kw: float, equipment: E
         delivered_kw=dict.fromkeys(catalogue.energies, 0.0) | flows(operation.delivered_kw),
         purchased_kw=flows(operation.purchased_kw),
         revenue=float(pyo.value(operation.revenue)),
+        investment={u: catalogue.investment(u, 1, size, rating) for u, size in capacity.items()},
         capital_cost={
             u: catalogue.annual_capital(u, 1, size, rating) for u, size in capacity.items()
         },

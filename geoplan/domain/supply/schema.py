@@ -57,6 +57,9 @@ class Feedstock(Section):
     """Share of the yield that can be collected, for supply given as an area."""
     density_t_per_m3: Positive | None = None
     """Bulk density. Without it, only weight limits a truck's load."""
+    fossil: bool = False
+    """Marks a fuel that is not biomass, such as coal. Reports give its tonnes apart. It changes
+    no cost and no emission."""
 
     @model_validator(mode="after")
     def _has_one_heating_value(self) -> Self:

@@ -40,6 +40,7 @@ def _uses(study: MixStudy, name: str, plant: StandingPlant) -> Iterator[dict[str
             "state": state,
             "plant": name,
             "capital_cost": 0.0,
+            "investment_per_mw": 0.0,
             "standing_capital_cost": row["capital_cost"],
             "retrofit_cost": retrofit / row["capacity_factor"],
         }
@@ -56,6 +57,7 @@ def _row(study: MixStudy, name: str, offer: Offer, place: Placed) -> dict[str, A
         "capacity_factor": kind.capacity_factor,
         "capacity_credit": kind.capacity_credit or 0.0,
         "capital_cost": kind.capital_cost_per_mw * annuity / kind.capacity_factor,
+        "investment_per_mw": kind.capital_cost_per_mw,
         "standing_capital_cost": 0.0,
         "fixed_cost": kind.fixed_cost_per_mw_year / kind.capacity_factor,
         "variable_cost": _yearly(kind.variable_cost_per_mw_year, kind.variable_cost_per_mwh),

@@ -6,6 +6,8 @@ import pandas as pd
 from geoplan.mix.inputs.region import CAPACITY_COSTS, COSTS, Region
 from geoplan.mix.solve.optimiser import Mix
 
+_NOISE_MW = 1e-6
+
 
 def accounts(region: Region, mix: Mix) -> pd.DataFrame:
     """The region's choices, with each one's money and emissions for the year."""
@@ -21,6 +23,7 @@ def accounts(region: Region, mix: Mix) -> pd.DataFrame:
     in_use_mw = rows.generation_mw / rows.capacity_factor + rows.reserve_mw
     return rows.assign(
         in_use_mw=in_use_mw,
+        investment=in_use_mw * rows.investment_per_mw,
         firm_mw=in_use_mw * rows.capacity_credit,
         total_cost=rows[COSTS].sum(axis="columns") - rows.premium,
     )
@@ -44,6 +47,7 @@ def plants(region: Region, mix: Mix) -> pd.DataFrame:
     switched_mw = in_use_mw.where(rows.state == "switched", 0).groupby(rows.plant).transform("sum")
     unswitched_mw = (rows.plant.map(region.standing_mw) - switched_mw).clip(lower=0)
     capacity_mw = in_use_mw.where(rows.state != "standing", unswitched_mw)
+    idle_mw = capacity_mw - in_use_mw
     number = np.ceil(capacity_mw / rows.max_size_mw - 1e-6).clip(lower=1).astype(int)
     name = rows.plant.where(rows.state != "new", rows.technology)
     return rows.assign(
@@ -52,6 +56,7 @@ def plants(region: Region, mix: Mix) -> pd.DataFrame:
         count=number,
         size_mw=capacity_mw / number,
         capacity_mw=capacity_mw,
+        idle_mw=idle_mw.where(idle_mw > _NOISE_MW, 0.0),
     )
 
 

@@ -23,21 +23,27 @@ def build_layers(inputs: Inputs, mix: Mix) -> dict[str, pd.DataFrame]:
 
 
 def _plant_sites(placed: pd.DataFrame, names: list[str], fleet: Layer | None) -> gpd.GeoDataFrame:
-    """A point for each standing plant and each technology's new plants."""
-    placed = placed.assign(is_new=placed.state == "new")
+    """A point for each technology's new plants, each standing plant, and each switched part."""
+    is_switched_whole = (placed.capacity_mw < 1e-6) & placed.name.isin(
+        placed.name[placed.state == "switched"]
+    )
+    placed = placed[~is_switched_whole].assign(is_new=placed.state == "new")
     sites = (
-        placed.sort_values("generation_mw", ascending=False, kind="stable")
-        .groupby(["is_new", *names])
+        placed.groupby(["is_new", *names, "option"])
         .agg(
-            option=("option", "first"),
             capacity_mw=("capacity_mw", "sum"),
             generation_mw=("generation_mw", "sum"),
             co2_kt=("co2_kt", "sum"),
             total_cost=("total_cost", "sum"),
+            investment=("investment", "sum"),
+            idle_mw=("idle_mw", "sum"),
             longitude=("longitude", "first"),
             latitude=("latitude", "first"),
         )
         .reset_index()
+        # The smaller part of a plant is drawn over the larger.
+        .sort_values(["is_new", "name", "capacity_mw"], ascending=[True, True, False])
+        .reset_index(drop=True)
     )
     points = gpd.points_from_xy(sites.pop("longitude"), sites.pop("latitude"), crs=WGS84)
     is_new = sites.pop("is_new")

@@ -19,6 +19,7 @@ def build_summary(region: Region, analysis: Analysis) -> dict[str, Any]:
         figures |= {"objective": value, "bound": bound, "gap": script_gap(value, bound)}
     return {
         **figures,
+        "investment": accounts(region, mix).investment.sum(),
         # Both are solved to a gap, so the plan with the target may be the cheaper.
         "target_cost": max(capped.cost - uncapped.cost, 0.0)
         if capped and uncapped and kept

@@ -12,7 +12,7 @@ from geoplan.mix.solve.strategy import Analysis, CurvePoint
 _PLANT_COLUMNS = [
     "option", "technology", "state", "renewable", "band", "count", "size_mw",
     "capacity_mw", "generation_mw", "co2_kt", "tariff_per_kwh", "premium_per_kwh", "tariff_years",
-    *COSTS, "premium", "total_cost", "standing_capital_cost",
+    *COSTS, "premium", "total_cost", "standing_capital_cost", "investment", "idle_mw",
 ]  # fmt: skip
 _CURVE_COLUMNS = [
     "target", "status", "total_cost", "cost_per_kwh", "co2_reduction", "co2_kt", "renewable_mw",

@@ -94,9 +94,6 @@ class NetworkFeedstock(Feedstock):
     they come all year."""
     co2_kg_per_t: float = 0.0
     """Emitted for each tonne hauled; negative where it would have rotted or been burnt."""
-    fossil: bool = False
-    """Marks a fuel that is not biomass, such as coal. Reports give its tonnes apart. It changes
-    no cost and no emission."""
     properties: dict[str, float] = {}
     """Figures whose mean a plant's `blend` may limit: `{ ash = 0.06 }`."""
     transport: FeedstockTransport | None = None

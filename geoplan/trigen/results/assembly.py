@@ -37,5 +37,5 @@ def make_result(inputs: Inputs, solution: Solution, monitor: Monitor) -> Result:
     figures = plan_figures(inputs, appraisal)
     figures |= {"broken_constraints": broken, "search": solution.search}
     status: Status = "infeasible" if broken else solution.status
-    story = make_story(study, status, figures, frames, inputs.roads)
+    story = make_story(inputs, status, figures, frames)
     return Result(study, status=status, figures=figures, frames=frames, story=story)

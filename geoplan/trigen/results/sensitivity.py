@@ -48,6 +48,13 @@ def sensitivity(appraisal: Appraisal) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["input", "change_pct", "npv", "npv_change"])
 
 
+def investment_before_subsidy(appraisal: Appraisal) -> float:
+    """The outlay in year 0, with the opening stock, if no grant paid any of it."""
+    study = _scaled(appraisal.case.study, dict.fromkeys(_SENSITIVE_KEYS["subsidy"], 0.0))
+    books = appraisal.accounts_at(replace(appraisal.case, study=study))
+    return float(sum(cost[0] for cost in books.investment.values()))
+
+
 def _scaled(section: Any, factors: Mapping[str, float]) -> Any:
     """A copy with each dotted key multiplied, where it has a value. A share stays within 1."""
     for key, factor in factors.items():

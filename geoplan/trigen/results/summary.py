@@ -9,6 +9,7 @@ from geoplan.trigen.formulation.economics import present_values, yearly_factor
 from geoplan.trigen.formulation.operation import heat_store_kwh
 from geoplan.trigen.formulation.stock import ledger_in
 from geoplan.trigen.inputs.reading import Inputs
+from geoplan.trigen.results.sensitivity import investment_before_subsidy
 from geoplan.trigen.results.tables import cash_flow_table, weighted_mean
 
 
@@ -41,11 +42,13 @@ def plan_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, Any]:
     cash, dispatch = cash_flow_table(appraisal), appraisal.operation.dispatch
     made_mwh = (dispatch.chp_heat + dispatch.boiler_heat).sum()
     peak_kw = case.peak_kw / case.delivered_share(design.customers_km)[0]
+    payback = payback_years(cash["net_cash"].to_numpy())
     return plant_figures(inputs, appraisal) | {
-        "irr": internal_rate_of_return(cash["net_cash"].to_numpy()),
-        "payback_years": payback_years(cash["net_cash"].to_numpy()),
+        "irr": None if payback is None else internal_rate_of_return(cash["net_cash"].to_numpy()),
+        "payback_years": payback,
         "discounted_payback_years": payback_years(cash["present_value"].to_numpy()),
         "discount_factor": yearly_factor(study),
+        "investment": investment_before_subsidy(appraisal),
         "investment_cost": cash["investment_cost"][0],
         "opening_stock_t": ledger_in(design.tonnes, case, appraisal.operation.energy).stock[0, 0],
         "opening_stock_cost": cash["opening_stock_cost"][0],
