@@ -169,10 +169,14 @@ class Story:
     decision: Sequence[str]
     """What to do, in a few plain sentences."""
     figures: Mapping[str, str]
-    """At most ten key figures: a label, and the value with its unit."""
+    """At most twelve key figures: a label, and the value with its unit."""
     projects: Sequence[Mapping[str, str]] = ()
     """A line for each site, beneath the decision: what is built, where, when and for how much.
     Each maps the same headings to text, and its first cell names the line."""
+    periods: Sequence[Mapping[str, str]] = ()
+    """Likewise, a line for each phase or future, where the key figures are means over them."""
+    how_to_read: str = ""
+    """For the summary's own figures: which are yearly, and which are means."""
     status: str = ""
     """What is proven, from `status_in_words`. Without it, the plan is compared with "the best"."""
     exhibits: Sequence[Exhibit] = ()

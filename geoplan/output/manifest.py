@@ -81,6 +81,7 @@ class Manifest:
     views: list[View] = field(default_factory=list)
     opening_view: int = 0
     projects: list[dict[str, str]] = field(default_factory=list)
+    periods: list[dict[str, str]] = field(default_factory=list)
 
 
 def write_manifest(manifest: Manifest, folder: Path) -> None:

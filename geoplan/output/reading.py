@@ -193,6 +193,7 @@ def _story(
         decision=manifest.decision if manifest else (),
         figures=manifest.figures if manifest else {},
         projects=manifest.projects if manifest else (),
+        periods=manifest.periods if manifest else (),
         status=manifest.status if manifest else "",
         credits=manifest.credits if manifest else map_credits(summary["study"]),
         styles=styles,

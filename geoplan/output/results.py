@@ -118,6 +118,7 @@ def _write_files(result: Result, folder: Path, names: Mapping[str, str]) -> None
         views=list(story.views.listed),
         opening_view=story.views.opening,
         projects=[dict(project) for project in story.projects],
+        periods=[dict(period) for period in story.periods],
     )
     write_manifest(manifest, folder)
     seconds = {**result.summary["seconds"], "writing": round(time.perf_counter() - start, 3)}

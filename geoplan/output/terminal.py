@@ -70,8 +70,8 @@ def print_summary(result: "Result") -> None:
     out.print(" ".join(story.decision), end="\n\n", soft_wrap=False)
     for warning in result.serious_warnings:
         out.print(f"Serious warning: {warning}", style="yellow", end="\n\n", soft_wrap=False)
-    if story.projects:
-        _print_rows(list(story.projects[0]), [list(one.values()) for one in story.projects])
+    for lines in filter(None, (story.projects, story.periods)):
+        _print_rows(list(lines[0]), [list(line.values()) for line in lines])
     table = Table.grid(padding=(0, 3))
     for label, value in story.figures.items():
         table.add_row(label, value)

@@ -34,6 +34,7 @@ def result_html(result: Result) -> str:
         decision=story.decision,
         serious=result.serious_warnings,
         projects=story.projects,
+        periods=story.periods,
         figures=figures,
         picture=picture,
         outline=None if picture else _outline(result),

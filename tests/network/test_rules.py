@@ -259,8 +259,8 @@ def test_alternatives_and_what_another_site_costs_at_least():
     assert 0 == sites["least_extra_cost"][0] <= sites["least_extra_cost"][1] <= EAST_EXTRA + 0.01
     # Hauls of 111,319 and lines of 1,113, in a cost of 497,433.
     assert result.story.decision[-1] == (
-        "Haulage and lines, which depend on place, are 23% of the cost, and 1 plan at other sites "
-        "would cost at most 5,570 a year more."
+        "Haulage and lines, which depend on place, are 23% of the yearly cost, and 1 plan at "
+        "other sites would cost at most 5,570 a year more."
     )
     (maps,) = (one for one in result.story.exhibits if "side by side" in one.title)
     assert [list(panel.layers["plants"]["site_id"]) for panel in maps.panels] == [

@@ -100,7 +100,7 @@ def test_futures_and_phases_set_figures_together_and_sentences_say_they_are_mean
     mean = ", as a mean over the futures and the phases."
     haul = "Haul 750 t a year from the supply point, and supply 188 t of jet"
     assert haul + mean in result.story.decision
-    assert f"It emits 75 t of CO₂ a year{mean}" in result.story.decision
+    assert f"The plan emits 75 t of CO₂ a year{mean}" in result.story.decision
 
 
 def test_a_set_may_give_its_default_to_a_figure_that_like_fills():

@@ -99,7 +99,7 @@ def test_a_loop_a_need_and_a_depot_are_in_the_diagram():
 def test_a_simple_study_has_no_diagram_and_no_layers_of_its_own():
     story = solve(equator_study()).story
     assert not any(isinstance(one, FlowDiagram) for one in story.exhibits)
-    assert (len(story.decision), story.overlays) == (4, {})
+    assert (len(story.decision), story.overlays) == (5, {})
 
 
 def test_growth_a_closure_and_a_grant():
@@ -113,7 +113,7 @@ def test_growth_a_closure_and_a_grant():
     )
     result = solve(keys, finance__grant_share=0.3)
     assert result.story.decision[:2] == [
-        "Build 1 boiler plant of 2 MW in 2030, at 1 site (plot).",
+        "Build 1 boiler plant of 2 MW at plot in 2030.",
         "Enlarge the boiler plant at plot from 2 to 5 MW in 2035, and close 1 existing plant "
         "(mill in 2030).",
     ]

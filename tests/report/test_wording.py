@@ -50,7 +50,9 @@ def test_the_map_and_a_table_tell_sites_in_play_from_those_ruled_out():
 )
 def test_room_to_grow_is_measured_from_the_demand_that_was_planned_for(changes, room):
     """The plant has 12 MW, and the town asks for 10."""
-    assert solve(equator_study() | changes).story.figures["Room to grow"].startswith(room)
+    figures = solve(equator_study() | changes).story.figures
+    (said,) = (text for label, text in figures.items() if label.startswith("Room to grow"))
+    assert said.startswith(room)
 
 
 def test_demand_that_is_left_unmet_is_in_the_decision():
@@ -70,8 +72,9 @@ def test_a_network_is_told_in_words():
     result = solve(equator_study() | {"futures": futures, "markets": buyers})
     exhibits = {one.title: one for one in result.story.exhibits}
     assert exhibits["Net cost in each future"].labels == ["Dry year", "Wet year"]
-    assert exhibits["Cost breakdown"].labels[-3:] == ["Buying biomass", "Haulage", "Power lines"]
-    assert "Markets Name Received (MW)" in said(result)
+    costs = exhibits["Cost breakdown, as a mean over the futures"]
+    assert costs.labels[-3:] == ["Buying biomass", "Haulage", "Power lines"]
+    assert "Markets, a year, as a mean over the futures Name Received (MW)" in said(result)
 
 
 def test_many_sites_are_counted_and_only_the_open_ones_are_named_on_the_map():

@@ -26,10 +26,14 @@ class Facts(ChainFacts):
         texts = (getattr(self, "_" + name.replace(" ", "_"))() for name in limits)
         return "\n".join(f"The limit is {n}: {t}." for n, t in zip(limits, texts, strict=True))
 
+    def _tells(self, most: float) -> bool:
+        """An upper limit on a product says nothing where none of it is made or demanded."""
+        return bool(most < np.inf and (most or self.year.demanded[:, self.product].any()))
+
     def _fuel(self) -> str:
         year, most = self.year, self.year.from_fuel[self.product]
         text = f"only {year.tonnes.sum():,.0f} t are on offer"
-        if most < np.inf:
+        if self._tells(most):
             plants = "chains of plants" if self.problem.uses.any() else "plants"
             text = (
                 f"the {year.tonnes.sum():,.0f} t on offer make at most {self.rate(most)} in the "
@@ -184,7 +188,7 @@ class Facts(ChainFacts):
             room_t = room(places, usable, places.max_intake_t)
             fact = f"{len(room_t):,} of {count(len(places.ids), noun)} can be open"
             most = year.from_plants[self.product]
-            if noun == "site" and problem.plants and len(room_t) and most < np.inf:
+            if noun == "site" and problem.plants and len(room_t) and self._tells(most):
                 fact += f", with plants for at most {self.rate(most)}"
             if len(room_t) and np.isfinite(room_t).all():
                 fact += f", taking at most {room_t.sum():,.0f} t a year"

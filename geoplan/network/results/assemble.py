@@ -32,7 +32,7 @@ def make_result(
         frames["site_choices"] = own_ids(frames["site_choices"])
     audit_layers(tables, figures)
     warn(best.run, decision, tables, figures, monitor)
-    story = tell(best.run, best.ledger, figures, frames, decision.status)
+    story = tell(best, decision, figures, frames)
     model = decision.script.model if decision.script else None
     return Result(
         study, status=decision.status, figures=figures, frames=frames, story=story, model=model

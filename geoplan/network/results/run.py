@@ -106,6 +106,13 @@ class Run:
         return np.asarray((self.problem.plants.capacity + self.design.growth) * self.design.plants)
 
     @cached_property
+    def enlargements(self) -> list[tuple[int, int]]:
+        """Each phase and plant in which the plant has grown since the phase before."""
+        before, after = self.capacity[:-1], self.capacity[1:]
+        grown = np.argwhere((before > 0) & (after > before * 1.001))
+        return [(phase + 1, plant) for phase, plant in grown.tolist()]
+
+    @cached_property
     def capacity_mw(self) -> Floats:  # phase, plant
         return self.capacity * self.problem.plants.mw_per_capacity
 
@@ -136,6 +143,11 @@ class Run:
     @cached_property
     def is_fossil(self) -> Flags:  # feedstock
         return np.array([feedstock.fossil for feedstock in self.study.feedstocks.values()])
+
+    @property
+    def biomass_t(self) -> float:
+        """Hauled in the mean year, without any fossil fuel."""
+        return float((self.problem.periods.weight * (self.hauled_t @ ~self.is_fossil)).sum())
 
     @cached_property
     def taken(self) -> tuple[Index, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 from geoplan.core.story import joined, words
 from geoplan.network.problem import POWER
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.phrases import percent
 
 
 def assumptions(run: Run) -> list[str]:
@@ -17,10 +16,10 @@ def assumptions(run: Run) -> list[str]:
         ". Each season runs at its mean rate, and the year ends with the stock it began with."
     )
     equal = study.futures and all(one.probability is None for one in study.futures.values())
-    design = ["plants", "sites", "depots", *["connections"] * run.needs_connections]
+    design = ["plants"] * bool(study.plant_sections) + ["sites"] + ["depots"] * bool(study.depots)
+    design += ["connections"] * run.needs_connections
     design += ["contracts"] * bool(study.supply.max_buyers)
     haul = "A haul by road" if study.modes else "A haul"
-    grant = study.finance.grant_share if study.finance else 0
     holds = {
         year + (seasonal if study.seasons else ", with no seasons and no storage."): True,
         f"Marginal prices hold only with these {joined(design)}.": not run.has_script_objective,
@@ -44,13 +43,10 @@ def assumptions(run: Run) -> list[str]:
             ", until they close. Closing costs nothing." if problem.sites.may_close.any() else "."
         ): (study.existing),
         "What is built stays, and is renewed at the price of the phase that built it. Yearly "
-        "figures are means over the phases, weighted by their discounted years.": study.phases,
-        f"A grant pays {percent(grant)} of all capital. Yearly costs and returns count only the "
-        "rest, while investments and the capital spent are shown before the grant.": grant,
+        "figures are means over the phases, weighted by their discounted years. A plant counts "
+        "as 0 in the phases in which it does not stand.": study.phases,
         "Only emissions that the study gives a factor for are counted. Burning biomass emits "
         "nothing unless a plant has one.": run.counts_carbon,
-        "Capital is spent at the start of a year, and cash comes at its end. There is no tax "
-        "and no inflation.": run.sells and study.finance,
     }
     return [sentence for sentence, applies in holds.items() if applies]
 

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 
 from geoplan.core.story import count, headline, joined, words
-from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.phrases import MOST_NAMES, open_places, plant_noun
+from geoplan.network.results.story.phrases import plant_noun
+from geoplan.network.results.story.places import MOST_NAMES, Gazetteer
 from gisdata.geodesy import Ints
 
 _MOST_ENLARGEMENTS = 2
 """More than this are counted, and left to the table of plants in each phase."""
 
 
-def what_to_build(run: Run, frames: Tables) -> str:
+def what_to_build(run: Run, places: Gazetteer) -> str:
     study, stands, plants = run.study, run.design.plants, run.problem.plants
     old = np.flatnonzero(plants.existing)
     new = np.flatnonzero(stands.any(axis=0) & ~plants.existing)
-    where = open_places(frames["sites"][~run.problem.sites.existing], "site")
+    opened = np.flatnonzero(run.design.sites.any(axis=0) & ~run.problem.sites.existing)
+    where = places.listed("sites", opened)
     if study.sites is None:
         standing = "the existing plant" if len(old) == 1 else f"the {len(old):,} existing plants"
         running = len(np.unique(run.taken[0]["plant"]))
@@ -32,22 +33,22 @@ def what_to_build(run: Run, frames: Tables) -> str:
     beside = _beside(int(stands[:, old].any(axis=0).sum()), len(old))
     if study.plan_from is not None:
         return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
-    if not study.plants and frames["sites"]["open"].any():
+    if not study.plants and len(opened):
         return f"Open {where}."
     if not len(new):
         builds_more = run.design.depots.any() or run.design.connections.any()
         return f"Build {'no plant' if builds_more else 'nothing'}{beside}."
-    kinds = _kinds(run, new)
     if len(study.phases) < 2:
+        kinds = plant_kinds(run, new)
         return f"Build {joined(kinds, len(kinds))} at {where}{beside}."
-    first = stands[:, new].argmax(axis=0)
-    years = {run.problem.periods.phases[phase]: new[first == phase] for phase in np.unique(first)}
-    if len(kinds) == 1 and len(years) > 1 and not plants.max_growth[new].any():
-        steps = [f"{len(own):,} in {year}" for year, own in years.items()]
-        return f"Build {kinds[0]} ({joined(steps)}) at {where}{beside}."
+    first, steps = stands[:, new].argmax(axis=0), []
     most = 5 if study.taken_products else 3  # every stage of a chain should be named
-    steps = [f"{joined(_kinds(run, own, most), most + 1)} in {year}" for year, own in years.items()]
-    return f"Build {', then '.join(steps)}, at {where}{beside}."
+    for phase in np.unique(first):
+        own, year = new[first == phase], run.problem.periods.phases[phase]
+        sites = np.unique(plants.site[own])
+        where = places.named(sites) if len(opened) <= MOST_NAMES else count(len(sites), "site")
+        steps.append(f"{joined(plant_kinds(run, own, most), most + 1)} at {where} in {year}")
+    return f"Build {', then '.join(steps)}{beside}."
 
 
 def _beside(standing: int, existing: int) -> str:
@@ -58,7 +59,7 @@ def _beside(standing: int, existing: int) -> str:
     return f", beside {some}the {plants}"
 
 
-def _kinds(run: Run, chosen: Ints, most: int = 5) -> list[str]:
+def plant_kinds(run: Run, chosen: Ints, most: int = 5) -> list[str]:
     """The plants by kind, the commonest first, each with the capacity that it is built with."""
     plants, capacity = run.problem.plants, run.capacity
     kinds: dict[tuple[str, str, bool], list[float]] = defaultdict(list)
@@ -69,7 +70,7 @@ def _kinds(run: Run, chosen: Ints, most: int = 5) -> list[str]:
         is_sized = not any(one.grows_to for one in sizes.values())
         name = f"{words(size)} " * (is_sized and len(sizes) > 1) + plant_noun(technology)
         first = capacity[run.design.plants[:, plant].argmax(), plant]
-        kinds[name, _capacity_unit(run, plant), is_sized].append(float(first))
+        kinds[name, capacity_unit(run, plant), is_sized].append(float(first))
     phrases, ordered = [], sorted(kinds.items(), key=lambda kind: -len(kind[1]))
     for (name, unit, is_exact), each in ordered[:most]:
         ends = list(dict.fromkeys(headline(value) for value in (min(each), max(each))))
@@ -81,7 +82,7 @@ def _kinds(run: Run, chosen: Ints, most: int = 5) -> list[str]:
     return phrases + [count(others, "other plant")] * bool(others)
 
 
-def _capacity_unit(run: Run, plant: int) -> str:
+def capacity_unit(run: Run, plant: int) -> str:
     technology, size = run.problem.plants.options[run.problem.plants.option[plant]]
     keys = run.study.plants[technology][size]
     if keys.capacity_of is None:
@@ -91,28 +92,28 @@ def _capacity_unit(run: Run, plant: int) -> str:
     return f"{unit} of {words(keys.capacity_of)} a year"
 
 
-def what_else_changes(run: Run) -> str:
+def what_else_changes(run: Run, places: Gazetteer) -> str:
     """A design that is kept from an earlier plan is not the reader's to carry out again."""
-    steps = [*_enlargements(run), *_connections(run), *_closures(run)]
+    steps = [*_enlargements(run, places), *_connections(run), *_closures(run, places)]
     if not steps or run.study.plan_from is not None:
         return ""
     sentence = ", and ".join(filter(None, [", ".join(steps[:-1]), steps[-1]]))
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _enlargements(run: Run) -> Iterator[str]:
-    plants, capacity, years = run.problem.plants, run.capacity, run.problem.periods.phases
-    phases, grown = np.nonzero((capacity[:-1] > 0) & (capacity[1:] > capacity[:-1] * 1.001))
-    if len(grown) > _MOST_ENLARGEMENTS:
-        when = joined([str(years[phase + 1]) for phase in np.unique(phases)])
-        yield f"enlarge {count(len(set(grown)), 'plant')} in {when}"
+def _enlargements(run: Run, places: Gazetteer) -> Iterator[str]:
+    plants, years = run.problem.plants, run.problem.periods.phases
+    if len(run.enlargements) > _MOST_ENLARGEMENTS:
+        phases, grown = (sorted(set(side)) for side in zip(*run.enlargements, strict=True))
+        yield f"enlarge {count(len(grown), 'plant')} in {joined([str(years[p]) for p in phases])}"
         return
-    for phase, plant in zip(phases.tolist(), grown.tolist(), strict=True):
+    for phase, plant in run.enlargements:
         name = plant_noun(plants.options[plants.option[plant]][0])
-        before, after = (headline(value) for value in capacity[phase : phase + 2, plant])
+        site = places.named(plants.site[[plant]])
+        before, after = (headline(value) for value in run.capacity[phase - 1 : phase + 1, plant])
         yield (
-            f"enlarge the {name} at {_site_name(run, plants.site[plant])} from {before} to {after} "
-            f"{_capacity_unit(run, plant)} in {years[phase + 1]}"
+            f"enlarge the {name} at {site} from {before} to {after} "
+            f"{capacity_unit(run, plant)} in {years[phase]}"
         )
 
 
@@ -131,19 +132,14 @@ def _connections(run: Run) -> Iterator[str]:
     yield text
 
 
-def _closures(run: Run) -> Iterator[str]:
+def _closures(run: Run, places: Gazetteer) -> Iterator[str]:
     closed, years = run.closed, run.problem.periods.phases
     sites = np.flatnonzero(closed.any(axis=0))
     if not len(sites):
         return
     names = [
-        _site_name(run, site) + (f" in {years[closed[:, site].argmax()]}" if years else "")
+        places.name("sites", site) + (f" in {years[closed[:, site].argmax()]}" if years else "")
         for site in sites.tolist()
     ]
     listed = f" ({', '.join(names)})" if len(names) <= MOST_NAMES else ""
     yield f"close {count(len(names), 'existing plant')}{listed}"
-
-
-def _site_name(run: Run, site: int) -> str:
-    layer = run.inputs.layers["sites"]
-    return str((layer.labels or layer.ids)[site] or layer.ids[site])

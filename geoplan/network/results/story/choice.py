@@ -1,4 +1,4 @@
-"""Where else would do: how much the choice of sites matters, and which are in play."""
+"""Alternative sites: how much the choice of sites matters, and which are in play."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from geoplan.core.story import Exhibit, Listing, MapSeries, Panel, count, headli
 from geoplan.network.results.layers import at_sites
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.phrases import a_year, balance, percent
+from geoplan.network.results.story.phrases import a_year, as_a_mean, balance, percent
 from geoplan.network.results.story.styles import STYLES, style_of
 from geoplan.network.schema.study import Alternatives
 from gisdata.geodesy import Flags
@@ -37,7 +37,8 @@ def _ruled_out(threshold: Threshold, frames: Tables) -> Flags:
 
 def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
     costs = figures["costs"]
-    if not (gross := sum(cost for cost in costs.values() if cost > 0)) or not figures["tonnes"]:
+    gross = sum(cost for name, cost in costs.items() if cost > 0 and name != "shortfall")
+    if not (gross and figures["tonnes"]):
         return ""
     parts, amount = ["haulage"], costs["transport"] + costs["transmission"]
     parts += ["lines"] if costs["transmission"] else []
@@ -47,11 +48,15 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
     if (rents != rents[..., :1]).any():
         parts, amount = [*parts, "site costs"], amount + costs["site"]
     verb = "depend on place, are" if len(parts) > 1 else "depends on place, is"
-    sentence = f"{joined(parts).capitalize()}, which {verb} {percent(amount / gross)} of the cost"
+    sentence = f"{joined(parts).capitalize()}, which {verb} {percent(amount / gross)} of the "
+    sentence += "mean yearly cost" if as_a_mean(run) else "yearly cost"
+    if any(cost < 0 or (cost and name == "shortfall") for name, cost in costs.items()):
+        sentence += " before any credits and penalties"
     if len(others := frames.get("alternatives", pd.DataFrame())):
         extra, unit = others["extra_cost"].max(), f"{run.study.currency} a year".strip()
         more = f"at most {headline(extra, unit, rounding='up')} more" if extra > 0 else "no more"
-        return f"{sentence}, and {count(len(others), 'plan')} at other sites would cost {more}."
+        plans = count(len(others), "plan")
+        return f"{sentence}, and {plans} at other sites would cost {more}{as_a_mean(run)}."
     if not (threshold := in_play(run, figures)):
         return f"{sentence}."
     shut = ~frames["sites"]["open"].to_numpy() & ~run.problem.sites.existing
@@ -67,7 +72,8 @@ def choice_exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> lis
     if threshold := in_play(run, figures):
         shown += [_sites_in_play(run, threshold, frames), *_other_sites(run, threshold, frames)]
     if len(frames.get("alternatives", ())):
-        shown += [_alternatives(run, figures, frames), Listing("Alternatives", "alternatives")]
+        title = f"Alternatives, with their costs a year{as_a_mean(run)}"
+        shown += [_alternatives(run, figures, frames), Listing(title, "alternatives")]
     return shown
 
 
@@ -88,10 +94,8 @@ def _sites_in_play(run: Run, threshold: Threshold, frames: Tables) -> MapSeries:
         f"{len(layers['out']):,} ruled out.",
         "A site is ruled out if it cannot open, or if every plan with it is proven to be worse by "
         f"over {headline(threshold.limit, run.study.currency, rounding='down')} a year.",
-        "The rest are in play, which is no promise that they would do as well.",
+        "The other sites are in play: they are not ruled out, but they may still cost more.",
     ]
-    if not run.study.alternatives:
-        notes.append("To find plans at other sites, add [alternatives] to the study.")
     square = Style(title=threshold.beyond, marker="square", size_mm=2, label_by="site_id")
     styles = {
         "out": square,
@@ -99,7 +103,7 @@ def _sites_in_play(run: Run, threshold: Threshold, frames: Tables) -> MapSeries:
         "chosen": Style(title="Chosen", colour=VERMILION, size_mm=4, label_by="site_id"),
     }
     panel = Panel("Candidate sites", layers, "\n".join(notes))
-    return MapSeries("Where else would do", [panel], styles)
+    return MapSeries("Alternative sites", [panel], styles)
 
 
 def _other_sites(run: Run, threshold: Threshold, frames: Tables) -> list[Exhibit]:
@@ -111,9 +115,28 @@ def _other_sites(run: Run, threshold: Threshold, frames: Tables) -> list[Exhibit
     )
     rows = rows[~sites["open"] & ~run.problem.sites.existing]
     rows = rows.sort_values("least_extra_cost", kind="stable")
-    title = "Sites not chosen, and how much worse a year each is proven to be"
-    is_telling = len(rows) <= _MOST_LISTED and rows["least_extra_cost"].any()
-    return [Listing(title, "sites", rows=rows)] if is_telling else []
+    if len(rows) > _MOST_LISTED or not rows["least_extra_cost"].any():
+        return []
+    texts = [_extra_cost(run, least) for least in rows.pop("least_extra_cost")]
+    title = f"Sites not chosen, and what a plan with each would cost more{as_a_mean(run)}"
+    if run.study.futures and run.study.decision == "regret":
+        title = "Sites not chosen, and how much each would add to the greatest regret"
+    return [Listing(title, "sites", rows=rows.assign(extra_cost=texts))]
+
+
+def _extra_cost(run: Run, least: float) -> str:
+    if not np.isfinite(least):
+        return "This site cannot open"
+    amount = headline(least, f"{run.study.currency} a year".strip(), rounding="down")
+    return f"At least {amount}" if least >= 0.005 else "Not known"
+
+
+def choice_hints(run: Run, figures: Mapping[str, Any]) -> list[str]:
+    if not in_play(run, figures):
+        return []
+    hint = "To find what a site that was not chosen would cost, add it to sites.force_open."
+    more = " To find plans at other sites, add [alternatives] to the study."
+    return [hint + more * (not run.study.alternatives)]
 
 
 def _sites(run: Run, frames: Tables) -> pd.DataFrame:
@@ -149,5 +172,6 @@ def _alternatives(run: Run, figures: Mapping[str, Any], frames: Tables) -> MapSe
         note = f"Costs {a_year(run, abs(extra))} {'less' if extra < 0 else 'more'}"
         note += f"\n{count(shared, 'site') if shared else 'No site'} in common with this plan"
         panels.append(Panel(f"Alternative {row['alternative']}", {"sites": sites} | own, note))
+    mean = as_a_mean(run).replace("as a mean", "each with its cost as a mean")
     styles = {"sites": STYLES["sites"]} | design_styles(run)
-    return MapSeries("The alternatives side by side", panels, styles)
+    return MapSeries(f"The alternatives side by side{mean}", panels, styles)

@@ -4,15 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geoplan.core.result import Status
-from geoplan.core.story import BY_SCRIPT, headline, status_in_words, words
+from geoplan.core.story import BY_SCRIPT, count, headline, joined, status_in_words, words
 from geoplan.network.problem import POWER
+from geoplan.network.results.accounts import phase_years
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
+from geoplan.network.results.story.business import return_figures
+from geoplan.network.results.story.phrases import (
+    a_year,
+    as_a_mean,
+    fossil_fuel,
+    has_regret,
+    mean_label,
+    percent,
+)
 
-_MOST_FIGURES = 10
+_MOST_FIGURES = 12
+_HAULS = ("flows", "depot_flows")
 
 
 def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
@@ -33,31 +43,46 @@ def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
 
 
 def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[str, str]:
-    shown = _money(run, figures)
-    if "co2_t" in figures:
-        shown["Net emissions"] = headline(figures["co2_t"], "t CO₂ a year")
-    if figures["cost_per_mwh"] and not run.study.products:
-        shown["Cost of power"] = headline(figures["cost_per_mwh"], run.study.currency) + " per MWh"
-    if run.study.taken_products:
-        shown |= _unit_cost(run, figures)
-    if figures["capacity_mw"] and len(run.study.phases) > 1:
+    study, mean = run.study, mean_label(run)
+    shown = return_figures(run, figures)
+    if study.phases and not run.sells:
+        label = f"Present cost{', mean over futures' * bool(study.futures)}"
+        years = count(sum(phase_years(study)), "year")
+        shown[label] = f"{headline(figures['present_cost'], study.currency)}, over {years}"
+    shown |= {f"{label}{mean}": text for label, text in _money(run, figures).items()}
+    if study.futures:
+        regret = a_year(run, figures["max_regret"]) if has_regret(figures) else "None found"
+        shown["Greatest regret"] = regret
+    if figures["capacity_mw"] and len(study.phases) > 1:
         year, last = [*figures["phases"].items()][-1]
         shown[f"Capacity from {year}"] = headline(last["capacity_mw"], "MW")
     elif figures["capacity_mw"]:
         shown["Capacity"] = headline(figures["capacity_mw"], "MW")
-    if tonnes := figures["tonnes"]:
-        share = tonnes / frames["supply"]["available_t"].sum()
-        shown["Biomass"] = f"{headline(tonnes, 't a year')}, {share:.0%} of supply"
-        hauls = pd.concat(
-            frames[n][["tonnes", "km"]] for n in ("flows", "depot_flows") if n in frames
-        )
-        shown["Mean haul"] = headline((hauls["tonnes"] * hauls["km"]).sum() / tonnes, "km")
+    shown |= {f"{label}{mean}": text for label, text in _amounts(run, figures, frames).items()}
     if built := figures.get("connections"):
         km = figures["connection_km"]
         shown["Connections"] = f"{built:,}" + (f" built, {headline(km, 'km')} in all" if km else "")
+    return dict(list((shown | _room_to_grow(run, figures)).items())[:_MOST_FIGURES])
+
+
+def _amounts(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[str, str]:
+    shown = {}
+    if tonnes := run.biomass_t:
+        offered = np.einsum("fp,fpks->k", run.problem.periods.weight, run.problem.supply.offered_t)
+        share = percent(tonnes / offered[~run.is_fossil].sum())
+        shown["Biomass"] = f"{headline(tonnes, 't a year')}, {share} of supply"
+    if fossil_t := figures.get("fossil_t"):
+        shown["Fossil fuel"] = f"{headline(fossil_t, 't')} of {fossil_fuel(run)} a year"
+    if "co2_t" in figures:
+        shown["Net emissions"] = headline(figures["co2_t"], "t CO₂ a year")
+    if figures["tonnes"]:
+        t_km = sum((frames[n]["tonnes"] * frames[n]["km"]).sum() for n in _HAULS if n in frames)
+        shown["Haul of a tonne" if mean_label(run) else "Mean haul"] = headline(
+            t_km / figures["tonnes"], "km"
+        )
     for mode, carried in figures.get("modes", {}).items():
         shown[f"By {words(mode)}"] = headline(carried["tonnes"], "t a year")
-    return dict(list((shown | _room_to_grow(run, figures)).items())[:_MOST_FIGURES])
+    return shown
 
 
 def _unit_cost(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
@@ -71,9 +96,10 @@ def _unit_cost(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
     ):
         return {}
     name = run.problem.products.names[wanted[0]]
-    if not (sold := figures["products"][name]["sold"]) or figures["costs"].get("shortfall"):
+    if not (sold := figures["products"][name]["sold"]):
         return {}
-    cost = headline(figures["net_cost"] / sold, run.study.currency)
+    paid = figures["net_cost"] - figures["costs"].get("shortfall", 0)
+    cost = headline(paid / sold, run.study.currency)
     return {f"Net cost of {words(name)}": f"{cost} per {run.study.products[name].unit}"}
 
 
@@ -89,24 +115,30 @@ def _room_to_grow(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
     if not 0 <= spare < np.inf:  # the decision tells of demand that is not met
         return {}
     more = f"{headline(100 * spare, rounding='down')}%" if spare >= 0.01 else "under 1%"
-    return {"Room to grow": f"{more} more demand"}
+    kinds = [name for name in ("phase", "future") if len(getattr(run.study, f"{name}s")) > 1]
+    where = f", in the tightest {joined(kinds)}" if kinds else ""
+    return {f"Room to grow{where}": f"{more} more demand"}
 
 
 def _money(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
-    study, net = run.study, figures["net_cost"]
-    yearly, shown = f"{study.currency} a year".strip(), {}
+    net, shown = figures["net_cost"], {}
     if run.sells:
-        shown["Net cost" if net > 0 else "Profit"] = headline(abs(net), yearly)
-        shown["Revenue"] = headline(figures["revenue"], yearly)
-    shown["Total cost"] = headline(figures["total_cost"], yearly)
-    if study.futures:
-        shown["Greatest regret"] = headline(figures["max_regret"], yearly)
-    if "npv" in figures:
-        shown["Net present value"] = headline(figures["npv"], study.currency)
-    elif study.phases:
-        shown["Present cost"] = headline(figures["present_cost"], study.currency)
-    if figures.get("irr") is not None:
-        shown["Rate of return"] = f"{figures['irr']:.1%}"
-    if figures.get("payback_years") is not None:
-        shown["Payback"] = f"{figures['payback_years']:.1f} years"
-    return shown
+        shown["Net cost" if net > 0 else "Profit"] = a_year(run, abs(net))
+    else:
+        shown["Total cost"] = a_year(run, figures["total_cost"])
+    if figures["cost_per_mwh"] and not run.study.products:
+        shown["Cost of power"] = headline(figures["cost_per_mwh"], run.study.currency) + " per MWh"
+    return shown | (_unit_cost(run, figures) if run.study.taken_products else {})
+
+
+def how_to_read(run: Run) -> str:
+    """Which of the summary's figures are yearly, and which are means."""
+    weights = ["their probabilities"] * (len(run.study.futures) > 1)
+    weights += ["their discounted years"] * (len(run.study.phases) > 1)
+    weighted = f", weighted by {joined(weights)}" if weights else ""
+    return (
+        "An investment or a present value is a single sum. Other money, tonnes and emissions are "
+        f"for a year{as_a_mean(run)}{weighted}."
+        + " The capacity counts every plant that stands in any phase."
+        * (len(run.study.phases) > 1)
+    )

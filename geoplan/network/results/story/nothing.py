@@ -10,11 +10,25 @@ from geoplan.network.problem import Problem
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Flags, Floats
 
+_NO_SITE = "The study lets no site open."
+_NO_PLANT = "The study lets no plant stand at any site that may open."
+KEYS_TO_CHECK = {
+    _NO_SITE: "No site may open: see force_shut, exclude and max_open in [sites].",
+    _NO_PLANT: "No plant may stand at a site that may open: see sites and max_count in [plants].",
+}
+"""For the analyst, by the sentence of the decision."""
+
+
+def builds_nothing(run: Run, figures: Mapping[str, Any]) -> bool:
+    """Whether it is by the model's own choice."""
+    is_free = run.study.sites and run.study.plan_from is None and not run.is_changed_by_script
+    return bool(is_free and not figures["open_sites"])
+
 
 def why_nothing_is_built(run: Run, figures: Mapping[str, Any]) -> str:
     study, problem, plants = run.study, run.problem, run.problem.plants
     if not problem.sites.allowed[~problem.sites.existing].any() or problem.sites.max_open == 0:
-        return "No site may open: see force_shut, exclude and max_open in [sites]."
+        return _NO_SITE
     if not problem.offered_t.any():
         return "There is no supply."
     if not problem.periods.max_capital.any():
@@ -24,7 +38,7 @@ def why_nothing_is_built(run: Run, figures: Mapping[str, Any]) -> str:
     may_stand = plants.allowed & problem.sites.allowed[plants.site] & ~plants.existing
     may_stand &= np.append(plants.max_count, 0)[plants.option] > 0
     if not may_stand.any():
-        return "No plant may stand at a site that may open: see sites and max_count in [plants]."
+        return _NO_PLANT
     income, outlay, is_fed_by_plants = _best_year(problem, may_stand)
     if not np.isfinite(outlay).any():
         return "No plant that may be built can get all that it takes and needs."

@@ -3,35 +3,40 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from geoplan.core.story import count, headline, joined, words
 from geoplan.network.problem import POWER
-from geoplan.network.results.rows import YEAR, Tables, pick
+from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.building import what_else_changes, what_to_build
+from geoplan.network.results.story.business import what_does_not_pay, what_is_invested
 from geoplan.network.results.story.choice import how_place_matters
-from geoplan.network.results.story.nothing import why_nothing_is_built
-from geoplan.network.results.story.phrases import a_year, as_a_mean, open_places
+from geoplan.network.results.story.nothing import builds_nothing, why_nothing_is_built
+from geoplan.network.results.story.phrases import a_year, as_a_mean, fossil_fuel, has_regret
+from geoplan.network.results.story.places import Gazetteer
 
 
-def decision(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[str]:
+def decision(run: Run, figures: Mapping[str, Any], frames: Tables, places: Gazetteer) -> list[str]:
     """Each sentence is empty where the plan gives it nothing to say."""
-    is_idle = run.study.sites and run.study.plan_from is None and not figures["open_sites"]
     sentences = [
-        what_to_build(run, frames),
-        why_nothing_is_built(run, figures) if is_idle and not run.is_changed_by_script else "",
-        what_else_changes(run),
-        _what_moves(run, figures, frames),
+        what_to_build(run, places),
+        why_nothing_is_built(run, figures) if builds_nothing(run, figures) else "",
+        what_else_changes(run, places),
+        _what_moves(run, figures, frames, places),
         _what_is_passed_on(run),
         _what_goes_by_mode(run, figures),
         _what_is_unsold(run, figures),
+        what_is_invested(run, figures),
         _what_it_costs(run, figures),
+        what_does_not_pay(run, frames),
         _what_it_emits(run, figures),
         how_place_matters(run, figures, frames),
     ]
     return [sentence for sentence in sentences if sentence]
 
 
-def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
+def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables, places: Gazetteer) -> str:
     if not figures["tonnes"]:
         return ""
     study, sources = run.study, frames["flows"]["supply_id"].nunique()
@@ -43,9 +48,14 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
     )
     if sources == points <= 2:
         some = "both supply points" if points == 2 else "the supply point"
-    sentence = f"Haul {headline(figures['tonnes'], 't a year')} from {some}"
+    hauled = headline(figures["tonnes"], "t a year")
+    if fossil_t := figures.get("fossil_t"):
+        biomass = headline(run.biomass_t, "t of biomass")
+        hauled = f"{biomass} and " * bool(run.biomass_t)
+        hauled += f"{headline(fossil_t, 't')} of {fossil_fuel(run)} a year"
+    sentence = f"Haul {hauled} from {some}"
     if study.depots:
-        sentence += f", with {open_places(frames['depots'], 'depot')}"
+        sentence += f", with {places.listed('depots', np.flatnonzero(frames['depots']['open']))}"
     if study.seasons and (stock_t := frames["seasons"]["closing_t"].max()):
         sentence += f", store up to {headline(stock_t, 't')}{' of it' * run.stores_products}"
     sent = [
@@ -71,8 +81,7 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables) -> str:
 
 def _what_is_passed_on(run: Run) -> str:
     moved = run.shipped["transfer"]
-    weighted = moved.sent * pick(run.problem.periods.weight, moved.at, *YEAR)
-    sent = run.spread(moved.at, weighted, "product")[POWER + 1 :]
+    sent = run.mean(moved.at, moved.sent, "product")[POWER + 1 :]
     amounts = [
         f"{headline(amount, product.unit)} of {words(name)}"
         for (name, product), amount in zip(run.study.products.items(), sent, strict=True)
@@ -116,7 +125,11 @@ def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
     if not (figures["tonnes"] or net or study.futures):
         return ""
     cost = headline(abs(figures["total_cost"]), study.currency)
-    sentence = f"It {'costs' if figures['total_cost'] >= 0 else 'gains'} {cost} a year"
+    sentence = f"The plan {'costs' if figures['total_cost'] >= 0 else 'gains'} {cost} a year"
+    if penalty := figures["costs"].get("shortfall"):
+        sentence += (
+            f" (including a penalty of {headline(penalty, study.currency)} for unmet demand)"
+        )
     if revenue := figures["revenue"]:
         earned = headline(abs(revenue), study.currency)
         earned = f"earns {earned}" if revenue > 0 else f"pays its markets a net {earned}"
@@ -125,12 +138,13 @@ def _what_it_costs(run: Run, figures: Mapping[str, Any]) -> str:
             f"{'net cost' if net > 0 else 'profit'} of {headline(abs(net), study.currency)}"
         )
     sentence += as_a_mean(run)
-    if study.futures and figures["max_regret"] < 0.005:
+    if study.futures and not has_regret(figures):
         sentence += ". No plan was found that does better in any future"
     elif study.futures:
         regret = headline(figures["max_regret"], study.currency, rounding="up")
         sentence += (
-            f". In no future does it cost over {regret} more than the best plan found for it"
+            f". In no future does the plan cost over {regret} a year more than the best plan found "
+            f"for that future{', as a mean over the phases' * (len(study.phases) > 1)}"
         )
     return f"{sentence}."
 
@@ -139,12 +153,12 @@ def _what_it_emits(run: Run, figures: Mapping[str, Any]) -> str:
     if not figures.get("emissions"):
         return ""
     gross, net = figures["gross_co2_t"], figures["co2_t"]
-    sentence = f"It emits {headline(gross, 't')} of CO₂ a year"
+    sentence = f"The plan emits {headline(gross, 't')} of CO₂ a year"
     if net < gross:
         balance = "a net saving of" if net < 0 else "a net"
         sentence += f" and avoids {headline(gross - net, 't')}, {balance} {headline(abs(net), 't')}"
-    sentence += as_a_mean(run)
     if (price := figures.get("marginal_price_co2_per_t", 0.0)) > 1e-6:
         each = headline(price, run.study.currency)
-        sentence += f"; with these plants, a tighter cap costs {each} a tonne"
-    return f"{sentence}."
+        sentence += as_a_mean(run)
+        sentence += f". With these plants, a slightly tighter cap on CO₂ costs {each} a tonne"
+    return f"{sentence}{as_a_mean(run)}."

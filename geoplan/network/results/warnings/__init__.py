@@ -12,6 +12,7 @@ from geoplan.network.results.run import Run
 from geoplan.network.results.warnings.depots import depot_warnings
 from geoplan.network.results.warnings.disposal import disposal_warnings
 from geoplan.network.results.warnings.peaks import peak_warnings
+from geoplan.network.schema.study import NetworkFinance
 
 _CAUSES = {
     "time_limit": "The time limit ended the search",
@@ -46,8 +47,17 @@ def warn(
             monitor.warn(
                 f"The plan leaves demand unmet at its price. See {column} in {name}.", serious=True
             )
+    _warn_of_idle_terms(study.finance, monitor)
     for warning in (*peak_warnings(run), *disposal_warnings(run), *depot_warnings(run, figures)):
         monitor.warn(warning, serious=True)
+
+
+def _warn_of_idle_terms(terms: NetworkFinance | None, monitor: Monitor) -> None:
+    """A share that is set to 0 switches its terms off on purpose."""
+    shares = {"depreciation_years": "tax_rate", "interest_rate": "debt_share"}
+    for key, share in (shares | {"debt_years": "debt_share"}).items() if terms else ():
+        if terms and getattr(terms, key) is not None and share not in terms.model_fields_set:
+            monitor.warn(f"finance.{key} has no effect alone. Add finance.{share}, or remove it.")
 
 
 def _warn_of_script(run: Run, script: Scripted, monitor: Monitor) -> None:
