@@ -162,7 +162,7 @@ def _matches(key: Key, patterns: Sequence[str]) -> bool:
 
 def _is_nothing(name: str, value: object) -> bool:
     """Whether a default changes nothing, as no cost or a scale of 1."""
-    return value == 1 if name.endswith(("_scale", "exchange_rate")) else not value
+    return value in (None, 1) if name.endswith(("_scale", "exchange_rate")) else not value
 
 
 def _sections(value: object, table: Key) -> Iterator[tuple[Key, Section]]:

@@ -69,6 +69,7 @@ _WORDING = {
     "electricity_t_per_mwh": ("CO₂ of grid power", "t per MWh"),
     "empty_kmh": ("Speed when empty", "km/h"),
     "exchange_rate": ("Exchange rate", ""),
+    "firm_capacity": ("Firm capacity", ""),
     "fuel_share": ("Fuel's share of the cost by the km", "%"),
     "heat_per_kwh": ("Heat", "{money} per kWh"),
     "heat_t_per_mwh": ("CO₂ of other heat", "t per MWh"),
@@ -110,6 +111,8 @@ _WORDING = {
     "search_km": ("Searched around the customers", "km"),
     "standing_hours": ("Standing time in each trip", "hours"),
     "storage.max_t": ("Maximum stock", "t"),
+    "supply.price_per_t": ("Price", "{money} per {priced}"),
+    "tariff_sensitivity": ("Other scales of the tariffs", ""),
     "tariff_year": ("Year of the tariffs", ""),
     "tonnes": ("Amount", "{supply}"),
     "tortuosity": ("Detour factor on straight distances", ""),
@@ -234,7 +237,11 @@ def _measures(study: Study, place: _Place) -> dict[str, str]:
     """The units that a key's name leaves to the study."""
     own = getattr(place.section, "capacity_of", None) or getattr(place.section, "inputs", [""])[0]
     supply = str(getattr(place.section, "unit", "t"))
+    priced = "t"
+    if getattr(place.section, "price_basis", None) == "as_amounts":
+        priced = "dry " * getattr(place.section, "dry", False) + words(supply.split("_per_")[0])
     return {
+        "priced": priced,
         "money": study.currency,
         "unit": study.unit_of(own or "".join(place.table[1:2])) or "unit",
         "named": study.unit_of("".join(place.names[:1])),
@@ -299,7 +306,7 @@ def _types(place: _Place) -> set[object]:
 def _as_given(value: object) -> str:
     """For a filter, whose names and values are the user's own."""
     if isinstance(value, Mapping):
-        return "; ".join(f"{name}: {_as_given(inner)}" for name, inner in value.items())
+        return "; ".join(f"{name} {_as_given(inner)}" for name, inner in value.items())
     if isinstance(value, list):
         return ", ".join(map(_as_given, value))
     return "not set" if value is None else str(value)

@@ -30,7 +30,7 @@ def result_html(result: Result) -> str:
         [],
         summary=summary,
         status=result.status_in_words,
-        scenario=result.study._scenario,
+        scenario=summary.get("scenario"),
         decision=story.decision,
         serious=result.serious_warnings,
         projects=story.projects,

@@ -20,14 +20,14 @@ from geoplan.study.schema import Study
 
 # How the sentences of a warning's remedy start.
 _REMEDY = re.compile(
-    r"(?<=\.) (?=(?:Add|Check|Correct|Give|If|Keep|Limit|List|Lower|Name|Raise|Remove|Rule|See|Set"
-    r"|Split|Start|To|Use|Write) )"
+    r"(?<=\.) (?=(?:Add|Check|Correct|Give|If|Keep|Leave|Limit|List|Lower|Name|Raise|Remove|Rule|See"
+    r"|Set|Split|Start|To|Use|Write) )"
 )
 
 
 def report_page(result: Result, maps: Sequence[Map] | None = None) -> str:
     """The report, as one self-contained HTML page. `maps` saves drawing them a second time."""
-    story = result.story
+    story, serious = result.story, result.serious_warnings
     maps = result_maps(result) if maps is None else maps
     exhibits = [part for exhibit in story.exhibits if (part := _drawn(exhibit, result))]
     return render(
@@ -38,8 +38,10 @@ def report_page(result: Result, maps: Sequence[Map] | None = None) -> str:
         summary=result.summary,
         story=story,
         status=result.status_in_words,
-        serious=result.serious_warnings,
-        findings=[finding(warning, result.study) for warning in result.serious_warnings],
+        serious=serious,
+        findings={
+            one: finding(one, result.study) for one in [*serious, *result.summary["warnings"]]
+        },
         figures=[(name, *_split(text)) for name, text in story.figures.items()],
         exact=exact_figures(result.summary),
         maps=maps,

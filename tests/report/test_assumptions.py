@@ -106,6 +106,13 @@ def test_a_future_states_what_it_sets():
     assert shown["Futures/Dry/Feedstocks, EFB, price"] == "12 USD per t"
     assert shown["Futures/Dry/Supply, amount, EFB"] == "column “shell_t” (t a year)"
     assert shown["Futures/Wet/Supply scale"] == "1.1"
+    assert "Futures/Wet/Demand scale" not in shown
+
+
+def test_a_price_has_the_unit_of_its_basis():
+    supply = {"price_per_t": 60, "unit": "short_ton", "dry": True, "price_basis": "as_amounts"}
+    shown = listed(load("johor", **{f"supply.{key}": value for key, value in supply.items()}))
+    assert shown["Supply//Price"] == "60 USD per dry short ton"
 
 
 @pytest.mark.parametrize("example", examples())

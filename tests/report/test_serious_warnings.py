@@ -37,6 +37,7 @@ def test_the_first_page_has_the_finding_and_leaves_the_remedy_to_the_analyst():
     for for_the_analyst in (GRAVE, "units.boiler", "no effect", "solver.gap"):
         assert for_the_analyst in rest
         assert for_the_analyst not in first
+    assert "units.boiler" not in rest.partition("Notes for the analyst")[0]
 
 
 def test_an_ordinary_warning_leaves_the_proof_alone():

@@ -41,7 +41,9 @@ def test_capital_that_is_never_repaid_has_no_rate_of_return():
 
 def test_fossil_fuel_is_not_called_biomass():
     both = design(tonnes={"cotton_stalks": 9000, "almond_prunings": 1200})
-    story = run(both | {"feedstocks.almond_prunings.fossil": True}).story
+    result = run(both | {"feedstocks.almond_prunings.fossil": True})
+    story, summary = result.story, result.summary
+    assert (summary["total_biomass_t"], summary["fossil_t"]) == approx((9000, 1200))
     assert story.figures["Biomass"] == "9,000 t a year"
     assert story.figures["Fossil fuel"] == "1,200 t a year"
     assert not [one for one in story.exhibits if "Biomass" in repr(one)]

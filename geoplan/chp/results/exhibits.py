@@ -40,7 +40,7 @@ def all_exhibits(
         _costs(study, choice, chosen),
         *_equipment_tables(study, tables["designs"], chosen, others=True),
         _fuel_table(study, tables["fuels"], chosen),
-        Listing("Units to have and to avoid", "units"),
+        Listing("Units to have and to avoid: those in every design, and those in none", "units"),
     ]
 
 

@@ -109,7 +109,10 @@ def _project(study: ChpStudy, inputs: Inputs, design: Design) -> dict[str, str]:
     line = {"Site": origin.name if origin else "CHP plant"}
     if origin and origin.point:
         line["Where"] = where(origin.point, landmarks(study, filter(None, [origin.layer])))
-    built = _equipment(catalogue, design, len(design.units))
+    built = _equipment(catalogue, design)
+    if len(design.units) > 4:  # the first table has their sizes
+        names = [words(name) for name in design.units]
+        built = f"{len(names)} units: {joined(names, len(names))}"
     spent = rounded_money(sum(design.investment.values()), study.currency)
     return line | {
         "What is built": built[0].upper() + built[1:],
@@ -311,7 +314,7 @@ def _fuzzy(
     )
 
 
-def _equipment(catalogue: Catalogue, design: Design, most: int = 12) -> str:
+def _equipment(catalogue: Catalogue, design: Design) -> str:
     units = []
     for name, size in design.capacity.items():
         feed, *others = catalogue.units[name].inputs
@@ -319,7 +322,7 @@ def _equipment(catalogue: Catalogue, design: Design, most: int = 12) -> str:
             f"{flow_text(size, catalogue.flow_unit(name))} of {'input' if others else words(feed)}"
         )
         units.append(f"{words(name)} ({taken})")
-    return joined(units, most) or "nothing"
+    return joined(units, 12) or "nothing"
 
 
 def _names(names: Iterable[str], most: int) -> str:

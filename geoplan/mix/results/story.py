@@ -52,6 +52,7 @@ _PEAK = (
     "The grid is not modelled."
 )
 _ASSUMPTIONS = [
+    "Only the investment is paid once. Every other sum is for one year, and before tax.",
     "The fund pays only the premium: the tariff less the reference price, and never less than "
     "zero. Costs are net of it.",
     "Standing plants are paid for, and capacity that is not used costs nothing. Only the cost of "
@@ -211,7 +212,9 @@ def _places(
 
 
 def _cut(cut: float) -> str:
-    return f"{abs(cut):.1%} {'below' if round(cut, 6) >= 0 else 'above'} the baseline"
+    if not round(cut, 3):
+        return "level with the baseline"
+    return f"{abs(cut):.1%} {'below' if cut > 0 else 'above'} the baseline"
 
 
 def _what_it_means(study: MixStudy, summary: Figures, free: Figures | None) -> Iterator[str]:

@@ -112,7 +112,8 @@ def surface_layer(inputs: Inputs, surface: Surface) -> pd.DataFrame:
         "npv": best.scores,
         "chp_kw_thermal": designs.chp_kw,
         "boiler_kw": designs.boiler_kw,
-        "total_biomass_t": designs.tonnes.sum(axis=1),
+        "total_biomass_t": designs.tonnes.sum(axis=1)
+        - designs.tonnes @ inputs.case.study.is_fossil,
         "distance_to_customers_km": designs.customers_km,
         "longitude": longitude,
         "latitude": latitude,

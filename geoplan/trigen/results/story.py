@@ -80,7 +80,7 @@ def _assumptions(study: TrigenStudy, figures: Figures) -> list[str]:
         "The sensitivity table holds the design as it is. In it, the oil price moves the price of "
         "heat and the cost of diesel.": True,
         "The carbon credits do not count what the plant's fossil fuel emits.": (
-            study.carbon and _fossil_t(study, figures)
+            study.carbon and figures.get("fossil_t", 0)
         ),
     }
     return [text for text, holds in assumptions.items() if holds]
@@ -113,7 +113,7 @@ def _decision(study: TrigenStudy, figures: Figures, frames: Frames) -> list[str]
             )
         )
     sentences.append(f"{buys} {_fuels(figures['biomass_t'])} a year.")
-    if figures["total_biomass_t"]:
+    if any(figures["biomass_t"].values()):
         sentences.append(_haul(figures["haulage"], frames["parcels"]))
     return sentences
 
@@ -157,13 +157,6 @@ def _project(inputs: Inputs, figures: Figures, frames: Frames) -> dict[str, str]
         "Investment": headline(figures["investment"], study.currency)
         + " before subsidy" * bool(_subsidy(figures)),
     }
-
-
-def _fossil_t(study: TrigenStudy, figures: Figures) -> float:
-    """The summary counts every feedstock as biomass."""
-    return float(
-        sum(t for name, t in figures["biomass_t"].items() if study.feedstocks[name].fossil)
-    )
 
 
 def _haul(haulage: Figures, parcels: pd.DataFrame) -> str:
@@ -220,8 +213,8 @@ def _and(parts: list[str]) -> str:
 
 def _key_figures(study: TrigenStudy, figures: Figures) -> dict[str, str]:
     irr, payback = figures["irr"], figures["payback_years"]
-    fossil_t, subsidy = _fossil_t(study, figures), _subsidy(figures)
-    fuels = {"Biomass": figures["total_biomass_t"] - fossil_t}
+    fossil_t, subsidy = figures.get("fossil_t", 0), _subsidy(figures)
+    fuels = {"Biomass": figures["total_biomass_t"]}
     fuels |= {"Fossil fuel": fossil_t} if round(fossil_t) else {}
     return {
         "Net present value": headline(figures["npv"], study.currency),
@@ -249,7 +242,7 @@ def _exhibits(study: TrigenStudy, figures: Figures, frames: Frames) -> list[Exhi
     }
     payback = figures["discounted_payback_years"]
     marks = [(payback, 0.0, f"Repaid with interest: {payback:.1f} years")] if payback else []
-    fuel = "Fuel" if any(one.fossil for one in study.feedstocks.values()) else "Biomass"
+    fuel = "Fuel" if any(study.is_fossil) else "Biomass"
     life = f"over {count(study.finance.lifetime_years, 'year')}, present value"
     after = ", after subsidy" * bool(_subsidy(figures))
     return [

@@ -16,6 +16,7 @@ from geoplan.trigen.results.tables import cash_flow_table, weighted_mean
 def plant_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, float]:
     """What is built, and where."""
     study, design, operation = appraisal.case.study, appraisal.design, appraisal.operation
+    fossil_t = design.tonnes[0] @ study.is_fossil
     longitude, latitude = inputs.plane.to_degrees(appraisal.place[None])[0]
     return {
         "npv": appraisal.npv,
@@ -27,7 +28,8 @@ def plant_figures(inputs: Inputs, appraisal: Appraisal) -> dict[str, float]:
         "latitude": latitude,
         "distance_to_customers_km": design.customers_km[0],
         "distance_to_grid_km": design.grid_km[0],
-        "total_biomass_t": design.tonnes.sum(),
+        "total_biomass_t": design.tonnes.sum() - fossil_t,
+        **({"fossil_t": fossil_t} if any(study.is_fossil) else {}),
         "opening_stock_m3": operation.volume.stock[0, 0],
         "warehouse_m3": operation.warehouse_m3[0],
         "warehouse_m2": operation.warehouse_m3[0] / study.warehouse.stack_height_m,

@@ -277,6 +277,11 @@ class TrigenStudy(Study):
         return feedstocks
 
     @property
+    def is_fossil(self) -> list[bool]:
+        """For each feedstock."""
+        return [crop.fossil for crop in self.feedstocks.values()]
+
+    @property
     def design_chp_kw(self) -> float | None:
         """The heat capacity that `design` gives the CHP unit, if any."""
         if self.design.chp_kw_electric is None:
@@ -285,6 +290,7 @@ class TrigenStudy(Study):
 
     def idle_keys(self) -> set[str]:
         idle = self.supply.idle_feedstock_keys(self.feedstocks)
+        idle.add("demand.dispatch")  # the model's own assumptions say which dispatch holds
         if self.chillers is None:
             idle |= {"pipeline.cold_difference_k", "pipeline.pipes", "carbon.electric_chiller_cop"}
             idle |= {"demand.weather.cooling_base_c"}
