@@ -3,6 +3,7 @@
 A key's name ends in its unit, so most need no entry here.
 """
 
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
@@ -250,7 +251,9 @@ def _measures(study: Study, place: _Place) -> dict[str, str]:
 
 
 def _numbers(place: _Place, values: Sequence[float], unit: str) -> str:
-    if place.key == "seasons" or place.key.endswith("_months"):
+    # An override may replace a value that was not valid.
+    are_months = place.key == "seasons" or place.key.endswith("_months")
+    if are_months and set(values) <= set(range(1, 13)):
         return ", ".join(MONTH_NAMES[int(month) - 1][:3] for month in values)
     if unit.startswith("%"):
         return ", ".join(f"{_number(100 * share)}%" for share in values) + unit[1:]
@@ -262,6 +265,8 @@ def _numbers(place: _Place, values: Sequence[float], unit: str) -> str:
 
 def _number(value: float) -> str:
     """As it was given, unless that is over seven digits long."""
+    if not math.isfinite(value):
+        return str(value)
     rounded = round(value) if abs(value) >= 1e7 else float(f"{value:.7g}")
     whole, point, fraction = np.format_float_positional(abs(rounded), trim="-").partition(".")
     return f"{'−' * (rounded < 0)}{int(whole):,}{point}{fraction}"

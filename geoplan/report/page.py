@@ -20,8 +20,8 @@ from geoplan.study.schema import Study
 
 # How the sentences of a warning's remedy start.
 _REMEDY = re.compile(
-    r"(?<=\.) (?=(?:Add|Check|Correct|Give|If|Keep|Leave|Limit|List|Lower|Name|Raise|Remove|Rule|See"
-    r"|Set|Split|Start|To|Use|Write) )"
+    r"(?<=\.) (?=(?:Add|Check|Correct|Give|If|Keep|Leave|Limit|List|Lower|Name|Raise|Remove|Rule"
+    r"|See|Set|Split|Start|To|Use|Write) )"
 )
 
 

@@ -1,20 +1,24 @@
 """Whatever is set from outside the study's file is on record, and on the page."""
 
+import math
 import pickle
 import random
 
 import pandas as pd
+import pytest
 
 import geoplan
+from geoplan.report.assumptions import changes
 from geoplan.study.examples import examples
 from geoplan.study.file import record_overrides, with_overrides
+from tests.mix.helpers import SMALL
 from tests.report.helpers import report, text_of
 
 
 def test_an_override_is_stated_with_what_the_file_had():
-    changes = {"demand_scale": 0.4, "transport.cost_per_t_km": 0.75, "description": None}
+    own = {"demand_scale": 0.4, "transport.cost_per_t_km": 0.75, "description": None}
     base = geoplan.load(examples()["iskandar"])
-    study = pickle.loads(pickle.dumps(geoplan.load(geoplan.load(base, changes))))
+    study = pickle.loads(pickle.dumps(geoplan.load(geoplan.load(base, own))))
     assert study._overrides == (
         ("demand_scale", 0.4, None),
         ("transport.cost_per_t_km", 0.75, base.transport.cost_per_t_km),
@@ -50,3 +54,19 @@ def test_a_chain_of_overrides_gives_the_last_study_and_remembers_the_first():
             record, keys = record_overrides(keys, change, record), with_overrides(keys, change)
         assert with_overrides(first, {one.key: one.value for one in record}) == keys
         assert all(one.before == in_file[one.key] for one in record)
+
+
+@pytest.mark.parametrize("bad", [[13], math.inf, math.nan, {"a": [{}]}, [], "", [[1], None]])
+def test_an_override_may_replace_a_value_that_was_not_valid(bad):
+    keys = geoplan.load(examples()["castile-straw"]).model_dump(exclude_unset=True)
+    keys["feedstocks"]["straw"]["harvest_months"] = bad
+    (change,) = changes(geoplan.load(keys, {"feedstocks.straw.harvest_months": [7, 8]}))
+    assert (change.label, change.value) == ("Feedstocks, straw, harvest months", "Jul, Aug")
+    assert change.before != change.value
+
+
+@pytest.mark.slow
+def test_the_report_of_a_sweeps_run_states_its_own_value(tmp_path):
+    geoplan.sweep(SMALL, {"demand_mw": [80]}, out=tmp_path / "swept", workers=1)
+    (page,) = (tmp_path / "swept").rglob("report.html")
+    assert "Mean demand (demand_mw) 80 MW 100 MW" in text_of(page.read_text(encoding="utf-8"))

@@ -94,3 +94,10 @@ def test_a_slip_of_unit_is_serious_until_the_study_accepts_it():
 )
 def test_progress_calls_a_negative_net_cost_a_profit(value, about, line):
     assert search_in_words(value, 0.01, about) == line
+
+
+def test_free_haulage_is_serious_and_a_key_with_no_effect_is_not():
+    keys = {"transport.cost_per_t_km": 0, "decision": "expected"}
+    read(geoplan.load(examples()["iskandar"], keys), monitor := Monitor())
+    assert [one[:15] for one in monitor.serious] == ["Haulage is free"]
+    assert any(one.startswith("decision has no effect") for one in monitor.warnings)
