@@ -13,6 +13,7 @@ from geoplan.network.inputs import Inputs, read_inputs, totals
 from geoplan.network.results import make_result
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.solve import NoPlanError, Request, decide, prepare
+from geoplan.network.solve.baseline import find_baseline
 
 
 def _solve(
@@ -37,7 +38,10 @@ def _solve(
             raise explain(study, inputs, failure, solver) from None
     with monitor.stage("results"):
         decision = with_headroom(inputs.problem, decision, solver)
-        return make_result(study, inputs, decision, monitor)
+        baseline = None
+        if study.existing and study.finance and inputs.years.any(lambda year: year.sells):
+            baseline = find_baseline(inputs.problem, decision, solver)
+        return make_result(study, inputs, decision, baseline, monitor)
 
 
 def _build(study: NetworkStudy, inputs: Inputs, monitor: Monitor) -> Any:

@@ -64,10 +64,29 @@ def test_the_return_leaves_out_existing_plants_and_penalties():
         assert result.summary[name] == approx(alone[name])
     assert rows(result, "business_cases", "site_id", "kind", "profit", "npv") == close(
         ("west", "new_site", cash - 3e5, alone["npv"]),
-        ("old", "existing_plant", 500_000 - 40_000, None),
+        ("old", "existing_plant", 500_000 - 40_000, 0),
         (None, "shortfall", -1.5e6, None),
     )
     assert result.summary["cost_per_mwh"] == approx((1e6 - cash + 3e5 + 40_000) / 15_000)
+
+
+def test_a_plant_that_replaces_another_adds_only_the_saving():
+    cash = 10_000 * (100 - 0.001 * KM_PER_DEGREE) - 5000 - 80_000 - 2000 * KM_PER_DEGREE / 2
+    old = on_equator(id=["old"], lon=[10]) | {"capacity_mw": 12, "efficiency": 0.25}
+    changes = SELLING | {"existing": old | {"operating_cost_per_mwh": 40}}
+    result = run(changes)
+    saving = 400_000 - 5000
+    assert (result.summary["npv"], result.summary["payback_years"]) == approx(
+        (10 * saving - 3e6, 3e6 / saving)
+    )
+    assert rows(result, "business_cases", "site_id", "npv") == close(
+        ("west", 10 * cash - 3e6), ("old", 10 * (saving - cash))
+    )
+    assert "lowers the present value of the existing" in " ".join(result.story.decision)
+    # Where the old plant cannot meet the demand alone, there is nothing to compare with.
+    result = run(changes, {"existing.capacity_mw": 5, "markets.min_mw": 10})
+    assert rows(result, "business_cases", "npv") == close([10 * cash - 3e6], [None])
+    assert "no plan without those sites is known" in " ".join(result.story.assumptions)
 
 
 def test_a_late_plant_pays_back_from_its_own_start_or_has_no_return():
@@ -172,10 +191,17 @@ def assert_sites_add_up(study, seed):
     assert dict(cases[list(wanted)].sum()) == approx(wanted, rel=1e-6, abs=1)
     # The cash flows, with capital in single sums, are worth as much as the profits with annuities.
     years = np.arange(1, flows["year"].max() + 1) if len(flows) else np.zeros(0)
-    new = cases.dropna(subset="npv")
+    new = cases.query("kind == 'new_site'")
     worth = ((1 + terms.discount_rate) ** -years.astype(float)).sum()
     assert list(new["npv"]) == approx(list(new["profit"] * worth), rel=1e-6, abs=1)
-    for _, own in flows.groupby("site_id", dropna=False) if not result.study.futures else ():
+    if (old := cases.query("kind == 'existing_plant'")["npv"]).notna().any() and len(new):
+        changes = {"sites.max_open": 0, "sites.force_open": None, "decision": "expected"}
+        changes |= {"depots": None} if study.get("depots", {}).get("capital_cost") else {}
+        before = geoplan.run(geoplan.load(result.study, changes)).summary
+        paid = [one["net_cost"] - one["costs"].get("shortfall", 0) for one in (before, summary)]
+        assert summary["npv"] == approx((paid[0] - paid[1]) * worth, rel=1e-5, abs=1), old
+    flows = flows[flows["site_id"].isin(new["site_id"])]
+    for _, own in flows.groupby("site_id") if not result.study.futures else ():
         assert list(own["equity_cash"]) == approx(equity_year_by_year(own, terms), abs=1)
     if "seasons" in tables:
         coming = tables["seasons"][["opening_t", "available_t"]].sum(axis=1)

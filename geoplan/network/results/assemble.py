@@ -3,7 +3,7 @@
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result
 from geoplan.network.inputs import Inputs
-from geoplan.network.plan import Decision
+from geoplan.network.plan import Decision, Plan
 from geoplan.network.results.audit import audit_layers
 from geoplan.network.results.business_case import add_business_case
 from geoplan.network.results.labels import with_labels
@@ -19,11 +19,12 @@ from geoplan.network.schema import NetworkStudy
 
 
 def make_result(
-    study: NetworkStudy, inputs: Inputs, decision: Decision, monitor: Monitor
+    study: NetworkStudy, inputs: Inputs, decision: Decision, baseline: Plan | None, monitor: Monitor
 ) -> Result:
+    """`baseline` is how any existing plants would run without the investment, if that is known."""
     best = audited(Run(study, inputs, decision.plan, decision.script))
     tables = tabulate(best, decision)
-    appraised = add_business_case(best.run, best.ledger, best.accounts, tables)
+    appraised = add_business_case(best, baseline, tables)
     figures = summarise(best.run, best.accounts, decision, tables, appraised)
     tables = {name: with_labels(table, inputs.layers) for name, table in tables.items()}
     frames: Tables = {**place(tables, inputs)}

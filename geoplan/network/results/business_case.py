@@ -4,14 +4,18 @@ All money is real. Capital is spent at the start of a year, and other cash comes
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geoplan.domain import finance
-from geoplan.network.results.accounts import Accounts, phase_years
+from geoplan.network.plan import Plan
+from geoplan.network.results.accounts import phase_years
 from geoplan.network.results.allocation import carbon_intensity_table
+from geoplan.network.results.ledger import write_ledger
 from geoplan.network.results.names import product_names
+from geoplan.network.results.others import Audited
 from geoplan.network.results.rows import Tables, text
 from geoplan.network.results.run import Run
 from geoplan.network.results.site_accounts import SiteAccounts, site_accounts
@@ -29,25 +33,33 @@ _RETURNS = ("npv", "irr", "payback_years")
 _EQUITY = ("equity_npv", "equity_irr", "min_debt_cover")
 
 
-def add_business_case(run: Run, ledger: Tables, totals: Accounts, tables: Tables) -> Figures:
+def add_business_case(best: Audited, baseline: Plan | None, tables: Tables) -> Figures:
     """Adds its tables, and its columns to the others. Gives its figures for the summary."""
+    run, totals = best.run, best.accounts
     figures: Figures = {"investment": float(run.investments.total.sum())}
     if run.counts_carbon and run.study.plant_sections:
         tables["carbon_intensity"] = carbon_intensity_table(run)
     if not (run.study.finance or run.trades):
         return figures
-    accounts = site_accounts(run, ledger)
+    accounts, before = site_accounts(run, best.ledger), None
+    if baseline is not None:
+        without = replace(run, plan=baseline)
+        before = site_accounts(without, write_ledger(without))
     if run.problem.legs_of("transfer"):
         tables["products"]["transfer_price_per_unit"] = accounts.transfer_prices[1:]
-    cases = _yearly_figures(run, accounts, totals.mean(totals.costs.get("shortfall", np.zeros(1))))
+    penalty = totals.mean(totals.costs.get("shortfall", np.zeros(1)))
+    cases = _yearly_figures(run, accounts, penalty, before)
     if terms := run.study.finance:
-        # Existing plants would earn their cash without the investment, and a penalty is no cash.
-        new = cases.index[cases["kind"].isin([NEW, UNUSED])].to_numpy()
-        by_future = _cash_flows(run, terms, accounts, new)
+        # A penalty is no cash. Of an existing plant, only the change in its cash is a return.
+        appraised = [NEW, UNUSED, *([EXISTING] if before else [])]
+        rows = cases.index[cases["kind"].isin(appraised)].to_numpy()
+        by_future = _cash_flows(run, terms, accounts, rows)
+        if before:
+            by_future = _less(by_future, _cash_flows(run, terms, before, rows))
         probability = run.problem.periods.probability
         cash = {name: np.tensordot(probability, sums, 1) for name, sums in by_future.items()}
-        cases = cases.join(_returns_table(cash, terms).set_axis(new))
-        tables["cash_flows"] = _cash_flow_table(cases["site_id"][new], cash)
+        cases = cases.join(_returns_table(cash, terms).set_axis(rows))
+        tables["cash_flows"] = _cash_flow_table(cases["site_id"][rows], cash)
         shown = [*_RETURNS * run.sells, *_EQUITY * bool(terms.tax_rate or terms.debt_share)]
         whole = _returns(_of_all_sites(cash), terms)
         figures |= {name: whole[name] for name in shown}
@@ -59,7 +71,9 @@ def add_business_case(run: Run, ledger: Tables, totals: Accounts, tables: Tables
     return figures
 
 
-def _yearly_figures(run: Run, accounts: SiteAccounts, penalty: float) -> pd.DataFrame:
+def _yearly_figures(
+    run: Run, accounts: SiteAccounts, penalty: float, before: SiteAccounts | None
+) -> pd.DataFrame:
     """Indexed by the columns of the accounts, after which comes the shortfall."""
     sites = run.problem.sites
 
@@ -76,11 +90,19 @@ def _yearly_figures(run: Run, accounts: SiteAccounts, penalty: float) -> pd.Data
         "carbon_cost": mean(accounts.carbon_cost),
         "profit": mean(accounts.profit, -penalty),
     }
-    # A script may let a site work that is not open.
-    is_shown = np.any([*columns.values()], axis=0)
+    # A script may let a site work that is not open, and the plan may close one that earned cash.
+    is_shown = np.any([*columns.values(), mean((before or accounts).profit)], axis=0)
     is_shown[:-2] |= run.design.sites.any(axis=0)
     names = {"site_id": text([*sites.ids, None, None]), "kind": text(kinds)}
     return pd.DataFrame(names | columns)[is_shown]
+
+
+def _less(cash: Cash, before: Cash) -> Cash:
+    """Two solves give the same sum only to within their tolerances, and that is no change."""
+    return {
+        name: np.where(np.isclose(sums, before[name], rtol=1e-9), 0.0, sums - before[name])
+        for name, sums in cash.items()
+    }
 
 
 def _of_all_sites(cash: Cash) -> Cash:

@@ -23,6 +23,8 @@ START_SHARE = 0.15
 """Of the time that is left, for trying further designs to start from."""
 GRACE_S = 2.0
 """After the time limit or Ctrl-C, the time allowed to complete a plan that is already in hand."""
+BASELINE_S = 60.0
+"""The most time for the plan without the investment, which only serves the business case."""
 
 # The decomposition.
 MOST_CONFIGURATIONS = (4096, 256, 16)

@@ -52,6 +52,13 @@ def what_does_not_pay(run: Run, frames: Tables) -> str:
         if has_it.all():
             some = "Every new site has" if len(new) > 1 else "The new site has"
         sentences += [f"{some} {fault}{_of_the_mean(run)}."] * bool(has_it.any())
+    old = cases["npv"][cases["kind"] == EXISTING].sum()
+    if abs(old) > 1e-3 * new["npv"].abs().sum():
+        sentences.append(
+            f"The plan {'raises' if old > 0 else 'lowers'} the present value of the existing "
+            f"plants' cash by {headline(abs(old), run.study.currency)}{_of_the_mean(run)}, and its "
+            "own net present value allows for that."
+        )
     return " ".join(sentences)
 
 
@@ -60,16 +67,20 @@ def _of_the_mean(run: Run) -> str:
     return ", for the mean over futures" * (len(run.study.futures) > 1)
 
 
-def return_figures(run: Run, figures: Mapping[str, Any]) -> dict[str, str]:
+def _has_returns(run: Run, frames: Tables) -> bool:
+    return bool(run.sells and "cash_flows" in frames and frames["cash_flows"]["capital"].any())
+
+
+def return_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[str, str]:
     """The key figures of the investment. The first two are single sums."""
     terms, money, shown = run.study.finance, run.study.currency, {}
     if not (terms and figures["investment"]):
         return {}
     before = ", before the grant" if terms.grant_share else ""
     shown["Investment"] = f"{headline(figures['investment'], money)}{before}"
-    if not (run.sells and (run.design.sites & ~run.problem.sites.existing).any()):
+    if not _has_returns(run, frames):
         return shown
-    scope = " of the new sites" * bool(run.study.existing)
+    scope = " of what is new" * bool(run.study.existing)
     scope += _of_the_mean(run)
     years = count(sum(horizon_years(run, terms)), "year")
     basis = f"at {exact_percent(terms.discount_rate)} over {years}"
@@ -116,14 +127,17 @@ def _business_cases(run: Run, frames: Tables) -> Iterator[Exhibit]:
     kind = ["kind"] * bool((cases["kind"] == EXISTING).any())
     title = f"What each site {'earns and ' * run.sells}costs a year, with its capital annuity"
     yield Listing(title + as_a_mean(run), "business_cases", rows=cases[[*names, *kind, *yearly]])
-    if not (terms and run.sells and cases["investment"][cases["npv"].notna()].any()):
+    if not (terms and _has_returns(run, frames)):
         return
     mean = _of_the_mean(run)
     returns = ["investment", "npv", "irr", "payback_years"]
     is_financed = bool(terms.tax_rate or terms.debt_share)
     returns += ["equity_npv", "equity_irr", "min_debt_cover"] * is_financed
     rows = cases.dropna(subset="npv")[[*names, *returns]]
-    yield Listing(f"The return on each site's investment{mean}", "business_cases", rows=rows)
+    title = "The return on each site's investment"
+    if (cases["kind"][rows.index] == EXISTING).any():
+        title += "; for an existing plant, the change that the plan makes to its cash"
+    yield Listing(title + mean, "business_cases", rows=rows)
     cash = frames["cash_flows"].groupby("year")[["project_cash", "equity_cash"]].sum().cumsum()
     series = {"Before tax and debt": list(cash["project_cash"])}
     series |= (
@@ -131,7 +145,7 @@ def _business_cases(run: Run, frames: Tables) -> Iterator[Exhibit]:
     )
     start = f" from the start of {run.problem.periods.phases[0]}" if run.study.phases else ""
     yield Curves(
-        f"Cumulative cash flow of the new sites, not discounted{mean}",
+        f"Cumulative cash flow that the investment adds, not discounted{mean}",
         list(cash.index),
         series,
         f"Years{start}",
@@ -146,7 +160,7 @@ def appraisal_assumptions(run: Run, frames: Tables) -> Iterator[str]:
             f"A grant pays {exact_percent(terms.grant_share)} of all capital. Yearly costs and "
             "returns count only the rest, while investments are shown before the grant."
         )
-    if terms and run.sells and run.investments.total.any():
+    if _has_returns(run, frames):
         yield from _of_cash_flows(run, frames)
     for name, product in study.products.items():
         row = frames["products"].set_index("product").loc[name]
@@ -167,15 +181,24 @@ def appraisal_assumptions(run: Run, frames: Tables) -> Iterator[str]:
 
 
 def _of_cash_flows(run: Run, frames: Tables) -> Iterator[str]:
-    terms, kinds = run.study.finance, set(frames["business_cases"]["kind"])
+    terms, cases = run.study.finance, frames["business_cases"]
     assert terms is not None
     yield (
         "Capital is spent at the start of a year, and other cash comes at its end. There is no "
         "inflation. Profit, net present value, rate of return and payback are before tax and debt."
     )
-    left_out = {EXISTING: "the existing plants", SHORTFALL: "the penalty for unmet demand"}
-    if parts := [text for kind, text in left_out.items() if kind in kinds]:
-        yield f"Net present value, rate of return and payback leave out {joined(parts)}."
+    if run.study.existing and cases["npv"][cases["kind"] == EXISTING].notna().all():
+        yield (
+            "Returns count only the cash that the investment adds to that of the best plan with "
+            "no new site. So they allow for any sales or fuel that the existing plants lose."
+        )
+    elif run.study.existing:
+        yield (
+            "Returns count only the cash of the new sites, since no plan without those sites is "
+            "known. They leave out any change in the existing plants' cash."
+        )
+    if (cases["kind"] == SHORTFALL).any():
+        yield "Returns leave out the penalty for unmet demand, which is not cash."
     if run.study.phases or terms.lifetime_years % 1:
         yield (
             "The last year's cash includes the residual value of what has life left. It is not "

@@ -44,7 +44,7 @@ def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
 
 def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[str, str]:
     study, mean = run.study, mean_label(run)
-    shown = return_figures(run, figures)
+    shown = return_figures(run, figures, frames)
     if study.phases and not run.sells:
         label = f"Present cost{', mean over futures' * bool(study.futures)}"
         years = count(sum(phase_years(study)), "year")

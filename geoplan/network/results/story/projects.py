@@ -34,7 +34,8 @@ def projects(run: Run, frames: Tables, places: Gazetteer) -> list[Line]:
     for site in order[:_MOST_LINES].tolist():
         line = _line(run, places, "sites", site, list(_steps(run, site)))
         line["Investment"] = _sum(run, sites["investment"].iloc[site])
-        lines.append(line | _returns(run, cases.get(run.problem.sites.ids[site], {})))
+        case = {} if is_old[site] else cases.get(run.problem.sites.ids[site], {})
+        lines.append(line | _returns(run, case))
     if len(rest := order[_MOST_LINES:]):
         spent = _sum(run, sites["investment"].iloc[rest].sum())
         lines.append({"Site": count(len(rest), "more site"), "Investment": spent})
