@@ -56,6 +56,7 @@ nav:
       - Generation mix: mix.md
   - Results:
       - The results folder: results.md
+      - The business case: business-case.md
       - The report: report.md
       - The map: map.md
       - Sweeps: sweeps.md

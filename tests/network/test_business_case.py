@@ -74,6 +74,7 @@ def test_a_plant_that_replaces_another_adds_only_the_saving():
     cash = 10_000 * (100 - 0.001 * KM_PER_DEGREE) - 5000 - 80_000 - 2000 * KM_PER_DEGREE / 2
     old = on_equator(id=["old"], lon=[10]) | {"capacity_mw": 12, "efficiency": 0.25}
     changes = SELLING | {"existing": old | {"operating_cost_per_mwh": 40}}
+    changes |= {"sites.force_shut": ["east"]}
     result = run(changes)
     saving = 400_000 - 5000
     assert (result.summary["npv"], result.summary["payback_years"]) == approx(
