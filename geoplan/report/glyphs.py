@@ -17,7 +17,7 @@ from gisdata.meridian import Shapes
 from gisdata.styles import Style
 
 # These keep the page small. Each is for one layer.
-MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS = 20_000, 500, 14
+MOST_FEATURES, _MOST_LABELS, _MOST_DETAILS = 20_000, 500, 18
 LINE, POLYGON = 1, 2
 _WIDEST_ROW_PX, _LANDMARK_PX = 60, 13
 

@@ -1,6 +1,7 @@
 """The map's views of each phase and future, and the trucks on the roads, worked out by hand."""
 
 from importlib import import_module
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
+from geoplan.core.story import VIEW
 from tests.network.helpers import equator_study, solve
 
 ROAD = gpd.GeoDataFrame(
@@ -82,6 +84,29 @@ def test_a_view_shows_only_the_hauls_that_it_has(grown):
     assert view(grown, phase=2030, future="low")["road_loads"].empty
     loads = view(grown, phase=2030, future="high")["road_loads"]
     assert list(loads["tonnes"]) == pytest.approx([7200 - 6000])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["jet-rail", "grid-phases"])
+def test_the_views_of_a_chain_have_the_results_as_their_weighted_mean(name):
+    futures = {"low": {"demand_scale": 0.7, "probability": 0.3}, "usual": {"probability": 0.7}}
+    result = solve(
+        Path(__file__).parent / "delta" / f"{name}.toml", futures=futures, solver__gap=0.2
+    )
+    views, layers = result.story.views, result.layers | result.story.overlays
+    phases = result.tables.get("phases", pd.DataFrame({"phase": [None], "weight": 1}))
+    by_phase = dict(zip(phases["phase"].map(str), phases["weight"], strict=True))
+    for weights in ({"low": 0.3, "usual": 0.7}, {None: 1}):
+        weight = np.array(
+            [
+                weights.get(one.keys.get("future"), 0) * by_phase[str(one.keys.get("phase"))]
+                for one in views.listed
+            ]
+        )
+        for layer, rows in views.layers.items():
+            for column in {"tonnes", "amount", "used_t", "received", "capital_cost"} & set(rows):
+                mean = rows[column].fillna(0) @ weight[rows[VIEW]]
+                assert mean == pytest.approx(layers[layer][column].sum()), (layer, column)
 
 
 def test_too_many_futures_leave_only_their_mean_and_the_map_says_so(monkeypatch):

@@ -1,6 +1,6 @@
 // The details of the features that a reader has chosen. All of it is set as text, never as markup.
 
-const [MOST_SIDE_BY_SIDE, MOST_BRIEF_COLUMNS, MOST_HOVER_LINES, GAP_PX] = [3, 5, 22, 14];
+const [MOST_SIDE_BY_SIDE, MOST_BRIEF_COLUMNS, MOST_HOVER_LINES, GAP_PX] = [3, 5, 26, 14];
 const MONEY = /cost|invest|revenue|profit|price|npv/i;
 const tooltip = document.getElementById("details");
 
@@ -20,8 +20,8 @@ function showDetails(plot, found, beside, isKept) {
   chosen = { plot, found, isKept };
   const parts = isKept ? found.map((features) => section(features)) : briefly(found);
   const { currency } = tooltip.dataset;
-  const hasMoney = plot.kind === "map" && parts.some((part) => MONEY.test(part.textContent));
-  if (currency && hasMoney) parts.push(element("p", {}, `Money is in ${currency}.`));
+  const withMoney = parts.find((part) => [...part.querySelectorAll("th")].some((th) => MONEY.test(th.textContent)));
+  if (currency && plot.kind === "map") withMoney?.append(element("p", {}, `Money is in ${currency}.`));
   const close = element("button", { type: "button", ariaLabel: "Close the details", onclick: hideDetails }, "×");
   tooltip.replaceChildren(...(isKept ? [close] : []), ...parts);
   Object.assign(tooltip, { hidden: false, className: isKept ? "kept" : "", role: isKept ? "dialog" : "tooltip" });

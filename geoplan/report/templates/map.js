@@ -13,7 +13,7 @@ function mapFigure(plot) {
   if (has_coast) figure.patches({ ...plot.whole.frame.backdrop, line_width: 0.7, level: "image" });
   figure.multi_line({ xs, ys, color: INK, alpha: 0.08, level: "image" });
   const unplaced = () => text.map(() => NaN);
-  const type = { text_font: FONT, text_font_size: "11px", text_color: MUTED, level: "annotation" };
+  const type = { text_font: FONT, text_font_size: "11px", text_color: MUTED, level: "underlay" };
   const backing = { background_fill_color: "#ffffff90", border_line_color: null, padding: 2 };
   const names = figure.text({ x: unplaced(), y: unplaced(), text, ...type, ...backing }).data_source;
   Object.assign(plot, { figure, camera: mapCamera(plot.element, figure, corners) });
