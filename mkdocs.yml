@@ -59,6 +59,7 @@ nav:
       - The business case: business-case.md
       - The report: report.md
       - The map: map.md
+      - Scenarios: scenarios.md
       - Sweeps: sweeps.md
   - Scripts:
       - Python: python.md

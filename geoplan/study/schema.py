@@ -276,7 +276,7 @@ class Scenario(Section):
     """A variant of the study, with a plan of its own. `geoplan compare` plans each of them."""
 
     set: dict[str, Any] = {}
-    """Values by dotted key, such as `{ "finance.discount_rate" = 0.1 }`. Any key may be set."""
+    """Values by dotted key, such as `{ "finance.discount_rate" = 0.1 }`, as for `--set`."""
     description: str = ""
     """A sentence on what the scenario is."""
 

@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import geoplan
 from geoplan import InputError
 from geoplan.sweeps import cluster, processes
-from tests.sweep.helpers import After, run_sweep, write_valley
+from tests.sweep.helpers import After, run_sweep, write_one_plant, write_valley
 
 VARY = "transport.cost_per_t_km=0.1,0.3", "demand_scale=1,2,50"
 # To draw its plan, a run traces the hauls from one or two farms to the one site that it opens.
@@ -175,6 +176,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(local, tmp_path):
         monitor = After(1, midway)
         swept = run_sweep(study, *VARY, scheduler=address, out=tmp_path / "out", monitor=monitor)
         assert (workers[0].wait(), workers[1].poll()) == (-9, None)
+        plant = write_one_plant(tmp_path / "plant")
+        compared = geoplan.compare(plant, scheduler=address)
+    costs = compared.cross.query("design == 'base'")["net_cost"]
+    assert costs.tolist() == pytest.approx([-1_227_990, -327_990, 1_477_566], abs=1)
     assert swept.exit_code == 0, swept.table.message.tolist()
     pd.testing.assert_frame_equal(swept.table, local.swept.table)
     summary = json.loads((swept.folder / swept.table.folder[4] / "summary.json").read_text())
