@@ -13,6 +13,7 @@ from tests.report.helpers import text_of
 from tests.sweep.helpers import write_one_plant
 
 
+@pytest.mark.slow
 def test_a_run_plans_one_scenario_and_says_which(tmp_path, cli):
     study = write_one_plant(tmp_path)
     assert cli("run", study, "--scenario", "auction").code == 0

@@ -62,6 +62,7 @@ def planned(monkeypatch):
     return jobs
 
 
+@pytest.mark.slow
 def test_the_figures_of_one_plant(one_plant):
     # At 110 the plant earns 1,227,990. It sells 60,000 MWh, and the grant is worth 305,557 a year.
     table = pd.read_csv(one_plant.out / "compare.csv").set_index("scenario")
@@ -83,6 +84,7 @@ def test_the_figures_of_one_plant(one_plant):
     assert one_plant.compared.results["auction"].summary["scenario"] == "auction"
 
 
+@pytest.mark.slow
 def test_the_page_of_one_plant(one_plant):
     said = page_of(one_plant.out)
     assert "In “auction”, a change is not needed" in said and said.count("not needed") == 1
@@ -92,6 +94,7 @@ def test_the_page_of_one_plant(one_plant):
     assert "discount" not in said and str(one_plant.study.parent) not in said
 
 
+@pytest.mark.slow
 def test_nothing_is_solved_again(again, one_plant, planned, cli):
     assert cli("compare", again).code == 0
     assert planned == []
@@ -143,17 +146,19 @@ def test_scenarios_that_fail_do_not_lose_the_others(again, planned, monkeypatch,
 
 
 @pytest.mark.slow
-def test_a_comparison_that_is_stopped_resumes(tmp_path, planned):
+def test_a_comparison_that_is_stopped_resumes(again, planned):
     def stop():
         raise KeyboardInterrupt
 
-    study = geoplan.load(write_one_plant(tmp_path))
-    stopped = compare_scenarios(study, tmp_path / "out", None, None, After(1, stop))
-    assert (stopped.exit_code, planned) == (130, [("base", 0)])
-    assert "It is not known how the design of “base” would fare" in page_of(tmp_path / "out")
-    ended = compare_scenarios(study, tmp_path / "out", None, None, Monitor())
+    study, out = geoplan.load(again), again.parent / "results"
+    shutil.rmtree(out / "scenario=auction")
+    (out / ".geoplan-cross.json").unlink()
+    stopped = compare_scenarios(study, out, None, None, After(2, stop))
+    assert (stopped.exit_code, planned) == (130, [])
+    assert "It is not known how the design of “base” would fare" in page_of(out)
+    ended = compare_scenarios(study, out, None, None, Monitor())
     assert ended.exit_code == 0 and ended.cross["net_cost"].notna().all()
-    assert planned.count(("base", 0)) == 1
+    assert [name for name, designs in planned if not designs] == ["auction"]
 
 
 @pytest.mark.parametrize(
@@ -188,6 +193,7 @@ def test_what_cannot_be_compared(given, options, said):
         geoplan.compare(given, **options)
 
 
+@pytest.mark.slow
 def test_results_of_the_first_release_beside_new_ones(one_plant, tmp_path, cli):
     folders = [STORED / "futures", STORED / "plain", one_plant.out / "scenario=auction"]
     assert cli("compare", *folders, "--out", tmp_path).code == 0

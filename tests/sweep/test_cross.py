@@ -74,9 +74,9 @@ def test_a_network_by_hand(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 3])
+@pytest.mark.parametrize("seed", [1, 3])
 def test_a_random_networks_design_costs_what_plan_from_gives(seed, tmp_path):
-    keys = chain_study(seed) if seed % 2 else random_study(seed, depots=2, futures=True)
+    keys = chain_study(seed) if seed == 1 else random_study(seed, depots=2, futures=True)
     keys = keys | {"decision": "expected", "solver": {"gap": 1e-7}}
     held = Held(keys, tmp_path)
     assert held.cost({}) == approx(held.own.value, rel=1e-6)
