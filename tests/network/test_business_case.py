@@ -197,7 +197,8 @@ def assert_sites_add_up(study, seed):
     assert list(new["npv"]) == approx(list(new["profit"] * worth), rel=1e-6, abs=1)
     if (old := cases.query("kind == 'existing_plant'")["npv"]).notna().any() and len(new):
         changes = {"sites.max_open": 0, "sites.force_open": None, "decision": "expected"}
-        changes |= {"depots": None} if study.get("depots", {}).get("capital_cost") else {}
+        if study.get("depots", {}).get("capital_cost"):
+            changes |= {"depots.max_open": 0, "depots.force_open": None}
         before = geoplan.run(geoplan.load(result.study, changes)).summary
         paid = [one["net_cost"] - one["costs"].get("shortfall", 0) for one in (before, summary)]
         assert summary["npv"] == approx((paid[0] - paid[1]) * worth, rel=1e-5, abs=1), old

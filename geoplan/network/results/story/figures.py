@@ -15,6 +15,7 @@ from geoplan.network.results.story.business import return_figures
 from geoplan.network.results.story.phrases import (
     a_year,
     as_a_mean,
+    exact_percent,
     fossil_fuel,
     has_regret,
     mean_label,
@@ -48,7 +49,9 @@ def key_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict[st
     if study.phases and not run.sells:
         label = f"Present cost{', mean over futures' * bool(study.futures)}"
         years = count(sum(phase_years(study)), "year")
-        shown[label] = f"{headline(figures['present_cost'], study.currency)}, over {years}"
+        rate = exact_percent(study.finance.discount_rate if study.finance else 0)
+        cost = headline(figures["present_cost"], study.currency)
+        shown[label] = f"{cost}, at {rate} over {years}"
     shown |= {f"{label}{mean}": text for label, text in _money(run, figures).items()}
     if study.futures:
         regret = a_year(run, figures["max_regret"]) if has_regret(figures) else "None found"
@@ -136,9 +139,12 @@ def how_to_read(run: Run) -> str:
     weights = ["their probabilities"] * (len(run.study.futures) > 1)
     weights += ["their discounted years"] * (len(run.study.phases) > 1)
     weighted = f", weighted by {joined(weights)}" if weights else ""
-    return (
-        "An investment or a present value is a single sum. Other money, tonnes and emissions are "
-        f"for a year{as_a_mean(run)}{weighted}."
-        + " The capacity counts every plant that stands in any phase."
-        * (len(run.study.phases) > 1)
-    )
+    sentences = {
+        "An investment or a present value is a single sum.": True,
+        f"Other money, tonnes and emissions are for a year{as_a_mean(run)}{weighted}.": True,
+        "The capacity counts every plant that stands in any phase.": len(run.study.phases) > 1,
+        "The cost per MWh puts every cost on the power, with no credit for other products.": (
+            run.study.products and run.study.makes_power
+        ),
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
