@@ -97,7 +97,7 @@ def test_progress_calls_a_negative_net_cost_a_profit(value, about, line):
 
 
 def test_free_haulage_is_serious_and_a_key_with_no_effect_is_not():
-    keys = {"transport.cost_per_t_km": 0, "decision": "expected"}
+    keys = {"transport.cost_per_t_km": None, "decision": "expected"}
     read(geoplan.load(examples()["iskandar"], keys), monitor := Monitor())
     assert [one[:15] for one in monitor.serious] == ["Haulage is free"]
     assert any(one.startswith("decision has no effect") for one in monitor.warnings)
