@@ -134,12 +134,19 @@ def _tables(
         elif name == "set":
             entries += [_set(study, own, one) for own, one in _leaves(value, ())]
         elif not (is_default and _is_nothing(name, value)) or _matches(key, _TELLING_NOTHINGS):
-            instead = re.search(r"Without it,? (.*?)\.", meaning) if value is None else None
-            text = instead[1].replace("_", " ") if instead else value_text(study, key, value)
+            text = _instead(study, table, meaning) if value is None else ""
+            text = text or value_text(study, key, value)
             entries.append(Input(label(study, key), text, not is_given, meaning))
     yield table, _summed(entries)
     for key, section in within:
         yield from _tables(study, section, key, idle)
+
+
+def _instead(study: Study, table: Key, meaning: str) -> str:
+    """What holds where a key is not set, as its docstring says."""
+    said = re.search(r"Without it,? (.*?)\.", meaning)
+    text = said[1] if said else ""
+    return re.sub(r"\w+_\w+", lambda key: f"the {label(study, (*table, key[0])).lower()}", text)
 
 
 def _summed(entries: Sequence[Input]) -> list[Input]:

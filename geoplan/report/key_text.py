@@ -63,6 +63,7 @@ _WORDING = {
     "cold_difference_k": ("Flow to return, when cooling", "K"),
     "hot_difference_k": ("Flow to return, when heating", "K"),
     "customers.count": ("Connections", ""),
+    "debt_years": ("Term of the debt", "years"),
     "decision": ("Criterion for the futures", ""),
     "demand_mw": ("Mean demand", "MW"),
     "design.tonnes": ("Bought", "t a year"),

@@ -41,9 +41,12 @@ def test_what_the_study_gives_is_listed_with_its_unit():
     assert shown["Plants/Pellet, standard/Makes from a tonne"] == "pellets 0.88 t"
     assert shown["Transport//Cost"] == "0.18 EUR per t km + 5 EUR per t"
     assert shown["Feedstocks/Straw/Harvest months"] == "Jul, Aug"
-    # The study leaves dozens of keys out, and only one of their defaults plays a part.
+    # The study leaves dozens of keys out, and only two of their defaults play a part.
     assumed = {key: value for key, value in shown.items() if "assumed" in value}
-    assert assumed == {"Products/Pellets, transport/Carried by": "road (assumed)"}
+    assert assumed == {
+        "Finance//Term of the debt": "the whole years of the lifetime (assumed)",
+        "Products/Pellets, transport/Carried by": "road (assumed)",
+    }
 
 
 def test_a_default_that_matters_is_assumed_until_the_study_sets_it():
