@@ -50,6 +50,7 @@ nav:
       - Network: network.md
       - Whole chains: chains.md
       - Several stages: stages.md
+      - A plan of your own: own-plan.md
       - How a network is solved: solving.md
       - Tri-generation: trigen.md
       - CHP at a mill: chp.md

@@ -21,7 +21,7 @@ from gisdata.reading.names import NO, YES, as_texts, distinct, fold, quoted
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.placing import Placement, place_table
 from gisdata.reading.quantities import read_quantities
-from gisdata.reading.records import Records, Step
+from gisdata.reading.records import Records, Step, with_rows
 from gisdata.reading.regions import Footprint, check_footprints, extent
 from gisdata.reading.repeats import (
     check_ids,
@@ -167,6 +167,35 @@ class Layer:
             _records=self._records.take(at),
         )
 
+    def with_points(
+        self, ids: Sequence[str], points: Floats, like: Ints, cells: Sequence[Mapping[str, object]]
+    ) -> "Layer":
+        """The layer with more features at its end, as if they were in the files of those `like`.
+
+        Each has its id, also as its label, its coordinates, and its `cells` by column. A cell
+        in a column that the files lack is only an attribute.
+        """
+        assert self.geometry is not None and self.points is not None
+        tables = [piece.table for piece in self._records.pieces]
+        naming = [c for table in tables for c in (table.id_column, table.label_column) if c]
+        rows = [{**own, **dict.fromkeys(naming, id)} for id, own in zip(ids, cells, strict=True)]
+        for placement in self._placements.values():
+            if len(placement.columns) == 2:
+                at = gpd.points_from_xy(*points.T, crs=WGS84).to_crs(placement.crs or WGS84)
+                for row, x, y in zip(rows, at.x.tolist(), at.y.tolist(), strict=True):
+                    row.update(zip(placement.columns, (x, y), strict=True))
+        spelling = {fold(column): column for column in self.attributes}
+        shown = [{spelling.get(fold(c), c): cell for c, cell in row.items()} for row in rows]
+        added = {name: None for row in shown for name in row if not self.has(name)}
+        return replace(
+            self,
+            ids=[*self.ids, *ids],
+            attributes=with_rows(self.attributes.assign(**added), shown),
+            geometry=gpd.GeoSeries([*self.geometry, *shapely.points(points)], crs=WGS84),
+            points=np.vstack([self.points, points]),
+            _records=self._records.with_copies(like, rows),
+        )
+
     def by_id(self) -> tuple["Layer", Ints]:
         """A long table as one feature for each id, and the feature that each row belongs to."""
         first = first_alike(list(map(fold, self.ids)))
@@ -290,7 +319,7 @@ def read_spec(
     with problems.gather():
         check_ids(records, ids, spec)
     with problems.gather():
-        shapes, placements = place_records(records, spec, zones=zones)
+        shapes, placements = place_records(records, spec, zones=zones or spec.keeps_unplaced)
     problems.raise_any()
     wkt = [(records.pieces[i].table.source, p.wkt_column) for i, p in placements.items()]
     attributes = records.attributes(wkt)
@@ -298,7 +327,7 @@ def read_spec(
         records.source, ids, attributes, None, None, records, placements, chosen.count, steps, notes
     )
     if shapes is not None:
-        layer = _placed(layer, shapes)
+        layer = _partly_placed(layer, shapes) if spec.keeps_unplaced else _placed(layer, shapes)
     if within is not None:
         layer = _within(layer, within)
     warn_of_rowless(layer._records, layer.names)
@@ -318,6 +347,14 @@ def _placed(layer: Layer, shapes: np.ndarray) -> Layer:
         layer = _after(layer, ~absent, "with a place")
     geometry = gpd.GeoSeries(shapes[~absent], crs=WGS84)
     return replace(layer, geometry=geometry, points=inner_points(shapes[~absent]))
+
+
+def _partly_placed(layer: Layer, shapes: np.ndarray) -> Layer:
+    if not (placed := ~is_absent(shapes)).any():
+        return layer
+    points = np.full((len(layer), 2), np.nan)
+    points[placed] = inner_points(shapes[placed])
+    return replace(layer, geometry=gpd.GeoSeries(shapes, crs=WGS84), points=points)
 
 
 def _within(layer: Layer, area: shapely.Geometry) -> Layer:

@@ -1,9 +1,10 @@
 """The results of an earlier run, read back from their folder or from a bare `plan.gpkg`."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import WGS84
 from gisdata.labels import is_id
 from gisdata.meridian import Shapes
+from gisdata.reading.names import as_text
 from gisdata.styles import StyledLayer
 
 GEOPACKAGE, SUMMARY = "plan.gpkg", "summary.json"
@@ -47,6 +49,12 @@ class StoredResult:
     kind: str | None
     summary: Mapping[str, Any] | None
     """None for a GeoPackage that has left its folder."""
+
+    @property
+    def has_journal(self) -> bool:
+        """Whether saved edits lie beside the file, as they do while QGIS has it open."""
+        journal = self.path.with_name(f"{self.path.name}-wal")
+        return journal.is_file() and journal.stat().st_size > 0
 
     def has(self, name: str) -> bool:
         return bool(len(self._query("SELECT 1 FROM gpkg_contents WHERE table_name = ?", name)))
@@ -126,8 +134,9 @@ class StoredResult:
         return (found.iloc[0, 0], found.iloc[0, 1]) if len(found) else None
 
     def _query(self, sql: str, *values: str) -> pd.DataFrame:
-        # Not GDAL, which takes a "!" in a path for an archive. `immutable` leaves no journal.
-        uri = f"{self.path.absolute().as_uri()}?immutable=1"
+        # Not GDAL, which takes a "!" in a path for an archive. `immutable` leaves no journal, but
+        # also reads none.
+        uri = f"{self.path.absolute().as_uri()}?{'mode=ro' if self.has_journal else 'immutable=1'}"
         try:
             with closing(sqlite3.connect(uri, uri=True)) as database:
                 rows = database.execute(sql, values)
@@ -135,6 +144,58 @@ class StoredResult:
                 return pd.DataFrame(rows.fetchall(), columns=names, dtype=object)
         except sqlite3.DatabaseError as error:
             raise self.fault(f"cannot be read as a GeoPackage ({error})") from None
+
+
+@dataclass(frozen=True)
+class Extract(StoredResult):
+    """Some tables of a result, as JSON, in place of its files. `path` is only its name.
+
+    Each table is a list of values for each column. A layer has the column `geometry`, as WKT.
+    """
+
+    tables: Mapping[str, Mapping[str, list[Any]]]
+
+    def has(self, name: str) -> bool:
+        return name in self.tables
+
+    def cells(self, name: str) -> pd.DataFrame:
+        if not self.has(name):
+            raise self.fault(f"has no table '{name}'")
+        columns = {c: pd.Series(cells) for c, cells in self.tables[name].items() if c != "geometry"}
+        return pd.DataFrame(columns)
+
+    def shapes(self, name: str) -> Shapes | None:
+        texts = self.tables[name].get("geometry")
+        return None if texts is None else gpd.GeoSeries.from_wkt(texts).to_numpy()
+
+
+def extracted(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table or a layer of a `Result`, as an `Extract` holds it."""
+    cells = pd.DataFrame(frame).drop(columns="geometry", errors="ignore")
+    columns = {str(name): list(map(_as_cell, values.tolist())) for name, values in cells.items()}
+    if isinstance(frame, gpd.GeoDataFrame) and getattr(frame, "crs", None) is not None:
+        columns["geometry"] = [shape and shape.wkt for shape in frame.geometry.to_crs(WGS84)]
+    return columns
+
+
+def _as_cell(value: object) -> object:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int) else as_text(value) or None
+
+
+def holds_result(source: Path) -> bool:
+    """Whether a path stands for earlier results, and not for a layer or a table of the user's."""
+    if source.is_dir():
+        return source.suffix.lower() != ".gdb"
+    if not _is_database(source):
+        return source.name == SUMMARY or source.suffix in (".html", ".qgz")
+    stored = StoredResult(source, "", None, None)
+    with suppress(InputError):
+        return (source.name == GEOPACKAGE and source.with_name(SUMMARY).exists()) or (
+            stored.has("sites") and "open" in stored.cells("sites")
+        )
+    return True  # so that the fault names this file
 
 
 def open_result(source: object, *, key: str, kind: str | None) -> StoredResult:

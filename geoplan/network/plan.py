@@ -1,5 +1,6 @@
 """What the search hands to the results: a design, how it runs, and what is proven of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -10,8 +11,7 @@ from geoplan.core.result import Status
 from geoplan.network.problem import Places, Problem
 from gisdata.geodesy import Flags, Floats, Ints
 
-Part = Literal["sites", "plants", "depots", "connections", "contracts", "growth", "closures"]
-"""`closures` are those of `sites` and `plants` that exist already and may close."""
+Part = Literal["sites", "plants", "depots", "connections", "contracts", "growth"]
 CHOICES: tuple[Part, ...] = ("sites", "plants", "depots", "connections", "contracts")
 """The parts of a design that are yes or no."""
 
@@ -30,10 +30,11 @@ class Design:
     contracts: Flags  # phase, contract
     growth: Floats  # phase, plant
     """The capacity that each plant has beyond that of its size."""
-    undecided: frozenset[Part] = frozenset()
-    """The parts that are left to choose when this design is run. Their flags say what may be."""
-    connected: frozenset[int] = frozenset()
-    """The products whose connections are decided, although those of the others are not."""
+    free: Mapping[Part, Flags] = field(default_factory=dict)
+    """For some parts, the entries that are left to choose when this design is run.
+
+    A yes or no that is left to choose is true in its part, as something that may be.
+    """
 
     @classmethod
     def everything(cls, problem: Problem) -> Self:
@@ -67,14 +68,31 @@ class Design:
     def parts(self) -> tuple[Flags, ...]:
         return tuple(getattr(self, name) for name in CHOICES)
 
-    def leaving(self, *parts: Part) -> Self:
-        """The design with these parts undecided too."""
-        return replace(self, undecided=self.undecided | set(parts))
+    def leaving(self, part: Part, which: Flags | bool = True) -> Self:
+        """The design with these entries of a part left to choose too. They may be broadcast."""
+        if not (free := self.is_free(part) | which).any():
+            return self
+        flags: dict[str, Any] = {} if part == "growth" else {part: getattr(self, part) | free}
+        return replace(self, free={**self.free, part: free}, **flags)
 
-    def open_connections(self, problem: Problem) -> Flags:  # connection
-        """Those that are left to choose."""
-        is_decided = np.isin(problem.connections.product, [*self.connected])
-        return np.asarray(~is_decided & ("connections" in self.undecided))
+    def is_free(self, part: Part) -> Flags:
+        """Which entries of a part are left to choose."""
+        return self.free.get(part, np.zeros(getattr(self, part).shape, bool))
+
+    @property
+    def certain(self) -> Self:
+        """What there is, whatever is chosen."""
+        parts: dict[str, Any] = {n: getattr(self, n) * ~free for n, free in self.free.items()}
+        return replace(self, free={}, **parts)
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether some yes or no is left to choose, so that running it takes a search."""
+        return any(part in self.free for part in CHOICES)
+
+    def chooses_sites(self, problem: Problem) -> bool:
+        """Whether it is left open which candidate sites there are in the end."""
+        return bool((self.is_free("sites")[-1] & ~problem.sites.existing).any())
 
     def __or__(self, other: "Design") -> Self:
         return replace(self, **{n: getattr(self, n) | getattr(other, n) for n in CHOICES})

@@ -73,7 +73,7 @@ def read(folder: str | os.PathLike[str]) -> Result:
         files = _stored_files(home, plan)
         mark, recorded = fingerprint(plan.path), read_record(home).get(GEOPACKAGE)
     manifest = read_manifest(files[MANIFEST], home) if MANIFEST in files else None
-    is_edited = mark != (manifest.plan if manifest else recorded or mark)
+    is_edited = plan.has_journal or mark != (manifest.plan if manifest else recorded or mark)
     if is_edited:
         doubts.append(
             f"{plan.path} has been changed since the run. Its layers and tables are read as they "

@@ -25,7 +25,9 @@ from geoplan.sweeps.sweeping import Runner, exit_code
 _KEPT = ".geoplan-cross.json"
 """The cells that are known, by a digest of the design and the scenario, for a later comparison."""
 _NOT_RUN = Outcome("interrupted", INTERRUPTED, "The comparison was stopped before this was run.")
-_ADVICE = re.compile(r"(No plan is feasible\.|(Add|Give|Lower|Raise|Remove|Widen) )")
+_ADVICE = re.compile(
+    r"(No plan is feasible( with the given design)?\.|(Add|Give|Lower|Raise|Remove|Widen) )"
+)
 
 _Pair = tuple[str, str]
 

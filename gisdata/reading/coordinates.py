@@ -52,12 +52,17 @@ def locate(table: Table, x: str | None, y: str | None, crs: CRS | None) -> Locat
         if not any(any(table.texts(column)) for column in columns):
             return Located(table)
     own_crs, is_wkt = None, bool(_wkt_kind(table, columns[0])) and len(columns) == 1
+    shapes, filled = np.full(len(table), None, dtype=object), np.ones(len(table), bool)
+    if table.request.keeps_unplaced:
+        filled = np.array([any(cells) for cells in zip(*map(table.texts, columns), strict=True)])
+        if not filled.any():
+            return Located(table)
     if len(columns) == 2:
-        shapes = _from_two_columns(table, columns, crs)
+        shapes[filled] = _from_two_columns(table.take(filled), columns, crs)
     elif is_wkt:
         shapes, own_crs = _from_wkt(table, columns[0])
     else:
-        shapes = _from_pairs(table, columns[0])
+        shapes[filled] = _from_pairs(table.take(filled), columns[0])
     return Located(replace(table, shapes=shapes, crs=own_crs), columns, is_wkt)
 
 

@@ -4,9 +4,11 @@ The tables are not merged. So each keeps its own decimal mark, and a message nam
 the row that a cell came from.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -73,6 +75,24 @@ class Records:
 
     def take(self, wanted: Flags | Ints) -> Self:
         return replace(self, pieces=tuple(Piece(p.table, p.rows[wanted]) for p in self.pieces))
+
+    def with_copies(self, like: Ints, cells: Sequence[Mapping[str, object]]) -> Self:
+        """With a record at the end for each of `like`, from the same tables as that one.
+
+        It has the `cells` that are given for it, by column, and is empty in all others.
+        """
+        pieces = []
+        for piece in self.pieces:
+            table, has_row = piece.table, piece.rows[like] >= 0
+            order = np.append(np.arange(len(table)), piece.rows[like][has_row])
+            added = [
+                {table.column(name, name): cell for name, cell in own.items() if table.has(name)}
+                for own in compress(cells, has_row)
+            ]
+            rows = np.where(has_row, len(table) + has_row.cumsum() - 1, -1)
+            longer = replace(table.take(order), cells=with_rows(table.cells, added))
+            pieces.append(Piece(longer, np.append(piece.rows, rows)))
+        return replace(self, pieces=tuple(pieces))
 
     def beside(self, other: "Records", rows: Ints) -> Self:
         """With the columns of `other`, in which each record has the row given, or -1 for none."""
@@ -206,6 +226,18 @@ class Step:
 
     text: str
     records: Records
+
+
+def with_rows(frame: pd.DataFrame, rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    """The frame with more rows. Columns keep their kind of value, and may then have gaps."""
+    columns = {}
+    for name, cells in frame.items():
+        values = pd.Series([*cells, *(row.get(str(name)) for row in rows)], dtype=object)
+        kinds: dict[str, Any] = {"b": "boolean", "i": "Int64", "u": "Int64", "f": float}
+        with suppress(TypeError, ValueError):  # such as a fraction among whole numbers
+            values = values.astype(kinds.get(cells.dtype.kind, object))
+        columns[name] = values.infer_objects() if cells.dtype.kind != "O" else values
+    return pd.DataFrame(columns, pd.RangeIndex(len(frame) + len(rows)))
 
 
 def _sources(pieces: Sequence[Piece]) -> str:

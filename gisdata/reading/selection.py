@@ -41,6 +41,8 @@ class LayerSpec:
     """Several rows may share an id and a category. The caller then tells them apart."""
     repeat_remedy: Callable[[Sequence[str]], str | None] | None = None
     """From the columns in which two rows of one id differ to the caller's own remedy, if any."""
+    keeps_unplaced: bool = False
+    """Some rows may have no place. They are kept, with NaN for their points."""
 
     @property
     def sources(self) -> Sequence[Source]:
@@ -59,6 +61,7 @@ class LayerSpec:
             columns,
             filter=self.filter,
             crs=self.crs,
+            keeps_unplaced=self.keeps_unplaced,
         )
 
 

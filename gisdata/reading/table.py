@@ -33,6 +33,8 @@ class Request:
 
     filter_key: str = ""
     """The key of a filter that is not the source's own."""
+    keeps_unplaced: bool = False
+    """Whether a row may leave all its coordinates empty."""
 
     def key(self, setting: str) -> str:
         if self.filter_key and setting.partition(".")[0] == "filter":

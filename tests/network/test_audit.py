@@ -126,6 +126,19 @@ def every_stage():
     return geoplan.load(equator_study(), changes)
 
 
+def given_plant():
+    """Its plan is a boiler of 11 MW at `east` from 2030, which could have from 4 to 12 MW."""
+    plant = {"site_id": ["east"], "technology": "boiler", "size": "small"}
+    small = {"capacity_mw": 4, "efficiency": 0.25, "grows_to": "one"}
+    changes = {
+        "phases": {"2030": {}, "2035": {"years": 5}},
+        "futures": {"calm": {"demand_scale": 0.9}, "boom": {}},
+        "plants.boiler.small": small,
+        "plan_from": pd.DataFrame(plant).assign(capacity_mw=11, built_in=2030),
+    }
+    return geoplan.load(equator_study(), changes)
+
+
 @cache
 def audited(study):
     with mock.patch.object(others, "audit", wraps=audit) as spy:
@@ -321,6 +334,14 @@ OTHER_KEYS = [
 ]  # fmt: skip
 CASES = [(every_feature, *case) for case in TAMPERED]
 CASES += [(every_stage, *case) for case in TAMPERED_STAGES]
+CASES += [
+    (given_plant, "the plants are those of plan_from", tamper)
+    for tamper in (
+        copy("plants", "phase == 1", site_id="west"),
+        drop("plants", "phase == 0"),
+        times("plants", "capacity_mw", 1.01),
+    )
+]
 
 
 def failures(study, tamper=lambda ledger: None, changes=None):
@@ -345,7 +366,7 @@ def test_the_plan_passes_as_it_is(study):
 
 
 def test_every_rule_is_tried():
-    assert {case[0] for case in (*TAMPERED, *TAMPERED_STAGES, *OTHER_KEYS)} == set(RULES)
+    assert {case[1] for case in CASES} | {case[0] for case in OTHER_KEYS} == set(RULES)
 
 
 @pytest.mark.parametrize(("study", "rule", "tamper"), CASES, ids=[case[1] for case in CASES])

@@ -47,19 +47,12 @@ class Formulation:
         return Design(**parts)
 
     def values_of(self, design: Design) -> Floats:
-        """A design as the values of its variables. The others, and undecided ones, are NaN."""
+        """A design as the values of its variables. The others, and free ones, are NaN."""
         values = np.full(self.model.columns, np.nan)
         for name, (terms, axis) in self.choices.parts.items():
-            own = getattr(design, name)[terms["phase"], terms[axis]]
-            if name == "connections":
-                own = np.where(
-                    own & design.open_connections(self.problem)[terms[axis]], np.nan, own
-                )
-            elif name in design.undecided:
-                own = np.where((own > 0) | (name == "growth"), np.nan, 0)
-            if "closures" in design.undecided and name in ("sites", "plants"):
-                own = np.where(self.problem.sites.may_close[terms["site"]], np.nan, own)
-            values[terms.column] = own
+            at = terms["phase"], terms[axis]
+            own = getattr(design, name)[at]
+            values[terms.column] = np.where(design.is_free(name)[at], np.nan, own)
         return values
 
     def constraints(self, *names: str) -> list[Family]:

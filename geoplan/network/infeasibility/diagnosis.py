@@ -45,6 +45,10 @@ Finding = tuple[bool, str]
 
 _UNPROVEN = "The search found no plan, and could not prove that none exists."
 _BY_A_HAIR = "It misses by less than can be measured. Loosen the study's limits a little."
+_NO_ROOM = (
+    "Its plants come within rounding error of meeting every requirement, and have nothing to "
+    'spare. Give them a little more capacity, or set plan_from_then = "extend".'
+)
 _LINK_CHOICES = {"contracts": "supply.max_buyers", "connections": "the capital of connections"}
 # Where contracts or connections are known to be the cause, an exact shortage is worth little time.
 _EXACT_S = 8.0
@@ -72,11 +76,18 @@ class Diagnosis:
     def problem(self) -> Problem:
         return self.failure.problem
 
+    @property
+    def _no_plan(self) -> str:
+        """A plan without the given plants may well exist."""
+        given = self.failure.kept is not None
+        return "No plan is feasible" + " with the given design" * given
+
     def tell(self) -> Finding:
         proven, message = self._find()
         rules = rules_beyond(self.problem, {*KNOWN_RULES, *LIFTS})
         if unknown := [f"'{name}'" for name in rules]:
-            message = message.replace("The limit is", "One limit may be").replace(_BY_A_HAIR, "")
+            message = message.replace("The limit is", "One limit may be")
+            message = message.replace(_BY_A_HAIR, "").replace(_NO_ROOM, "")
             message += (
                 f"\nThe cause may also be the rule {' or '.join(unknown)}, which was not eased."
             )
@@ -149,7 +160,7 @@ class Diagnosis:
                 "No plan is feasible. Each future has a plan of its own, but no one design serves "
                 f"them all. The nearest falls short in {', '.join(when)}."
             )
-        return f"No plan is feasible{' in ' if when else ''}{', '.join(when)}."
+        return f"{self._no_plan}{' in ' if when else ''}{', '.join(when)}."
 
     def _by_sums(self) -> Finding | None:
         for year in years(self.problem, self.failure.kept):
@@ -282,7 +293,7 @@ class Diagnosis:
 
     def _fewer_plants(self) -> str:
         if self.failure.kept is not None:
-            return "remove plan_from"
+            return "remove plan_from or give it fewer or smaller plants"
         return "force fewer sites open" if self.problem.sites.forced.any() else ""
 
     def _carbon(self) -> Finding | None:
@@ -301,7 +312,7 @@ class Diagnosis:
         least = "the least that can be met" if found.is_least else "the least found in the time"
         told = [f"{self._cap(cap)}, and {least} is {_up(cap + t):,} t" for cap, t in excess.items()]
         return True, (
-            f"No plan is feasible. Net emissions cannot be kept so low: {'; '.join(told)}. "
+            f"{self._no_plan}. Net emissions cannot be kept so low: {'; '.join(told)}. "
             f"Raise the cap{'s' * (len(told) > 1)} to that."
         )
 
@@ -316,7 +327,7 @@ class Diagnosis:
             told.append(f"no plan can meet less than {math.floor(found.bound_t):,} t")
         proven = found.proven or self.failure.proven
         where = f" in the future '{futures[0]}'" if len(futures) == 1 else ""
-        opening = f"No plan is feasible{where}." if proven else _UNPROVEN
+        opening = f"{self._no_plan}{where}." if proven else _UNPROVEN
         return proven, (
             f"{opening} On net emissions, {self._cap(found.cap_t)}. The study is too large to "
             f"find the least that can be met exactly: {', and '.join(told)}. Raise the cap."
@@ -346,9 +357,11 @@ class Diagnosis:
                 cause += self._no_single_limit(facts, decided=False)
         elif self.failure.scripted:
             cause = "The study's own rules can be kept, so the script's constraints are the cause."
+        elif self.failure.kept is not None:
+            cause = _NO_ROOM
         else:
             cause = _BY_A_HAIR
-        return True, f"No plan is feasible. {cause}"
+        return True, f"{self._no_plan}. {cause}"
 
 
 def _dotted(setting: Mapping[str, object]) -> Iterator[str]:

@@ -56,9 +56,10 @@ class Facts(ChainFacts):
         order = np.lexsort((least, plants.rating != self.problem.commodities.power))
         loads = dict.fromkeys(self.load(plant, least[plant]) for plant in order if least[plant])
         smaller = self.study.plants and not self.year.kept and "add a smaller size"
+        fewer = self.year.kept and "give plan_from fewer or smaller plants"
         return (
             f"plants must run at {listing(loads)} or more, which the fuel or the markets do not "
-            f"allow. {either(['lower min_load', smaller])}"
+            f"allow. {either(['lower min_load', smaller, fewer])}"
         )
 
     def _acceptance(self) -> str:
@@ -116,7 +117,8 @@ class Facts(ChainFacts):
 
     def _connections(self) -> str:
         lines, text = self.problem.connections, "nothing flows on a link until it is built"
-        if (kept := self.year.kept) and not (is_open := kept.open_connections(self.problem)).all():
+        kept = self.year.kept
+        if kept and self.keeps_plants and not (is_open := kept.is_free("connections")[-1]).all():
             built = count(int(kept.connections[self.year.phase, ~is_open].sum()), "connection")
             budget = ", or raise max_capital" * bool(is_open.any() and limits_capital(self.problem))
             return f"{text}, and plan_from has {built}. Remove plan_from to plan anew{budget}"
@@ -140,7 +142,7 @@ class Facts(ChainFacts):
             f"supply.max_buyers lets each supply point serve {buyers}, and the largest point "
             f"offers {most_t:,.0f} t a year"
         )
-        if kept and "contracts" not in kept.undecided:
+        if kept and "contracts" not in kept.free:
             return f"plan_from keeps its contracts; {text}. Remove plan_from to plan anew"
         return f"{text}. Raise supply.max_buyers, or split the large supply points"
 
@@ -151,7 +153,8 @@ class Facts(ChainFacts):
         if np.isinf(total_t):
             text = f"some depots take as little as {depots.capacity_t.min():,.0f} t a year"
         text += ", and in each season only its share of that" * bool(self.problem.periods.seasons)
-        return f"{text}. {either(['raise depots.capacity_t', not self.year.kept and 'add depots'])}"
+        more = (not self.year.kept or "depots" in self.year.kept.free) and "add depots"
+        return f"{text}. {either(['raise depots.capacity_t', more])}"
 
     def _opening_dates(self) -> str:
         problem, sites = self.problem, self.problem.sites
@@ -187,6 +190,8 @@ class Facts(ChainFacts):
                 continue
             room_t = room(places, usable, places.max_intake_t)
             fact = f"{len(room_t):,} of {count(len(places.ids), noun)} can be open"
+            if noun == "site" and self.keeps_plants:
+                fact = f"the design has {count(len(room_t), noun)}"
             most = year.from_plants[self.product]
             if noun == "site" and problem.plants and len(room_t) and self._tells(most):
                 fact += f", with plants for at most {self.rate(most)}"
@@ -201,8 +206,22 @@ class Facts(ChainFacts):
             more += [f"{noun}s"] if len(room_t) >= usable.sum() else []
         more += ["larger plants"] if self.study.plants else []
         remedies = keys and f"loosen {' or '.join(keys)}", more and f"add {' or '.join(more)}"
-        remedy = "Remove plan_from to plan anew" if year.kept else either(remedies)
-        return f"{'; '.join(facts)}. {remedy}"
+        if self.keeps_plants:
+            rooms = [f"raise {key}" for key in keys if key.endswith("max_intake_t")]
+            remedy = either([*self._ways_to_build_more(), *rooms])
+            return f"{'; '.join(facts)}. {remedy}"
+        return f"{'; '.join(facts)}. {either(remedies)}"
+
+    def _ways_to_build_more(self) -> list[str]:
+        """For a design whose plants are all given."""
+        if not self.study.sites:
+            return ["remove plan_from"]
+        extend = 'set plan_from_then = "extend" so that more may be built'
+        return [
+            "remove plan_from to plan anew",
+            "give it more plants" * bool(self.study.plants),
+            extend,
+        ]
 
     def _reach(self) -> str:
         year, facts, inputs = self.year, [], self.inputs
@@ -233,10 +252,8 @@ class Facts(ChainFacts):
         text = "; ".join(facts) or "there is enough in all, but too far from the places that open"
         hauled = {name: layer for name, layer in inputs.layers.items() if name != "markets"}
         split = separate_networks(inputs.roads, hauled)
-        more = "remove plan_from" if year.kept else "add sites"
-        return f"{text}. {either([*dict.fromkeys(self._ways_to_reach()), more])}. {split}".rstrip(
-            ". "
-        )
+        more = self._ways_to_build_more() if self.keeps_plants else ["add sites"]
+        return f"{text}. {either([*self._ways_to_reach(), *more])}. {split}".rstrip(". ")
 
     def _ways_to_reach(self) -> Iterable[str]:
         """The keys that cut routes from the legs which lack some."""

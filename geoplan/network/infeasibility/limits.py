@@ -13,7 +13,7 @@ from geoplan.network.infeasibility.routes import (
     unpriced,
     without_connections,
 )
-from geoplan.network.plan import Design
+from geoplan.network.plan import Design, Part
 from geoplan.network.problem import ENDS, POWER, Leg, Places, Problem
 from gisdata.geodesy import Flags
 
@@ -297,9 +297,7 @@ def hard_link_choices(problem: Problem, kept: Design | None) -> list[str]:
         "contracts": len(problem.contracts.supply),
         "connections": len(problem.connections.km) * limits_capital(problem),
     }
-    names = [
-        name for name, count in counts.items() if count and (not kept or name in kept.undecided)
-    ]
+    names = [name for name, count in counts.items() if count and (not kept or name in kept.free)]
     choices = sum(counts[name] for name in names) * len(problem.periods.phase_weight)
     return names if choices > MANY_LINK_CHOICES else []
 
@@ -309,26 +307,37 @@ def carried_over(kept: Design | None, problem: Problem, changed: Problem) -> Des
     if kept is None or changed is problem:
         return kept
 
-    def links(part: str, is_open: Flags | bool, *axes: str) -> Flags:
-        """A link that only the changed problem has may be used where such links are open."""
+    def links(part: Part, is_open: Flags | bool, *axes: str) -> tuple[Flags, Flags]:
+        """Those that may be, and those that are free. A new link is both where it `is_open`."""
         old, new = (
             list(zip(*(getattr(getattr(one, part), axis).tolist() for axis in axes), strict=True))
             for one in (problem, changed)
         )
         position = {link: number for number, link in enumerate(old)}
         found = np.array([position.get(link, -1) for link in new], np.intp)
-        flags = np.pad(getattr(kept, part), ((0, 0), (0, 1)))
-        return np.where(found >= 0, flags[:, found], is_open)
+        flags, free = (
+            np.where(found >= 0, np.pad(one, ((0, 0), (0, 1)))[:, found], is_open)
+            for one in (getattr(kept, part), kept.is_free(part))
+        )
+        return flags, free
 
-    plants, before = changed.plants, Design.everything(problem).sites
-    longer = Design.everything(changed).sites & ~before & problem.sites.existing
-    return replace(
+    products = problem.connections.product
+    decided = np.setdiff1d(products, products[kept.is_free("connections").any(axis=0)])
+    is_open = ~np.isin(changed.connections.product, decided) & ("connections" in kept.free)
+    connections = links("connections", is_open, "product", "site", "to_site", "market")
+    contracts = links("contracts", "contracts" in kept.free, "supply", "site", "depot")
+    plants, before, after = changed.plants, Design.everything(problem), Design.everything(changed)
+    longer = after.sites & ~before.sites & problem.sites.existing
+    design = replace(
         kept,
         sites=kept.sites | longer,
         plants=kept.plants | longer[:, plants.site],
-        connections=links(
-            "connections", kept.open_connections(changed), "product", "site", "to_site", "market"
-        ),
-        contracts=links("contracts", "contracts" in kept.undecided, "supply", "site", "depot"),
+        connections=connections[0],
+        contracts=contracts[0],
         growth=kept.growth * plants.capacity / problem.plants.capacity.clip(1e-300),
+        free={n: free for n, free in kept.free.items() if n not in ("connections", "contracts")},
     )
+    if kept.chooses_sites(problem):  # it may also build what only the changed problem allows
+        design = design.leaving("sites", after.sites & ~before.sites & ~longer)
+        design = design.leaving("plants", after.plants & ~before.plants & ~plants.existing)
+    return design.leaving("connections", connections[1]).leaving("contracts", contracts[1])

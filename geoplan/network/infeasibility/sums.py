@@ -77,10 +77,11 @@ class Year:
     def capacities(self) -> tuple[Floats, Floats]:  # plant
         """The least and the greatest capacity that each plant can have, if it stands."""
         plants, kept = self.problem.plants, self.kept
-        if kept is None or "growth" in kept.undecided:
+        if kept is None:
             return plants.capacity, plants.capacity + plants.max_growth
-        built = plants.capacity + kept.growth[self.phase]
-        return built, built
+        # A plant never shrinks, so a later phase's capacity is a limit on this one's.
+        most = np.where(kept.is_free("growth"), plants.max_growth, kept.growth)[self.phase :]
+        return plants.capacity + kept.certain.growth[self.phase], plants.capacity + most.min(axis=0)
 
     @cached_property
     def _yields(self) -> Floats:  # plant, commodity, product

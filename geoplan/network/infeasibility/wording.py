@@ -38,6 +38,11 @@ class Wording:
     def problem(self) -> Problem:
         return self.year.problem
 
+    @property
+    def keeps_plants(self) -> bool:
+        """Whether `plan_from` gives all the plants that there may be."""
+        return self.year.kept is not None and self.study.plan_from_then == "keep"
+
     def names(self, layer: str) -> list[str]:
         layers = list(self.study.market_sections) if layer == "markets" else [layer]
         return [name for one in layers for name in self.inputs.layers[one].names]

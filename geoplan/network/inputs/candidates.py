@@ -142,7 +142,7 @@ def permitted_places(
     monitor: Monitor,
 ) -> Flags:
     """Which of a layer's places are clear of the exclusions and near enough to a road."""
-    if section.path is None or not (section.exclude or section.max_road_km):
+    if not (section.exclude or section.max_road_km):
         return places.allowed
     if layer.points is None:
         fault = f"{layer.source} has no coordinates, which exclude and max_road_km need"

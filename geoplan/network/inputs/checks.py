@@ -212,7 +212,10 @@ def _warn_of_idle_keys(years: Years, monitor: Monitor) -> None:
             "co2_kg_per_t_km or avoided_co2_kg_per_mwh.",
             serious=True,
         )
-    if study.alternatives and (study.plan_from is not None or study.sites is None):
+    if "plan_from_then" in changed and study.plan_from is None:
+        monitor.warn("plan_from_then has no effect, since the study has no plan_from.")
+    keeps_sites = study.plan_from is not None and study.plan_from_then == "keep"
+    if study.alternatives and (keeps_sites or study.sites is None):
         reason = "plan_from keeps the sites" if study.sites else "the study has no [sites]"
         monitor.warn(f"alternatives has no effect, since {reason}.")
     if not _capital_keys(study):

@@ -1,250 +1,263 @@
-"""The design of an earlier result, to be tested against a study's new inputs."""
+"""What `plan_from` gives: the design of an earlier result, or the plants of a layer.
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+| Module | Job |
+|---|---|
+| `earlier_plan`, `earlier_design`, `plan_from_links` | The tables of a result, and its design |
+| `plan_edits` | Whether a result's plants have been edited, so that they count as a layer |
+| `given_plants`, `new_sites`, `plant_design` | A layer's features, their sites, and their design |
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from geoplan.core.monitor import Monitor
-from geoplan.core.stored import open_result
+from geoplan.core.stored import GEOPACKAGE, Extract, StoredResult, holds_result, open_result
 from geoplan.network.inputs.candidates import flagged
 from geoplan.network.inputs.capital import investments
+from geoplan.network.inputs.earlier_design import earlier_closures, earlier_design
 from geoplan.network.inputs.earlier_plan import EarlierPlan
-from geoplan.network.inputs.plan_from_links import with_connections, with_contracts
+from geoplan.network.inputs.given_plants import KEY, GivenPlants, read_given_plants
+from geoplan.network.inputs.new_sites import ASSUMED_LIKE, Locator, Siting
+from geoplan.network.inputs.plan_edits import came_from, is_edited
+from geoplan.network.inputs.plant_design import PlantDesign, sites_with
 from geoplan.network.plan import Design
-from geoplan.network.problem import BY_TONNES, Places, Problem
-from gisdata.errors import Problems, counted, listing
-from gisdata.geodesy import Flags, Floats, Ints, geodesic_km
+from geoplan.network.problem import Problem
+from geoplan.network.schema import NetworkStudy
+from geoplan.network.schema.plan_from import PlanLayer, ResultDesign
+from geoplan.network.schema.years import Years
+from geoplan.study.layers import layer_spec
+from gisdata.errors import Problems, counted
+from gisdata.geodesy import Flags, Floats
 from gisdata.layers import Layer
-from gisdata.reading.shapes import inner_points
-
-_KEY = "plan_from"
-# A solver keeps a capacity within its range only to about this share.
-_TOLERANCE = 1e-6
+from gisdata.reading.frames import table_from_frame
+from gisdata.reading.selection import LayerSpec
 
 
-def read_design(
-    source: object, problem: Problem, layers: dict[str, Layer], monitor: Monitor
-) -> Design:
-    stored, problems = open_result(source, key=_KEY, kind="network"), Problems()
-    if not (stored.has("sites") and stored.has("plants")):
-        raise stored.fault("holds no sites and plants")
-    earlier = EarlierPlan(stored, problem.periods.phases, problems, monitor)
-    if earlier.years and not earlier.starts:
-        monitor.warn(
-            "plan_from has phases and this study has none, so all that it ever builds stands."
+@dataclass(frozen=True, kw_only=True)
+class GivenPlan:
+    """What the results may say of a plan that `plan_from` gave."""
+
+    fixes: Literal["design", "plants", "floor"]
+    """`design`: that of an earlier result, with its depots, connections and contracts. `plants`:
+    which plants there are, and the rest is chosen. `floor`: more plants may be built too."""
+    plants: Flags  # plant
+    """Those that were given, without the existing ones."""
+    new_sites: Flags  # site
+    """Those that are no candidates of the study."""
+    assumptions: list[str]
+    """Sentences on the figures that the new sites take from their nearest candidates."""
+
+
+@dataclass
+class PlanReader:
+    """Its steps follow the reading of the study. Faults are added to `problems`."""
+
+    study: NetworkStudy
+    problems: Problems
+    monitor: Monitor
+    earlier: EarlierPlan | None = None
+    is_whole: bool = False
+    """Whether the plan is an earlier result as it was written."""
+    given: GivenPlants | None = None
+    """The layer. Of a result as it was written, it has only the plants at its new sites."""
+    siting: Siting | None = None
+
+    def open(self) -> None:
+        source = self.study.plan_from
+        with self.problems.gather():
+            if isinstance(source, ResultDesign):
+                summary = {"study": {"plants": source.result_plants}}
+                name = Path("the Result")
+                self._open_result(Extract(name, KEY, "network", summary, source.result_tables))
+            elif isinstance(source, PlanLayer):
+                self._open_layer(source)
+            elif isinstance(source, Path) and not holds_result(source):
+                self._open_layer(PlanLayer(path=source))
+            elif source is not None:
+                self._open_result(open_result(source, key=KEY, kind="network"))
+
+    def _open_layer(self, section: PlanLayer) -> None:
+        spec, path = layer_spec(KEY, section, self.monitor), section.path
+        if isinstance(path, Path) and (path / GEOPACKAGE).is_file():
+            path /= GEOPACKAGE
+        if isinstance(path, Path) and path.suffix == ".gpkg" and holds_result(path):
+            spec = replace(spec, source=path, layer=spec.layer or "plants")
+        self.given = read_given_plants(spec, self.study, self.problems, self.monitor)
+
+    def _open_result(self, stored: StoredResult) -> None:
+        if not (stored.has("sites") and stored.has("plants")):
+            raise stored.fault("holds no sites and plants")
+        earlier = EarlierPlan(stored, [*map(int, self.study.phases)], self.problems, self.monitor)
+        is_whole, rows = not is_edited(earlier), stored.layer("plants")
+        if is_whole:
+            rows = rows[rows[ASSUMED_LIKE].notna()] if ASSUMED_LIKE in rows else rows[:0]
+        else:
+            self.monitor.warn(
+                f"{KEY}: the plants of {stored.path} have been edited, so they are the plan. Sites "
+                "open and shut to suit, and any depots, connections and contracts are chosen anew."
+            )
+        spec = LayerSpec(pd.DataFrame(), KEY, self.monitor.warn)
+        table = table_from_frame(rows, f"{stored.path}, layer 'plants'", spec.request)
+        spec = replace(spec, source=replace(table, row_word="feature"))
+        # The sizes and years of a whole design have rules of their own.
+        logs = (Problems(), Monitor()) if is_whole else (self.problems, self.monitor)
+        self.given = read_given_plants(spec, self.study, *logs)
+        self.earlier, self.is_whole = earlier, is_whole
+
+    @property
+    def placed(self) -> dict[str, Layer]:
+        """The features that have a place, as a layer by its key, if there are any."""
+        if self.given is None or self.given.layer is None or self.given.layer.points is None:
+            return {}
+        return {KEY: self.given.layer.take(~np.isnan(self.given.layer.points[:, 0]))}
+
+    @property
+    def points(self) -> list[Floats]:
+        return [layer.points for layer in self.placed.values() if layer.points is not None]
+
+    def with_new_sites(self, sites: Layer, existing: Layer | None, years: Years) -> Layer:
+        if self.given is None:
+            return sites
+        locator = Locator(self.given, sites, existing, years, self.problems, self.monitor)
+        if self.earlier:
+            locator.came_from = partial(came_from, self.earlier)
+        self.siting = locator.siting()
+        return self.siting.sites
+
+    def design(
+        self, problem: Problem, layers: dict[str, Layer]
+    ) -> tuple[Design, GivenPlan] | tuple[None, None]:
+        if self.given is None:
+            return None, None
+        sites, siting = layers["sites"], self.siting
+        if self.earlier and self.is_whole:
+            design = earlier_design(self.earlier, problem, layers)
+            shut = earlier_closures(self.earlier, sites)
+        else:
+            logs = self.problems, self.monitor
+            own = PlantDesign(self.given, siting, self.study, problem, sites, *logs)
+            design, shut = own.design(), own.closures()
+        given = GivenPlan(
+            fixes="design" if self.is_whole else "plants",
+            plants=design.plants[-1],
+            new_sites=np.isin(sites.ids, siting.new if siting else []),
+            assumptions=siting.assumptions if siting else [],
         )
-    sites = _opened(earlier, "sites", layers["sites"], problem.sites)
-    depots = _opened(earlier, "depots", layers.get("depots"), problem.depots)
-    design = replace(Design.given(problem), sites=sites, depots=depots)
-    design = _with_plants(design, earlier, problem, layers["sites"])
-    kept = (
-        f"{design.plants[-1].sum()} plants, {sites[-1].sum()} sites and {depots[-1].sum()} depots"
-    )
-    design = _with_existing(design, earlier, problem, layers["sites"])
-    design = with_connections(design, earlier, problem, layers)
-    design = with_contracts(design, earlier, problem, layers)
-    _check_capital(problem, design, problems)
-    problems.raise_any()
-    monitor.note(f"plan_from: keeps {kept} of {stored.path}")
-    return design
+        kept = f"{counted(given.plants.sum(), 'plant')}, {counted(design.sites[-1].sum(), 'site')}"
+        kept += f" and {counted(design.depots[-1].sum(), 'depot')}" * self.is_whole
+        self.monitor.note(f"{KEY}: keeps {kept} of {self.given.source}")
+        design = self._with_existing(design, shut, problem, sites)
+        if self.study.plan_from_then == "extend":
+            design, given = _extended(design, problem), replace(given, fixes="floor")
+        self._check_places(design, problem)
+        self._check_totals(design, problem)
+        return design, given
 
+    def _with_existing(
+        self, design: Design, shut: Flags | None, problem: Problem, layer: Layer
+    ) -> Design:
+        """This study's existing plants, less those that are `shut` and may close."""
+        sites, plants = problem.sites, problem.plants
+        due = stands = Design.everything(problem).sites & sites.existing
+        if shut is not None:
+            if (forbidden := (shut & due).any(axis=0) & ~sites.may_close).any():
+                self.monitor.warn(
+                    f"plan_from closes {flagged(layer.names, forbidden)}, but existing.may_close "
+                    "does not allow that in this study. Such plants stand, and pay their yearly "
+                    "cost."
+                )
+            stands = due & ~(shut & sites.may_close)
+        design = replace(
+            design, sites=design.sites | stands, plants=design.plants | stands[:, plants.site]
+        )
+        if shut is not None or not sites.may_close.any():
+            return design
+        self.monitor.note(
+            f"{KEY}: it does not say which existing plants close, so closures are chosen anew"
+        )
+        free = due & sites.may_close
+        return design.leaving("sites", free).leaving("plants", free[:, plants.site])
 
-def _opened(earlier: EarlierPlan, name: str, layer: Layer | None, places: Places) -> Flags:
-    """Of the candidates. Plants that stood already come from this study's [existing]."""
-    opened = np.zeros((earlier.phases, len(places.ids)), bool)
-    if earlier.stored.has(name):
-        rows = earlier.stored.layer(name, ["id", "open"], {"opened_in": None})
-        rows = rows[rows["open"].fillna(False).astype(bool)]
-        if name == "sites":
-            rows = rows[~rows["id"].isin(earlier.plants["site_id"][earlier.plants["size"].isna()])]
-        at = _positions(name, rows, layer, places, earlier.problems)
-        opened[:, at[at >= 0]] = earlier.since(rows["opened_in"][at >= 0])
-    _check_rules(name, opened, places, earlier.problems)
-    return opened
+    @property
+    def _subject(self) -> str:
+        return "the earlier plan" if self.is_whole else "the plan"
 
-
-def _positions(
-    name: str, rows: Any, layer: Layer | None, places: Places, problems: Problems
-) -> Ints:
-    """Where each earlier place is among the candidates, or -1."""
-    found = [layer.index(id) if layer else None for id in rows["id"]]
-    at = np.array([-1 if i is None or places.existing[i] else i for i in found], np.intp)
-    if (at < 0).any():
-        unknown = listing(sorted(rows["id"][at < 0]))
-        fault = f"the earlier plan opens the {name} {unknown}, which this study lacks"
-        problems.add(_KEY, fault, f"Use the same [{name}] layer and id")
-    elif len(at) and layer and layer.points is not None and rows.crs is not None:
-        # An id from a row's number or from a grid can come to name another place.
-        km = geodesic_km(inner_points(shapely.force_2d(rows.geometry.to_numpy())), layer.points[at])
-        if km.max() > 0.5:
-            moved = flagged(list(rows["id"]), km > 0.5)
-            fault = f"the {name} {moved} lie up to {km.max():,.1f} km from where they were"
-            remedy = f"Name them with {name}.id, or use the earlier plan.gpkg as {name}.path"
-            problems.add(_KEY, fault, remedy)
-    return at
-
-
-def _check_rules(name: str, opened: Flags, places: Places, problems: Problems) -> None:
-    count = opened[-1].sum()
-    if (broken := (opened[-1] & ~places.allowed) | (places.forced & ~opened[0])).any():
-        where = flagged(places.ids, broken)
-        fault = f"[{name}] forces or rules out {where}, against the earlier plan"
-        problems.add(_KEY, fault, "Remove that rule, or plan_from")
-    elif places.max_open is not None and count > places.max_open:
-        fault = f"the earlier plan opens {count} {name}, and max_open is {places.max_open}"
-        problems.add(_KEY, fault, "Raise max_open, or remove plan_from")
-
-
-def _with_plants(design: Design, earlier: EarlierPlan, problem: Problem, sites: Layer) -> Design:
-    plants, rows = problem.plants, earlier.plants[earlier.plants["size"].notna()]
-    built, growth = np.zeros_like(design.plants), np.zeros_like(design.growth)
-    had_ranges = earlier.has_column("plants", "added_capacity")
-    for row, stands in zip(rows.to_dict("records"), earlier.since(rows["built_in"]).T, strict=True):
-        option, key = (row["technology"], row["size"]), f"plants.{row['technology']}.{row['size']}"
-        if option not in plants.options:
-            fault = f"the earlier plan builds {key}, which this study lacks"
-            earlier.refuse(fault, "Add that plant to the study")
-            continue
-        here = plants.site == sites.index(row["site_id"])
-        for plant in np.flatnonzero(
-            here & (plants.option == plants.options.index(option))
-        ).tolist():
-            built[:, plant] = stands
-            if not plants.allowed[plant]:
+    def _check_places(self, design: Design, problem: Problem) -> None:
+        """A plant that is at fault has been left out, and so its site may seem to have none."""
+        is_complete, certain = not self.problems.found, design.certain
+        for name in ("sites", "depots"):
+            places = getattr(problem, name)
+            opened = (getattr(certain, name)[-1] | places.forced) & ~places.existing
+            if (ruled_out := opened & ~places.allowed).any():
+                where = flagged(places.ids, ruled_out)
+                fault = f"[{name}] rules out {where}, against {self._subject}"
+                self.problems.add(KEY, fault, "Remove that rule, or plan_from")
+            elif is_complete and (shut := places.forced & ~getattr(design, name)[0]).any():
+                self._refuse_forced(name, flagged(places.ids, shut))
+            elif places.max_open is not None and opened.sum() > places.max_open:
                 fault = (
-                    f"the earlier plan builds {key} at {row['site_id']}, against its sites filter"
+                    f"{self._subject} needs {opened.sum()} {name} open "
+                    f"({flagged(places.ids, opened)}), and {name}.max_open is {places.max_open}"
                 )
-                earlier.refuse(fault, "Widen that filter, or remove plan_from")
-            steps = _steps(earlier, row) if had_ranges else []
-            if steps and (plants.max_growth[plant] or steps[-1]["added_capacity"] > 0):
-                growth[:, plant] = _growth(earlier, problem, plant, steps) * stands
-            elif (before := _shown(*_as_built(row))) != (now := _shown(*_as_rated(problem, plant))):
-                earlier.monitor.warn(
-                    f"{key} had {before} in the earlier plan, and is kept with this study's {now}."
-                )
-    counts = np.bincount(plants.option[built[-1]], minlength=len(plants.options))
-    for number in np.flatnonzero(counts > plants.max_count).tolist():
-        name, count = ".".join(plants.options[number]), counted(int(counts[number]), "plant")
-        fault = (
-            f"the earlier plan builds {count} of plants.{name}, and its max_count is "
-            f"{plants.max_count[number]:g}"
-        )
-        earlier.refuse(fault, "Raise max_count, or remove plan_from")
-    design = replace(design, plants=built, growth=growth)
-    if had_ranges or not plants.max_growth[built[-1]].any():
-        return design
-    earlier.monitor.note(
-        "plan_from: the earlier plan has fixed sizes, so each plant's capacity is chosen anew "
-        "within its range"
-    )
-    return design.leaving("growth")
+                self.problems.add(KEY, fault, f"Raise max_open, or use fewer {name}")
+        bare = (certain.sites | problem.sites.forced) & ~sites_with(problem, design.plants)
+        if problem.plants.options and bare.any() and not self.problems.found:
+            where = flagged(problem.sites.ids, np.asarray(bare.any(axis=0)))
+            fault = f"the sites {where} must be open while {self._subject} has no plant there"
+            remedy = "Give each a plant from the phase in which it opens, or leave it shut"
+            self.problems.add(KEY, f"{fault}, and an open site has a plant", remedy)
 
+    def _refuse_forced(self, name: str, where: str) -> None:
+        when = " from the first phase" * bool(self.study.phases)
+        fault = f"{name}.force_open names {where}, which {self._subject} does not open{when}"
+        remedy = "Remove that rule" + ", or put a plant there" * (name == "sites")
+        self.problems.add(KEY, fault, f'{remedy}, or set plan_from_then = "extend"')
 
-def _steps(earlier: EarlierPlan, plant: Mapping[Any, Any]) -> list[dict[Any, Any]]:
-    """The plant's rows in the phases in which it is built or grows."""
-    rows = earlier.stored.table("phase_plants" if earlier.years else "plants")
-    rows = rows[(rows["site_id"] == plant["site_id"]) & (rows["technology"] == plant["technology"])]
-    rows = rows.assign(
-        capacity_of=plant["capacity_of"], **({} if earlier.years else {"phase": None})
-    )
-    grows = rows["added_capacity"].diff().fillna(1) != 0
-    return list(rows[grows].to_dict("records"))
-
-
-def _growth(
-    earlier: EarlierPlan, problem: Problem, plant: int, steps: list[dict[Any, Any]]
-) -> Floats:  # phase
-    (least, unit), most = _as_rated(problem, plant), problem.plants.max_growth[plant]
-    growth, stands = np.zeros(earlier.phases), earlier.since([row["phase"] for row in steps])
-    for row, since in zip(steps, stands.T, strict=True):
-        capacity, earlier_unit = _as_built(row)
-        within = float(np.clip(capacity - least, 0, most))
-        if earlier_unit != unit or abs(capacity - least - within) > _TOLERANCE * capacity:
-            key = f"plants.{row['technology']}.{row['size']}"
-            allowed = (
-                f"from {least:g} to {_shown(least + most, unit)}"
-                if most
-                else f"only {_shown(least, unit)}"
-            )
+    def _check_totals(self, design: Design, problem: Problem) -> None:
+        plants, periods = problem.plants, problem.periods
+        built = plants.option[design.certain.plants[-1] & ~plants.existing]
+        counts = np.bincount(built, minlength=len(plants.options))
+        for number in np.flatnonzero(counts > plants.max_count).tolist():
+            name, count = ".".join(plants.options[number]), counted(int(counts[number]), "plant")
             fault = (
-                f"the earlier plan builds {key} at {row['site_id']} with "
-                f"{_shown(capacity, earlier_unit)}, and this study allows {allowed}"
+                f"{self._subject} builds {count} of plants.{name}, and its max_count is "
+                f"{plants.max_count[number]:g}"
             )
-            earlier.refuse(
-                fault, f"Give it a range that holds this with {key}.grows_to, or remove plan_from"
+            self.problems.add(KEY, fault, "Raise max_count, or build fewer")
+        spent = investments(problem, _dated(design)).total
+        for phase in np.flatnonzero(spent > periods.max_capital * (1 + 1e-9)):
+            key = f"phases.{periods.phases[phase]}.max_capital"
+            fault = (
+                f"{self._subject} spends {spent[phase]:,.0f} in {periods.phases[phase]}, and {key} "
+                f"is {periods.max_capital[phase]:,.0f}"
             )
-            break
-        growth[since] = np.maximum(growth[since], within)
-    return growth
+            self.problems.add(KEY, fault, "Raise max_capital, or build less in that phase")
 
 
-def _as_built(row: Mapping[Any, Any]) -> tuple[float, str]:
-    """The capacity of a row of plants, and its unit."""
-    if pd.notna(row["capacity_of"]):
-        return row["capacity_per_year"], f"a year of {row['capacity_of']}"
-    return (row["capacity_mw"], "MW") if row["capacity_mw"] else (row["capacity_t"], "t a year")
+def _dated(design: Design) -> Design:
+    """What is certain to be built, and in which phase. The rest may be paid for in any phase."""
+    parts: dict[str, Any] = {
+        part: getattr(design, part) * ~free.any(axis=0) for part, free in design.free.items()
+    }
+    return replace(design, free={}, **parts)
 
 
-def _as_rated(problem: Problem, plant: int) -> tuple[float, str]:
-    rating, names = (
-        problem.plants.rating[plant],
-        problem.feedstocks.names * 2 + problem.products.names,
+def _extended(design: Design, problem: Problem) -> Design:
+    """The design with leave to build more. Its own plants keep their years and capacities."""
+    plants, whole, given = problem.plants, Design.everything(problem), design.plants[-1]
+    # A site has at most one size of a technology.
+    slot = plants.site * (len(plants.options) + 1) + plants.technology + 1
+    more = whole.plants & ~plants.existing & ~np.isin(slot, slot[given])
+    return (
+        design.leaving("sites", whole.sites & ~design.sites & ~problem.sites.existing)
+        .leaving("plants", more)
+        .leaving("growth", more)
+        .leaving("depots", whole.depots & ~design.depots)
+        .leaving("connections", ~design.connections)
+        .leaving("contracts")
     )
-    units = {BY_TONNES: "t a year", problem.commodities.power: "MW"}
-    return float(problem.plants.capacity[plant]), units.get(rating, f"a year of {names[rating]}")
-
-
-def _shown(capacity: float, unit: str) -> str:
-    return f"{capacity:g} {unit}"
-
-
-def _with_existing(design: Design, earlier: EarlierPlan, problem: Problem, layer: Layer) -> Design:
-    """This study's existing plants, less those that the earlier plan shuts and that may close."""
-    sites, plants = problem.sites, problem.plants
-    stands = Design.everything(problem).sites & sites.existing
-    if earlier.has_column("sites", "closed"):
-        shut = _closures(earlier, layer) & stands
-        if (forbidden := shut.any(axis=0) & ~sites.may_close).any():
-            earlier.monitor.warn(
-                f"plan_from closes {flagged(layer.names, forbidden)}, but existing.may_close does "
-                "not allow that in this study. Such plants stand, and pay their yearly cost."
-            )
-        stands &= ~(shut & sites.may_close)
-    elif sites.may_close.any():
-        earlier.monitor.note(
-            "plan_from: the earlier plan could close no existing plant, so closures are chosen anew"
-        )
-        design = design.leaving("closures")
-    built = design.plants | (stands[:, plants.site] & plants.existing)
-    return replace(design, sites=design.sites | stands, plants=built)
-
-
-def _closures(earlier: EarlierPlan, layer: Layer) -> Flags:  # phase, site
-    rows = earlier.stored.table("sites", ["id", "closed"])
-    years = dict(zip(earlier.plants["site_id"], earlier.plants["closed_in"], strict=True))
-    shut = np.zeros((earlier.phases, len(layer)), bool)
-    for id in rows["id"][rows["closed"].fillna(False).astype(bool)]:
-        if (site := layer.index(id)) is None:
-            continue
-        if id not in years:  # it never stood
-            shut[:, site] = True
-        elif earlier.is_dated:
-            shut[:, site] = np.array(earlier.starts) >= years[id]
-    return shut
-
-
-def _check_capital(problem: Problem, design: Design, problems: Problems) -> None:
-    """Of connections that are still to be chosen, none need be built."""
-    certain = replace(design, connections=design.connections & ~design.open_connections(problem))
-    periods, spent = problem.periods, investments(problem, certain).total
-    for phase in np.flatnonzero(spent > periods.max_capital * (1 + 1e-9)):
-        key = f"phases.{periods.phases[phase]}.max_capital"
-        fault = (
-            f"the earlier plan spends {spent[phase]:,.0f} in {periods.phases[phase]}, and {key} "
-            f"is {periods.max_capital[phase]:,.0f}"
-        )
-        problems.add(_KEY, fault, "Raise max_capital, or remove plan_from")

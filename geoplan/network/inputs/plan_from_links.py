@@ -54,9 +54,8 @@ def with_connections(
         f"plan_from: the earlier plan has no connections for {listing(free)}, so they are chosen "
         "anew"
     )
-    built[:, np.isin(lines.product, [names.index(name) for name in free])] = True
-    connected = frozenset(names.index(name) for name in needing.difference(free))
-    return replace(design, connections=built, connected=connected).leaving("connections")
+    chosen = np.isin(lines.product, [names.index(name) for name in free])
+    return replace(design, connections=built).leaving("connections", chosen)
 
 
 def _needed_none(earlier: EarlierPlan) -> set[str]:
@@ -90,7 +89,7 @@ def with_contracts(
         earlier.monitor.note(
             "plan_from: the earlier plan has no contracts, so they are chosen anew"
         )
-        return replace(design, contracts=np.ones_like(design.contracts)).leaving("contracts")
+        return design.leaving("contracts")
     rows = stored.table("contracts", ["supply_id", "site_id", "depot_id"], {"phase": None})
 
     def positions(name: str, column: str) -> list[int | None]:

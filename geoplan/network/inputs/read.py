@@ -29,7 +29,7 @@ from geoplan.network.inputs.periods import (
     read_feedstocks,
     read_periods,
 )
-from geoplan.network.inputs.plan_from import read_design
+from geoplan.network.inputs.plan_from import GivenPlan, PlanReader
 from geoplan.network.inputs.plant_checks import check_chain
 from geoplan.network.inputs.plants import counts_tonnes, new_plants
 from geoplan.network.inputs.recipes import Goods
@@ -64,7 +64,9 @@ class Inputs:
     problem: Problem
     years: Years
     kept: Design | None
-    """The design of `plan_from`."""
+    """The design of `plan_from`, with what it leaves to choose."""
+    given: GivenPlan | None
+    """The same, as the results tell of it."""
     layers: dict[str, Layer]
     """Those that the study has of `supply`, `sites`, `depots`, `markets`, `products.NAME.markets`
     and `modes.NAME.terminals`, in the problem's order. `sites` ends with the existing plants."""
@@ -87,6 +89,7 @@ class _Tables:
 
     years: Years
     monitor: Monitor
+    plan: PlanReader
     layers: dict[str, Layer] = field(default_factory=dict)
     places: dict[str, Places] = field(default_factory=dict)
     plants: dict[str, Plants] = field(default_factory=dict)
@@ -94,10 +97,10 @@ class _Tables:
     markets: dict[str, Markets] = field(default_factory=dict)
     existing: dict[str, list[Plant]] = field(default_factory=dict)
 
-    def add_places(self, name: str, layer: Layer) -> None:
+    def add_places(self, name: str, layer: Layer, *, again: bool = False) -> None:
         """Read the columns of the candidate sites, the depots or the existing plants."""
         self.layers[name], problems = layer, errors.Problems()
-        read = partial(read_each_year, self.years, self.monitor)
+        read = partial(read_each_year, self.years, Monitor() if again else self.monitor)
         if name == "existing":
             with problems.gather():
                 found = read_existing(layer, self.years, self.monitor)
@@ -115,8 +118,18 @@ class _Tables:
 
 
 def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
+    """Faults in `plan_from` show at several steps, and are reported together with any others."""
+    plan = PlanReader(study, errors.Problems(), monitor)
+    with plan.problems.gather():
+        inputs = _read(study, plan, monitor)
+    plan.problems.raise_any()
+    return inputs
+
+
+def _read(study: NetworkStudy, plan: PlanReader, monitor: Monitor) -> Inputs:
     with monitor.stage("reading"):
-        tables, supply, supply_t = _read_layers(study, monitor)
+        plan.open()
+        tables, supply, supply_t = _read_layers(study, plan, monitor)
         warn_if_nothing_moves(tables.years, supply.price_per_t, monitor)
     with monitor.stage("distances"):
         roads = _place_candidates(study, tables, monitor)
@@ -128,11 +141,12 @@ def read_inputs(study: NetworkStudy, monitor: Monitor) -> Inputs:
         trips = all_trips(study, layers, sites, roads, onward_roads, monitor)
         problem = _problem(study, tables, supply, sites, trips)
         warn_of_unreached_takers(problem, monitor)
-    source = study.plan_from
+    kept, given = plan.design(problem, layers)
     return Inputs(
         problem=problem,
         years=tables.years,
-        kept=None if source is None else read_design(source, problem, layers, monitor),
+        kept=kept,
+        given=given,
         layers=layers,
         site_layers=sites.parts,
         existing=tables.existing,
@@ -162,11 +176,13 @@ def _candidates(study: NetworkStudy) -> dict[str, Candidates]:
     return {name: section for name, section in sections.items() if section}
 
 
-def _read_layers(study: NetworkStudy, monitor: Monitor) -> tuple[_Tables, Supply, Floats]:
+def _read_layers(
+    study: NetworkStudy, plan: PlanReader, monitor: Monitor
+) -> tuple[_Tables, Supply, Floats]:
     problems, years = errors.Problems(), Years.without_settings(study)
     with problems.gather():
         years = study_years(study)
-    tables = _Tables(years, monitor)
+    tables = _Tables(years, monitor, plan)
     layers = tables.layers
     with problems.gather():
         check_study(years, monitor)
@@ -186,7 +202,7 @@ def _read_layers(study: NetworkStudy, monitor: Monitor) -> tuple[_Tables, Supply
             key = f"modes.{name}.terminals"
             layers[key] = open_layer(key, mode.terminals, monitor)
     with problems.gather():
-        check_same_region(layers, monitor.warn)
+        check_same_region(layers | plan.placed, monitor.warn)
     problems.raise_any()
     kinds = [(key, one) for key, one in study.plant_sections.items() if isinstance(one, Plant)]
     standing = [("existing", plant) for plant in tables.existing.get("", [])]
@@ -213,18 +229,30 @@ def _place_candidates(study: NetworkStudy, tables: _Tables, monitor: Monitor) ->
     for name in placed.keys() & study.market_sections if starts else ():  # some may be lines
         placed[name] = reached_points(np.vstack(starts), layers[name])
     hauled = [points for name, points in placed.items() if gridded or name not in by_line]
-    roads = open_roads(study.transport, np.vstack(hauled), monitor) if hauled else None
+    reach = [*hauled, *tables.plan.points]
+    roads = open_roads(study.transport, np.vstack(reach), monitor) if hauled else None
     for name, section in sections.items():
         if section.path is None:
             around = [placed[one] for one in ("supply", *study.market_sections) if one in placed]
             tables.add_places(name, grid_layer(name, section, np.vstack(around), roads, monitor))
-        allowed = permitted_places(name, section, layers[name], places[name], roads, monitor)
-        places[name] = replace(places[name], allowed=allowed)
+        has_new_sites = name == "sites" and _add_new_sites(tables)
+        if section.path is not None or has_new_sites:  # a grid has only permitted points
+            allowed = permitted_places(name, section, layers[name], places[name], roads, monitor)
+            places[name] = replace(places[name], allowed=allowed)
     if "sites" in places and study.plants:
         places["sites"] = _where_plants_may_stand(
             layers["sites"], places["sites"], tables.plants["sites"]
         )
     return roads
+
+
+def _add_new_sites(tables: _Tables) -> bool:
+    """Put the new sites of `plan_from` after the candidates. False if there are none."""
+    candidates = tables.layers["sites"]
+    sites = tables.plan.with_new_sites(candidates, tables.layers.get("existing"), tables.years)
+    if sites is not candidates:
+        tables.add_places("sites", sites, again=True)
+    return sites is not candidates
 
 
 def _where_plants_may_stand(layer: Layer, sites: Places, plants: Plants) -> Places:

@@ -24,8 +24,9 @@ from geoplan.network.schema.places import (
     Sites,
     Storage,
 )
+from geoplan.network.schema.plan_from import PlanSource
 from geoplan.network.schema.plants import Existing, Plant
-from geoplan.study.schema import NonNegative, Section, Share, SolverSection, Source, Study
+from geoplan.study.schema import NonNegative, Section, Share, SolverSection, Study
 
 _LONGEST_HORIZON_YEARS = 200
 
@@ -150,9 +151,13 @@ class NetworkStudy(Study):
     """Multiplies purchase prices, gate fees too."""
     decision: Literal["regret", "expected"] = "regret"
     """With futures: least greatest regret, or least mean net cost."""
-    plan_from: Source | None = None
-    """An earlier results folder. Its plants, sites, depots, connections and contracts are kept,
-    with their schedule, and only flows adapt."""
+    plan_from: PlanSource | None = None
+    """A plan to run instead of choosing one. It is a layer of plants, with the keys of any layer.
+    Its features have `technology` and `size`, and may have `site_id`, `built_in` and a capacity.
+    Or write `plan_from = "FOLDER"` for the whole design of earlier results, or in Python give a
+    `Result`. See [A plan of your own](own-plan.md)."""
+    plan_from_then: Literal["keep", "extend"] = "keep"
+    """With `"keep"`, only the plants of `plan_from` are built. With `"extend"`, more may be."""
     seasons: Seasons | None = None
     """`"months"`, or a table of named lists of consecutive months, in order, that cover the year
     once."""
@@ -252,6 +257,7 @@ class NetworkStudy(Study):
         }
         if self.transport.matrix is not None and not (self.depots or self.products or self.modes):
             idle.add("transport.tortuosity")
+        idle |= {"plan_from_then"} if self.plan_from is None else set()
         return idle | (set() if self.futures else {"decision"})
 
     def unit_of(self, name: str) -> str:

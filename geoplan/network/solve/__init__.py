@@ -19,7 +19,7 @@ from geoplan.network.problem import Problem
 from geoplan.network.search import is_small, load_kernels
 from geoplan.network.solve.alternatives import find_alternatives
 from geoplan.network.solve.front import carbon_front
-from geoplan.network.solve.scenarios import NoPlanError, choose
+from geoplan.network.solve.scenarios import NoPlanError, choose, chooses_sites
 from geoplan.network.solve.scripted import with_script, with_script_objective
 from geoplan.network.solve.task import Task
 
@@ -45,7 +45,8 @@ class Request:
 def prepare(problem: Problem, request: Request, monitor: Monitor) -> None:
     """Load the compiled loops before the solver's clock starts. The first run compiles them."""
     task = Task(problem, Goal(problem.periods.probability))
-    if (request.kept is None or problem.periods.futures) and not is_small(task.program):
+    searches = request.kept is None or request.kept.has_choices or problem.periods.futures
+    if searches and not is_small(task.program):
         with monitor.stage("preparing"):
             monitor.progress("the first run compiles the search, which takes some seconds")
             load_kernels()
@@ -84,7 +85,7 @@ def _decide(problem: Problem, request: Request, solver: Solver) -> Decision:
                 raise NoPlanError(own, None, proven=True, scripted=False)
     if script:
         task = with_script_objective(task, script)
-    alternatives = request.alternatives if request.kept is None else 0
+    alternatives = request.alternatives if chooses_sites(problem, request.kept) else 0
     share = 0.5 if request.front or alternatives else 1.0
     decision, task, state = choose(
         task, own_tasks, solver, regret=request.regret, kept=request.kept, share=share
@@ -95,6 +96,6 @@ def _decide(problem: Problem, request: Request, solver: Solver) -> Decision:
         front = carbon_front(task, state, request.kept, request.front, 0.5 if alternatives else 1.0)
         decision = replace(decision, front=front)
     if alternatives:
-        plans = find_alternatives(task, state, alternatives, request.within)
+        plans = find_alternatives(task, state, request.kept, alternatives, request.within)
         decision = replace(decision, alternatives=plans)
     return decision

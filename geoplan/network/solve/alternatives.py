@@ -19,9 +19,12 @@ _STEPS_TO_FIND, _STEPS_TO_POLISH, _MOST_PADDED = 12, 1, 40
 _EVER_OPEN = ("site_open", ())
 
 
-def find_alternatives(task: Task, best: Incumbent, count: int, within: float) -> list[Plan]:
+def find_alternatives(
+    task: Task, best: Incumbent, kept: Design | None, count: int, within: float
+) -> list[Plan]:
+    """Each plan has what is certain of the design that is `kept`."""
     assert best.best is not None
-    finder, plans = _Finder(task, best, within), list[Plan]()
+    finder, plans = _Finder(task, best, kept, within), list[Plan]()
     while len(plans) < count and not best.solver.stopped:
         if (plan := finder.next(best.solver.seconds_left / (count - len(plans)))) is None:
             break
@@ -38,11 +41,13 @@ def find_alternatives(task: Task, best: Incumbent, count: int, within: float) ->
 
 
 class _Finder:
-    def __init__(self, task: Task, best: Incumbent, within: float) -> None:
+    def __init__(self, task: Task, best: Incumbent, kept: Design | None, within: float) -> None:
         assert best.best is not None
         self.task, self.best, self.exhaustive, self._least_shared = task, best, True, 0
         self.limit = best.value + (within + ROUNDING) * best.scale
-        self._candidates = ~task.problem.sites.existing
+        self._kept = kept
+        self._certain = kept.certain.sites[-1] if kept else np.zeros_like(task.problem.sites.forced)
+        self._candidates = ~task.problem.sites.existing & ~self._certain
         self._used = self._sites(task.design(best.best))
         self._given = self._differing(task.given, self._used)
 
@@ -96,7 +101,7 @@ class _Finder:
         given = self._given.with_row({_EVER_OPEN: self._used.astype(float)}, -np.inf, most)
         # Sites that are ruled out need not be looked at again.
         allowed = sites.allowed & (site_bounds(self.task, self.best) <= self.limit)
-        allowed = (allowed & (most > 0 or ~self._used)) | sites.forced
+        allowed = (allowed & (most > 0 or ~self._used)) | sites.forced | self._certain
         task = replace(
             self.task, problem=replace(problem, sites=replace(sites, allowed=allowed)), given=given
         )
@@ -107,7 +112,7 @@ class _Finder:
             target=self.limit + ROUNDING * abs(self.limit),
             most_steps=lambda value: _STEPS_TO_POLISH if value <= self.limit else _STEPS_TO_FIND,
         )
-        return task, task.solve(self.best.solver, limits, "alternative")
+        return task, task.solve(self.best.solver, limits, "alternative", kept=self._kept)
 
 
 def _without_design(given: Restrictions, task: Task, design: Design) -> Restrictions:

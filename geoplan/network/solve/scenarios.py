@@ -58,8 +58,9 @@ def choose(
     """`own_tasks` has each future alone. Once it has a plan, it takes `share` of the time."""
     problem, gap, futures = task.problem, solver.settings.gap, task.problem.periods.futures
     end = time.monotonic() + solver.seconds_left * share
+    is_siting = chooses_sites(problem, kept)
     # The search for all futures together is harder than theirs one by one, and gets more time.
-    halfway = time.monotonic() + solver.seconds_left * share * (0.45 if kept is None else 0.85)
+    halfway = time.monotonic() + solver.seconds_left * share * (0.45 if is_siting else 0.85)
     regret = regret and not task.goal.script_unit
     own = _own_plans(own_tasks, solver, halfway, regret=regret) if futures else []
     known, bounds = (np.array([getattr(one, name) for one in own]) for name in ("value", "bound"))
@@ -83,7 +84,9 @@ def choose(
     state = task.solve(solver, limits, about, starts=starts, kept=kept)
     if state.best is None:
         _fail(task, state, kept)
-    if kept is None and is_small(task.program) and not goal.script_unit:
+    if not is_siting:  # no other site was tried, so nothing is known of one
+        state.bound_with[:] = -np.inf
+    elif is_small(task.program) and not goal.script_unit:
         opened = task.formulation.choices.sites
         last = opened.only(
             (opened["phase"] == len(problem.periods.phase_weight) - 1)
@@ -91,6 +94,10 @@ def choose(
         )
         probe(state, last.column[state.best.point.values[last.column] < 0.5])
     return _decision(task, state, own, regret=regret and bool(own)), task, state
+
+
+def chooses_sites(problem: Problem, kept: Design | None) -> bool:
+    return kept is None or kept.chooses_sites(problem)
 
 
 def site_bounds(task: Task, state: Incumbent) -> Floats:  # site

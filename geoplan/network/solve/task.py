@@ -87,37 +87,28 @@ class Task:
         starts: Iterable[Design] = (),
         kept: Design | None = None,
     ) -> Incumbent:
-        """Search from some designs, or only run the one that is `kept`."""
-        state = Incumbent(self.program, self._complete_lean, solver, limits)
+        """Search from some designs. With one that is `kept`, only for what it leaves to choose."""
+        held = np.full(self.formulation.model.columns, np.nan)
+        if kept is not None:
+            held = self.formulation.values_of(kept)
+
+        def complete(values: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
+            return self._complete_lean(values, held, solver, likely)
+
+        program = self.program if kept is None else self.program.with_values(held)
+        state = Incumbent(program, complete, solver, limits)
         if about is not None:
             state.report = _reporter(solver.monitor, about, self.goal.script_unit or 1.0)
         state.raise_bound(self.goal.least_value)
-        if kept is not None:
-            self._keep(state, self.formulation.values_of(kept))
+        if kept is not None and not np.isnan(held[self._is_choice]).any():
+            clock = solver.with_grace(parameters.GRACE_S)
+            state.offer(self.complete(held, clock, None))
+            if state.best or not clock.stopped:
+                state.raise_bound(state.value)
             return state
         designs = [self.formulation.values_of(design.leaving("growth")) for design in starts]
         search(state, designs, lambda: self.is_hopeless(self.problem, solver))
         return state
-
-    def _keep(self, state: Incumbent, values: Floats) -> None:
-        """Run a design. Any choices that it leaves open take a search of their own."""
-        if not np.isnan(values[self._is_choice]).any():
-            clock = state.solver.with_grace(parameters.GRACE_S)
-            state.offer(self.complete(values, clock, None))
-            if state.best or not clock.stopped:
-                state.raise_bound(state.value)
-            return
-
-        def complete(own: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
-            return self.complete(
-                np.where(np.isnan(values), own[: len(values)], values), solver, likely
-            )
-
-        rest = Incumbent(self.program.with_values(values), complete, state.solver, state.limits)
-        rest.report = state.report
-        search(rest)
-        state.offer(rest.best)
-        state.raise_bound(rest.bound)
 
     def complete(self, values: Floats, solver: Solver, likely: Ints | None) -> Candidate | None:
         """The best plan with these values of the integer variables, where they are not NaN."""
@@ -152,16 +143,23 @@ class Task:
         return Candidate(point, value, size)
 
     def _complete_lean(
-        self, values: Floats, solver: Solver, likely: Ints | None
+        self, values: Floats, held: Floats, solver: Solver, likely: Ints | None
     ) -> Candidate | None:
-        """The same, less what it leaves idle. A search may leave that in where it costs little."""
-        if (found := self.complete(values, solver, likely)) is None:
+        """The same, less what it leaves idle. A search may leave that in where it costs little.
+
+        The values that are `held` stay, idle or not.
+        """
+
+        def complete(own: Floats, likely: Ints | None) -> Candidate | None:
+            return self.complete(np.where(np.isnan(held), own[: len(held)], held), solver, likely)
+
+        if (found := complete(values, likely)) is None:
             return None
         design = self.design(found)
         lean = without_idle(self.problem, design, amounts_in(self.formulation, found.point))
         if lean.key == design.key:
             return found
-        better = self.complete(self.formulation.values_of(lean), solver, found.point.links)
+        better = complete(self.formulation.values_of(lean), found.point.links)
         return better if better and better.value <= found.value + 1e-12 * found.size else found
 
     def design(self, found: Candidate) -> Design:

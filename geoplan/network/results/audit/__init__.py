@@ -2,8 +2,8 @@
 
 It shares no arithmetic with the formulation. It takes the keys that hold in each future and phase,
 and reads their columns from the layers again. Of the problem it takes only the supply, the places
-that are forced or ruled out, and the distances. A failure is a bug in geoplan, not a fault of the
-input.
+that are forced or ruled out, the plants of `plan_from`, and the distances. A failure is a bug in
+geoplan, not a fault of the input.
 """
 
 from collections.abc import Collection, Mapping

@@ -106,6 +106,26 @@ def _sites_suit_their_plants(books: Books) -> bool:
     )
 
 
+def _given_plants_stand(books: Books) -> bool:
+    """In their own phases and at their own capacities, and with no others unless those may be."""
+    if (kept := books.inputs.kept) is None:
+        return True
+    plants, ids = books.inputs.problem.plants, books.names["site_id"]
+    new = np.flatnonzero(kept.plants.any(axis=0) & ~plants.existing).tolist()
+    allowed = {(ids[plants.site[n]], *plants.options[plants.option[n]]): n for n in new}
+    own = np.array([allowed.get(name, -1) for name in books.names["plant"]], np.intp)
+    is_new, must = ~books.is_old, kept.certain.plants & ~plants.existing
+    stands, at = books.stands[..., is_new], own[is_new]
+    if (at < 0).any() or not np.isin(np.flatnonzero(must.any(axis=0)), at).all():
+        return False
+    capacity = (plants.capacity + kept.growth)[:, None, at] * stands
+    is_fixed = ~kept.is_free("growth")[:, None, at]
+    on_time = (must[:, None, at] <= stands) & (stands <= kept.plants[:, None, at])
+    return bool(on_time.all()) and equal(
+        books.capacity[..., is_new] * is_fixed, capacity * is_fixed
+    )
+
+
 def _few_enough_plants(books: Books) -> bool:
     counts = Counter((name, size) for _, name, size in books.names["plant"] if size is not None)
     limits = ((count, books.study.plants[n][size].max_count) for (n, size), count in counts.items())
@@ -217,6 +237,7 @@ RULES: dict[str, Rule] = {
     "an open site has a plant": _open_sites_have_plants,
     "a site has one size of a technology": _one_size,
     "plants stand at sites that pass their filter": _sites_suit_their_plants,
+    "the plants are those of plan_from": _given_plants_stand,
     "few enough plants of a size are built": _few_enough_plants,
     "capacity is within its range": _capacity_is_in_range,
     "no plant shrinks": _no_plant_shrinks,

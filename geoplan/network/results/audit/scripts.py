@@ -21,6 +21,7 @@ _KEPT_BY = {
     "an open site has a plant": "open_site_has_a_plant",
     "a site has one size of a technology": f"one_size_of_a_technology plants_stay {_BUILT}",
     "few enough plants of a size are built": f"max_plant_count plants_* {_BUILT}",
+    "the plants are those of plan_from": _BUILT,
     "capacity is within its range": f"added_capacity {_BUILT}",
     "no plant shrinks": f"plants_never_shrink plants_stay {_BUILT}",
     "capital is within its limit": f"max_capital {_STAYS} {_BUILT}",
