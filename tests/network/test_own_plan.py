@@ -101,6 +101,7 @@ def test_a_file_of_plants_is_costed_and_its_stored_study_loads(tmp_path):
     assert again.plan_from.path == tmp_path / "ours.csv"
 
 
+@pytest.mark.slow
 def test_a_file_among_results_is_not_taken_for_them(edited):
     folder = edited(lambda rows: rows)
     plants(["east"]).to_csv(folder / "ours.csv")
@@ -123,6 +124,8 @@ def test_a_moved_plant_is_costed_where_it_lies(form, first, edited):
     assert result.layers["plants"].geometry.x.tolist() == approx([10.2])
     assert "moved 22.3 km from west, so it stands at a new site, new-1" in warnings(result)
     assert "disagree" not in warnings(result)
+    assert result.story.decision[1].startswith("The given plan adds 1 site")
+    assert result.story.status == "proven the best way to run the given plants"
     assert cost(run(result)) == approx(by_hand(10.2))
 
 
@@ -133,11 +136,13 @@ def test_a_changed_site_id_is_told_from_a_move_onto_a_candidate(first):
     assert "site_id changed" in warnings(renamed) and "moved onto" in warnings(dragged)
 
 
+@pytest.mark.slow
 def test_a_result_tells_a_changed_site_id_where_the_attributes_cannot(edited):
     bare = ["site_id", "technology", "size", "capacity_mw", "geometry"]
     assert built(run(edited(lambda rows: rows[bare].assign(site_id="east")))) == [["east"]]
 
 
+@pytest.mark.slow
 def test_a_deleted_plant_shuts_its_site(tmp_path, edited):
     solve(equator_study(), sites__force_open=["west", "east"]).write(tmp_path / "both")
     folder = edited(lambda rows: rows[rows["site_id"] == "east"], tmp_path / "both")
@@ -165,6 +170,7 @@ def test_another_crs_and_rounding_move_nothing(first):
     assert "plan_from:" not in warnings(result)
 
 
+@pytest.mark.slow
 def test_a_plant_within_a_polygon_stands_at_that_site():
     shapes = [shapely.box(lon - 0.1, -0.1, lon + 0.1, 0.1) for lon in (10, 10.5)]
     sites = {"path": gpd.GeoDataFrame({"id": ["west", "east"]}, geometry=shapes, crs=4326)}
@@ -180,6 +186,7 @@ def test_a_new_site_takes_its_own_cells_or_those_of_the_nearest_candidate():
     result = run(plants(lon=[10.4]), **changes)
     assert cost(result) == approx(by_hand(10.4) + 900)
     assert "assumed to have the rent (900) of the nearest candidate, east" in warnings(result)
+    assert "assumed to have the rent (900)" in result.story.assumptions[0]
     assert result.layers["sites"]["assumed_like"].tolist()[-1] == "east"
     # A cell that a moved plant only carries from its old site is not its own.
     assert cost(run(plants(["west"], [10.4], rent=100), **changes)) == approx(by_hand(10.4) + 900)
@@ -188,6 +195,7 @@ def test_a_new_site_takes_its_own_cells_or_those_of_the_nearest_candidate():
     assert "assumed" not in warnings(own)
 
 
+@pytest.mark.slow
 def test_plants_at_one_place_share_a_new_site_beside_a_grid():
     plan = plants([None, None], [10.1, 10.1003], technology=["boiler", "spare"])
     changes = {
@@ -199,6 +207,7 @@ def test_plants_at_one_place_share_a_new_site_beside_a_grid():
     assert cost(result) == approx(by_hand(10.1) + 305_000 + 70)
 
 
+@pytest.mark.slow
 def test_a_new_site_is_reached_by_road():
     road = shapely.LineString([(10, 0), (10.2, 0), (10.2, 0.1), (10.5, 0.1), (10.5, 0)])
     roads = gpd.GeoDataFrame(geometry=[road], crs=4326)
@@ -207,6 +216,7 @@ def test_a_new_site_is_reached_by_road():
     assert flows["km"].tolist() == approx([0.2 * KM_PER_DEGREE, 0.3 * KM_PER_DEGREE + 22.115], 1e-3)
 
 
+@pytest.mark.slow
 def test_capacity_and_year_are_fixed_where_given_and_else_chosen():
     changes = {"plants__boiler": RANGE, "phases": PHASES}
 
@@ -223,6 +233,7 @@ def test_capacity_and_year_are_fixed_where_given_and_else_chosen():
     assert built(run(two, **changes), "built_in") == [[2030], [2035]]
 
 
+@pytest.mark.slow
 def test_a_changed_size_outweighs_the_capacity_that_a_result_left_beside_it(edited):
     folder = edited(lambda rows: rows.assign(size="big"))
     result = run(folder, plants__boiler__big=BOILER | {"capacity_mw": 20, "capital_cost": 4e6})
@@ -246,8 +257,14 @@ def test_extend_keeps_the_plants_and_builds_what_else_is_needed():
     assert 0 < result.layers["sites"]["least_extra_cost"][0] <= 305_000 - saved + 1e-3
     more = run(plants(["east"]), plan_from_then="extend", demand_scale=1.4)
     assert built(more) == [["west"], ["east"]]
+    assert more.story.decision[0] == (
+        "Keep the given plan's 1 plant at 1 site (east), and build 1 boiler plant of 12 MW at "
+        "1 site (west)."
+    )
+    assert more.story.status.endswith("the cheapest with the given plants")
 
 
+@pytest.mark.slow
 def test_alternatives_to_an_extended_plan_keep_its_plants():
     sites = on_equator(id=["west", "mid", "east"], lon=[10, 10.01, 10.5])
     changes = {"sites": sites, "demand_scale": 1.4, "alternatives": {"count": 1, "within": 0.1}}
@@ -255,6 +272,7 @@ def test_alternatives_to_an_extended_plan_keep_its_plants():
     assert result.layers["alternative_plants"]["site_id"].tolist() == ["mid", "east"]
 
 
+@pytest.mark.slow
 def test_the_rows_of_existing_plants_say_which_stand():
     old = on_equator(id=["old"], lon=[10]) | {"capacity_mw": 1, "efficiency": 0.25}
     changes = {"existing": old | {"may_close": True, "operating_cost_per_year": 1e6}}

@@ -10,12 +10,18 @@ import pytest
 import geoplan
 from benchmarks import plain_model
 from benchmarks.plain_study import Geography
-from tests.network.helpers import objective, outcome, searching, seeds
-from tests.network.stage_studies import stage_study
+from tests.network.helpers import FEATURES, objective, outcome, searching, seeds
+from tests.network.stage_studies import STAGE_FEATURES, stage_study
+
+OF_A_DESIGN = ("phases", "ranges", "existing", "closures", "depots", "connections", "contracts")
 
 
 def study_of(seed):
-    return stage_study(seed) | {"solver": {"gap": 0}}
+    """It is likely to have the features that a design is made of, and has a few others."""
+    rng = np.random.default_rng([seed, 9])
+    features = {name for name in OF_A_DESIGN if rng.random() < 0.55}
+    features |= {name for name in (*FEATURES, *STAGE_FEATURES) if rng.random() < 0.1}
+    return stage_study(seed, features, supply=3) | {"solver": {"gap": 0}}
 
 
 def random_plan(study, rng):
@@ -38,10 +44,10 @@ def plain_cost(study, plan, then):
     for plant in (one for one in model.design.plants if one.technology != "existing"):
         name, stands = (places.sites[plant.site]["id"], plant.technology, plant.size), plant.stands
         fixed = dict.fromkeys(stands if then == "keep" else [], 0)
-        if name in years and pd.isna(year := years.pop(name)):
-            fixed = {stands[-1]: 1}
-        elif name in map(tuple, plan.to_numpy()[:, :3]):
-            fixed = dict(zip(stands, np.array(model.design.starts) >= year, strict=True))
+        if name in years:
+            year, fixed = years.pop(name), {stands[-1]: 1}
+            if not pd.isna(year):
+                fixed = dict(zip(stands, np.array(model.design.starts) >= year, strict=True))
         for column, value in fixed.items():
             model.programme.row([(column, 1)], lower=float(value), upper=float(value))
     options = {"mip_rel_gap": 0, "mip_feasibility_tolerance": 1e-8}
@@ -84,11 +90,11 @@ def check_own_layer(seed):
         assert best - 1e-6 * size <= extended <= kept + 1e-6 * size
 
 
-@pytest.mark.parametrize("seed", seeds([0], range(1, 7)))
+@pytest.mark.parametrize("seed", seeds([10], [4, 5, 8, 11, 15]))
 def test_given_plants_cost_what_the_plain_model_finds(seed):
     check_plan(seed, "forced" if seed % 2 else "plain")
 
 
-@pytest.mark.parametrize("seed", seeds([], range(3)))
+@pytest.mark.parametrize("seed", seeds([], [5, 10, 15]))
 def test_a_results_own_plants_cost_the_same_and_extend_lies_between(seed):
     check_own_layer(seed)

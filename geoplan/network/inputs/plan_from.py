@@ -47,6 +47,8 @@ class GivenPlan:
     which plants there are, and the rest is chosen. `floor`: more plants may be built too."""
     plants: Flags  # plant
     """Those that were given, without the existing ones."""
+    sites: Flags  # site
+    """Those that it opens, without those of existing plants."""
     new_sites: Flags  # site
     """Those that are no candidates of the study."""
     assumptions: list[str]
@@ -145,6 +147,7 @@ class PlanReader:
         given = GivenPlan(
             fixes="design" if self.is_whole else "plants",
             plants=design.plants[-1],
+            sites=design.sites[-1] & ~problem.sites.existing,
             new_sites=np.isin(sites.ids, siting.new if siting else []),
             assumptions=siting.assumptions if siting else [],
         )

@@ -48,7 +48,8 @@ def assumptions(run: Run) -> list[str]:
         "Only emissions that the study gives a factor for are counted. Burning biomass emits "
         "nothing unless a plant has one.": run.counts_carbon,
     }
-    return [sentence for sentence, applies in holds.items() if applies]
+    of_new_sites = run.inputs.given.assumptions if run.inputs.given else []
+    return [*of_new_sites, *(sentence for sentence, applies in holds.items() if applies)]
 
 
 def _power_lines(run: Run) -> str:

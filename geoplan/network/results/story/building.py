@@ -21,7 +21,6 @@ def what_to_build(run: Run, places: Gazetteer) -> str:
     old = np.flatnonzero(plants.existing)
     new = np.flatnonzero(stands.any(axis=0) & ~plants.existing)
     opened = np.flatnonzero(run.design.sites.any(axis=0) & ~run.problem.sites.existing)
-    where = places.listed("sites", opened)
     if study.sites is None:
         standing = "the existing plant" if len(old) == 1 else f"the {len(old):,} existing plants"
         running = len(np.unique(run.taken[0]["plant"]))
@@ -31,16 +30,38 @@ def what_to_build(run: Run, places: Gazetteer) -> str:
             return f"Run {running:,} of {standing}."
         return "Run no plant." if run.closed.any() else f"Leave {standing} idle."
     beside = _beside(int(stands[:, old].any(axis=0).sum()), len(old))
-    if study.plan_from is not None:
-        return f"Keep the earlier plan's {count(len(new), 'plant')} at {where}{beside}."
+    if (given := run.inputs.given) is None:
+        return f"{_built(run, places, new, opened, verb='Build')}{beside}."
+    if given.fixes == "plants":
+        return f"{_built(run, places, new, opened, verb='The given plan builds')}{beside}."
+    held = np.flatnonzero(given.sites)
+    what = f"{count(int(given.plants.sum()), 'plant')} at " * bool(study.plants)
+    kept = f"Keep the {'given' if given.fixes == 'floor' else 'earlier'} plan's {what}"
+    kept += places.listed("sites", held)
+    if given.fixes == "design":
+        return f"{kept}{beside}."
+    more = new[~given.plants[new]]
+    sites = np.unique(plants.site[more]) if study.plants else np.setdiff1d(opened, held)
+    added = _built(run, places, more, sites, verb="Build")
+    if not len(held):
+        return f"{added}{beside}."
+    if not len(sites):
+        return f"{kept}{beside}, and add no {'plant' if study.plants else 'site'}."
+    return f"{kept}, and {added[0].lower()}{added[1:]}{beside}."
+
+
+def _built(run: Run, places: Gazetteer, new: Ints, opened: Ints, *, verb: str) -> str:
+    """These plants at these sites, each with its year."""
+    study, stands, plants = run.study, run.design.plants, run.problem.plants
+    where = places.listed("sites", opened)
     if not study.plants and len(opened):
-        return f"Open {where}."
+        return f"Open {where}"
     if not len(new):
         builds_more = run.design.depots.any() or run.design.connections.any()
-        return f"Build {'no plant' if builds_more else 'nothing'}{beside}."
+        return f"{verb} {'no plant' if builds_more else 'nothing'}"
     if len(study.phases) < 2:
         kinds = plant_kinds(run, new)
-        return f"Build {joined(kinds, len(kinds))} at {where}{beside}."
+        return f"{verb} {joined(kinds, len(kinds))} at {where}"
     first, steps = stands[:, new].argmax(axis=0), []
     most = 5 if study.taken_products else 3  # every stage of a chain should be named
     for phase in np.unique(first):
@@ -48,7 +69,17 @@ def what_to_build(run: Run, places: Gazetteer) -> str:
         sites = np.unique(plants.site[own])
         where = places.named(sites) if len(opened) <= MOST_NAMES else count(len(sites), "site")
         steps.append(f"{joined(plant_kinds(run, own, most), most + 1)} at {where} in {year}")
-    return f"Build {', then '.join(steps)}{beside}."
+    return f"{verb} {', then '.join(steps)}"
+
+
+def what_is_no_candidate(run: Run, places: Gazetteer) -> str:
+    if (given := run.inputs.given) is None or not given.new_sites.any():
+        return ""
+    sites = places.listed("sites", np.flatnonzero(given.new_sites))
+    assumed = ", and some figures there are assumed from the nearest candidate"
+    return (
+        f"The given plan adds {sites} to the study's candidates{assumed * bool(given.assumptions)}."
+    )
 
 
 def _beside(standing: int, existing: int) -> str:
@@ -95,7 +126,7 @@ def capacity_unit(run: Run, plant: int) -> str:
 def what_else_changes(run: Run, places: Gazetteer) -> str:
     """A design that is kept from an earlier plan is not the reader's to carry out again."""
     steps = [*_enlargements(run, places), *_connections(run), *_closures(run, places)]
-    if not steps or run.study.plan_from is not None:
+    if not steps or (run.inputs.given and run.inputs.given.fixes == "design"):
         return ""
     sentence = ", and ".join(filter(None, [", ".join(steps[:-1]), steps[-1]]))
     return f"{sentence[0].upper()}{sentence[1:]}."

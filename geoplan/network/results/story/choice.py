@@ -23,7 +23,8 @@ MOST_PANELS, _MOST_LISTED = 12, 30
 def in_play(run: Run, figures: Mapping[str, Any]) -> Threshold | None:
     """What parts the sites in play from those ruled out. None if the plan chose among none."""
     candidates = (~run.problem.sites.existing).sum()
-    is_chosen_by_cost = run.study.plan_from is None and not run.has_script_objective
+    given = run.inputs.given
+    is_chosen_by_cost = (given is None or given.fixes == "floor") and not run.has_script_objective
     if not (is_chosen_by_cost and 0 < figures["open_sites"] < candidates):
         return None
     within = (run.study.alternatives or Alternatives(count=1)).within
@@ -61,10 +62,11 @@ def how_place_matters(run: Run, figures: Mapping[str, Any], frames: Tables) -> s
         return f"{sentence}."
     shut = ~frames["sites"]["open"].to_numpy() & ~run.problem.sites.existing
     out = (shut & _ruled_out(threshold, frames)).sum()
+    among = " while the given plan stands" * (run.inputs.given is not None)
     if out in (0, shut.sum()):
-        return f"{sentence}, and {'every' if out else 'no'} other site is ruled out."
+        return f"{sentence}, and {'every' if out else 'no'} other site is ruled out{among}."
     are = "is" if out == 1 else "are"
-    return f"{sentence}, and {out:,} of the {shut.sum():,} other sites {are} ruled out."
+    return f"{sentence}, and {out:,} of the {shut.sum():,} other sites {are} ruled out{among}."
 
 
 def choice_exhibits(run: Run, figures: Mapping[str, Any], frames: Tables) -> list[Exhibit]:
@@ -95,6 +97,7 @@ def _sites_in_play(run: Run, threshold: Threshold, frames: Tables) -> MapSeries:
         "A site is ruled out if it cannot open, or if every plan with it is proven to be worse by "
         f"over {headline(threshold.limit, run.study.currency, rounding='down')} a year.",
         "The other sites are in play: they are not ruled out, but they may still cost more.",
+        *["Only plans that keep the given plan are compared."] * (run.inputs.given is not None),
     ]
     square = Style(title=threshold.beyond, marker="square", size_mm=2, label_by="site_id")
     styles = {

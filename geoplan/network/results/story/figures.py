@@ -38,8 +38,13 @@ def what_is_proven(run: Run, figures: Mapping[str, Any], status: Status) -> str:
     best = "the most profitable" if run.sells and figures["net_cost"] <= 0 else "the cheapest"
     if study.futures and study.decision == "regret":
         best, size = "the least regret", size or "the cost"
-    if study.plan_from is not None:
-        return status_in_words(status, 0.0, best="the best way to run this design")
+    if (given := run.inputs.given) and given.fixes == "floor":
+        best += " with the given plants" if study.plant_sections else " with the given sites"
+    elif given and (kept := run.inputs.kept):
+        what = "this design" if given.fixes == "design" else "the given plants"
+        best = f"the best way to run {what}"
+        if not kept.has_choices:  # any gap is then that of the futures' own plans
+            return status_in_words(status, 0.0, best=best)
     return status_in_words(status, figures["gap"], best=best, share_of=size)
 
 

@@ -24,6 +24,7 @@ class Gazetteer:
         self._layers, self._near = run.inputs.layers, dict[tuple[str, int], str]()
         sections = {"sites": run.study.sites or run.study.existing, "depots": run.study.depots}
         self._has_ids = {name for name, section in sections.items() if section and section.id}
+        self._new_sites = np.flatnonzero(run.inputs.given.new_sites if run.inputs.given else [])
         every = reduce(or_, other_designs, run.design)
         unnamed = [
             (name, row)
@@ -59,7 +60,8 @@ class Gazetteer:
     def spoken(self, layer: str, row: int) -> str:
         """For a sentence. An id that geoplan made, such as that of a grid cell, tells nothing."""
         point = self._point(layer, row)
-        if self._is_named(layer, row) or layer in self._has_ids or point is None:
+        is_new = layer == "sites" and row in self._new_sites
+        if self._is_named(layer, row) or (layer in self._has_ids and not is_new) or point is None:
             return self.name(layer, row)
         return self._near.get((layer, row)) or coordinates(point).replace(",", "")
 

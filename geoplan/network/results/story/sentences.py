@@ -9,7 +9,11 @@ from geoplan.core.story import count, headline, joined, words
 from geoplan.network.problem import POWER
 from geoplan.network.results.rows import Tables
 from geoplan.network.results.run import Run
-from geoplan.network.results.story.building import what_else_changes, what_to_build
+from geoplan.network.results.story.building import (
+    what_else_changes,
+    what_is_no_candidate,
+    what_to_build,
+)
 from geoplan.network.results.story.business import what_does_not_pay, what_is_invested
 from geoplan.network.results.story.choice import how_place_matters
 from geoplan.network.results.story.nothing import builds_nothing, why_nothing_is_built
@@ -21,6 +25,7 @@ def decision(run: Run, figures: Mapping[str, Any], frames: Tables, places: Gazet
     """Each sentence is empty where the plan gives it nothing to say."""
     sentences = [
         what_to_build(run, places),
+        what_is_no_candidate(run, places),
         why_nothing_is_built(run, figures) if builds_nothing(run, figures) else "",
         what_else_changes(run, places),
         _what_moves(run, figures, frames, places),
