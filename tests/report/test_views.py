@@ -2,12 +2,14 @@
 
 import shutil
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 from matplotlib.figure import Figure
 from selenium.webdriver.common.keys import Keys
 
 import geoplan
+from geoplan.output.manifest import VIEW_PREFIX
 from geoplan.output.results import write_results
 from geoplan.report.maps import result_maps
 from tests.network.helpers import equator_study, solve
@@ -45,6 +47,12 @@ def test_a_figure_shows_one_view_and_names_it(grown, is_read):
 @pytest.mark.slow
 def test_a_notebook_names_the_view_that_it_shows(grown):
     assert "2035 to 2039, mean over 3 futures" in grown[0]._repr_html_()
+
+
+def test_the_qgis_project_does_not_draw_all_the_views_at_once(grown):
+    with ZipFile(grown[1] / "plan.qgz") as archive:
+        project = archive.read(archive.namelist()[0]).decode()
+    assert "layername=plants" in project and VIEW_PREFIX not in project
 
 
 def test_an_earlier_folder_has_no_views_and_calls_its_mean_a_mean():
@@ -116,6 +124,7 @@ def test_the_web_map_stands_alone_and_fills_a_frame(grown, show, tmp_path):
     assert all(url.startswith(tmp_path.as_uri()) for url in browser.requests())
 
 
+@pytest.mark.slow
 def test_a_map_of_the_users_own_is_left_alone(grown, tmp_path):
     (tmp_path / "map.html").write_text("mine")
     told = "map.html is a file of your own, so the new one is written as map-2.html."
@@ -129,6 +138,7 @@ def test_a_map_of_the_users_own_is_left_alone(grown, tmp_path):
     assert (tmp_path / "map.html").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_changed_result_and_a_folder_without_its_record_keep_the_map(grown, tmp_path):
     bare = shutil.copytree(grown[1], tmp_path / "bare", ignore=shutil.ignore_patterns(".*"))
     result = geoplan.read(bare)
