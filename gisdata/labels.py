@@ -24,7 +24,7 @@ _WHOLE_NAMES = {
     "capital_cost": "Capital annuity", "standing_capital_cost": "Standing capital annuity",
     "least_extra_cost": "Extra cost, at least", "g_co2_per_mj": "Carbon intensity (g CO₂/MJ)",
     "min_debt_cover": "Lowest debt cover", "fossil_t": "Fossil fuel (t)",
-    "break_even_price": "Break-even price",
+    "break_even_price": "Break-even price", "investment_cost": "Investment after subsidy",
 }  # fmt: skip
 
 
