@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import geoplan
+from geoplan.network.results.allocation import passed_on
 from tests.network.helpers import KM_PER_DEGREE, chain_study, equator_study, seeds
 from tests.network.stage_studies import stage_study
 from tests.network.test_stage_results import chain, close, on_equator, rows, run
@@ -99,6 +100,27 @@ def test_a_late_plant_pays_back_from_its_own_start_or_has_no_return():
     assert (poor["irr"], poor["payback_years"]) == (None, None)
 
 
+def test_a_short_horizon_ends_with_the_residual_value_and_repays_the_debt():
+    debt = {"finance.debt_share": 0.5, "finance.interest_rate": 0}
+    result = run(SELLING, debt, {"phases": {"2030": {"years": 4}}})
+    assert rows(result, "cash_flows", "capital", "loan", "debt_service") == close(
+        (3e6, 1.5e6, 0), *[(0, 0, 1.5e5)] * 3, (-1.8e6, -9e5, 1.5e5)
+    )
+
+
+def test_a_site_bears_its_depot_from_its_opening_and_in_idle_years():
+    depots = on_equator(id=["d"], lon=[10]) | {"required": True, "capital_cost": 8e5}
+    phases = {"2030": {"demand_scale": 0}, "2035": {}, "2040": {"demand_scale": 0, "years": 5}}
+    result = run({"depots": depots, "phases": phases})
+    assert rows(result, "business_cases", "site_id", "investment") == close(("west", 3.8e6))
+
+
+def test_a_burden_goes_round_a_loop_and_stays_in_one_with_no_way_out():
+    # Node 0 gets half of its burden back from node 1. Nodes 2 and 3 only feed each other.
+    arcs = np.array([0, 1, 1, 2, 3]), np.array([1, 0, 2, 3, 2]), np.array([1, 0.5, 0.25, 1, 1])
+    assert list(passed_on(np.array([10.0, 0, 0, 1]), arcs)) == approx([20, 20, 5, 1])
+
+
 def test_a_depot_that_serves_no_site_has_a_row_of_its_own():
     depots = on_equator(id=["far"], lon=[12]) | {"force_open": ["far"], "capital_cost": 1e5}
     result = run(SELLING, {"depots": depots | {"fixed_cost_per_year": 300}})
@@ -142,13 +164,14 @@ def test_emissions_pass_from_stage_to_stage_by_energy():
     changes = {"feedstocks.straw.co2_kg_per_t": 100, "plants.refinery.one.co2_kg_per_t": 40}
     changes |= {"products.oil.mwh_per_unit": 6, "products.jet.mwh_per_unit": 12}
     changes |= {"products.char.mwh_per_unit": 5, "products.jet.markets.avoided_co2_kg_per_unit": 99}
-    changes |= {"products.char.markets": on_equator(id=["c"], lon=[10]) | {"price_per_unit": 9}}
+    changes |= {"products.char.markets": on_equator(id=["c"], lon=[9]) | {"price_per_unit": 9}}
     changes |= {"products.oil.transport.co2_kg_per_unit_km": 10 / KM_PER_DEGREE}
+    changes |= {"products.char.transport.co2_kg_per_unit_km": 10 / KM_PER_DEGREE}
     # The kiln's 100 t go to 3,000 MWh of oil and 1,000 of char. The heat that it uses comes back
-    # to it, and the rest of the heat bears nothing. The trip adds 5 t, and the refinery 20.
+    # to it, and the rest of the heat bears nothing. Trips add 5 t and 2 t, and the refinery 20.
     result = run(changes, study=chain())
     assert rows(result, "carbon_intensity", "product", "g_co2_per_mj") == close(
-        ("char", 25e6 / (1000 * 3600)), ("jet", 100e6 / (3000 * 3600))
+        ("char", 27e6 / (1000 * 3600)), ("jet", 100e6 / (3000 * 3600))
     )
 
 
