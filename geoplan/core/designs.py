@@ -110,7 +110,8 @@ def placed_rows(result: Result, name: str) -> list[dict[Any, Any]]:
     """The cells that are not empty in each row of a layer or table, and its `place`."""
     frame = frame_of(result, name)
     rows = [
-        {column: cell for column, cell in row.items() if not pd.isna(cell)} | {"place": None}
+        {column: cell for column, cell in row.items() if pd.isna(cell) is not True}
+        | {"place": None}
         for row in frame.to_dict("records")
     ]
     if isinstance(frame, gpd.GeoDataFrame) and frame.crs is not None:

@@ -49,13 +49,11 @@ def _mean_over(futures: Sized, phases: Sized) -> str:
 
 
 def _facilities(result: Result) -> Iterator[Facility]:
-    """The plants and depots, and the open sites of a study without plants.
-
-    A layer also has the attributes of its input, under any names. So a column is read only if
-    the study is one for which geoplan writes it.
-    """
-    study, plants = result.summary["study"], placed_rows(result, "plants")
-    is_dated = bool(study.get("phases"))
+    """The plants and depots, and the open sites of a study without plants."""
+    # A plant that has been added to the stored layer by hand may have no site.
+    plants = [{"site_id": "new"} | row for row in placed_rows(result, "plants")]
+    # Without phases, a column of years is an attribute of the user's own sites.
+    is_dated = bool(result.summary["study"].get("phases"))
     for row in plants:
         capacity, unit = _capacity(row)
         yield Facility(

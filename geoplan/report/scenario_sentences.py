@@ -90,8 +90,8 @@ class Teller:
         if not plan.design.facilities:
             return [f"The plan of {_name(plan)} builds nothing.", *said]
         return said or [
-            f"The plan of {_name(plan)} has the same sites, technologies and sizes as that of "
-            f"{_name(self.first)}."
+            f"The plan of {_name(plan)} has the same sites, technologies and capacities as that "
+            f"of {_name(self.first)}."
         ]
 
     def is_same(self, plan: ComparedPlan) -> bool:
@@ -163,8 +163,6 @@ def _facility(row: dict[Any, Any]) -> str:
         return _where(row)
     before, after = (headline(row[column]) for column in ("base_capacity", "capacity"))
     if row["change"] == "resized" and before == after:
-        if _cell(row, "size") != _cell(row, "base_size"):
-            return f"{_where(row)} (from {words(row['base_size'])} to {words(row['size'])})"
         before, after = (f"{row[column]:,.5g}" for column in ("base_capacity", "capacity"))
     size = {"added": after, "dropped": before}.get(row["change"], f"from {before} to {after}")
     return f"{_where(row)} ({_with_unit(size, row)})"

@@ -80,7 +80,7 @@ def _row(scenario: str, old: Facility | None, new: Facility | None) -> list[obje
     assert either is not None
     if old and new:
         is_same = math.isclose(old.capacity or 0, new.capacity or 0, rel_tol=_SAME_CAPACITY)
-        change = "same" if is_same and old.size == new.size else "resized"
+        change = "same" if is_same else "resized"
     else:
         change = "added" if new else "dropped"
     absent = None if either.capacity is None else 0.0

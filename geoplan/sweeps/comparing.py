@@ -14,6 +14,7 @@ import pandas as pd
 
 from geoplan import api
 from geoplan.core.comparison import ComparedPlan, Cross
+from geoplan.core.designs import ChosenDesign
 from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.core.result import Result, study_record
@@ -173,7 +174,7 @@ def compare_results(
             keys=result.summary["study"],
             status=result.summary["status"],
             result=result,
-            design=model_for(result.summary["kind"]).designs.describe(result),
+            design=_design_of(result, name),
             report=_link(source / REPORT, out) if out and isinstance(source, Path) else None,
         )
         for name, result, source in zip(names, results, sources, strict=True)
@@ -189,6 +190,15 @@ def compare_results(
             folder.clear_overview(out, COMPARISON, monitor)
             _write(compared, None, out, monitor)
     return compared
+
+
+def _design_of(result: Result, name: str) -> ChosenDesign:
+    try:
+        return model_for(result.summary["kind"], name).designs.describe(result)
+    except KeyError as lost:  # a script or a person may have changed a result in any way
+        raise InputError(
+            Problem(name, f"this result lacks {lost}", "Run its study again")
+        ) from None
 
 
 def _named(given: Any) -> tuple[list[Result | Path], list[str]]:

@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 
 from geoplan import __version__
 from geoplan.core.monitor import Monitor
-from geoplan.core.stored import SUMMARY
+from geoplan.core.stored import GEOPACKAGE, SUMMARY
 from geoplan.core.story import count
 from geoplan.output.publish import publish, publish_file, unused_path
 from geoplan.output.record import RECORD, fingerprint, read_record, write_files
@@ -85,7 +85,7 @@ def claimed(out: Path) -> Iterator[None]:
         yield
 
 
-def recall(out: Path, run: Run) -> Outcome | None:
+def recall(out: Path, run: Run, layout: Layout) -> Outcome | None:
     """The outcome of a run that an earlier sweep finished on the same inputs."""
     folder = (out / run.combination.folder_name).resolve()
     mark = read_json(folder / _MARK)
@@ -94,7 +94,9 @@ def recall(out: Path, run: Run) -> Outcome | None:
     record = read_record(folder)
     if not {_MARK, *mark.get("files", ())} <= record.keys():
         return None
-    if any(fingerprint(folder / name) != record[name] for name in {_MARK, SUMMARY} & set(record)):
+    # A comparison reads each design from its GeoPackage, so an edited one is no longer the run's.
+    used = {_MARK, SUMMARY, *([GEOPACKAGE] if layout.of_scenarios else [])}
+    if any(fingerprint(folder / name) != record[name] for name in used & set(record)):
         return None
     return Outcome(mark["status"], message=mark["message"], summary=read_json(folder / SUMMARY))
 

@@ -106,7 +106,7 @@ class Runner:
         """Give their outcomes to the runs that the folder already holds."""
         folder.refuse_own_output(self.out, runs, self.layout)
         for run in runs:
-            run.outcome = folder.recall(self.out, run)
+            run.outcome = folder.recall(self.out, run, self.layout)
         folder.warn_of_other_versions(self.out, runs, self.monitor)
 
     def finish(self, runs: Sequence[Run]) -> None:

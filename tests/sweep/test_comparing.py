@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -151,7 +153,8 @@ def test_a_comparison_that_is_stopped_resumes(again, planned):
         raise KeyboardInterrupt
 
     study, out = geoplan.load(again), again.parent / "results"
-    shutil.rmtree(out / "scenario=auction")
+    with closing(sqlite3.connect(out / "scenario=auction" / "plan.gpkg")) as plan, plan:
+        plan.execute("DELETE FROM plants")  # so this run is no longer current
     (out / ".geoplan-cross.json").unlink()
     stopped = compare_scenarios(study, out, None, None, After(2, stop))
     assert (stopped.exit_code, planned) == (130, [])
@@ -159,6 +162,7 @@ def test_a_comparison_that_is_stopped_resumes(again, planned):
     ended = compare_scenarios(study, out, None, None, Monitor())
     assert ended.exit_code == 0 and ended.cross["net_cost"].notna().all()
     assert [name for name, designs in planned if not designs] == ["auction"]
+    assert len(list(out.glob("scenario=auction/plan*.gpkg"))) == 2
 
 
 @pytest.mark.parametrize(
