@@ -1,6 +1,8 @@
 """A network's design in a comparison: its plants and depots, and its net cost in another study."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sized
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +23,16 @@ from geoplan.errors import InfeasibleError, InputError
 from geoplan.network.formulation.objective import Goal
 from geoplan.network.infeasibility import explain
 from geoplan.network.inputs import Inputs, read_inputs
+from geoplan.network.inputs.plan_from import PlanReader
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.search.incumbent import Limits
 from geoplan.network.solve import NoPlanError
 from geoplan.network.solve.task import Task
 from geoplan.study.validation import varied
+from gisdata.errors import Problems
+
+# The warnings of `plan_from` on what it could not keep. Those on a new site tell of no change.
+_CHANGES_THE_DESIGN = re.compile(r"^plan_from (?!has new sites)|in the earlier plan")
 
 
 def _describe(result: Result) -> ChosenDesign:
@@ -50,11 +57,11 @@ def _mean_over(futures: Sized, phases: Sized) -> str:
 
 def _facilities(result: Result) -> Iterator[Facility]:
     """The plants and depots, and the open sites of a study without plants."""
-    # A plant that has been added to the stored layer by hand may have no site.
-    plants = [{"site_id": "new"} | row for row in placed_rows(result, "plants")]
+    plants = placed_rows(result, "plants")
     # Without phases, a column of years is an attribute of the user's own sites.
     is_dated = bool(result.summary["study"].get("phases"))
     for row in plants:
+        row.setdefault("site_id", "new")  # for a plant that was added to the layer by hand
         capacity, unit = _capacity(row)
         yield Facility(
             site_id=row["site_id"],
@@ -94,21 +101,32 @@ def _years(built: float | None, closed: float | None) -> str:
 
 
 def _hold(study: NetworkStudy, monitor: Monitor) -> Callable[[Path], NetCost]:
+    own, over = read_inputs(study, monitor), _mean_over(study.futures, study.phases)
+
     def net_cost(folder: Path) -> NetCost:
-        held, heard = varied(study, {"plan_from": folder, "plan_from_then": None}), Monitor()
+        keys = {"plan_from": folder, "plan_from_then": None, "alternatives": None}
+        held, heard = varied(study, keys), Monitor()
         try:
-            inputs = read_inputs(held, heard)
-        except InputError as error:
-            if not all(one.place.startswith("plan_from") for one in error.problems):
-                raise
+            inputs = _with_design(held, own, heard)
+        except InputError as error:  # the study itself has been read, so the design is at fault
             raise InfeasibleError(" ".join(_told(one.fault) for one in error.problems)) from None
-        caveats = [one for one in heard.warnings if "plan_from" in one or "earlier plan" in one]
+        caveats = [one for one in heard.warnings if _CHANGES_THE_DESIGN.search(one)]
         value, by_future = _operate(held, inputs, Solver(study.solver, monitor))
-        return NetCost(
-            value, _mean_over(study.futures, study.phases), by_future, list(map(_told, caveats))
-        )
+        return NetCost(value, over, by_future, list(map(_told, caveats)))
 
     return net_cost
+
+
+def _with_design(held: NetworkStudy, own: Inputs, monitor: Monitor) -> Inputs:
+    """The study's `own` layers and distances serve again, unless either plan has new sites."""
+    plan = PlanReader(held, Problems(), monitor)
+    plan.open()
+    plan.problems.raise_any()
+    if not plan.is_whole or plan.points or (own.given and own.given.new_sites.any()):
+        return read_inputs(held, monitor)
+    kept, given = plan.design(own.problem, own.layers)
+    plan.problems.raise_any()
+    return replace(own, kept=kept, given=given)
 
 
 def _told(message: str) -> str:

@@ -10,6 +10,7 @@ from geoplan.core.comparison import ComparedPlan, Cross
 from geoplan.core.designs import NetCost
 from geoplan.core.story import headline, joined, words
 from gisdata.geodesy import geodesic_km
+from gisdata.places import coordinates, is_word
 
 _ROUNDING = 1e-6
 """Two net costs are the same if they differ by less than this share."""
@@ -153,6 +154,8 @@ def _where(row: dict[Any, Any]) -> str:
         return _cell(row, "site_label") or technology
     if row["site_id"] == "Plant":
         return f"the {technology}"
+    if not (_cell(row, "site_label") or is_word(site)) and _cell(row, "longitude"):
+        site += f" [{coordinates(np.array([row['longitude'], row['latitude']]))}]"
     return (
         f"the {technology} {site}" if technology in ("site", "depot") else f"{technology} at {site}"
     )

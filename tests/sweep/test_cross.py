@@ -90,17 +90,18 @@ def test_a_random_networks_design_costs_what_plan_from_gives(seed, tmp_path):
 def test_a_network_whose_scenarios_move_the_plant(tmp_path, monkeypatch):
     run_in_this_process(monkeypatch)
     keys = equator_study()
-    geoplan.run(geoplan.load(keys, {"sites.force_open": ["east"]})).write(tmp_path / "east")
+    proposal = pd.DataFrame({"technology": ["boiler"], "size": "one", "lon": 10.25, "lat": 0.0})
     mills = keys["supply"]["path"].assign(t=[5900, 6100])
     shifted = {"supply.path": mills, "supply.tonnes": "t"}
-    scenarios = {"shifted": shifted, "ours": {"plan_from": tmp_path / "east"}}
+    scenarios = {"shifted": shifted, "ours": {"plan_from": proposal}}
     keys["scenarios"] = {name: {"set": one} for name, one in scenarios.items()}
     compared = geoplan.compare(keys, out=tmp_path)
+    assert compared.cross["message"].isna().all()
     cross = compared.cross.set_index(["design", "scenario"])["net_cost"] - 385_000
     # Degrees of tonnes hauled, and then of power sent.
     assert (cross / KM_PER_DEGREE).unstack().loc[
         ["base", "ours"], ["shifted", "ours"]
-    ].to_numpy() == approx(np.array([[1050 + 10, 1000 + 10], [950 + 60, 1000 + 60]]))
+    ].to_numpy() == approx(np.array([[1050 + 10, 1000 + 10], [2000 + 35, 2000 + 35]]))
     rows = compared.changes.query("scenario == 'shifted'")
     assert dict(zip(rows["site_id"], rows["change"], strict=True)) == {
         "west": "dropped",
@@ -111,7 +112,7 @@ def test_a_network_whose_scenarios_move_the_plant(tmp_path, monkeypatch):
         "The design of “base”, run in “shifted”, would have a net cost of 503,000 a year, 5,570"
         in said
     )
-    assert "In “ours”, the change is not needed" in said and "5,570 a year less" in said
+    assert "In “ours”, the change is not needed" in said and "114,000 a year less" in said
 
 
 def test_a_mix_by_hand(tmp_path):
