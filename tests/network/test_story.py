@@ -102,6 +102,8 @@ def test_a_future_says_what_it_is_and_what_it_would_build():
     assert "Supply at 90%" in rows["What it assumes"][1] and "20" in rows["What it assumes"][1]
     assert list(rows["Its own best plan"]) == ["The same as this plan.", "Build nothing."]
     assert [line["Future"] for line in result.story.periods] == ["Usual", "Poor"]
+    kept = run(SELLING, {"futures": futures, "plan_from": result})
+    assert listing(kept, "The futures").rows["Its own best plan"][1] == "Build nothing."
     values = result.tables["futures"]["npv"]
     assert values.mean() == pytest.approx(result.summary["npv"]) and values[1] < 0 < values[0]
 

@@ -88,4 +88,5 @@ def _value(value: object) -> str:
 def _builds(run: Run, design: Design, places: Gazetteer) -> str:
     if design.key == run.design.key and np.allclose(design.growth, run.design.growth):
         return "The same as this plan."
-    return what_to_build(replace(run, plan=replace(run.plan, design=design)), places)
+    free = replace(run.inputs, given=None)  # no given plan binds a future's own
+    return what_to_build(replace(run, inputs=free, plan=replace(run.plan, design=design)), places)
