@@ -14,7 +14,7 @@ from geoplan.core.comparison import ComparedPlan, Cross
 from geoplan.core.designs import DesignHook, NetCost
 from geoplan.core.kinds import model_for
 from geoplan.core.result import Result, study_record
-from geoplan.core.story import MapSeries, Panel, headline, joined
+from geoplan.core.story import MapSeries, Panel, count, headline, joined
 from geoplan.report.assumptions import result_credits
 from geoplan.report.comparison import figure_columns, heading_of
 from geoplan.report.key_text import Key, label, value_text
@@ -87,7 +87,7 @@ def scenarios_page(
         cross_notes=cross and _cross_notes(cross),
         changed=_changed(changes, first.name),
         plan_maps=_plan_maps(plans, hook, teller),
-        change_maps=_change_maps(plans, changes),
+        change_maps=_change_maps(plans, hook, changes),
         has_more_maps=len(results) > _MOST_MAPS,
         credits=list(dict.fromkeys(one for result in results for one in result_credits(result))),
     )
@@ -221,7 +221,7 @@ def _drawn(result: Result) -> dict[str, gpd.GeoDataFrame]:
 
 
 def _plan_maps(plans: Sequence[ComparedPlan], hook: DesignHook, teller: Teller) -> SmallMaps | None:
-    panels, styles = [], dict[str, Style]()
+    panels = []
     solved = [(plan, plan.result) for plan in plans if plan.result][:_MOST_MAPS]
     for plan, result in solved:
         note = ""
@@ -231,23 +231,46 @@ def _plan_maps(plans: Sequence[ComparedPlan], hook: DesignHook, teller: Teller) 
         if plan.design and any(one.years for one in plan.design.facilities):
             note += "\nAll phases are drawn together."
         panels.append(Panel(plan.name, _drawn(result), note))
-        styles = dict(result.story.styles) | styles
-    styles = {name: styles[name] for name in hook.map_layers if name in styles}
-    return _series(MapSeries("The plans side by side", panels, styles), plans)
+    each = [result.story.styles for _, result in solved]
+    styles = {
+        name: _shared_style(found)
+        for name in hook.map_layers
+        if (found := [own[name] for own in each if name in own])
+    }
+    return _series(MapSeries("The plans side by side", panels, styles), plans, hook)
 
 
-def _change_maps(plans: Sequence[ComparedPlan], changes: pd.DataFrame) -> SmallMaps | None:
-    panels = [
-        Panel(plan.name, {"changes": changes[changes["scenario"] == plan.name]})
-        for plan in plans[1:]
-        if plan.result
-    ]
-    title = f"The changes against “{plans[0].name}”"
-    return _series(MapSeries(title, panels[:_MOST_MAPS], {"changes": CHANGE_STYLE}), plans)
+def _shared_style(styles: Sequence[Style]) -> Style:
+    """The first, with those names for its legend that are true of every plan."""
+    names = {value: name for style in styles for value, name in style.names.items()}
+    agreed = {v: n for v, n in names.items() if all(s.names.get(v, n) == n for s in styles)}
+    return replace(styles[0], names=agreed)
 
 
-def _series(series: MapSeries, plans: Sequence[ComparedPlan]) -> SmallMaps | None:
-    """Both series have the extent and the background of the first plan that there is."""
-    if (result := next((plan.result for plan in plans if plan.result), None)) is None:
+def _change_maps(
+    plans: Sequence[ComparedPlan], hook: DesignHook, changes: pd.DataFrame
+) -> SmallMaps | None:
+    if not isinstance(changes, gpd.GeoDataFrame):
         return None
-    return small_maps(series, replace(result.story, exhibits=()), result.mapped)
+    panels = []
+    for plan in [plan for plan in plans[1:] if plan.result][:_MOST_MAPS]:
+        rows = changes[changes["scenario"] == plan.name]
+        unplaced = int((rows["longitude"].isna() & (rows["change"] != "same")).sum())
+        note = f"The map leaves out {count(unplaced, 'change')} with no place." if unplaced else ""
+        panels.append(Panel(plan.name, {"changes": rows}, note))
+    title = f"The changes against “{plans[0].name}”"
+    return _series(MapSeries(title, panels, {"changes": CHANGE_STYLE}), plans, hook)
+
+
+def _series(series: MapSeries, plans: Sequence[ComparedPlan], hook: DesignHook) -> SmallMaps | None:
+    """Both series cover what is drawn of any plan, and have the background of the first."""
+    if not (results := [plan.result for plan in plans if plan.result][:_MOST_MAPS]):
+        return None
+    # The first plan's layers keep their names, by which they set the order of the colours.
+    extent = {
+        f"{name}{number or ''}": layer
+        for number, result in enumerate(results)
+        for name, layer in _drawn(result).items()
+        if name in hook.map_layers
+    }
+    return small_maps(series, replace(results[0].story, exhibits=()), extent)

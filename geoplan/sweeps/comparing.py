@@ -284,9 +284,7 @@ def _write(compared: Compared, cross: Cross | None, out: Path, monitor: Monitor)
         for name, table in tables.items():
             if table is not None:
                 folder.write_overview(out, name, partial(write_csv, table))
-        # QGIS draws later rows on top, and a change must not be hidden by what stays the same.
-        layer = changes.sort_values("change", key=lambda change: change != "same", kind="stable")
-        write = partial(write_geopackage, {"changes": layer}, styles={"changes": CHANGE_STYLE})
+        write = partial(write_geopackage, {"changes": changes}, styles={"changes": CHANGE_STYLE})
         folder.write_overview(out, "compare.gpkg", write)
         page = scenarios_page(compared.plans, compared.table, changes, cross)
         folder.write_overview(out, "compare.html", lambda path: path.write_text(page, "utf-8"))
