@@ -21,6 +21,7 @@ from geoplan.network.results.run import Run
 from geoplan.network.results.story.phrases import as_a_mean, exact_percent
 
 _NO_SITE = {UNUSED: "Depots and stores that serve no site", SHORTFALL: "Penalty for unmet demand"}
+_FROM_SITES = "Of it, from other sites less what is paid to them"
 
 
 def what_is_invested(run: Run, figures: Mapping[str, Any]) -> str:
@@ -105,9 +106,8 @@ def appraisal_exhibits(run: Run, frames: Tables) -> list[Exhibit]:
         title = "Break-even prices, each with the site's other prices held"
         prices = frames["break_even"].rename(columns={"price": "break_even_price"})
         prices = prices.rename(columns={"amount": "amount_per_year"})
-        if not run.sells:
-            title = "Levelised cost of each site's products"
-            title += ", each as if it bore all that others do not pay" * bool(run.study.products)
+        if not run.sells and prices["site_id"].is_unique:
+            title = "Levelised cost of what each site delivers"
             prices = prices.rename(columns={"break_even_price": "levelised_cost"})
             prices = prices.drop(columns="mean_price")
         shown.append(Listing(title + as_a_mean(run), "break_even", rows=prices))
@@ -126,7 +126,8 @@ def _business_cases(run: Run, frames: Tables) -> Iterator[Exhibit]:
     yearly = [name for name in yearly + ["profit"] * run.sells if np.any(cases.get(name, 0))]
     kind = ["kind"] * bool((cases["kind"] == EXISTING).any())
     title = f"What each site {'earns and ' * run.sells}costs a year, with its capital annuity"
-    yield Listing(title + as_a_mean(run), "business_cases", rows=cases[[*names, *kind, *yearly]])
+    rows = cases[[*names, *kind, *yearly]].rename(columns={"transfer_revenue": _FROM_SITES})
+    yield Listing(title + as_a_mean(run), "business_cases", rows=rows)
     if not (terms and _has_returns(run, frames)):
         return
     mean = _of_the_mean(run)
@@ -176,7 +177,8 @@ def appraisal_assumptions(run: Run, frames: Tables) -> Iterator[str]:
         yield (
             "A plant's emissions are shared by energy among its outputs that are sold or used."
             + f" The study gives no energy for {joined(lacking, len(lacking))}. Such a product "
-            "bears none, unless no other output of its plant has any energy." * bool(lacking)
+            "bears none, unless no output of its plant has any. They then share by their amounts."
+            * bool(lacking)
         )
 
 
