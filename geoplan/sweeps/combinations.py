@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from geoplan.core.result import Result
 from geoplan.study.file import parse_setting, parse_value, plain
 from geoplan.sweeps.frames import IN_MEMORY
 from geoplan.sweeps.sources import replaced
@@ -106,8 +107,9 @@ def _named_values(values: object, place: str) -> list[tuple[object, object]]:
 
 
 def _named(value: object, number: int) -> object:
-    """A frame or a graph is called by its type and its place in the list: `DataFrame 2`."""
-    value = replaced(value, IN_MEMORY, lambda source: f"{type(source).__name__} {number}")
+    """A frame, a graph or a result is called by its type and its position: `DataFrame 2`."""
+    kinds = (*IN_MEMORY, Result)
+    value = replaced(value, kinds, lambda source: f"{type(source).__name__} {number}")
     return replaced(value, os.PathLike, os.fspath)
 
 

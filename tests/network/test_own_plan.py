@@ -355,6 +355,13 @@ def test_a_plan_that_cannot_run_is_explained_in_its_own_terms():
         run(BOTH, plants__boiler__one__min_load=0.9)
 
 
+def test_a_misspelt_column_is_not_passed_over_in_silence():
+    plan = plants(["west"], year=2035, capacity_mwe=12, owner="us")
+    told = geoplan.check(equator_study() | {"plan_from": plan, "phases": PHASES})["warnings"]
+    unread = [warning.split("'")[3] for warning in told if "does not read" in warning]
+    assert unread == ["year", "capacity_mwe"]
+
+
 def test_a_sweep_tells_plans_apart(first, tmp_path):
     def key(plan):
         study, nothing = equator_study(), Combination({}, {})

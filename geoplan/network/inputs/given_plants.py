@@ -11,7 +11,7 @@ from geoplan.network.schema.plants import Plant
 from gisdata.errors import Problems, counted, listing, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer, read_spec
-from gisdata.reading.names import fold, quoted, words
+from gisdata.reading.names import fold, nearest, quoted, words
 from gisdata.reading.selection import LayerSpec
 from gisdata.reading.sources import open_table
 
@@ -20,6 +20,7 @@ CAPACITY_KEYS = ("capacity_mw", "capacity_t", "capacity_per_year")
 TOLERANCE = 1e-6
 """A solver keeps a capacity within its range only to about this share."""
 _SHAPEFILE_LETTERS = 10
+_OTHER_COLUMNS = ("technology", "size", "capacity", "closed_in")
 _UNITS = {"capacity_mw": "MW", "capacity_t": "t a year"}
 
 
@@ -111,6 +112,7 @@ class _Reader:
                 remedy = f"Add it, with each plant's {name} as [plants] names it"
                 lacking.add(layer.source, f"has no column '{name}'. Its columns are {has}", remedy)
         lacking.raise_any()
+        self._warn_of_misspelt_columns()
         if not self.study.phases and any(self._texts("built_in")):
             self.monitor.warn(
                 f"{KEY} has the column built_in and this study has no phases, so all its plants "
@@ -118,6 +120,21 @@ class _Reader:
             )
         cells = zip(*map(self._texts, ("site_id", "technology", "size")), strict=True)
         return [self._plant(row, *own) for row, own in enumerate(cells)]
+
+    def _warn_of_misspelt_columns(self) -> None:
+        """An optional column under another name would be passed over without a word."""
+        layer, names = self.layer, ["site_id", *["built_in"] * bool(self.study.phases)]
+        sizes = [plant for sizes in self.study.plants.values() for plant in sizes.values()]
+        names += dict.fromkeys(map(capacity_key, sizes))
+        read = {fold(column_of(layer, name)) for name in (*names, *CAPACITY_KEYS, *_OTHER_COLUMNS)}
+        unread = [str(column) for column in layer.attributes if fold(column) not in read]
+        for name in () if self.is_from_result else names:
+            meant = nearest(name, unread, 0.7) or (name == "built_in" and nearest("year", unread))
+            if meant and column_of(layer, name) is None:
+                self.monitor.warn(
+                    f"{layer.source} has no column '{name}', and {KEY} does not read "
+                    f"{quoted(meant)}. Rename that column if it means the same."
+                )
 
     def _texts(self, name: str) -> list[str]:
         column = column_of(self.layer, name)

@@ -305,6 +305,4 @@ def _same(first: object, second: object) -> bool:
 
 
 def _shown(cell: object) -> str:
-    return (
-        f"{cell:,.10g}" if isinstance(cell, float) and as_text(cell) else as_text(cell) or "empty"
-    )
+    return f"{cell:,.8g}" if isinstance(cell, float) and as_text(cell) else as_text(cell) or "empty"
