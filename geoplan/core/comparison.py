@@ -24,6 +24,11 @@ class ComparedPlan:
     report: str | None = None
     """The path of its report, as seen from the page."""
 
+    @property
+    def is_edited(self) -> bool:
+        """Whether its stored layers were changed after its figures were worked out."""
+        return bool(self.result and self.result.snapshot and self.result.snapshot.is_edited)
+
     def own_cost(self, cross: "Cross | None") -> NetCost | None:
         """The net cost of its design in its own study."""
         if cross:

@@ -32,6 +32,8 @@ class Snapshot:
     summary: Mapping[str, Any]
     layers: Mapping[str, gpd.GeoDataFrame]
     tables: Mapping[str, pd.DataFrame]
+    is_edited: bool = False
+    """Whether `plan.gpkg` had been changed since the run."""
 
 
 class Result:

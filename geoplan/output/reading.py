@@ -88,7 +88,8 @@ def read(folder: str | os.PathLike[str]) -> Result:
     # The time of writing is the folder's, and no part of the run's own summary.
     seconds = {stage: s for stage, s in summary["seconds"].items() if stage != "writing"}
     result.summary = summary | {"seconds": seconds}
-    result.snapshot = Snapshot(files, *deepcopy((result.summary, result.layers, result.tables)))
+    copies = deepcopy((result.summary, result.layers, result.tables))
+    result.snapshot = Snapshot(files, *copies, is_edited)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return result

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -88,7 +89,8 @@ def _changes(values: pd.Series) -> bool:
 
 def heading_of(figure: str) -> str:
     """A figure or a key as words: `costs.transport` gives `Costs: transport`."""
-    first, *inner = figure.split(".")
+    # A summary's yearly cost of capital must not be taken for the investment.
+    first, *inner = re.sub(r"\bcosts\.capital$", "costs.capital_annuity", figure).split(".")
     return ": ".join([readable(first), *map(_within_a_sentence, inner)])
 
 

@@ -282,6 +282,8 @@ def _text(study: Study, place: _Place, value: object, *, in_list: bool) -> str:
         return _number(value)
     if isinstance(value, Mapping):
         return _as_given(value)
+    if place.key == "plan_from" and source_name(value).startswith("<Result"):
+        return "an earlier result, given from Python"
     if place.key in _FILES or not isinstance(value, str):
         return PurePath(source_name(value).replace("\\", "/")).name
     if _is_column(place, value) and (not in_list or float in _types(place)):

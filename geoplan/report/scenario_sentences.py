@@ -52,8 +52,14 @@ class Teller:
     def _net_cost(self, plan: ComparedPlan) -> list[str]:
         if (own := self.costs[plan.name]) is None:
             return []
+        if plan.is_edited:
+            return [f"Before its layers were edited, {_name(plan)} had {self._cost(own)}."]
         sentence = f"The plan of {_name(plan)} has {self._cost(own)}"
-        if plan is self.first or (first := self.costs[self.first.name]) is None:
+        if (
+            self.first.is_edited
+            or plan is self.first
+            or (first := self.costs[self.first.name]) is None
+        ):
             return [f"{sentence}."]
         if _is_rounding(more := own.value - first.value, own):
             return [f"{sentence}, the same as that of {_name(self.first)}."]
@@ -118,7 +124,10 @@ class Teller:
         than = "the same as" if same else self._difference(held.value - own.value)
         fares += f", {than} that scenario's own plan"
         if (gap := plan.design.gap) is None:
-            return f"The {fares}. The plan of {scenario} was not chosen by that net cost alone."
+            return (
+                f"The {fares}. The plan of {scenario} was not freely chosen by that net cost, so "
+                "this does not tell whether a change would pay."
+            )
         excess = plan.design.excess(own, held)
         is_as_good = excess <= 0 or _is_rounding(excess, own)
         if plan.design.best_by_case:

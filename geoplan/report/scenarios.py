@@ -41,6 +41,10 @@ CHANGE_STYLE = Style(
 # The number of threads is set for each run by the number of workers.
 _NOT_INPUTS = (("name",), ("description",), ("assumptions",), ("solver", "threads"))
 _MOST_MAPS = 24
+_EDITED = (
+    "Its layers were edited after the run. The maps and the changes show them as they are now, but "
+    "every figure, and what is proven, is that of the plan before the edit."
+)
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,8 @@ def scenarios_page(
 def _serious_warnings(plan: ComparedPlan) -> list[str]:
     assert plan.result is not None
     study = _as_study(plan.keys)
-    return [finding(one, study) if study else one for one in plan.result.serious_warnings]
+    found = [finding(one, study) if study else one for one in plan.result.serious_warnings]
+    return [_EDITED] * plan.is_edited + found
 
 
 def _changed(changes: pd.DataFrame, first: str) -> Table:

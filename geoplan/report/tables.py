@@ -17,6 +17,7 @@ MISSING = "–"
 _MOST_ROWS = 200
 _MOST_DECIMALS = 8
 _SHARE = re.compile(r"^(gap|irr|equity_irr|probability|target|least_levy)$|_share$|co2_reduction$")
+_MAY_EXCEED_ONE = ("gap", "irr", "equity_irr")
 _YEAR = re.compile(r"(^|_)(?<!per_)year$|^(built_in|opened_in|closed_in|opens|closes|phase)$")
 
 
@@ -83,7 +84,7 @@ def column(values: pd.Series, *, in_words: bool = False) -> Column:
         texts = [_text(cell) for cell in cells(values)]
         is_ours = (in_words or readable(name) != name) and not is_id(name)
         return Column(readable(name), list(map(_in_words, texts)) if is_ours else texts)
-    if _SHARE.search(name) and (name == "gap" or not (values.abs() > 1).any()):
+    if _SHARE.search(name) and (name in _MAY_EXCEED_ONE or not (values.abs() > 1).any()):
         return Column(readable(name), list(map(_percent, values.astype(float))), is_number=True)
     least_decimals = 4 if name.lower() in ("latitude", "longitude") else 0
     texts = numbers(values.to_numpy(float, na_value=np.nan), least_decimals)
@@ -113,6 +114,8 @@ def _number(value: float, decimals: int, noise: float) -> str:
         return MISSING
     if abs(value) > noise and not round(value, decimals):  # something must not read as nothing
         decimals = -math.floor(math.log10(abs(value)))
+    elif abs(value) > noise and abs(round(value, decimals) / value - 1) > 0.02:
+        decimals = 1 - math.floor(math.log10(abs(value)))  # 8.54 among thousands is not 9
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 

@@ -15,6 +15,8 @@ from geoplan.trigen.schema.study import TrigenStudy
 from geoplan.trigen.solve.strategy import find_design
 
 _HELD = ("longitude", "latitude", "chp_kw_thermal", "boiler_kw")
+_NOISE_KW = 1e-3
+"""The search leaves such a size where it means none."""
 
 
 def _describe(result: Result) -> ChosenDesign:
@@ -30,11 +32,12 @@ def _describe(result: Result) -> ChosenDesign:
                 place=(summary["longitude"], summary["latitude"]),
             )
             for unit, kw in sizes.items()
-            if kw > 0
+            if kw > _NOISE_KW
         ],
         # The NPV of a design that breaks a constraint leaves some of its costs out.
         net_cost=None if summary["status"] == "infeasible" else NetCost(-summary["npv"]),
-        gap=Gap(),  # the search proves nothing
+        # The search proves nothing, and a design that is given was not searched for.
+        gap=None if summary["study"].get("design") else Gap(),
     )
 
 

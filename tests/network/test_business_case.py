@@ -85,10 +85,12 @@ def test_a_plant_that_replaces_another_adds_only_the_saving():
         ("west", 10 * cash - 3e6), ("old", 10 * (saving - cash))
     )
     assert "lowers the present value of the existing" in " ".join(result.story.decision)
+    assert [line["Site"] for line in result.story.projects] == ["west", "old"]
     # Where the old plant cannot meet the demand alone, there is nothing to compare with.
     result = run(changes, {"existing.capacity_mw": 5, "markets.min_mw": 10})
     assert rows(result, "business_cases", "npv") == close([10 * cash - 3e6], [None])
-    assert "no plan without those sites is known" in " ".join(result.story.assumptions)
+    assert "those of the new sites alone" in " ".join(result.story.decision)
+    assert "Rate of return of the new sites alone" in result.story.figures
 
 
 def test_a_late_plant_pays_back_from_its_own_start_or_has_no_return():
@@ -98,6 +100,22 @@ def test_a_late_plant_pays_back_from_its_own_start_or_has_no_return():
     poor = run({"markets.price_per_mwh": 30}, phases).summary
     assert poor["npv"] < 0
     assert (poor["irr"], poor["payback_years"]) == (None, None)
+
+
+def test_a_plant_that_is_repaid_before_its_tariff_ends_has_a_return():
+    phases = {"2030": {}, "2040": {"years": 10, "set": {"markets.price_per_mwh": 0}}}
+    changes = {"phases": phases, "markets.price_per_mwh": 100, "finance.lifetime_years": 20}
+    result = run(changes, {"phases.2040.price_scale": 7, "sites.force_shut": ["east"]})
+    flows, rate = result.tables["cash_flows"]["project_cash"], result.summary["irr"]
+    assert flows.sum() < 0 < rate
+    assert sum(flow / (1 + rate) ** year for year, flow in enumerate(flows)) == approx(0, abs=1)
+
+
+def test_cash_from_before_an_investment_does_not_pay_it_back():
+    lease = {"capacity_mw": 2, "efficiency": 0.25, "operating_cost_per_year": 1000, "max_count": 1}
+    phases = {"2030": {"demand_scale": 0.2}, "2040": {"years": 10}}
+    summary = run(SELLING, {"plants.leased.one": lease, "phases": phases}).summary
+    assert (summary["investment"], summary["irr"], summary["payback_years"]) == (3e6, None, None)
 
 
 def test_a_short_horizon_ends_with_the_residual_value_and_repays_the_debt():
@@ -154,6 +172,7 @@ def test_a_transfer_is_valued_at_one_price():
         result = run(changes, study=chain())
         assert result.summary["products"]["oil"]["transfer_price_per_unit"] == approx(price)
         paid = 500 * price
+        assert ("an assumed price" in " ".join(result.story.decision)) == (not changes)
         assert rows(result, "business_cases", "transfer_revenue") == close([paid], [-paid])
         assert rows(result, "break_even", "product", "price") == close(
             ("oil", west / 500), ("jet", (east + paid) / 250)

@@ -104,6 +104,7 @@ def test_a_future_says_what_it_is_and_what_it_would_build():
     assert [line["Future"] for line in result.story.periods] == ["Usual", "Poor"]
     kept = run(SELLING, {"futures": futures, "plan_from": result})
     assert listing(kept, "The futures").rows["Its own best plan"][1] == "Build nothing."
+    assert "&lt;Result" not in report_page(kept)
     values = result.tables["futures"]["npv"]
     assert values.mean() == pytest.approx(result.summary["npv"]) and values[1] < 0 < values[0]
 
@@ -118,8 +119,15 @@ def test_what_does_not_pay_is_said_and_idle_terms_are_warned_of():
     result = run({"markets.price_per_mwh": 30, "finance.depreciation_years": 5}, debt)
     said = " ".join(result.story.decision)
     assert "The new site has a negative net present value. The new site has a year whose" in said
-    assert result.story.projects[0]["Rate of return"] == "never repaid"
+    assert result.story.projects[0]["Rate of return"] == "none"
     assert "depreciation_years has no effect alone" in " ".join(result.summary["warnings"])
+
+
+def test_namesakes_keep_their_ids_and_an_idle_plant_is_called_idle():
+    sites = on_equator(id=["west", "east"], lon=[10, 12], name=["Aba", "Aba"]) | {"label": "name"}
+    story = run({"sites": sites | {"force_open": ["west", "east"]}}).story
+    assert [line["Site"] for line in story.projects] == ["Aba (west)", "Aba (east)"]
+    assert "Of the 2 new plants, 1 stands idle, and makes nothing." in story.decision
 
 
 def test_study_keys_are_only_in_the_hints():

@@ -223,6 +223,26 @@ def test_a_stored_result_of_each_kind_is_the_same_as_itself(name, tmp_path):
     assert "have the same keys" in page_of(tmp_path)
 
 
+@pytest.mark.slow
+def test_the_figures_of_an_edited_plan_are_those_before_the_edit(again, tmp_path):
+    first, edited = (again.parent / "results" / f"scenario={one}" for one in ("base", "auction"))
+    plants = gpd.read_file(edited / "plan.gpkg", layer="plants")
+    plants.assign(capacity_mw=4.0).to_file(edited / "plan.gpkg", layer="plants")
+    geoplan.compare({"a": first, "b": edited}, out=tmp_path / "page")
+    said = page_of(tmp_path / "page")
+    assert "Before its layers were edited, “b” had a net cost of −328,000" in said
+    assert "Serious warning for “b”" in said and "Serious warning for “a”" not in said
+    assert "Costs: capital annuity" in said
+
+
+@pytest.mark.slow
+def test_a_scenario_that_keeps_a_given_plan_does_not_say_that_none_is_better(again, planned):
+    study = geoplan.load(again, {"plan_from": again.parent / "results" / "scenario=base"})
+    geoplan.compare(study, out=again.parent / "given")
+    said = page_of(again.parent / "given")
+    assert "not needed" not in said and "was not freely chosen" in said
+
+
 def test_results_in_folders_of_one_name_are_told_apart(tmp_path):
     folders = [shutil.copytree(STORED / "plain", tmp_path / one / "results") for one in "ab"]
     assert list(geoplan.compare(folders).results) == ["a/results", "b/results"]

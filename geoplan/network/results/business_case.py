@@ -161,7 +161,7 @@ def _returns(cash: Cash, terms: NetworkFinance) -> Figures:
     cover = (cash["earnings"] - cash["tax"])[is_due] / cash["debt_service"][is_due]
 
     def rate_of_return(flows: Floats) -> float | None:
-        is_repaid = len(spending) and flows.sum() >= 0
+        is_repaid = len(spending) and (flows.cumsum()[spending[0] :] >= 0).any()
         return finance.internal_rate_of_return(flows) if is_repaid else None
 
     return {
@@ -175,8 +175,10 @@ def _returns(cash: Cash, terms: NetworkFinance) -> Figures:
 
 
 def _payback_years(project_cash: Floats, spending: Ints) -> float | None:
-    """From the first year in which capital is spent."""
-    years = finance.payback_years(project_cash) if len(spending) else None
+    """From the first year in which capital is spent. Cash from before then is not its return."""
+    if not len(spending) or (np.trim_zeros(project_cash)[:1] > 0).any():
+        return None
+    years = finance.payback_years(project_cash)
     return None if years is None else max(years - int(spending[0]), 0.0)
 
 

@@ -53,14 +53,46 @@ def what_does_not_pay(run: Run, frames: Tables) -> str:
         if has_it.all():
             some = "Every new site has" if len(new) > 1 else "The new site has"
         sentences += [f"{some} {fault}{_of_the_mean(run)}."] * bool(has_it.any())
-    old = cases["npv"][cases["kind"] == EXISTING].sum()
-    if abs(old) > 1e-3 * new["npv"].abs().sum():
-        sentences.append(
-            f"The plan {'raises' if old > 0 else 'lowers'} the present value of the existing "
-            f"plants' cash by {headline(abs(old), run.study.currency)}{_of_the_mean(run)}, and its "
-            "own net present value allows for that."
-        )
     return " ".join(sentences)
+
+
+def what_returns_rest_on(run: Run, frames: Tables) -> Iterator[str]:
+    """What a reader must know before quoting a return."""
+    if not _has_returns(run, frames):
+        return
+    cases, money = frames["business_cases"], run.study.currency
+    old = cases[cases["kind"] == EXISTING]
+    if old["npv"].isna().any():
+        yield (
+            "The returns are those of the new sites alone, and leave out any sales or fuel that "
+            "the existing plants lose to them."
+        )
+    elif abs(change := old["npv"].sum()) > 1e-3 * cases["npv"].abs().sum():
+        yield (
+            f"The plan {'raises' if change > 0 else 'lowers'} the present value of the existing "
+            f"plants' cash by {headline(abs(change), money)}{_of_the_mean(run)}, and its own net "
+            "present value allows for that."
+        )
+    if spent := old["investment"].sum():
+        part = "it" if old["npv"].isna().any() else "what they would need without the new sites"
+        yield (
+            f"Of the investment, {headline(spent, money)} serves existing plants, and the returns "
+            f"leave out {part}."
+        )
+    assumed = [words(name) for name, _, is_assumed in _transfer_prices(run, frames) if is_assumed]
+    if assumed:
+        yield (
+            f"The return of each site rests on an assumed price for the {joined(assumed)} that "
+            "one site sends to another."
+        )
+
+
+def _transfer_prices(run: Run, frames: Tables) -> Iterator[tuple[str, float, bool]]:
+    """Each product that goes between sites, its price, and whether that is assumed."""
+    prices = frames.get("products", {}).get("transfer_price_per_unit", ())
+    for (name, product), price in zip(run.study.products.items(), prices, strict=False):
+        if not np.isnan(price):
+            yield name, price, product.transfer_price_per_unit is None
 
 
 def _of_the_mean(run: Run) -> str:
@@ -81,7 +113,9 @@ def return_figures(run: Run, figures: Mapping[str, Any], frames: Tables) -> dict
     shown["Investment"] = f"{headline(figures['investment'], money)}{before}"
     if not _has_returns(run, frames):
         return shown
-    scope = " of what is new" * bool(run.study.existing)
+    old = frames["business_cases"].query(f"kind == '{EXISTING}'")["npv"]
+    scope = " of what the plan adds" * bool(len(old))
+    scope = " of the new sites alone" if old.isna().any() else scope
     scope += _of_the_mean(run)
     years = count(sum(horizon_years(run, terms)), "year")
     basis = f"at {exact_percent(terms.discount_rate)} over {years}"
@@ -163,23 +197,21 @@ def appraisal_assumptions(run: Run, frames: Tables) -> Iterator[str]:
         )
     if _has_returns(run, frames):
         yield from _of_cash_flows(run, frames)
-    for name, product in study.products.items():
-        row = frames["products"].set_index("product").loc[name]
-        if not np.isnan(price := row.get("transfer_price_per_unit", np.nan)):
-            how = "This price is assumed: it is the cost plus any margin of the linked sites. "
-            yield (
-                f"A site pays another {headline(price, study.currency)} for each {product.unit} of "
-                f"{words(name)}. {how * (product.transfer_price_per_unit is None)}"
-                "The price moves profit between sites, and does not change the plan's."
-            )
+    for name, price, is_assumed in _transfer_prices(run, frames):
+        how = "This price is assumed: it is the cost plus any margin of the linked sites. "
+        yield (
+            f"A site pays another {headline(price, study.currency)} for each "
+            f"{study.products[name].unit} of {words(name)}. {how * is_assumed}"
+            "The price moves profit between sites, and does not change the plan's."
+        )
     if np.any(frames.get("carbon_intensity", {}).get("co2_t", 0)) and study.products:
         lacking = [words(name) for name, one in study.products.items() if not one.energy_mwh]
-        yield (
-            "A plant's emissions are shared by energy among its outputs that are sold or used."
-            + f" The study gives no energy for {joined(lacking, len(lacking))}. Such a product "
-            "bears none, unless no output of its plant has any. They then share by their amounts."
-            * bool(lacking)
-        )
+        yield "A plant's emissions are shared by energy among its outputs that are sold or used."
+        if lacking:
+            yield (
+                f"The study gives no energy for {joined(lacking, len(lacking))}. Such a product "
+                "bears no emissions, unless all its plant's outputs lack it and share by amount."
+            )
 
 
 def _of_cash_flows(run: Run, frames: Tables) -> Iterator[str]:

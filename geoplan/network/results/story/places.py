@@ -47,8 +47,11 @@ class Gazetteer:
         return None if points is None or np.isnan(points[row]).any() else points[row]
 
     def name(self, layer: str, row: int) -> str:
-        """As the maps and the tables have it."""
-        return (self._layers[layer].labels or self._layers[layer].ids)[row]
+        """As the tables have it: namesakes keep their ids."""
+        ids, labels = self._layers[layer].ids, self._layers[layer].labels
+        if labels and labels.count(labels[row]) > 1:
+            return self._layers[layer].names[row]
+        return (labels or ids)[row]
 
     def location(self, layer: str, row: int) -> str:
         """Its coordinates, after the nearest named feature if it has no name of its own."""

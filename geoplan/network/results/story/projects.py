@@ -9,6 +9,7 @@ import pandas as pd
 from geoplan.core.story import count, headline, joined, words
 from geoplan.network.problem import POWER
 from geoplan.network.results.accounts import Accounts, phase_years
+from geoplan.network.results.business_case import NEW
 from geoplan.network.results.rows import YEAR, Tables
 from geoplan.network.results.run import Run
 from geoplan.network.results.story.building import capacity_unit, plant_kinds
@@ -27,15 +28,20 @@ def projects(run: Run, frames: Tables, places: Gazetteer) -> list[Line]:
     cases = frames.get("business_cases", pd.DataFrame({"site_id": []}))
     cases = cases.dropna(subset="site_id").set_index("site_id").to_dict("index")
     is_old = run.problem.sites.existing
-    changes = np.where(is_old, run.closed.any(axis=0) | (sites["investment"] > 0), sites["open"])
+    values = np.nan_to_num([cases.get(id, {}).get("npv", 0) for id in run.problem.sites.ids])
+    is_affected = np.abs(values) > 1e-3 * np.abs(values).sum()
+    is_affected |= run.closed.any(axis=0) | (sites["investment"] > 0)
+    changes = np.where(is_old, is_affected, sites["open"])
     order = np.lexsort([run.design.sites.argmax(axis=0), is_old])
     order = order[changes[order]]
     lines = []
     for site in order[:_MOST_LINES].tolist():
         line = _line(run, places, "sites", site, list(_steps(run, site)))
         line["Investment"] = _sum(run, sites["investment"].iloc[site])
-        case = {} if is_old[site] else cases.get(run.problem.sites.ids[site], {})
-        lines.append(line | _returns(run, case))
+        line["What is built"] = (
+            line["What is built"] or "Nothing: the existing plant's cash changes"
+        )
+        lines.append(line | _returns(run, cases.get(run.problem.sites.ids[site], {})))
     if len(rest := order[_MOST_LINES:]):
         spent = _sum(run, sites["investment"].iloc[rest].sum())
         lines.append({"Site": count(len(rest), "more site"), "Investment": spent})
@@ -98,8 +104,8 @@ def _returns(run: Run, case: Mapping[Any, Any]) -> Line:
     if not run.sells or np.isnan(case.get("npv", np.nan)):
         return {}
     mean = ", for the mean over futures" * (len(run.study.futures) > 1)
-    irr = "never repaid" if np.isnan(case["irr"]) else f"{case['irr']:.1%}"
-    is_invested = case["investment"] and run.problem.annuity
+    irr = "none" if np.isnan(case["irr"]) else f"{case['irr']:.1%}"
+    is_invested = case["kind"] == NEW and case["investment"] and run.problem.annuity
     return {
         f"Net present value{mean}": headline(case["npv"], run.study.currency),
         f"Rate of return{mean}": irr if is_invested else "",

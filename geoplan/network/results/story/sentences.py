@@ -14,7 +14,11 @@ from geoplan.network.results.story.building import (
     what_is_no_candidate,
     what_to_build,
 )
-from geoplan.network.results.story.business import what_does_not_pay, what_is_invested
+from geoplan.network.results.story.business import (
+    what_does_not_pay,
+    what_is_invested,
+    what_returns_rest_on,
+)
 from geoplan.network.results.story.choice import how_place_matters
 from geoplan.network.results.story.nothing import builds_nothing, why_nothing_is_built
 from geoplan.network.results.story.phrases import a_year, as_a_mean, fossil_fuel, has_regret
@@ -35,6 +39,8 @@ def decision(run: Run, figures: Mapping[str, Any], frames: Tables, places: Gazet
         what_is_invested(run, figures),
         _what_it_costs(run, figures),
         what_does_not_pay(run, frames),
+        *what_returns_rest_on(run, frames),
+        _what_stands_idle(run),
         _what_it_emits(run, figures),
         how_place_matters(run, figures, frames),
     ]
@@ -82,6 +88,17 @@ def _what_moves(run: Run, figures: Mapping[str, Any], frames: Tables, places: Ga
     if unmet:
         sentence += f", leaving demand for {joined(unmet)} unmet"
     return f"{sentence}{as_a_mean(run)}."
+
+
+def _what_stands_idle(run: Run) -> str:
+    """A plant that is given or forced may be of no use."""
+    is_new = run.design.plants.any(axis=0) & ~run.problem.plants.existing
+    if not (idle := len(np.setdiff1d(np.flatnonzero(is_new), run.taken[0]["plant"]))):
+        return ""
+    if is_new.sum() == 1:
+        return "The new plant stands idle, and makes nothing."
+    verbs = "stands idle, and makes" if idle == 1 else "stand idle, and make"
+    return f"Of the {is_new.sum():,} new plants, {idle:,} {verbs} nothing."
 
 
 def _what_is_passed_on(run: Run) -> str:
