@@ -179,6 +179,12 @@ def test_a_transfer_is_valued_at_one_price():
         )
 
 
+def test_a_by_product_that_is_given_away_leaves_the_cost_to_the_main_product():
+    changes = {"products.jet.markets.price_per_unit": 0, "products.jet.markets.min_per_year": 250}
+    result = run(changes, {"products.char.markets": on_equator(id=["c"], lon=[10])}, study=chain())
+    assert rows(result, "break_even", "product", "price")[-1] == ["jet", approx(42_000 / 250)]
+
+
 def test_emissions_pass_from_stage_to_stage_by_energy():
     changes = {"feedstocks.straw.co2_kg_per_t": 100, "plants.refinery.one.co2_kg_per_t": 40}
     changes |= {"products.oil.mwh_per_unit": 6, "products.jet.mwh_per_unit": 12}

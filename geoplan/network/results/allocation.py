@@ -16,7 +16,7 @@ from geoplan.network.formulation.algebra import Index
 from geoplan.network.problem import ENDS
 from geoplan.network.results.emissions import emitted
 from geoplan.network.results.plants import product_amounts
-from geoplan.network.results.rows import YEAR, pick, text
+from geoplan.network.results.rows import WHEN, YEAR, pick, text
 from geoplan.network.results.run import Run
 from gisdata.geodesy import Floats, Ints
 
@@ -119,7 +119,10 @@ def transfer_prices(run: Run, sales: Floats, cost: Floats) -> Floats:  # product
     if not len(moved.sent):
         return np.full(len(energy), np.nan)
     sent = run.mean(at, moved.sent, "site", "product")
-    leaving = sent + run.mean(sold.at, sold.sent, "site", "product")
+    # What is given away or paid to be taken is waste, and can recover no cost.
+    is_valued = (run.problem.markets.price > 0) | (run.problem.least > 0)
+    valued = sold.sent * pick(is_valued, sold.at, *WHEN, "market")
+    leaving = sent + run.mean(sold.at, valued, "site", "product")
     # By energy, an intermediate product that has none would cost nothing.
     is_measured = ~sent[:, energy == 0].any(axis=1, keepdims=True)
     per_unit = each(_shares(leaving, energy * is_measured), leaving)
