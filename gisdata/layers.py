@@ -13,24 +13,26 @@ from numpy.typing import ArrayLike
 from gisdata.errors import InputError, Problem, Problems, Warn, counted, listing
 from gisdata.geodesy import WGS84, Flags, Floats, Ints, geodesic_km
 from gisdata.reading.coordinates import HEADER_HINTS
-from gisdata.reading.filters import matching_rows
-from gisdata.reading.joins import warn_of_rowless
-from gisdata.reading.locating import place_records
-from gisdata.reading.months import month_number
-from gisdata.reading.names import NO, YES, as_texts, distinct, fold, quoted
-from gisdata.reading.numbers import Decimal
-from gisdata.reading.placing import Placement, place_table
-from gisdata.reading.quantities import read_quantities
-from gisdata.reading.records import Records, Step, with_rows
-from gisdata.reading.regions import Footprint, check_footprints, extent
-from gisdata.reading.repeats import (
+from gisdata.reading.duplicates import (
     check_ids,
     differing_columns,
     first_alike,
     warn_of_copies,
     warn_of_scatter,
 )
-from gisdata.reading.selection import LayerSpec, select_rows
+from gisdata.reading.filters import matching_rows
+from gisdata.reading.names import NO, YES, as_texts, distinct, fold, month_number, quoted
+from gisdata.reading.numbers import Decimal
+from gisdata.reading.placement import (
+    Footprint,
+    Placement,
+    check_footprints,
+    extent,
+    place_records,
+    place_table,
+)
+from gisdata.reading.records import Records, Step, read_quantities, with_rows
+from gisdata.reading.selection import LayerSpec, select_rows, warn_of_rowless
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_rows
 from gisdata.reading.table import Request

@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from gisdata.errors import listing
 from gisdata.geodesy import Floats
-from gisdata.reading.months import month_number
+from gisdata.reading.names import month_number
 
 DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 MONTH_NAMES = (

@@ -11,11 +11,9 @@ from typing import Any
 
 from gisdata.errors import InputError, Problem
 from gisdata.interrupts import deferred_interrupt
-from gisdata.reading.choosing import named_part, only_part
-from gisdata.reading.extras import require
-from gisdata.reading.files import first_bytes, read_bytes
+from gisdata.reading.files import first_bytes, read_bytes, require
 from gisdata.reading.names import fold
-from gisdata.reading.table import Request
+from gisdata.reading.table import Request, named_part, only_part
 
 SUFFIXES = (
     *(".tif", ".tiff", ".asc", ".img", ".nc", ".nc4", ".jp2", ".bil", ".bip", ".bsq", ".flt"),

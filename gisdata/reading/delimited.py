@@ -16,7 +16,7 @@ from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Ints
 from gisdata.reading.files import read_bytes
-from gisdata.reading.header import TOP_ROWS, table_from_grid
+from gisdata.reading.layout import TOP_ROWS, table_from_grid
 from gisdata.reading.names import fold
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Request, Table

@@ -1,11 +1,13 @@
-"""Finding a local file, however its path was typed, and opening it within the limits."""
+"""Finding a local file, opening it within the limits, and the libraries that some formats need."""
 
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem, suggest
@@ -87,3 +89,16 @@ def open_archive(path: Path, place: str, most_bytes: int) -> Iterator[zipfile.Zi
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         remedy = "Save or download it again, without a password"
         raise InputError(Problem(place, "is damaged or locked", remedy)) from error
+
+
+def require(package: str, source: str, kind: str) -> ModuleType:
+    """The package, or an error that says how to install it."""
+    try:
+        return import_module(package)
+    except ImportError as error:
+        fault = f"reading {kind} needs {package}, which is not installed"
+        remedy = (
+            'In a copy of geoplan, run `uv tool install --reinstall ".[data]"` '
+            'or `pip install ".[data]"`, as you first installed it'
+        )
+        raise InputError(Problem(source, fault, remedy)) from error

@@ -1,4 +1,4 @@
-"""Cells as text, and when two names are the same name."""
+"""Cells as text, when two names are the same name, and the names of months."""
 
 import datetime
 import json
@@ -20,6 +20,20 @@ _WHOLE_WITH_POINT = re.compile(r"(-?\d+)\.0+")
 
 YES = frozenset({"yes", "y", "true", "t", "1", "ναι", "ya"})
 NO = frozenset({"no", "n", "false", "f", "0", "οχι", "tidak", ""})
+
+_CALENDARS = (
+    "january february march april may june july august september october november december",
+    "ιανουαριος φεβρουαριος μαρτιος απριλιος μαιος ιουνιος ιουλιος αυγουστος σεπτεμβριος "
+    "οκτωβριος νοεμβριος δεκεμβριος",
+    "januari februari mac april mei jun julai ogos september oktober november disember",
+)
+_MONTHS = {
+    name.casefold(): number
+    for calendar in _CALENDARS
+    for number, name in enumerate(calendar.split(), start=1)
+}
+# A spreadsheet turns a typed "Mar 2024" into the first day of that month.
+_MONTH_NUMBER = re.compile(r"(\d\d?)(?:\.0+)?|\d{4}-(\d\d)(?:-01)?")
 
 
 def as_text(value: object) -> str:
@@ -97,3 +111,16 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         seen.add(fold(candidate))
         result.append(candidate)
     return result
+
+
+def month_number(value: str | int) -> int:
+    """1 to 12, from a number or from an English, Greek or Malay name, whole or cut short."""
+    letters = unicodedata.normalize("NFKD", str(value).strip().rstrip(".").casefold())
+    text = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    if digits := _MONTH_NUMBER.fullmatch(text):
+        found = {int(digits[1] or digits[2])} & set(range(1, 13))
+    else:
+        found = {n for name, n in _MONTHS.items() if len(text) >= 3 and name.startswith(text)}
+    if len(found) != 1:
+        raise ValueError(f"'{value}' is not a month: write 1 to 12, or a name such as March or Mar")
+    return found.pop()

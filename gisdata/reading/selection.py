@@ -4,16 +4,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from gisdata.errors import InputError, Problems, Warn, counted
+from gisdata import limits
+from gisdata.errors import InputError, Problem, Problems, Warn, counted, listing
+from gisdata.geodesy import Flags, Ints
 from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.filters import matching_rows
-from gisdata.reading.joins import join_rows
+from gisdata.reading.layout import check_last_row, drop_summary_rows
+from gisdata.reading.names import fold, nearest, quoted
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.records import Records, Step
 from gisdata.reading.sources import Source, open_rows
 from gisdata.reading.table import Request, Table
-from gisdata.reading.totals import check_last_row, drop_summary_rows
+
+_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,3 +181,74 @@ def _filtered(joined: Selection, wanted: Mapping[str, object]) -> Selection:
     step = Step(f"{len(records):,} after the filter on joined columns", records)
     ids = [joined.ids[i] for i in np.flatnonzero(kept)]
     return Selection(records, ids, joined.count, [*joined.steps, step], [*joined.notes, step.text])
+
+
+def join_rows(
+    layer: Records,
+    ids: Sequence[str],
+    table: Records,
+    table_ids: Sequence[str],
+    all_ids: Sequence[str],
+    category: str | None,
+) -> tuple[Ints, Ints, Flags]:
+    """Pairs of a feature and its row (-1 for none), and the rows that match no feature.
+
+    `all_ids` includes the features that the filter dropped, whose rows are no cause for doubt.
+    """
+    left, right = (pd.DataFrame({"id": list(map(fold, texts))}) for texts in (ids, table_ids))
+    known = {fold(id): id for id in all_ids if id}
+    unmatched = ~right["id"].isin(list(known)).to_numpy()
+    if category and layer.has(category) and table.has(category):
+        for keys, records in ((left, layer), (right, table)):
+            keys["category"] = list(map(fold, records.texts(category, category)))
+    on = list(left)
+    sizes = left.value_counts().mul(right.value_counts()).sum()
+    limits.check_feature_count(int(sizes), f"{layer.source} joined to {table.source}")
+    pairs = left.reset_index(names="feature").merge(
+        right[~unmatched].reset_index(names="row"), how="left", on=on
+    )
+    features, rows = (pairs[name].fillna(-1).to_numpy(np.intp) for name in ("feature", "row"))
+    key, own_key = table.request.key("id"), layer.request.key("id")
+    if (rows < 0).all():
+        fault = (
+            f"no row matches a feature of {layer.source}: {key} gives "
+            f"{listing(map(quoted, dict.fromkeys(table_ids)), 3)}, and the features are "
+            f"{listing(map(quoted, dict.fromkeys(ids)), 3)}"
+        )
+        remedy = f"Name columns that hold the same ids in {own_key} and {key}"
+        raise InputError(Problem(table.source, fault, remedy))
+    if layer.own[0].table.id_column is None:
+        layer.request.warn(
+            f"{own_key} is not set, so {key} was matched to the features' numbers in "
+            f"{layer.source}. Set {own_key} to match by a column."
+        )
+    if unmatched.any():
+        rowless = list(dict.fromkeys(ids[i] for i in features[rows < 0]))
+        unknown = [table_ids[i] for i in np.flatnonzero(unmatched).tolist()]
+        table.request.warn(
+            f"{table.source}: left out {counted(len(unknown), 'row')} whose id is not in "
+            f"{layer.source}: {_with_spellings(unknown, rowless, list(known.values()))}. "
+            f"Correct the spelling, or leave such rows out with {table.request.key('filter')}."
+        )
+    return features, rows, unmatched
+
+
+def _with_spellings(unknown: list[str], rowless: list[str], ids: list[str]) -> str:
+    """A feature that has no row is the likeliest to be meant."""
+    names = list(dict.fromkeys(unknown))
+    for i, name in enumerate(names[:_NAMED]):
+        meant = nearest(name, rowless) or nearest(name, ids, cutoff=0.8)
+        names[i] = quoted(name) if name else "an empty id"
+        names[i] += f" (nearest: {quoted(meant)})" if meant else ""
+    return listing(names, _NAMED)
+
+
+def warn_of_rowless(records: Records, names: Sequence[str]) -> None:
+    """Name the features that a join found no row for."""
+    for group in records.groups[1:]:
+        lacking = np.all([piece.rows < 0 for piece in group], axis=0)
+        if found := list(dict.fromkeys(names[i] for i in np.flatnonzero(lacking).tolist())):
+            records.request.warn(
+                f"{listing(piece.table.source for piece in group)} has no row for "
+                f"{counted(len(found), 'feature')} of {records.source}: {listing(found, _NAMED)}."
+            )

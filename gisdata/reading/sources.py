@@ -14,20 +14,18 @@ from gisdata.errors import InputError, Problem
 from gisdata.rasters import formats
 from gisdata.rasters.cells import read_cells
 from gisdata.rasters.raster import Raster, open_raster
-from gisdata.reading import columnar
-from gisdata.reading.choosing import named_part, only_part
+from gisdata.reading import parquet
 from gisdata.reading.delimited import read_delimited
 from gisdata.reading.files import find_file, first_bytes, open_archive
-from gisdata.reading.frames import table_from_frame
-from gisdata.reading.gdal import read_gdal
-from gisdata.reading.table import Request, Table
+from gisdata.reading.table import Request, Table, named_part, only_part, table_from_frame
+from gisdata.reading.vector import read_gdal
 from gisdata.reading.workbooks import read_workbook
 
 Source: TypeAlias = Path | pd.DataFrame | Table
 
 _TABLES = (".csv", ".tsv", ".psv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _LAYERS = (".shp", ".gpkg", ".geojson", ".gdb", ".kml", ".kmz", ".fgb", ".gml", ".gpx", ".tab")
-_KNOWN = (*_TABLES, *_LAYERS, *columnar.SUFFIXES, ".json", ".dbf", ".mif", ".vrt")
+_KNOWN = (*_TABLES, *_LAYERS, *parquet.SUFFIXES, ".json", ".dbf", ".mif", ".vrt")
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -87,7 +85,7 @@ def _unpacked(source: Path, request: Request) -> Iterator[tuple[Path, str, Reque
             with open_archive(path, place, limits.MAX_FILE_BYTES) as archive:
                 archive.extractall(scratch / "unpacked")
             path = scratch / "unpacked"
-        is_dataset = path.suffix.lower() in (".gdb", *columnar.PARQUET)
+        is_dataset = path.suffix.lower() in (".gdb", *parquet.PARQUET)
         if path.is_dir() and not (is_dataset or formats.is_raster(path, place, request)):
             member, request = _choose_member(path, place, request)
             path, place = member, f"{place}/{member.relative_to(path)}"
@@ -103,8 +101,8 @@ def _holds_raster(path: Path, place: str, request: Request) -> bool:
 def _read_file(path: Path, place: str, request: Request, scratch: Path) -> Table:
     # By content too: workbooks get renamed to .csv, and exports called .xls are often text.
     head = first_bytes(path, place)
-    if path.suffix.lower() in columnar.SUFFIXES or head.startswith(columnar.SIGNATURES):
-        return columnar.read_columnar(path, place, request)
+    if path.suffix.lower() in parquet.SUFFIXES or head.startswith(parquet.SIGNATURES):
+        return parquet.read_columnar(path, place, request)
     if _holds_raster(path, place, request):
         with open_raster(path, place, request) as raster:
             return read_cells(raster)
@@ -126,7 +124,7 @@ def _choose_member(folder: Path, place: str, request: Request) -> tuple[Path, Re
     tables = [path for path in entries if path.suffix.lower() in (*_TABLES, ".json")]
     usable = layers + [path for path in tables if path.suffix.lower() != ".txt"]
     # Beside layers or tables, a raster or a Parquet file is read only if `layer` names it.
-    others = [p for p in entries if p.suffix.lower() in (*formats.SUFFIXES, *columnar.SUFFIXES)]
+    others = [p for p in entries if p.suffix.lower() in (*formats.SUFFIXES, *parquet.SUFFIXES)]
     others = [path for path in others if path.suffix.lower() != ".png"]
     is_named = request.layer is not None and request.layer not in [path.stem for path in usable]
     usable = (usable + others if is_named else usable or others) or tables

@@ -1,19 +1,25 @@
 """What every source becomes: named columns whose rows can be pointed to in a message."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from gisdata import limits
 from gisdata.errors import InputError, Problem, Problems, Serious, Warn, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text, as_texts, distinct, fold, quoted
 from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric
 
 _ROWS_NAMED = 10
+
+# Postcodes, telephone numbers, and digits too many for a float to keep.
+_CODE = re.compile(r"^(?:0\d|\+\d|\d{16,}$|\d+[eE]\d+$)", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -257,3 +263,64 @@ def _no_number(cell: object, mark: Decimal) -> tuple[str, str]:
         f"{quoted(cell)} is not a number",
         "Write it like 1234.5 or -20, with no unit or note, or delete the row if it holds no data",
     )
+
+
+def table_from_frame(frame: pd.DataFrame, source: str, request: Request) -> Table:
+    """The frame itself is left as it is. A named index counts as a column."""
+    limits.check_feature_count(len(frame), source)
+    facts = [type(frame).__name__]
+    cells, shapes, crs = pd.DataFrame(frame), None, None
+    if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name in frame:
+        cells = cells.drop(columns=frame.active_geometry_name)
+        if not frame.geometry.isna().all():
+            shapes, crs = np.array(frame.geometry, dtype=object), frame.crs
+    # A GeoPackage saved without a CRS declares a placeholder.
+    if crs is not None and (crs.is_engineering or crs.name.startswith("Undefined")):
+        crs = None
+    taken = set(map(fold, cells.columns))
+    levels = [name for name in cells.index.names if name is not None and fold(name) not in taken]
+    table = new_table(cells.reset_index(levels) if levels else cells, source, request, facts=facts)
+    return replace(table, shapes=shapes, crs=crs)
+
+
+def typed_attributes(table: Table, without: Sequence[str | None]) -> pd.DataFrame:
+    columns = {column: _typed(table, column) for column in table.cells if column not in without}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
+
+
+def _typed(table: Table, column: str) -> pd.Series:
+    series = table.cells[column]
+    if series.dtype.kind in "iufbM":
+        return series.copy()
+    if pd.api.types.infer_dtype(series, skipna=False) == "boolean":
+        return series.astype(bool)
+    texts = table.texts(column)
+    if column != table.id_column and not _CODE.search("\n".join(texts)):
+        parsed = table.style.parse(table.values(column))
+        numbers = parsed.values
+        if (np.isfinite(numbers) | parsed.empty).all() and not parsed.empty.all():
+            is_whole = (numbers == numbers.round()).all() and abs(numbers).max() < 2**53
+            return pd.Series(numbers, dtype="int64" if is_whole else float)
+    return pd.Series([text or None for text in texts], dtype=object)
+
+
+def named_part(names: Sequence[str], noun: str, source: str, request: Request) -> str:
+    """The one that the request names."""
+    wanted = request.layer or ""
+    found = [name for name in names if name == wanted]
+    found = found or [name for name in names if fold(name) == fold(wanted)]
+    if len(found) != 1:
+        fault = f"has no {noun} '{wanted}', which {request.key('layer')} names"
+        raise InputError(Problem(source, fault, suggest(wanted, names)))
+    return found[0]
+
+
+def only_part(names: Sequence[str], noun: str, source: str, request: Request) -> str:
+    """The single candidate. Taking the first of several could plan with the wrong data."""
+    if not names:
+        raise InputError(Problem(source, f"holds no {noun} with data", "Check that it was saved"))
+    if len(names) > 1:
+        fault = f"holds {len(names)} {noun}s: {listing(names, 20)}"
+        remedy = f"Name one in {request.key('layer')}, or save it to a file of its own"
+        raise InputError(Problem(source, fault, remedy))
+    return names[0]

@@ -19,12 +19,11 @@ from python_calamine import (
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem, listing
-from gisdata.reading.choosing import named_part, only_part
 from gisdata.reading.files import open_archive, read_bytes
-from gisdata.reading.header import names_found, table_from_grid
+from gisdata.reading.layout import names_found, table_from_grid
 from gisdata.reading.numbers import Cells
-from gisdata.reading.strays import without_gaps
-from gisdata.reading.table import Request, Table
+from gisdata.reading.table import Request, Table, named_part, only_part
+from gisdata.reading.xlsx import without_gaps
 
 # A formula, an error, or a format that pads with zeros.
 _MORE_THAN_VALUES = re.compile(rb'<(?:\w+:)?f[ >]| t="e"|formatCode="00+"')

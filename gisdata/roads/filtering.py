@@ -8,9 +8,8 @@ import pandas as pd
 from gisdata.errors import Warn
 from gisdata.geodesy import Flags, Ints
 from gisdata.reading.filters import matching_rows
-from gisdata.reading.frames import table_from_frame
 from gisdata.reading.records import Records
-from gisdata.reading.table import Request
+from gisdata.reading.table import Request, table_from_frame
 from gisdata.roads.rules import RoadRules
 from gisdata.roads.ways import Ways
 

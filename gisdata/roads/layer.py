@@ -9,8 +9,7 @@ import shapely
 from gisdata.errors import InputError, Problem, Warn, counted, listing
 from gisdata.geodesy import Ints
 from gisdata.layers import read_features
-from gisdata.reading.frames import table_from_frame
-from gisdata.reading.table import Request
+from gisdata.reading.table import Request, table_from_frame
 from gisdata.roads.arrays import distinct, place_keys
 from gisdata.roads.filtering import matching
 from gisdata.roads.rules import FERRY_ROUTES, RoadRules

@@ -16,8 +16,8 @@ from geoplan.study.layers import Log, quantity
 from gisdata.errors import InputError, Problem, Problems, counted, listing
 from gisdata.geodesy import WGS84, Flags, Floats, Ints
 from gisdata.layers import Layer, read_spec
+from gisdata.reading.duplicates import first_alike
 from gisdata.reading.names import fold, nearest, quoted
-from gisdata.reading.repeats import first_alike
 from gisdata.reading.selection import LayerSpec
 
 _KEY = "supply.feedstock"

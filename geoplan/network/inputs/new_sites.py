@@ -17,7 +17,7 @@ from gisdata.errors import Problems, listing, suggest
 from gisdata.geodesy import Floats, geodesic_km
 from gisdata.layers import Layer
 from gisdata.reading.names import as_text, fold, quoted
-from gisdata.reading.regions import position
+from gisdata.reading.placement import position
 
 SAME_PLACE_KM = 0.1
 """Another CRS, or degrees with three decimals, shifts a point by less than this."""

@@ -34,8 +34,8 @@ from geoplan.study.layers import layer_spec
 from gisdata.errors import Problems, counted
 from gisdata.geodesy import Flags, Floats
 from gisdata.layers import Layer
-from gisdata.reading.frames import table_from_frame
 from gisdata.reading.selection import LayerSpec
+from gisdata.reading.table import table_from_frame
 
 
 @dataclass(frozen=True, kw_only=True)

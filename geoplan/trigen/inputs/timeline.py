@@ -10,7 +10,7 @@ from geoplan.trigen.formulation.demand import BY_MONTH, HOURS, Timeline
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.layers import Layer
-from gisdata.reading.months import month_number
+from gisdata.reading.names import month_number
 
 _DATE = r"^\s*(\d{4}|\d\d?)[-/.](\d\d?)(?:[-/.](\d+))?(?:[\sT,]\s*(?:(\d\d?)[:.](\d\d))?(.*))?$"
 _NAMED_MONTH = re.compile(r"(\d\d?)[-/. ]+([^\W\d]+)[-/., ]+(\d.*)")

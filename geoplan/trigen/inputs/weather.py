@@ -13,7 +13,7 @@ from geoplan.trigen.inputs.timeline import check_whole_year, read_timeline, time
 from geoplan.trigen.schema.demand import Weather
 from gisdata.errors import InputError, Problem, Problems
 from gisdata.geodesy import Floats
-from gisdata.reading.months import month_number
+from gisdata.reading.names import month_number
 from gisdata.reading.text import read_text
 
 _COLDEST_C, _HOTTEST_C = -70.0, 60.0

@@ -1,7 +1,7 @@
 import pytest
 
 from gisdata.errors import InputError
-from gisdata.reading.months import month_number
+from gisdata.reading.names import month_number
 from gisdata.reading.text import read_text
 
 GREEK = "name\nΛάρισα\nΤύρναβος\n"

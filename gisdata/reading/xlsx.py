@@ -15,7 +15,7 @@ import numpy as np
 from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Ints
-from gisdata.reading.header import TOP_ROWS
+from gisdata.reading.layout import TOP_ROWS
 
 _CELL = re.compile(rb'(<(?:\w+:)?c\b[^>]*? r=")([A-Z]+)(\d+)')
 _EMPTY_CELL = re.compile(rb"<(?:\w+:)?c\b[^>]*(?:/>|(?<!/)></(?:\w+:)?c>)")

@@ -11,11 +11,9 @@ from shapely.errors import GEOSException
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem
-from gisdata.reading.extras import require
-from gisdata.reading.files import file_faults, first_bytes
-from gisdata.reading.frames import table_from_frame
+from gisdata.reading.files import file_faults, first_bytes, require
 from gisdata.reading.names import fold
-from gisdata.reading.table import Request, Table
+from gisdata.reading.table import Request, Table, table_from_frame
 
 PARQUET = (".parquet", ".geoparquet", ".parq", ".pq")
 SUFFIXES = (*PARQUET, ".arrow", ".arrows", ".feather", ".ipc")

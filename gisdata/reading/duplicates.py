@@ -9,8 +9,8 @@ import shapely
 from gisdata.errors import Problem, Problems, counted, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
 from gisdata.reading.names import fold, quoted
+from gisdata.reading.placement import position
 from gisdata.reading.records import Records
-from gisdata.reading.regions import position
 from gisdata.reading.selection import LayerSpec
 from gisdata.reading.table import refuse_each
 
