@@ -65,7 +65,7 @@ def _note_totals(
     for name, total, most in zip(supply.feedstocks, supply.tonnes.sum(axis=0), steps, strict=True):
         note, amount = f"supply of {name}: {total:,.0f} t a year", given.get(name)
         if amount and amount.unit != "t" and amount.factor:
-            before = total / amount.factor
+            before = total / amount.t_per_unit
             note += f", from {before:,.{0 if before >= 100 else 2}f} {amount.unit}"
         if section.price_steps and most:
             note += f", in up to {counted(int(most), 'price step')} at a point"

@@ -6,21 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from geoplan.domain.supply.schema import MASS_UNITS, Feedstock, SupplySection
+from geoplan.domain.supply.schema import AREA_UNITS, MASS_UNITS, Feedstock, SupplySection
 from geoplan.study.layers import Log
 from gisdata.errors import Problems, listing, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer
 
 # Tonnes a year in each unit, and what its total is called.
-_UNITS = {
+UNITS = {
     "t": (1.0, "t"),
     "kg": (0.001, "kg"),
     "kt": (1000.0, "kt"),
     "short_ton": (MASS_UNITS["short_ton"][0], "short tons"),
     "t_per_day": (365.0, "t a day"),
     "t_per_ha": (1.0, "t (t a hectare times the area)"),
+    "kg_per_ha": (0.001, "kg (kg a hectare times the area)"),
+    "t_per_acre": (1 / AREA_UNITS["acre"][0], "t (t an acre times the area)"),
 }
+PER_AREA = ("t_per_ha", "kg_per_ha", "t_per_acre")
+"""The units whose figure in `UNITS` is for each hectare."""
 _WET_TONNE = "wet tonne"
 
 
@@ -64,7 +68,8 @@ class Amount(Entry):
     per_ha: bool
     maximum: float | None
     unit: str
-    """Of the wet tonnes divided by `factor`."""
+    """Of the wet tonnes divided by `t_per_unit`."""
+    t_per_unit: float
     mass_t: float
     """Wet tonnes in one `mass`."""
     mass: str
@@ -118,6 +123,10 @@ def read_entries(
     elif section.unit != "t" and section.tonnes is None:
         fault = "it is the unit of supply.tonnes, which is not given"
         problems.add("supply.unit", fault, "Remove it, and give yields in tonnes a hectare")
+    if section.area_unit != "ha" and section.hectares is None:
+        fault = "it is the unit of supply.hectares, which is not given"
+        remedy = 'Remove it. For tonnes an acre, set supply.unit = "t_per_acre"'
+        problems.add("supply.area_unit", fault, remedy)
     prices = _prices(section, names, amounts, problems)
     if section.price_basis is None:
         _warn_of_basis(amounts, prices, monitor)
@@ -179,16 +188,18 @@ def _amount(
     entry: Entry, measure: str, section: SupplySection, feedstock: Feedstock, problems: Problems
 ) -> Amount:
     name, key, value = entry.feedstock, entry.key, entry.value
-    # An amount for each day or hectare, and a yield, are still bought by the tonne.
+    # An amount for each day or hectare, and a yield, are still bought by their mass.
     mass_t, mass = MASS_UNITS.get(section.unit if measure == "tonnes" else "t", MASS_UNITS["t"])
     if measure == "tonnes":
-        (factor, unit), per_ha = _UNITS[section.unit], section.unit == "t_per_ha"
+        (factor, unit), per_ha = UNITS[section.unit], section.unit in PER_AREA
     else:
         if feedstock.yield_t_per_ha is None:
             fault = "supply given as an area needs a yield"
             problems.add(f"feedstocks.{name}.yield_t_per_ha", fault, "Add this key")
         factor = (feedstock.yield_t_per_ha or 0.0) * feedstock.availability
-        unit, per_ha = f"ha at {factor:g} t a hectare", measure != "hectares"
+        hectares, area = AREA_UNITS[section.area_unit if measure == "hectares" else "ha"]
+        unit, per_ha = f"{area} at {factor:g} t a hectare", measure != "hectares"
+        factor *= hectares
     maximum = 1 if measure == "area_share" else None
     if maximum and isinstance(value, float) and value > maximum:
         problems.add(key, f"{value:g} is above 1", f"Write {value / 100:g} for {value:g}%")
@@ -201,4 +212,6 @@ def _amount(
         unit += f" of dry matter, made wet to {feedstock.moisture * 100:g}% moisture"
         mass_t, mass = mass_t / (1 - feedstock.moisture), f"dry {mass}"
     mass = _WET_TONNE if mass == "tonne" else mass
-    return Amount(name, key, value, factor, per_ha, maximum, unit, mass_t, mass)
+    is_per_acre = measure == "tonnes" and section.unit == "t_per_acre"
+    t_per_unit = factor * AREA_UNITS["acre"][0] if is_per_acre else factor
+    return Amount(name, key, value, factor, per_ha, maximum, unit, t_per_unit, mass_t, mass)

@@ -21,12 +21,20 @@ WATER_EVAPORATION_MJ_PER_KG = 2.443
 # Dry plant matter is about 6% hydrogen, and a kilogram of that burns to 8.94 kg of water.
 _WATER_FORMED_KG_PER_KG = 0.06 * 8.94
 
-# The tonnes in each `unit` that is a mass, and its name.
+# The tonnes in the mass that each `unit` is weighed in, and its name. Any other is in tonnes.
 MASS_UNITS = {
     "t": (1.0, "tonne"),
     "kg": (0.001, "kilogram"),
+    "kg_per_ha": (0.001, "kilogram"),
     "kt": (1000.0, "kilotonne"),
     "short_ton": (0.90718474, "short ton"),
+}
+# The hectares in each `area_unit`, and its name. An acre is 43,560 square feet of 0.3048 m.
+AREA_UNITS = {
+    "ha": (1.0, "ha"),
+    "acre": (0.40468564224, "acres"),
+    "km2": (100.0, "km²"),
+    "kha": (1000.0, "kha"),
 }
 
 # No fuel holds more; a figure above it is in kJ/kg or kcal/kg.
@@ -94,7 +102,7 @@ class SupplySection(LayerSection):
     """Wet tonnes a year, unless `unit` or `dry` says otherwise: `{ feedstock = number or
     "column" }`. One feedstock, or a long table, needs only the number or the column."""
     hectares: OneOrEach[Quantity] | None = None
-    """Area that yields the feedstock, shaped like `tonnes`."""
+    """Area that yields the feedstock, in `area_unit`, shaped like `tonnes`."""
     area_share: OneOrEach[Quantity] | None = None
     """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
     price_per_t: OneOrEach[SignedQuantity] | None = None
@@ -104,13 +112,18 @@ class SupplySection(LayerSection):
     that price (`cumulative`), or the amount at that price alone (`separate`)."""
     price_basis: Literal["wet_tonne", "as_amounts"] | None = None
     """What `price_per_t` buys: a `wet_tonne`, which is the default, or with `as_amounts` one of
-    `unit`, of dry matter if `dry`. With `t_per_day`, `t_per_ha` or an area, that is a tonne. The
-    feedstock's own price is always for a wet tonne."""
+    `unit`, of dry matter if `dry`. With `kg_per_ha` that is a kilogram; with another rate or an
+    area, a tonne. The feedstock's own price is always for a wet tonne."""
     feedstock: str | None = None
     """In a long table, the column that names each row's feedstock. Rows of one id are one point."""
-    unit: Literal["t", "kg", "kt", "short_ton", "t_per_day", "t_per_ha"] = "t"
-    """Unit of `tonnes`: `t`, `kg`, `kt`, `short_ton`, `t_per_day` (365 days), or `t_per_ha` for
-    polygons and rasters."""
+    unit: Literal[
+        "t", "kg", "kt", "short_ton", "t_per_day", "t_per_ha", "kg_per_ha", "t_per_acre"
+    ] = "t"
+    """Unit of `tonnes`: `t`, `kg`, `kt`, `short_ton` or `t_per_day` (365 days). For polygons and
+    rasters also `t_per_ha`, `kg_per_ha` or `t_per_acre` (metric tonnes)."""
+    area_unit: Literal["ha", "acre", "km2", "kha"] = "ha"
+    """Unit of `hectares`: `ha`, `acre`, `km2` or `kha` (1,000 ha). Yields stay in tonnes a
+    hectare."""
     dry: bool = False
     """Amounts and yields are dry matter, made wet by each feedstock's `moisture`. For prices, see
     `price_basis`."""
@@ -132,7 +145,8 @@ class SupplySection(LayerSection):
         def covers(given: object, name: str) -> bool:
             return name in given if isinstance(given, dict) else given is not None
 
-        areas, idle = (self.hectares, self.area_share, self.classes), set()
+        areas = (self.hectares, self.area_share, self.classes)
+        idle = {"supply.area_unit"} if self.hectares is None else set()
         for name in names:
             if not any(covers(area, name) for area in areas):
                 idle.add(f"feedstocks.{name}.availability")
