@@ -1,25 +1,29 @@
 """From tagged ways to the network that one truck can use."""
 
 import json
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from gisdata.errors import InputError, Problem, Warn, counted, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.roads.access import OPEN, Access, Verdict
 from gisdata.roads.cache import Arrays
 from gisdata.roads.joining import join_lines
 from gisdata.roads.network import RoadNetwork
 from gisdata.roads.pieces import Link, find_links, main_pieces, through_networks
+from gisdata.roads.rail_water import dam_crossings, gauge_breaks, is_navigable
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH, RAIL_AND_WATER, RoadRules
 from gisdata.roads.segments import Segments
-from gisdata.roads.tags import Access, Driver, Passage, Verdict, freight_mode, mode
+from gisdata.roads.tags import Driver, Passage, freight_mode, is_road, mode
 from gisdata.roads.ways import Ways, spot
 
 # Fragments beyond this share of all the road suggest lines that were meant to join.
 _MOST_DROPPED = 0.2
+_DAM = "a dam or a weir"
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,14 @@ class _Reading:
     """For each kind of way."""
     barriers: dict[int, Verdict]
     """The vertices that are not open to all."""
+    undecided: dict[int, list[str]]
+    """The vertices whose tags may stop a trip, and were not applied."""
 
 
 def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
     """The network as the cache keeps it. `network_from` makes it whole."""
     reading = _read_tags(ways, rules, place, warn)
-    segments = _segments(ways, reading.passages)
+    segments = _with_dams(_segments(ways, reading.passages), ways, reading)
     is_open = segments.is_open()
     closed, segments = segments.select(~is_open), segments.select(is_open)
     if not segments.km.any():
@@ -62,6 +68,7 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
             f"off in pieces shorter than {rules.key('min_network_km')} ({rules.min_network_km:g}). "
             f"Check that the {noun}s join, or lower it."
         )
+    _warn_of_undecided(ways, reading, kept, rules, place, warn)
     network = through_networks(kept)
     links = _links(segments, kept, is_kept, network, partial(_closures, ways, reading))
     names = [passage.road_class for passage in reading.passages]
@@ -76,7 +83,25 @@ def build(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Arrays:
         "steps": [*ways.steps, *_counts(ways, reading), *joins],
     }
     way_class = np.array([classes.index(name) for name in names], dtype=np.intp)[ways.kind]
-    return {**vars(kept.compact()), "way_class": way_class, "facts": np.array(json.dumps(facts))}
+    arrays = {"way_class": way_class, "facts": np.array(json.dumps(facts))}
+    return {**vars(kept.compact()), **_closed_arrays(ways, reading, closed), **arrays}
+
+
+def _closed_arrays(ways: Ways, reading: _Reading, closed: Segments) -> Arrays:
+    """The lines that a restriction closes, with their names. Footways and the like are not."""
+    never = ("highway=", "railway=", "waterway=", "area=", "a ferry", "speeds_kmh")
+    is_restricted = np.array([not each.why.startswith(never) for each in reading.passages])
+    closed = closed.select(is_restricted[ways.kind[closed.way]] & (closed.km > 0))
+    numbers, way = np.unique(closed.way, return_inverse=True)
+    names = [f"{ways.name(i)} with {_why_closed(ways, reading, i)}" for i in numbers.tolist()]
+    fields = {**vars(replace(closed, way=way).compact()), "names": np.array(names, dtype=str)}
+    return {f"closed_{name}": array for name, array in fields.items()}
+
+
+def closed_from(arrays: Arrays) -> tuple[Segments, list[str]]:
+    """The segments that a restriction closes, and the name and the tag of each of their ways."""
+    segments = Segments(*(arrays[f"closed_{name}"] for name in Segments.__dataclass_fields__))
+    return segments, arrays["closed_names"].tolist()
 
 
 def _links(
@@ -101,15 +126,16 @@ def network_from(arrays: Arrays) -> RoadNetwork:
 
 def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading:
     tags = [dict(each) for each in ways.tags]
-    modes = {mode(way) for way in tags}
+    others = {kind for way in tags for kind in (mode(way), freight_mode(way))} & {*RAIL_AND_WATER}
     # Railways and rivers are the network only where the source holds no roads.
-    others = modes.intersection(RAIL_AND_WATER)
-    driver = Driver(rules, on_roads=rules.mode is None and ("road" in modes or not others))
+    has_roads = not others or any(is_road(way, rules) for way in tags)
+    driver = Driver(rules, on_roads=rules.mode is None and has_roads)
     if others and driver.on_roads and rules.section != "transport":
         key = min(others)
+        column = key if any(key in way for way in tags) else rules.columns.get("class", "fclass")
         warn(
             f"{place} holds roads as well as {key}s, and only the roads are used. For the {key}s, "
-            f'set {rules.section}.filter = {{ {key} = "{RAIL_AND_WATER[key][0]}" }}.'
+            f'set {rules.section}.filter = {{ {column} = "{RAIL_AND_WATER[key][0]}" }}.'
         )
     _check_classes({way.get("highway", "") for way in tags} - {""}, rules, place)
     if rules.mode is None:
@@ -117,12 +143,22 @@ def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading
     else:
         used = _kind_used({freight_mode(way) for way in tags} - {""}, rules, place)
         passages = [driver.mode_passage(each, used) for each in ways.tags]
-    barriers = {vertex: driver.barrier(each) for vertex, each in ways.node_tags}
+    # The class of an open way through each vertex. A node on closed ways alone stops nothing.
+    is_open = np.array([any(passage.kmh) for passage in passages], bool)[ways.kind[ways.way]]
+    kind_at = np.full(len(ways.points), -1)
+    kind_at[ways.vertex[is_open]] = ways.kind[ways.way[is_open]]
+    judge = cache(driver.barrier)
+    nodes = {
+        vertex: judge(each, passages[kind_at[vertex]].road_class)
+        for vertex, each in ways.node_tags
+        if kind_at[vertex] >= 0
+    }
     for key, values in sorted(driver.unread.items()):
         column = rules.columns.get({"highway": "class"}.get(key, key.rpartition(".")[2]), key)
         effect = {
             "highway": "got the default speed"
             + f". Give theirs in {rules.key('speeds_kmh')}" * ("class" in rules.columns),
+            "barrier": "are closed there. If a truck can pass, tag the barrier with hgv=yes",
             "oneway": "were read without it. Write FT along the line, TF against it, or B for both",
         }.get(key, "were read without it")
         names = listing(f"'{value}'" for value in sorted(values))
@@ -130,7 +166,69 @@ def _read_tags(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> _Reading
             f"{place}: {column} holds values that are not understood ({names}). "
             f"Those roads {effect}."
         )
-    return _Reading(passages, {v: b for v, b in barriers.items() if b[0] != Access.PUBLIC})
+    barriers = {v: verdict for v, (verdict, _) in nodes.items() if verdict[0] != Access.PUBLIC}
+    return _Reading(passages, barriers, {v: found for v, (_, found) in nodes.items() if found})
+
+
+def _with_dams(segments: Segments, ways: Ways, reading: _Reading) -> Segments:
+    """Close the waterways at the dams that are drawn across them, and add those to `reading`.
+
+    Where the tags state that ships pass, a lock is assumed beside a dam or a weir.
+    """
+    is_water = np.array([each.road_class == "waterway" for each in reading.passages], bool)
+    rows = np.flatnonzero(is_water[ways.kind[segments.way]] & segments.is_open())
+    if not len(rows):
+        return segments
+    ends = segments.ends[rows]
+    on_dam, crosses = dam_crossings(segments.points, ends, ways.dams)
+    reading.barriers.update(dict.fromkeys(on_dam.tolist(), (Access.CLOSED, _DAM)))
+    has_ships = np.array([is_navigable(dict(each)) for each in ways.tags])[ways.kind]
+    has_ships = has_ships[segments.way[rows]]
+    locks = {
+        v for v, tags in ways.node_tags if {("waterway", "lock_gate"), ("lock", "yes")} & {*tags}
+    }
+    for vertex in sorted(locks.union(ends[has_ships].ravel().tolist())):
+        if reading.barriers.get(vertex, OPEN)[1].startswith((_DAM, "waterway=")):
+            reading.undecided[vertex] = [reading.barriers.pop(vertex)[1]]
+    reading.undecided.update({v: [_DAM] for v in ends[crosses & has_ships, 0].tolist()})
+    kmh = segments.kmh.copy()
+    kmh[rows[crosses & ~has_ships]] = 0
+    return replace(segments, kmh=kmh)
+
+
+def _warn_of_undecided(
+    ways: Ways, reading: _Reading, kept: Segments, rules: RoadRules, place: str, warn: Warn
+) -> None:
+    """Count the tags that may close a line of the network, and were not applied."""
+    is_kept, degree = np.zeros(len(ways.kind), bool), np.zeros(len(kept.points), np.intp)
+    is_kept[kept.way] = True
+    np.add.at(degree, kept.ends.ravel(), 1)
+    has_tags = np.array([bool(each.undecided) for each in reading.passages])[ways.kind]
+    found = [
+        (tag, ways.name(way))
+        for way in np.flatnonzero(is_kept & has_tags).tolist()
+        for tag in reading.passages[ways.kind[way]].undecided
+    ]
+    # Nothing passes through the node at a dead end.
+    nodes = [(t, v) for v, tags in reading.undecided.items() if degree[v] > 1 for t in tags]
+    if any(each.road_class == "railway" and any(each.kmh) for each in reading.passages):
+        breaks = gauge_breaks(kept.ends, ways.kind[kept.way], [dict(each) for each in ways.tags])
+        nodes += [("a change of gauge", vertex) for vertex in breaks.tolist()]
+    found += [(tag, spot(kept.points[vertex])) for tag, vertex in nodes]
+    if not found:
+        return
+    counts = Counter(tag.partition("=")[0] for tag, _ in found)
+    first = {tag.partition("=")[0]: f"{tag} at {where}" for tag, where in reversed(found)}
+    examples = "; ".join(
+        first[key] + (f", and {count - 1:,} more with this key" if count > 1 else "")
+        for key, count in counts.most_common()
+    )
+    warn(
+        f"{place}: in {counted(len({where for _, where in found}), 'place')}, a tag may close the "
+        f"line at some times or to some vehicles, and the line is taken as open: {examples}. "
+        f"Check whether the routes pass there. If they must not, leave those lines out with "
+        f"{rules.section}.filter, or edit the file."
+    )
 
 
 def _kind_used(present: set[str], rules: RoadRules, place: str) -> str:
@@ -178,9 +276,16 @@ def _closures(ways: Ways, reading: _Reading, segments: Segments) -> list[str]:
             why = reading.barriers[end][1]
             found.setdefault(("at", end), f"a barrier on {ways.name(way)} ({why}) at {where}")
         else:
-            why = reading.passages[ways.kind[way]].why or "one-way"
-            found.setdefault(way, f"{ways.name(way)} ({why}) at {where}")
+            found.setdefault(
+                way, f"{ways.name(way)} ({_why_closed(ways, reading, way)}) at {where}"
+            )
     return list(found.values())
+
+
+def _why_closed(ways: Ways, reading: _Reading, way: int) -> str:
+    passage = reading.passages[ways.kind[way]]
+    is_dammed = passage.road_class == "waterway" and all(passage.kmh)
+    return passage.why or (_DAM if is_dammed else "one-way")
 
 
 def _counts(ways: Ways, reading: _Reading) -> list[str]:

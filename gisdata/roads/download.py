@@ -16,10 +16,11 @@ from shapely.affinity import translate
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import WGS84, Floats, centre, local_crs, wrapped
 from gisdata.roads import cache
-from gisdata.roads.osm import chosen_tags, mapped_ways
+from gisdata.roads.osm import mapped_ways
 from gisdata.roads.overpass import Overpass, OverpassError
+from gisdata.roads.rail_water import with_dams
 from gisdata.roads.rules import RoadRules
-from gisdata.roads.tags import NODE_KEYS, way_tags
+from gisdata.roads.tags import node_tags, way_tags
 from gisdata.roads.values import Tags
 from gisdata.roads.ways import Ways
 
@@ -56,7 +57,7 @@ class _Answers:
             self._ways[number] = list(map(int, element["nodes"])), way_tags(tags, self._more)
         elif element["type"] == "node":
             self._points[number] = float(element["lon"]), float(element["lat"])
-            if barrier := chosen_tags(tags, NODE_KEYS):
+            if barrier := node_tags(tags):
                 self._barriers[number] = barrier
 
     def ways(self) -> Ways:
@@ -71,7 +72,7 @@ def download_ways(
 ) -> Ways:
     """The ways near the points. Each tile is kept as it arrives, and serves every truck."""
     server, answers = Overpass(rules.overpass_url, progress), _Answers(rules.filter_keys())
-    wanted = rules.extract_tags(sparing=True)
+    wanted = with_dams(rules.extract_tags(sparing=True))
     queries = [f'["{key}"~"^({"|".join(values)})$"]' for key, values in wanted.items()]
     parts = list(product(_tiles(around, place), queries))
     for done, (tile, query) in enumerate(parts):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from gisdata.errors import Warn
@@ -32,14 +31,4 @@ def filtered_ways(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Ways:
     """The ways whose tags pass."""
     frame = pd.DataFrame([dict(tags) for tags in ways.tags], dtype=object).iloc[ways.kind]
     kept = matching(frame, ways.ids, ways.word, rules, place, warn)
-    used, kind = np.unique(ways.kind[kept], return_inverse=True)
-    return replace(
-        ways,
-        vertex=ways.vertex[kept[ways.way]],
-        way=(np.cumsum(kept) - 1)[ways.way[kept[ways.way]]],
-        kind=kind,
-        tags=[ways.tags[i] for i in used],
-        ids=ways.ids[kept],
-        stated_km=None if ways.stated_km is None else ways.stated_km[kept],
-        steps=[*ways.steps, f"{kept.sum():,} kept by the filter"],
-    )
+    return replace(ways.select(kept), steps=[*ways.steps, f"{kept.sum():,} kept by the filter"])

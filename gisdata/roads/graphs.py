@@ -13,11 +13,12 @@ import shapely
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
-from gisdata.errors import InputError, Problem, counted, listing
+from gisdata.errors import InputError, Problem, Warn, counted, listing
 from gisdata.geodesy import WGS84, Floats, Ints
+from gisdata.roads.access import ONEWAY_KEYS, SIZE_OF_LIMIT
 from gisdata.roads.arrays import distinct, place_keys, run_starts
-from gisdata.roads.tags import NODE_KEYS, way_tags
-from gisdata.roads.values import Tags, tidy
+from gisdata.roads.tags import node_tags, way_tags
+from gisdata.roads.values import DIRECTIONS, Tags, clauses, parts, tidy
 from gisdata.roads.ways import Ways, number_tags
 
 _OSM_ID = re.compile(r"-?\d{1,18}")  # The first, where an edge was merged from several ways.
@@ -42,11 +43,14 @@ def read_graphml(path: Path, place: str) -> Any:
         raise InputError(Problem(place, fault, _REMEDY)) from error
 
 
-def graph_ways(graph: Any, crs: str | None, place: str, more: Collection[str] = ()) -> Ways:
+def graph_ways(
+    graph: Any, crs: str | None, place: str, warn: Warn, more: Collection[str] = ()
+) -> Ways:
     """One way for each edge, with the tags that bear on a truck and those in `more`.
 
-    An edge of a directed graph is one direction of travel. In an undirected graph it starts at its
-    `from` node, and its tags give the directions.
+    An edge of a directed graph is one direction of travel, unless OSMnx made the graph with
+    `all_oneway`. In an undirected graph it starts at its `from` node, and its tags give the
+    directions.
     """
     one_way = graph.is_directed()
     number = {node: i for i, node in enumerate(graph)}
@@ -64,7 +68,11 @@ def graph_ways(graph: Any, crs: str | None, place: str, more: Collection[str] = 
     every = np.arange(len(edges))
     way = np.concatenate([every, bend_way, every])
     order = np.argsort(way, kind="stable")
-    kind, tags = number_tags(_edge_tags(edge, more, one_way=one_way) for *_, edge in edges)
+    directed = _directed(edges, place, warn) if one_way else [False] * len(edges)
+    kind, tags = number_tags(
+        _edge_tags(edge, more, one_way=is_directed)
+        for (*_, edge), is_directed in zip(edges, directed, strict=True)
+    )
     osm_ids = [_OSM_ID.search(str(edge.get("osmid"))) for *_, edge in edges]
     is_mapped = all(osm_ids)
     return Ways(
@@ -75,14 +83,52 @@ def graph_ways(graph: Any, crs: str | None, place: str, more: Collection[str] = 
         tags=tags,
         ids=np.array([int(m[0]) for m in osm_ids if m], np.intp) if is_mapped else every + 1,
         word="way" if is_mapped else "edge",
-        steps=[f"{counted(len(edges), 'edge')} read"],
+        steps=[f"{counted(len(edges), 'edge')} read", *_dropped_tags(graph, tags)],
         node_tags=[
-            (number[node], tidy((key, data[key]) for key in data if key in NODE_KEYS))
+            (number[node], found)
             for node, data in graph.nodes(data=True)
-            if not NODE_KEYS.isdisjoint(data)
+            if (found := tidy(node_tags((str(key), value) for key, value in data.items())))
         ],
         stated_km=np.array([_number(edge.get("length")) for *_, edge in edges]) / 1000,
     )
+
+
+def _dropped_tags(graph: Any, tags: list[Tags]) -> list[str]:
+    """A phrase to say that OSMnx seems to have left out the limits for trucks."""
+    keys = {key.partition(":")[0] for each in tags for key, _ in each}
+    is_bare = "highway" in keys and keys.isdisjoint({"hgv", *SIZE_OF_LIMIT})
+    by_osmnx = "osmnx" in str(graph.graph.get("created_with")).lower()
+    return ["none with a limit for trucks (OSMnx drops these by default)"] * (is_bare and by_osmnx)
+
+
+def _directed(edges: list[tuple[Any, Any, Any]], place: str, warn: Warn) -> list[bool]:
+    """For each edge of a directed graph, whether it stands for one direction of travel.
+
+    OSMnx usually gives a two-way road two edges, and makes `oneway` true or false. With
+    `all_oneway` it gives one edge, and leaves the tag as it was mapped, or absent.
+    """
+    said = [str(edge.get("oneway", "")).lower() for *_, edge in edges]
+    pairs = {(u, v) for u, v, _ in edges}
+    is_usual = any("True" in str(edge.get("reversed")) for *_, edge in edges)
+    if not is_usual and {"true", "false"}.isdisjoint(said):
+        values = {text: parts(dict(tidy([("", text)])).get("", "")) for text in set(said)}
+        return [
+            any(DIRECTIONS.get(value) != (True, True) for value in values[text])
+            if values[text]
+            else "reversed" not in edge
+            for text, (*_, edge) in zip(said, edges, strict=True)
+        ]
+    lone = sum(
+        DIRECTIONS.get(text) == (True, True) and (v, u) not in pairs
+        for text, (u, v, _) in zip(said, edges, strict=True)
+    )
+    if lone:
+        warn(
+            f"{place}: on {counted(lone, 'edge')}, oneway says that the road is two-way, but the "
+            "graph has no edge in the other direction. Each is driven in its own direction only. "
+            "If they are two-way, add the missing edges, or give an undirected graph."
+        )
+    return [True] * len(edges)
 
 
 def _number(value: Any) -> float:
@@ -135,11 +181,24 @@ def _in_degrees(points: Floats, crs: Any, place: str) -> Floats:
 
 def _edge_tags(edge: Mapping[str, Any], more: Collection[str], *, one_way: bool) -> Tags:
     tags = dict(way_tags(((str(key).lower(), value) for key, value in edge.items()), more))
-    if one_way:
-        # Tags for one side speak of the way as it was mapped, which this edge may run against.
-        side = ":backward" if str(edge.get("reversed")) == "True" else ":forward"
-        tags = {key: value for key, value in tags.items() if not key.startswith("oneway")}
-        tags |= {key.removesuffix(side): value for key, value in tags.items() if key.endswith(side)}
-        tags = {key: value for key, value in tags.items() if not key.endswith(":forward")}
-        tags["oneway"] = "yes"
-    return tidy(tags.items())
+    if not one_way:
+        return tidy(tags.items())
+    # Tags for one side speak of the way as it was mapped, which this edge may run against.
+    against = str(edge.get("reversed")) == "True"
+    side = ":backward" if against else ":forward"
+    given = dict(tidy(tags.items()))
+    own = {
+        key: value
+        for key, value in given.items()
+        if not key.startswith("oneway") and ":forward" not in key and ":backward" not in key
+    }
+    own |= {key.replace(side, ""): value for key, value in given.items() if side in key}
+    own["oneway"] = "yes"
+    # OSMnx has applied `oneway` itself, but not its forms for trucks or for certain times.
+    for key, value in given.items():
+        if key in ONEWAY_KEYS[:-1] and not DIRECTIONS.get(value, (True, True))[against]:
+            own[key] = "reversible"
+        elif key.startswith("oneway") and key.endswith(":conditional"):
+            bans = [c for v, c in clauses(value) if not DIRECTIONS.get(v, (True, True))[against]]
+            own[key] = ";".join(f"reversible @ {condition}" for condition in bans)
+    return tidy(own.items())

@@ -7,22 +7,28 @@ import numpy as np
 import shapely
 
 from gisdata.errors import InputError, Problem, Warn, counted, listing
-from gisdata.geodesy import Ints
+from gisdata.geodesy import Floats, Ints
 from gisdata.layers import read_features
 from gisdata.reading.table import Request, table_from_frame
 from gisdata.roads.arrays import distinct, place_keys
 from gisdata.roads.filtering import matching
+from gisdata.roads.rail_water import DAMS
 from gisdata.roads.rules import FERRY_ROUTES, RoadRules
-from gisdata.roads.tags import FERRY_KEYS, STATED_SPEED, WAY_KEYS, way_tags
+from gisdata.roads.tags import FERRY_KEYS, STATED_SPEED, is_way_key, way_tags
 from gisdata.roads.values import DIRECTIONS, Tags, tidy
 from gisdata.roads.ways import Ways, number_tags
 
 # Geofabrik's name for the class, and names as a Shapefile cuts them.
-_ALIASES = {"fclass": "highway", "motor_vehi": "motor_vehicle"}
+_LONG_KEYS = (
+    *("motor_vehicle", "maxweightrating", "maxgcweight", "maxaxleload", "intermittent"),
+    *("hgv:conditional", "access:conditional", "vehicle:conditional", "maxweight:conditional"),
+)
+_ALIASES = {"fclass": "highway"} | {key[:10].replace(":", "_"): key for key in _LONG_KEYS}
+_UNDERSCORED = re.compile(r"motor_vehicle|hgv_articulated|traffic_mode|[^_:]+")
 _TAG_OF_SETTING = {"oneway": "oneway", "speed_kmh": STATED_SPEED, "class": "highway"}
 # GDAL's OpenStreetMap driver, and so QGIS, packs most tags into this one column.
 _PACKED = "other_tags"
-_PACKED_TAG = re.compile(r'"([^"]+)"=>"((?:[^"\\]|\\.)*)"')
+_PACKED_TAG = re.compile(r'"([^"]+)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"')
 _DIRECTION_NAME = re.compile(
     r"one.?way|(?<![a-z])(dir|sens|flow)(?![a-z])|direc|traf.*dir|richt|einbahn|sentido|senso"
 )
@@ -41,6 +47,7 @@ def layer_ways(source: Any, rules: RoadRules, place: str, warn: Warn) -> Ways:
         warn=warn,
     )
     ids, steps = np.arange(1, len(features) + 1), [f"{counted(len(features), 'feature')} read"]
+    dams = _dams(features)
     if rules.filter:
         kept = matching(_with_packed(features, rules), ids, "feature", rules, place, warn)
         features, ids = features[kept], ids[kept]
@@ -61,6 +68,7 @@ def layer_ways(source: Any, rules: RoadRules, place: str, warn: Warn) -> Ways:
         ids=ids[row],
         word="feature",
         is_layer=True,
+        dams=dams,
         steps=steps,
     )
 
@@ -80,8 +88,32 @@ def _lines(geometries: Any, place: str, warn: Warn) -> tuple[Any, Ints]:
     return parts[is_line], row[is_line]
 
 
+def _dams(features: Any) -> Floats:
+    """The straight stretches of the dams and weirs. One that is a point has no length."""
+    names = _by_name(features)
+    if (column := names.get("waterway", names.get("fclass"))) is None:
+        return np.empty((0, 2, 2))
+    shapes = shapely.get_parts(features.geometry.to_numpy()[features[column].isin(DAMS).to_numpy()])
+    points, shape = shapely.get_coordinates(shapes, return_index=True)
+    following = np.arange(len(shape)) + np.append(shape[1:] == shape[:-1], False)[: len(shape)]
+    return np.stack([points, points[following]], axis=1)
+
+
 def _by_name(features: Any) -> dict[str, str]:
-    return {str(name).strip().lower(): name for name in features.columns}
+    names = {str(name).strip().lower(): name for name in features.columns}
+    # Other programs pack the tags too. But any layer may have a column that is called `tags`.
+    for other in ("all_tags", "tags"):
+        if other in names and _PACKED not in names and (other != "tags" or "highway" in names):
+            names[_PACKED] = names.pop(other)
+    return names
+
+
+def _tag_of(name: str) -> str | None:
+    """The tag that a column holds. Many formats write an underscore for a colon."""
+    if name in FERRY_KEYS or name == _PACKED or is_way_key(name):
+        return name
+    key = ":".join(_UNDERSCORED.findall(name))
+    return key if is_way_key(key) and not name.endswith(("_", ":")) else None
 
 
 def _with_packed(features: Any, rules: RoadRules) -> Any:
@@ -91,7 +123,7 @@ def _with_packed(features: Any, rules: RoadRules) -> Any:
         return features
     packed = features[columns[_PACKED]].astype("string")
     found = {
-        key: packed.str.extract(f'"{re.escape(key)}"=>"([^"]*)"', expand=False)
+        key: packed.str.extract(rf'(?i)"{re.escape(key)}"\s*(?:=>|:)\s*"([^"]*)"', expand=False)
         for key in rules.filter_keys()
         if key not in columns
     }
@@ -101,8 +133,9 @@ def _with_packed(features: Any, rules: RoadRules) -> Any:
 def _tag_columns(features: Any, rules: RoadRules, place: str, warn: Warn) -> dict[str, str]:
     """The column that holds each tag."""
     names = _by_name(features)
-    columns = {_ALIASES[name]: column for name, column in names.items() if name in _ALIASES}
-    columns |= {n: column for n, column in names.items() if n in {*WAY_KEYS, *FERRY_KEYS, _PACKED}}
+    plain = {name.replace(":", "_"): column for name, column in names.items()}
+    columns = {_ALIASES[name]: column for name, column in plain.items() if name in _ALIASES}
+    columns |= {key: column for name, column in names.items() if (key := _tag_of(name))}
     table = table_from_frame(features.iloc[:0], place, Request(rules.section, warn))
     for setting, name in rules.columns.items():
         column = table.column(name, f"{rules.section}.columns.{setting}")
@@ -121,7 +154,7 @@ def _tags(features: Any, columns: dict[str, str]) -> tuple[Ints, list[Tags]]:
         for key in {"route", "highway"} & cells.keys():
             is_ferry |= cells[key].astype(str).str.strip().str.lower().isin(FERRY_ROUTES).to_numpy()
         if _PACKED in cells:
-            is_ferry |= cells[_PACKED].astype(str).str.contains('"route"=>', na=False).to_numpy()
+            is_ferry |= cells[_PACKED].astype(str).str.contains('"route"', na=False).to_numpy()
     cells |= {key: cells[key].astype(object).where(is_ferry) for key in FERRY_KEYS & cells.keys()}
     # A cell may hold a list, which cannot be hashed.
     first, kind = distinct(

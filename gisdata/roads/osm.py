@@ -7,7 +7,7 @@ import re
 import shutil
 import zlib
 from array import array
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -19,7 +19,8 @@ from osmium.filter import KeyFilter, TagFilter
 from gisdata.errors import InputError, Problem, counted
 from gisdata.geodesy import Floats, Ints
 from gisdata.roads.arrays import distinct, spread
-from gisdata.roads.tags import LIMIT_KEYS, NODE_KEYS, way_tags
+from gisdata.roads.rules import RAIL_AND_WATER
+from gisdata.roads.tags import NODE_KEYS, RAIL_WATER_NODE_KEYS, node_tags, way_tags
 from gisdata.roads.values import Tags, tidy
 from gisdata.roads.ways import Ways, number_tags
 
@@ -81,10 +82,6 @@ def mapped_ways(
     )
 
 
-def chosen_tags(tags: Iterable[tuple[str, str]], keys: frozenset[str]) -> Tags:
-    return tuple((key, value) for key, value in tags if key in keys)
-
-
 def _open(path: Path) -> Any:
     """The file for libosmium, which on Windows cannot open a path outside the ANSI code page."""
     # An absolute path, because libosmium would hand a name like a web address to curl.
@@ -107,10 +104,12 @@ def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]
     locations.ignore_errors()
     # Nodes get a pass of their own, since a file may list them after its ways.
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    barriers = {
-        node.id: chosen_tags(node.tags, NODE_KEYS)
-        for node in nodes.with_filter(KeyFilter("barrier", *LIMIT_KEYS))
-    }
+    keys = (
+        NODE_KEYS
+        if wanted.keys().isdisjoint(RAIL_AND_WATER)
+        else (*NODE_KEYS, *RAIL_WATER_NODE_KEYS)
+    )
+    barriers = {node.id: node_tags(node.tags) for node in nodes.with_filter(KeyFilter(*keys))}
     roads = osmium.FileProcessor(file, osmium.osm.WAY)
     pairs = [(key, value) for key, values in wanted.items() for value in values]
     roads.with_filter(TagFilter(*pairs)).with_filter(locations)
@@ -127,7 +126,24 @@ def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]
     if (ids < 0).any():
         new = dict(_new_nodes(file))
         points[ids < 0] = [new.get(node, (np.nan, np.nan)) for node in ids[ids < 0].tolist()]
+    if (lacking := np.isnan(points[:, 0])).any():
+        own = dict(_nodes_on_ways(file, pairs))
+        points[lacking] = [own.get(node, (np.nan, np.nan)) for node in ids[lacking].tolist()]
+    if len(ids) and np.isnan(points).all():
+        raise ValueError("it holds ways, but not the coordinates of their nodes")
     return mapped_ways(ids, points, ways, barriers)
+
+
+def _nodes_on_ways(
+    file: Any, wanted: list[tuple[str, str]]
+) -> Iterator[tuple[int, tuple[float, float]]]:
+    """The coordinates that the ways carry themselves, as after Overpass's `out geom`."""
+    for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(TagFilter(*wanted)):
+        nodes = way.nodes if isinstance(way, osmium.osm.Way) else ()
+        located = [(node.ref, (node.lon, node.lat)) for node in nodes if node.location.valid()]
+        if not located:  # An ordinary extract, which lacks only the nodes beyond its border.
+            return
+        yield from located
 
 
 def _new_nodes(file: Any) -> Iterator[tuple[int, tuple[float, float]]]:

@@ -12,16 +12,18 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gisdata import limits
-from gisdata.errors import InputError, Problem, Warn
+from gisdata.errors import InputError, Problem, Warn, counted, listing
 from gisdata.geodesy import Floats, centre
 from gisdata.roads import cache
-from gisdata.roads.building import build, network_from
+from gisdata.roads.building import build, closed_from, network_from
 from gisdata.roads.graphs import graph_ways, read_graphml
 from gisdata.roads.network import RoadNetwork
 from gisdata.roads.osm import osm_format, osm_ways
+from gisdata.roads.rail_water import dams_apart, with_dams
 from gisdata.roads.rules import RoadRules
+from gisdata.roads.snapping import SegmentIndex
 from gisdata.roads.space import in_space
-from gisdata.roads.ways import Ways
+from gisdata.roads.ways import Ways, spot
 
 _GRAPHML = (".graphml", ".graphml.gz", ".graphml.bz2")
 # Layers known to hold all their data themselves, and the files beside them that count too.
@@ -32,6 +34,8 @@ _SIDECARS = {
 }
 # With every point this far from every road, the roads are those of some other place.
 _ELSEWHERE_KM = 100.0
+# A straight leg that a closure makes this much longer is worth a warning.
+_LONGER_LEG_KM = 1.0
 
 
 def load_roads(
@@ -62,6 +66,7 @@ def load_roads(
         warn(place.join(parts))
     network = network_from(arrays)
     _check_nearby(network, around, place)
+    _warn_of_closed_approaches(network, arrays, around, place, warn)
     return network
 
 
@@ -105,11 +110,11 @@ def _read(
 
         read = partial(download_ways, around, rules, place, progress)
     elif isinstance(source, Path) and osm_format(source):
-        read = partial(osm_ways, source, rules.extract_tags(), place, more)
+        read = partial(osm_ways, source, with_dams(rules.extract_tags()), place, more)
     elif isinstance(source, Path) and source.name.lower().endswith(_GRAPHML):
-        read = partial(graph_ways, read_graphml(source, place), rules.crs, place, more)
+        read = partial(graph_ways, read_graphml(source, place), rules.crs, place, warn, more)
     elif hasattr(source, "is_directed"):
-        read = partial(graph_ways, source, rules.crs, place, more)
+        read = partial(graph_ways, source, rules.crs, place, warn, more)
     else:
         from gisdata.roads.layer import layer_ways
 
@@ -117,7 +122,7 @@ def _read(
     if rules.columns:
         fault = f"{place} is read by OpenStreetMap's tags, and is no layer with columns to name"
         raise InputError(Problem(f"{rules.section}.columns", fault, "Remove the key"))
-    ways = read()
+    ways = dams_apart(read())
     if not rules.filter or not len(ways.kind):
         return ways
     from gisdata.roads.filtering import filtered_ways
@@ -146,3 +151,29 @@ def _check_nearby(network: RoadNetwork, points: Floats, place: str) -> None:
         fault = f"The roads lie around {roads}, {km:,.0f} km from the points around {study}"
         remedy = "Use roads that cover the study, and check each layer's CRS and order of x and y"
         raise InputError(Problem(place, fault, remedy))
+
+
+def _warn_of_closed_approaches(
+    network: RoadNetwork, arrays: cache.Arrays, points: Floats, place: str, warn: Warn
+) -> None:
+    """A point on a closed road joins the nearest open one, by a leg that no road may follow."""
+    closed, names = closed_from(arrays)
+    if not len(points) or not len(names):
+        return
+    points = np.unique(points, axis=0)
+    beside = SegmentIndex(closed).nearest(points)
+    near = np.flatnonzero(beside.offset_km < _LONGER_LEG_KM)
+    if not len(near):
+        return
+    km = network.distance_km(points[near])
+    found = [
+        f"{spot(points[i])} ({leg_km:.1f} km, {names[closed.way[beside.segment[i]]]})"
+        for leg_km, i in sorted(zip(km, near, strict=True), reverse=True)
+        if leg_km > beside.offset_km[i] + _LONGER_LEG_KM
+    ]
+    if found:
+        warn(
+            f"{place}: the nearest line to {counted(len(found), 'point')} is closed, so a straight "
+            f"leg to an open line is used instead: {listing(found, 3)}. Check that these points "
+            "can be reached, and correct the tags or the truck's size."
+        )

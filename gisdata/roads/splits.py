@@ -11,6 +11,7 @@ from gisdata.geodesy import Floats, Ints
 from gisdata.roads.arrays import components
 from gisdata.roads.network import RoadNetwork
 from gisdata.roads.pieces import through_networks
+from gisdata.roads.rules import RAIL_AND_WATER, ROAD_CLASSES
 from gisdata.roads.segments import Segments
 
 _NETWORKS_NAMED = 3
@@ -32,12 +33,15 @@ def describe_split(network: RoadNetwork, places: Mapping[str, tuple[Sequence[str
         found = {each: names[np.isin(piece, networks) & (section == each)] for each in places}
         return " and ".join(f"{listing(n)} in {each}" for each, n in found.items() if len(n))
 
+    classes = set(network.classes)
     text = f"The points lie on {len(pieces):,} separate networks, with no route between them."
     for other in others[:_NETWORKS_NAMED]:
         text += f" Cut off from the rest: {who([other])}."
         if closures := _closures(network, of_vertex, main, other):
-            roads = "A road" if len(closures) == 1 else "Roads"
-            text += f" {roads} closed to the truck would join them: {listing(closures, 4)}."
+            one, many = "A road closed to the truck", "Roads closed to the truck"
+            if classes & {*RAIL_AND_WATER} and not classes & {*ROAD_CLASSES}:
+                one, many = "A closed line", "Closed lines"
+            text += f" {many if closures[1:] else one} would join them: {listing(closures, 4)}."
         else:
             text += " No road in the data joins them: add it if one is missing."
     if rest := others[_NETWORKS_NAMED:]:

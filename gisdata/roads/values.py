@@ -40,6 +40,8 @@ _DURATIONS = (
         r"(?:(?P<m>\d+) ?m(?:in)?)?(?:(?P<s>\d+)s)?"
     ),
 )
+# A semicolon ends a condition only if another value with its @ follows.
+_CLAUSE = re.compile(r"([^@;]+)@([^@]+?)(?:;(?=[^@;]*@)|$)")
 _HOURS = {"d": 24.0, "h": 1.0, "m": 1 / 60, "s": 1 / 3600}
 
 
@@ -60,6 +62,11 @@ def _text(value: object) -> str:
 
 def parts(value: str) -> list[str]:
     return [part.strip() for part in value.replace("|", ";").split(";") if part.strip()]
+
+
+def clauses(value: str) -> list[tuple[str, str]]:
+    """The values and their conditions in a tag such as `no @ (weight>7.5); yes @ delivery`."""
+    return [(given.strip(), condition.strip()) for given, condition in _CLAUSE.findall(value)]
 
 
 def figure(text: str, units: Mapping[str, float]) -> float | None:

@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from gisdata.geodesy import Floats, Ints, geodesic_km
+from gisdata.geodesy import Flags, Floats, Ints, geodesic_km
 from gisdata.roads.values import Tags
 
 
@@ -27,6 +28,8 @@ class Ways:
     """What the source calls a way."""
     node_tags: Sequence[tuple[int, Tags]] = ()
     """Vertices that may stop a truck."""
+    dams: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))
+    """Both ends of each straight stretch of the dams and weirs that are drawn as lines."""
     stated_km: Floats | None = None
     """For each way, the length that the source gives it, if it gives one."""
     is_layer: bool = False
@@ -41,6 +44,18 @@ class Ways:
         """All that it holds, for a digest."""
         values = vars(self).values()
         return [each if isinstance(each, np.ndarray) else json.dumps(each) for each in values]
+
+    def select(self, kept: Flags) -> Self:
+        used, kind = np.unique(self.kind[kept], return_inverse=True)
+        return replace(
+            self,
+            vertex=self.vertex[kept[self.way]],
+            way=(np.cumsum(kept) - 1)[self.way[kept[self.way]]],
+            kind=kind,
+            tags=[self.tags[i] for i in used],
+            ids=self.ids[kept],
+            stated_km=None if self.stated_km is None else self.stated_km[kept],
+        )
 
     def stretches(self) -> tuple[Ints, Ints, Floats]:
         """The way, the two vertices and the kilometres of each straight stretch."""

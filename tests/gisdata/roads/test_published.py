@@ -80,7 +80,7 @@ def test_a_ferry_in_a_layer():
     [
         {"fclass": "rail"},
         {"fclass": ["river", "canal"], "width": 2},
-        {"railway": "rail", "access": "no", "maxweight": 22.5, "service": "spur"},
+        {"railway": "rail", "access": "private", "maxweight": 22.5, "service": "spur"},
         {"highway": None, "other_tags": '"railway"=>"rail","maxspeed"=>"160"'},
         {"highway": None, "waterway": "river", "other_tags": None},
     ],

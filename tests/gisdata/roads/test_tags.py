@@ -2,7 +2,8 @@ import pytest
 
 from gisdata.errors import InputError
 from gisdata.roads import RoadRules
-from gisdata.roads.tags import Access, Driver
+from gisdata.roads.access import Access
+from gisdata.roads.tags import Driver
 from gisdata.roads.values import duration_hours, tidy
 
 
@@ -160,7 +161,7 @@ def test_a_truck_at_the_limit_or_under_none_passes():
     ],
 )
 def test_barriers(tags, access):
-    assert Driver(RoadRules(height_m=4)).barrier(tidy(tags.items()))[0] == access
+    assert Driver(RoadRules(height_m=4)).barrier(tidy(tags.items()))[0][0] == access
 
 
 def test_bad_rules_are_reported_together():
