@@ -6,6 +6,8 @@ The cache only ever saves time: an entry that cannot be read or written is compu
 import hashlib
 import os
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -13,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -21,8 +23,10 @@ Arrays = dict[str, NDArray[Any]]
 
 CACHE_VARIABLE = "GEOPLAN_CACHE_DIR"
 MAX_BYTES = 2_000_000_000
-# How long to wait for another process, which may have been suspended, before doing its work too.
+# How long to wait for another process before doing its work too: while it shows signs of life,
+# and after the last such sign, as when it was suspended.
 _PATIENCE_S = 300
+_SILENCE_S = 5.0
 
 
 def key(*parts: object) -> str:
@@ -62,12 +66,39 @@ def forget(key: str) -> None:
 
 @contextmanager
 def exclusive(name: str) -> Iterator[None]:
-    """Wait until no other process is within a block of this name."""
+    """Wait until no other working process is within a block of this name."""
     with ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             _folder().mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(_folder() / f"{name}.lock", timeout=_PATIENCE_S))
+            pulse = _folder() / f"{name}.pulse.lock"
+            stack.enter_context(_acquired(FileLock(_folder() / f"{name}.lock"), pulse))
+            done = threading.Event()
+            threading.Thread(target=_beat, args=(pulse, done), daemon=True).start()
+            stack.callback(done.set)
         yield
+
+
+def _acquired(lock: Any, pulse: Path) -> Any:
+    """Raises an OSError if the holder takes too long, or no longer touches the file `pulse`."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while True:
+        before = _last_beat(pulse)
+        try:
+            return lock.acquire(timeout=_SILENCE_S)
+        except Timeout:
+            if _last_beat(pulse) == before or time.monotonic() > deadline:
+                raise
+
+
+def _beat(pulse: Path, done: threading.Event) -> None:
+    while not done.is_set():
+        with suppress(OSError):
+            pulse.touch()
+        done.wait(_SILENCE_S / 5)
+
+
+def _last_beat(pulse: Path) -> int:
+    return pulse.stat().st_mtime_ns if pulse.exists() else 0
 
 
 def _folder() -> Path:

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from gisdata.roads import cache, sources
 from gisdata.roads.router import Router
@@ -94,3 +95,19 @@ def test_callers_at_the_same_time_compute_once():
         found = list(pool.map(lambda _: cache.remember("entry", compute)["km"].tolist(), range(4)))
     assert found == [[0, 1, 2]] * 4
     assert len(calls) == 1
+
+
+def test_a_lock_whose_holder_has_stopped_is_done_without(cache_folder, monkeypatch):
+    monkeypatch.setattr(cache, "_SILENCE_S", 0.05)
+    cache_folder.mkdir(parents=True)
+    with FileLock(cache_folder / "ab.lock"):
+        assert cache.remember("abc", lambda: {"km": np.array(4)}) == {"km": 4}
+
+
+def test_a_network_that_other_rules_made_is_not_used(monkeypatch):
+    roads = road_and_bypass(highway="primary", goods=["no", None])
+    with monkeypatch.context() as earlier:
+        earlier.setattr(cache, "_version", lambda: b"earlier code")
+        earlier.setattr("gisdata.roads.access.ACCESS_KEYS", ("hgv", "access"))
+        assert there_and_back(load(roads)) == near(OPEN)
+    assert there_and_back(load(roads)) == near(CLOSED)
