@@ -4,13 +4,17 @@ The pools of `multiprocessing` and loky would not do. They lose every job when o
 outlive a parent that is killed, import from the working folder, and are refused in a Dask worker.
 """
 
+import faulthandler
+import logging
 import os
 import pickle
 import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
+import traceback
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -22,6 +26,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 _CHILD = "from gisdata.processes import serve; serve()"
 # A Dask worker outlives the sweep, and its children should not.
 _IDLE_S = 60
+_MOST_TRACE_BYTES = 20_000
 
 _serving = threading.Event()
 
@@ -29,9 +34,11 @@ _serving = threading.Event()
 class WorkerDiedError(OSError):
     """A child ended without an answer. An exception in its function ends it too."""
 
-    def __init__(self, code: int) -> None:
-        super().__init__(f"a child process ended with code {code}")
+    def __init__(self, code: int, trace: str = "") -> None:
+        super().__init__(f"A child process ended with code {code}.\n{trace}".strip())
         self.code = code
+        self.trace = trace
+        """The end of what it wrote to its standard error, such as a traceback."""
 
 
 class Worker:
@@ -39,12 +46,16 @@ class Worker:
 
     def __init__(self, threads: int = 1) -> None:
         limits = dict.fromkeys(_THREAD_VARIABLES, str(threads))
+        # A file, since a pipe that nobody reads would fill up and stop the child.
+        self._errors: IO[bytes] | None = None
+        with suppress(OSError):
+            self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (`close` closes it)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _CHILD],
             env={**limits, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=self._errors,
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
 
@@ -61,13 +72,26 @@ class Worker:
         try:
             return pickle.load(self.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
-            raise WorkerDiedError(self.close()) from None
+            trace = self._last_errors()
+            death = WorkerDiedError(self.close(), trace)
+            # Callers repeat the work or do without it, which would hide a bug in the child.
+            if trace:
+                logging.getLogger(__name__).warning("%s", death)
+            raise death from None
 
     def close(self) -> int:
         """End the child, whatever it is doing. Gives its exit code."""
         with suppress(OSError), self.process:
             self.process.kill()
+        if self._errors:
+            self._errors.close()
         return self.process.wait()
+
+    def _last_errors(self) -> str:
+        if not self._errors or self._errors.closed:
+            return ""
+        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _MOST_TRACE_BYTES, 0))
+        return self._errors.read().decode(errors="replace").strip()
 
 
 class Pool:
@@ -131,6 +155,7 @@ def is_worker() -> bool:
 def serve() -> None:
     """A child's life. It ends when it has long had no call, or at once when its parent is gone."""
     _serving.set()
+    faulthandler.enable()  # so that a crash in a solver leaves a traceback too
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for standard in (0, 1):  # whatever a library prints must not get among the replies
@@ -142,6 +167,11 @@ def serve() -> None:
             function, arguments = pickle.loads(calls.get(timeout=_IDLE_S))
             pickle.dump(function(*arguments), replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()
+    except queue.Empty:
+        pass
+    except BaseException:
+        traceback.print_exc()
+        sys.stderr.flush()
     finally:
         os._exit(1)
 

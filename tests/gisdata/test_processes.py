@@ -74,3 +74,10 @@ def test_a_child_shares_the_road_search_or_is_done_without(child, searched_here,
     steps = (ring - ring[:, None]) % 20
     assert np.array_equal(parallel.shared_table(graph, ring, ring, np.inf), [steps, 2 * steps])
     assert sum(counts) == searched_here
+
+
+def test_the_traceback_of_a_child_is_passed_on(caplog):
+    with closing(Pool()) as pool, pytest.raises(WorkerDiedError) as death:
+        pool.call(int, "straw")
+    assert death.value.trace.startswith("Traceback")
+    assert "ValueError: invalid literal for int() with base 10: 'straw'" in caplog.text
