@@ -1,13 +1,15 @@
 """The files that a study reads: finding them, and telling whether they have changed."""
 
 import hashlib
+import html
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from pydantic import BaseModel
 
@@ -23,10 +25,20 @@ _SIDECARS = {
     ".gml": (".xsd", ".gfs"),
     ".csv": (".csvt",),
     ".gpkg": (".gpkg-wal",),
+    ".sqlite": (".sqlite-wal",),
+    ".grd": (".gri",),
+    ".ers": ("",),
 }
-_WORLD_FILES = (".tfw", ".tifw", ".wld", ".j2w", ".pgw", ".jgw")
+_WORLD_FILES = (".tfw", ".tifw", ".wld", ".j2w", ".pgw", ".pngw", ".jgw", ".blw", ".bilw")
 _BESIDE_ANY = (".prj", ".cpg", ".hdr", ".aux", ".sgrd", ".rdc", ".stx", *_WORLD_FILES)
-_AFTER_THE_WHOLE_NAME = (".aux.xml", ".msk")
+_AFTER_THE_WHOLE_NAME = (".aux.xml", ".msk", ".hdr", ".ovr")
+_VIRTUAL = re.compile(rb"<(VRTDataset|OGRVRTDataSource)", re.IGNORECASE)
+_REFERENCE = re.compile(
+    r'<(?:SrcDataSource|SourceFilename|SourceDataset|MDI key="[XY]_DATASET")[^>]*>'
+    r"(?:<!\[CDATA\[(.*?)]]>|([^<]*))",
+    re.IGNORECASE,
+)
+_HEAD_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -77,41 +89,65 @@ def paths_in(value: object) -> list[Path]:
 
 
 def _files(path: Path, is_output: Callable[[Path], bool]) -> Iterator[Path]:
-    if path.is_dir():
-        for entry in path.iterdir():
-            is_loop = entry.is_dir() and path.resolve().is_relative_to(entry.resolve())
-            if not (entry.name.startswith(".") or is_loop or is_output(entry)):
-                yield from _files(entry, is_output) if entry.is_dir() else _with_sidecars(entry)
-    else:
-        yield from _with_sidecars(path)
-        # One file of an earlier result stands for all of its folder.
-        if path.name in (record := read_record(path.parent.resolve())):
-            yield from (path.parent / name for name in record)
-        for target in _virtual_sources(path):
-            yield from _with_sidecars(target)
+    """Follows references to any depth, and each only once."""
+    listed = cache(_by_lower_name)  # a mosaic may have thousands of tiles in one folder
+    waiting, seen = [path], set()
+    # One file of an earlier result stands for all of its folder.
+    if not path.is_dir() and path.name in (record := read_record(path.parent.resolve())):
+        yield from (path.parent / name for name in record)
+    while waiting:
+        if (one := waiting.pop()) in seen:
+            continue
+        seen.add(one)
+        if one.is_dir():
+            for entry in one.iterdir():
+                is_loop = entry.is_dir() and one.resolve().is_relative_to(entry.resolve())
+                if not (entry.name.startswith(".") or is_loop or is_output(entry)):
+                    waiting.append(entry)
+        elif one.is_file():
+            yield one
+            yield from _sidecars(one, listed(one.parent))
+            waiting += _references(one)
 
 
-def _with_sidecars(path: Path) -> Iterator[Path]:
-    if not path.is_file():
-        return
-    yield path
+def _by_lower_name(folder: Path) -> dict[str, list[Path]]:
+    entries: dict[str, list[Path]] = {}
+    for entry in folder.iterdir():
+        entries.setdefault(entry.name.lower(), []).append(entry)
+    return entries
+
+
+def _sidecars(path: Path, beside: dict[str, list[Path]]) -> list[Path]:
     endings = (*_SIDECARS.get(path.suffix.lower(), ()), *_BESIDE_ANY)
     names = {f"{path.stem}{ending}".lower() for ending in endings}
     names |= {f"{path.name}{ending}".lower() for ending in _AFTER_THE_WHOLE_NAME}
-    for other in path.parent.iterdir():
-        # QGIS keeps an empty journal beside a GeoPackage that is merely open.
-        if other.name.lower() in names and other.is_file() and other.stat().st_size:
-            yield other
+    others = (other for name in names for other in beside.get(name, ()))
+    # QGIS keeps an empty journal beside a GeoPackage that is merely open.
+    return [other for other in others if other.is_file() and other.stat().st_size]
 
 
-def _virtual_sources(path: Path) -> list[Path]:
-    """The files behind a GDAL virtual layer or raster. If it is damaged, its reader will say so."""
-    if path.suffix.lower() == ".vrt":
-        with suppress(ElementTree.ParseError):
-            nodes = ElementTree.parse(path).iter()
-            names = [n.text or "" for n in nodes if n.tag in ("SrcDataSource", "SourceFilename")]
-            return [Path(os.path.normpath(path.parent / name.strip())) for name in names]
-    return []
+def _references(path: Path) -> Iterator[Path]:
+    """What a GDAL virtual layer or raster reads. GDAL knows one by its content, not by its name."""
+    with path.open("rb") as file:
+        if not _VIRTUAL.search(head := file.read(_HEAD_BYTES)):
+            return
+        text = os.fsdecode(head + file.read())
+    for groups in _REFERENCE.findall(text):
+        for name in _file_names(html.unescape("".join(groups)).strip()):
+            # A relative name starts from the virtual file, or else from the working folder.
+            beside, here = (Path(os.path.normpath(h / name)) for h in (path.parent, Path.cwd()))
+            with suppress(OSError):  # such as a query, which is too long to be a file's name
+                yield from [beside] * beside.exists() + [here] * here.is_file()
+
+
+def _file_names(name: str) -> set[str]:
+    """What may be the file in a name such as `NETCDF:"a.nc":straw` or `/vsizip/a.zip/b.shp`."""
+    bare = re.sub(r"^(vrt://|/vsi\w+/)+|[{}]|\?.*", "", name)
+    archives = re.findall(r"^.*?\.(?:zip|gz|tar|tgz|7z)\b", bare, re.IGNORECASE)
+    # The pieces between colons, of which a drive letter keeps its own.
+    pieces = re.findall(r'(?:\b[A-Za-z]:[\\/])?[^:"]+', bare) if ":" in bare else []
+    # The name of a variable, such as `/` or `straw`, must not be taken for a folder.
+    return {name, bare, *archives, *(piece for piece in pieces if Path(piece).suffix)} - {""}
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:

@@ -30,3 +30,35 @@ def test_a_source_changes_with_every_file_read_through_it(tmp_path, source, chan
     before = digest(tmp_path / source)
     write_files({changed: b"2"}, tmp_path)
     assert (digest(tmp_path / source) != before) == matters
+
+
+@pytest.mark.parametrize(
+    ("reference", "file"),
+    [
+        ('<SourceDataset relativeToVRT="1">../a.tif</SourceDataset>', "a.tif"),
+        ("<SourceFilename>{root}/a.tif</SourceFilename>", "a.tif"),
+        ('<SourceFilename>NETCDF:"../a.nc":straw</SourceFilename>', "a.nc"),
+        ("<SourceFilename>vrt://../a.tif?bands=2</SourceFilename>", "a.tif"),
+        ("<SourceFilename>../a&amp;b.tif</SourceFilename>", "a&b.tif"),
+        ("<SrcDataSource>/vsizip/../a.zip/b.shp</SrcDataSource>", "a.zip"),
+        ("<SrcDataSource>CSV:../a.txt</SrcDataSource>", "a.txt"),
+        ("<SrcDataSource>../a.gdb</SrcDataSource>", "a.gdb/table"),
+    ],
+)
+def test_references_are_followed_to_any_depth(tmp_path, reference, file):
+    def virtual(*names, more=""):
+        inner = "".join(f"<SourceFilename>{name}</SourceFilename>" for name in names)
+        return f"<VRTDataset>{inner}{more}</VRTDataset>".encode()
+
+    files = {
+        "top.vrt": virtual("sub/middle.xml"),
+        "sub/middle.xml": virtual("last.vrt", "../top.vrt"),
+        "sub/last.vrt": virtual(more=reference.format(root=tmp_path)),
+        file: b"1",
+    }
+    write_files(files | {"other.tif": b"1"}, tmp_path)
+    source = survey(tmp_path / "top.vrt", lambda _: False)
+    # These are also the files that go to a cluster.
+    assert {one.relative_to(source.root).as_posix() for one in source.stamps} == set(files)
+    write_files({file: b"2"}, tmp_path)
+    assert digest(tmp_path / "top.vrt") != source.digest
