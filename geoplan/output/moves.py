@@ -1,11 +1,30 @@
 """Files replaced one by one, with a journal by which the whole change can be undone."""
 
+import errno
 import json
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
+from typing import TypeVar
 
 NEW, OLD, JOURNAL = "new", "old", "journal.json"
+
+Answer = TypeVar("Answer")
+
+_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 2.0)
+
+
+def retried(action: Callable[..., Answer], *arguments: object) -> Answer:
+    """Try for five seconds: on Windows, a virus scanner or an indexer holds new files briefly."""
+    for wait_s in _WAITS_S:
+        try:
+            return action(*arguments)
+        except OSError as error:
+            if not isinstance(error, PermissionError) and error.errno != errno.EBUSY:
+                raise
+        time.sleep(wait_s)
+    return action(*arguments)
 
 
 def replace_files(
@@ -24,7 +43,7 @@ def replace_files(
     except BaseException:
         roll_back(folder, work)
         raise
-    (work / JOURNAL).unlink()
+    retried((work / JOURNAL).unlink)
     _remove_empty_folders(folder, outgoing)
 
 
@@ -44,7 +63,7 @@ def roll_back(folder: Path, work: Path) -> None:
 
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(target)
+    retried(source.replace, target)
 
 
 def _move_back(source: Path, target: Path) -> None:

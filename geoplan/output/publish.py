@@ -3,15 +3,16 @@
 import errno
 import os
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from geoplan.output.moves import JOURNAL, NEW, replace_files
+from geoplan.output.moves import JOURNAL, NEW, replace_files, retried
 from geoplan.output.record import RECORD, fingerprint, obstacle, read_record, write_record
-from geoplan.output.shadow import shadowed
-from geoplan.output.workspace import clear_others, workspace
+from geoplan.output.shadow import SHADOW, shadowed
+from geoplan.output.workspace import KEEP, clear_others, workspace
 from gisdata.errors import InputError, Problem
 
 Fill = Callable[[Path], None]
@@ -30,15 +31,17 @@ def publish(folder: Path, fill: Fill) -> dict[str, str]:
     """
     with _explained(folder), workspace(real := _real_folder(folder)) as work:
         fill(work / NEW)
-        names = write_record(work / NEW)
+        names = _files_in(work / NEW)
         for name in names:
             _flush(work / NEW / name)
-        clear_others(real, work, wait=True)
-        with _kept_on_failure(work / NEW, work, real):
+        with _kept_on_failure(work / NEW, work, real, names):
+            names = retried(write_record, work / NEW)
+            _flush(work / NEW / RECORD)
+            clear_others(real, work, wait=True)
             if real.exists():
                 return _update(real, work, names)
             real.parent.mkdir(parents=True, exist_ok=True)
-            (work / NEW).rename(real)
+            retried((work / NEW).rename, real)
             return {}
 
 
@@ -53,10 +56,10 @@ def publish_file(path: Path, fill: Fill) -> None:
         with workspace(real := _resolved(path)) as work:
             fill(new := work / NEW / real.name)
             _flush(new)
-            with _kept_on_failure(new, work, real):
+            with _kept_on_failure(new, work, real, [real.name]):
                 _refuse(_in_use(real))
                 real.parent.mkdir(parents=True, exist_ok=True)
-                new.replace(real)
+                retried(new.replace, real)
 
 
 def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
@@ -94,7 +97,7 @@ def _update(folder: Path, work: Path, incoming: list[str]) -> dict[str, str]:
 def _copy_edited(folder: Path, new: Path, record: dict[str, str]) -> Iterator[tuple[str, str]]:
     """A result that the user has changed holds their work, and stays under another name."""
     for name, mark in record.items():
-        if fingerprint(folder / name) != mark:
+        if retried(fingerprint, folder / name) != mark:
             copy = unused_path(folder / name, "edited").relative_to(folder)
             (new / copy).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(folder / name, new / copy)
@@ -131,21 +134,57 @@ def _refuse(problems: list[Problem]) -> None:
 
 
 @contextmanager
-def _kept_on_failure(new: Path, work: Path, target: Path) -> Iterator[None]:
+def _kept_on_failure(new: Path, work: Path, target: Path, names: list[str]) -> Iterator[None]:
     """A solve may have taken hours: if its results cannot go in place, keep them nearby."""
     try:
         yield
     except (InputError, OSError) as error:
-        if (work / JOURNAL).exists():  # the undoing is unfinished, and needs `new` where it is
+        if not names:
             raise
         problems = error.problems if isinstance(error, InputError) else [_problem(error, target)]
+        is_undone = not (work / JOURNAL).exists()
+        state = "was left as it was" if is_undone else "is put back as it was by the next run"
+        kept = _keep(new, work, target, names)
+        told = Problem(str(target), state, f"The new results are kept in {kept}")
+        raise InputError(*problems, told) from error
+
+
+def _keep(new: Path, work: Path, target: Path, names: list[str]) -> Path:
+    """Move the results aside, or else copy them, or else leave them. Gives where they are."""
+    beside = unused_path(work.with_name(target.name), "new", is_folder=new.is_dir())
+    # An unfinished undoing needs `new` where it is, and has some of its files elsewhere.
+    if not (work / JOURNAL).exists():
         with suppress(OSError):
-            kept = new.rename(
-                unused_path(work.with_name(target.name), "new", is_folder=new.is_dir())
-            )
-            told = Problem(str(target), "was left as it was", f"The new results are kept in {kept}")
-            problems = [*problems, told]
-        raise InputError(*problems) from error
+            return new.rename(beside)
+    # A program that holds a file often forbids moving it, and still allows reading it.
+    homes = [new, work / SHADOW, target] if (work / JOURNAL).exists() else [new]
+    with suppress(OSError):
+        return _copy(homes, names, beside)
+    with suppress(OSError):
+        return _copy(homes, names, Path(tempfile.mkdtemp(prefix="geoplan-"), target.name))
+    (work / KEEP).touch()
+    return new
+
+
+def _copy(homes: list[Path], names: list[str], kept: Path) -> Path:
+    """Copy one file, or each named file from the first folder that has it, whole or not at all."""
+    try:
+        if homes[0].is_file():
+            return shutil.copyfile(homes[0], kept)
+        for name in (*names, RECORD):
+            source = next((home / name for home in homes if (home / name).exists()), None)
+            if source or name != RECORD:
+                (kept / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source or homes[0] / name, kept / name)
+    except OSError:
+        shutil.rmtree(kept, ignore_errors=True)
+        kept.unlink(missing_ok=True)
+        raise
+    return kept
+
+
+def _files_in(folder: Path) -> list[str]:
+    return [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
 
 
 @contextmanager
@@ -158,6 +197,8 @@ def _explained(target: Path) -> Iterator[None]:
 
 def _problem(error: OSError, target: Path) -> Problem:
     fault = f"cannot be written ({error.strerror or error})"
+    if isinstance(error, TimeoutError):
+        return Problem(str(target), "is being written by another run", "Let it end, or stop it")
     if isinstance(error, PermissionError) and error.filename2:
         # Windows refuses to move a file that is open.
         name = Path(error.filename).name
@@ -188,5 +229,6 @@ def unused_path(path: Path, tag: str, *, is_folder: bool = False) -> Path:
 
 def _flush(path: Path) -> None:
     """Some disks own up to being full only now; and a power cut must not leave empty files."""
-    with path.open("r+b") as file:
+    # A file that a scanner holds may not be opened for writing, and is whole all the same.
+    with suppress(PermissionError), path.open("r+b") as file:
         os.fsync(file.fileno())

@@ -14,9 +14,9 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
-from geoplan.output.moves import JOURNAL, NEW
+from geoplan.output.moves import JOURNAL, NEW, retried
 
-_SHADOW = "shadow"
+SHADOW = "shadow"
 _KNOWN = "inodes.txt"
 """Lists the files from before the exchange. While it exists, the shadow may be standing in."""
 
@@ -29,13 +29,13 @@ _AT_FDCWD, _EXCHANGE = -100, 2
 @contextmanager
 def shadowed(folder: Path, work: Path) -> Iterator[Path]:
     """Gives the path at which to change the folder: its own, if no shadow can stand in."""
-    shadow, identity = work / _SHADOW, folder.stat()
+    shadow, identity = work / SHADOW, folder.stat()
     try:
         if _make_shadow(folder, shadow):
             files = [*shadow.rglob("*"), *(work / NEW).rglob("*")]
             draft = work / "draft.txt"
             draft.write_text(" ".join(str(path.lstat().st_ino) for path in files))
-            draft.replace(work / _KNOWN)
+            retried(draft.replace, work / _KNOWN)
             if exchange(shadow, folder):
                 yield shadow
                 return
@@ -54,7 +54,7 @@ def discard_shadow(folder: Path, work: Path) -> None:
         return
     # What stands in the folder's place is whole, so there is nothing to undo.
     (work / JOURNAL).unlink(missing_ok=True)
-    shadow, known = work / _SHADOW, set(map(int, (work / _KNOWN).read_text().split()))
+    shadow, known = work / SHADOW, set(map(int, (work / _KNOWN).read_text().split()))
     for path in list(shadow.rglob("*")):
         home, saved = folder / path.relative_to(shadow), path.lstat()
         if saved.st_ino in known or not path.is_file():

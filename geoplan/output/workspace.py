@@ -6,15 +6,20 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from geoplan.output.moves import NEW, roll_back
 from geoplan.output.shadow import discard_shadow
 
+KEEP = "keep"
+"""A workspace with this file holds the only copy of some results, and is never cleared."""
+
 _LOCK = "lock"
+_PATIENCE_S = 120
+"""How long to wait for another run that writes the same results, and may have been suspended."""
 
 
 @contextmanager
@@ -22,26 +27,39 @@ def workspace(target: Path) -> Iterator[Path]:
     """A folder on the target's disk, holding an empty `new`. Its lock shows that its run lives."""
     work = _make_workspace(target)
     try:
-        with FileLock(work / _LOCK):
+        with ExitStack() as stack:
+            with suppress(OSError, NotImplementedError):  # a network disk with no locks
+                stack.enter_context(FileLock(work / _LOCK))
             clear_others(target, work, wait=False)
             (work / NEW).mkdir()
             try:
                 yield work
             finally:
-                _clear(target, work)
+                with suppress(OSError):  # a later run clears what is still in use
+                    _clear(target, work)
     finally:
         _remove_empty(work)
 
 
 def clear_others(target: Path, work: Path, *, wait: bool) -> None:
-    """Undo and remove what dead runs left. With `wait`, let runs that began earlier finish."""
+    """Undo and remove what dead runs left. With `wait`, let runs that began earlier finish.
+
+    Raises TimeoutError if one of those takes too long.
+    """
     for home in _homes(target):
         for other in sorted(home.glob(f"{_prefix(target)}*")):
             if other == work or not _is_mine(other, work):
                 continue
-            with suppress(OSError):  # a timeout among them: that run is alive
-                with FileLock(other / _LOCK, timeout=-1 if wait and other.name < work.name else 0):
+            waits = wait and other.name < work.name
+            try:
+                with FileLock(other / _LOCK, timeout=_PATIENCE_S if waits else 0):
                     _clear(target, other)
+            except Timeout:  # that run is alive
+                if waits:
+                    raise TimeoutError from None
+            except (OSError, NotImplementedError):
+                pass
+            else:
                 _remove_empty(other)
 
 
@@ -87,7 +105,7 @@ def _clear(target: Path, work: Path) -> None:
     """Raises, and so deletes nothing, if the earlier results cannot be put back."""
     discard_shadow(target, work)
     roll_back(target, work)
-    for path in list(work.iterdir()):
+    for path in [] if (work / KEEP).exists() else list(work.iterdir()):
         if path.is_dir():
             shutil.rmtree(path, ignore_errors=True)
         elif path.name != _LOCK:

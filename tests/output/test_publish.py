@@ -1,18 +1,26 @@
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import threading
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
-from geoplan.output import shadow
+from geoplan.output import moves, shadow, workspace
 from geoplan.output.publish import publish, publish_file
 from geoplan.output.record import RECORD
 from geoplan.output.results import check_writable
 from gisdata.errors import InputError
 from tests.output.helpers import EARLIER, LATER, USERS, contents, filling
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting(monkeypatch):
+    monkeypatch.setattr(moves, "_WAITS_S", (0,) * len(moves._WAITS_S))
 
 
 @pytest.fixture(params=["exchanging folders", "file by file"])
@@ -168,6 +176,7 @@ def test_earlier_results_outlive_a_disk_that_fails_the_undoing_too(folder, monke
         publish(folder, filling(LATER))
     check_writable(folder)
     assert contents(folder) == EARLIER | USERS
+    assert contents(folder.with_name("results-new")) == LATER
 
 
 def test_two_runs_at_once_take_turns(folder):
@@ -248,3 +257,68 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     publish_file(pipe, given.append)
     assert given == [pipe]
     assert pipe.is_fifo()
+
+
+def hold(monkeypatch, times):
+    """As a virus scanner on Windows does: the first so many moves of new results are refused."""
+    refusals = iter(range(times))
+
+    def held(move):
+        def refuse(source, target):
+            if "new" in source.parts and next(refusals, None) is not None:
+                raise PermissionError(13, "Access is denied", str(source), 5, str(target))
+            return move(source, target)
+
+        return refuse
+
+    for name in ("rename", "replace"):
+        monkeypatch.setattr(Path, name, held(getattr(Path, name)))
+
+
+def test_a_move_that_is_refused_for_a_moment_is_tried_again(folder, monkeypatch):
+    hold(monkeypatch, 3)
+    publish(folder, filling(LATER))
+    hold(monkeypatch, 3)
+    publish(first := folder.with_name("first"), filling(LATER))
+    hold(monkeypatch, 3)
+    publish_file(table := folder.with_name("km.csv"), lambda path: path.write_text("1"))
+    assert (contents(folder), contents(first), table.read_text()) == (LATER | USERS, LATER, "1")
+
+
+def test_results_that_cannot_be_moved_at_all_are_copied(folder, monkeypatch):
+    hold(monkeypatch, 1000)
+    assert "open in another program" in refused(folder)
+    with pytest.raises(InputError, match=r"kept in .*km-new\.csv"):
+        publish_file(folder.with_name("km.csv"), lambda path: path.write_text("1"))
+    assert folder.with_name("km-new.csv").read_text() == "1"
+
+
+@pytest.mark.parametrize("refused_name", ["results-new", "results"])
+def test_results_that_cannot_be_copied_are_kept_elsewhere(tmp_path, monkeypatch, refused_name):
+    def copy(source, target, copy=shutil.copyfile):
+        if any(part.startswith(refused_name) for part in target.relative_to(tmp_path).parts):
+            raise PermissionError(13, "Access is denied")
+        return copy(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(InputError) as refusal:
+        hold(patch, 1000)
+        patch.setattr(shutil, "copyfile", copy)
+        patch.setattr(tempfile, "tempdir", str(tmp_path))
+        publish(tmp_path / "results", filling(LATER))
+    publish(tmp_path / "results", filling(EARLIER))
+    assert contents(Path(refusal.value.problems[-1].remedy.partition("kept in ")[2])) == LATER
+
+
+def test_a_suspended_run_does_not_hold_up_another_for_ever(folder, monkeypatch):
+    monkeypatch.setattr(workspace, "_PATIENCE_S", 0.01)
+    with workspace.workspace(folder):
+        assert "being written by another run" in refused(folder)
+
+
+def test_a_disk_with_no_locks(folder, monkeypatch):
+    def refuse(*_, **__):
+        raise NotImplementedError
+
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    publish(folder, filling(LATER))
+    assert contents(folder) == LATER | USERS
