@@ -12,7 +12,7 @@ from gisdata.geodesy import Floats, Ints, geodesic_km
 from gisdata.layers import Layer
 from gisdata.matrix import Expected, read_matrix
 from gisdata.matrix_headers import KM_PER, UNIT_WORDS
-from gisdata.roads.to_lines import are_lines
+from gisdata.roads.routes import are_lines
 
 _PAIRS_CHECKED = 100_000
 # Nearer points than this say little, as their coordinates may be rough.

@@ -34,8 +34,8 @@ from gisdata.roads import (
     find_routes,
     load_roads,
 )
-from gisdata.roads.splits import describe_split
-from gisdata.roads.to_lines import are_lines, nearest_points, pair_distances
+from gisdata.roads.network import describe_split
+from gisdata.roads.routes import are_lines, nearest_points, pair_distances
 
 # A line that stays this near to the point from which it acts is as good as that point.
 _LONG_LINE_KM = 1.0

@@ -1,8 +1,9 @@
 """Distances, driving times and routes on a road network.
 
-A source (`osm`, `download`, `graphs`, `layer`) gives `ways`. Their `tags` and the `rules` make them
-a `network` (`building`). Points join it by `snapping`, `zones` keep through traffic off private
-roads, `shortcuts` shrink it, and a `search` gives `routes`.
+The `sources` (`osm`, `download`, `graphs`, `layer`) give `ways`. Their `tags` are read under
+the study's `rules`, with `access` for trucks and `rail_water` for trains and barges. `building` and
+`joining` make them a `network` of `segments`. Points join it by `snapping`, and a `search` gives
+`routes`, for `drawing`. The `cache` keeps networks, downloads and distances.
 """
 
 from gisdata.roads.network import RoadNetwork

@@ -12,7 +12,7 @@ from enum import IntEnum
 from functools import cache
 
 from gisdata.roads.rules import FERRY_ROUTES, ROAD_CLASSES, RoadRules
-from gisdata.roads.values import (
+from gisdata.roads.ways import (
     DIRECTIONS,
     METRES,
     NO_FIGURE,

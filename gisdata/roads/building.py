@@ -13,8 +13,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads.access import OPEN, Access, Verdict
 from gisdata.roads.cache import Arrays
 from gisdata.roads.joining import join_lines
-from gisdata.roads.network import RoadNetwork
-from gisdata.roads.pieces import Link, find_links, main_pieces, through_networks
+from gisdata.roads.network import Link, RoadNetwork, find_links, main_pieces, through_networks
 from gisdata.roads.rail_water import dam_crossings, gauge_breaks, is_navigable
 from gisdata.roads.rules import DEFAULT_SPEEDS_KMH, RAIL_AND_WATER, RoadRules
 from gisdata.roads.segments import Segments

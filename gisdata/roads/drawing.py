@@ -9,8 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from gisdata.geodesy import Floats, Ints, geodesic_km, wrapped
-from gisdata.roads.arrays import components, distinct, place_keys, run_starts
-from gisdata.roads.segments import Segments
+from gisdata.roads.segments import Segments, components, distinct, place_keys, run_starts
 
 Lines = NDArray[Any]
 Stretches = tuple[Floats, Floats, Lines]

@@ -16,10 +16,9 @@ from pyproj.exceptions import ProjError
 from gisdata.errors import InputError, Problem, Warn, counted, listing
 from gisdata.geodesy import WGS84, Floats, Ints
 from gisdata.roads.access import ONEWAY_KEYS, SIZE_OF_LIMIT
-from gisdata.roads.arrays import distinct, place_keys, run_starts
+from gisdata.roads.segments import distinct, place_keys, run_starts
 from gisdata.roads.tags import node_tags, way_tags
-from gisdata.roads.values import DIRECTIONS, Tags, clauses, parts, tidy
-from gisdata.roads.ways import Ways, number_tags
+from gisdata.roads.ways import DIRECTIONS, Tags, Ways, clauses, number_tags, parts, tidy
 
 _OSM_ID = re.compile(r"-?\d{1,18}")  # The first, where an edge was merged from several ways.
 _REMEDY = "Give a graph as OSMnx makes it, or as osmnx.save_graphml saves it"

@@ -1,19 +1,182 @@
-"""Joining lines that were meant to meet, and telling of those that may have been."""
+"""Joining lines that were meant to meet, and telling of those that may have been.
+
+Such lines cross or touch without a shared vertex, or have a loose end that almost meets another.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import shapely
 
 from gisdata.errors import Warn, counted
-from gisdata.geodesy import Flags, Ints
-from gisdata.roads.arrays import distinct, run_starts
-from gisdata.roads.crossings import find_crossings, join
-from gisdata.roads.gaps import Gaps, close_gaps, find_gaps, to_line_ends
+from gisdata.geodesy import Flags, Floats, Ints, centre, geodesic_km, wrapped
 from gisdata.roads.rules import RoadRules
-from gisdata.roads.segments import Segments
-from gisdata.roads.snapping import SegmentIndex
+from gisdata.roads.segments import Segments, components, distinct, place_keys, run_starts
+from gisdata.roads.snapping import SegmentIndex, attach
 from gisdata.roads.ways import Ways, spot
+
+# A line that was snapped to another misses it slightly once it is rounded: allow about 10 cm.
+_TOUCH_DEGREES = 1e-6
+# A long line that was straight in its own CRS bows in degrees: allow a loose end up to about 20 m.
+_BOW_DEGREES = 2e-4
+# Segments to index at once, which bounds the memory that their geometries take.
+_STRIP = 100_000
+
+# Loose ends to look around at once, which bounds memory where the distance is long.
+_BLOCK = 128
 
 # Gaps of up to this many times `join_within_m` are told of.
 _MISS_FACTOR = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Crossings:
+    pairs: Ints
+    """The two segments of each crossing."""
+    shares: Floats
+    """How far along each of the two it lies."""
+    points: Floats
+
+    def count(self) -> int:
+        return len(np.unique(place_keys(self.points)))
+
+
+def find_crossings(segments: Segments) -> Crossings:
+    # Longitudes run on past the 180th meridian, so that it is no edge.
+    lines = segments.points[segments.ends]
+    lines[:, 0, 0] = wrapped(lines[:, 0, 0], near=centre(lines[:, 0])[0])
+    lines[:, 1, 0] = wrapped(lines[:, 1, 0], near=lines[:, 0, 0])
+    bow = np.radians(((lines[:, 1] - lines[:, 0]) ** 2).sum(axis=1) / 4).clip(max=_BOW_DEGREES)
+    loose = np.bincount(segments.ends.ravel())[segments.ends] == 1
+    found = [
+        _meetings(lines[pairs], pairs, bow[pairs], loose[pairs])
+        for pairs in _neighbours(lines, segments.ends, _TOUCH_DEGREES + bow[:, None])
+    ]
+    pairs, shares = (np.vstack(column) for column in zip(*found, strict=True))
+    start, end = lines[pairs[:, 0], 0], lines[pairs[:, 0], 1]
+    points = start + shares[:, :1] * (end - start)
+    points[:, 0] = wrapped(points[:, 0])
+    return Crossings(pairs, shares, points)
+
+
+def join(segments: Segments, crossings: Crossings) -> Segments:
+    """The segments with a shared vertex at every crossing."""
+    first, kind = distinct(place_keys(crossings.points))
+    vertex = np.repeat(len(segments.points) + kind, 2)
+    segments = segments.with_points(crossings.points[first])
+    segments = segments.cut(crossings.pairs.ravel(), crossings.shares.ravel(), vertex)
+    # A crossing at a line's own vertex leaves a stub of no length, which may be one-way: fuse it.
+    stubs = segments.ends[segments.km < 1e-6]
+    fused = components(stubs, len(segments.points))
+    kept = distinct(fused)[0][fused]
+    return replace(segments, ends=kept[segments.ends]).without_repeats()
+
+
+def _neighbours(lines: Floats, ends: Ints, margin: Floats) -> Iterator[Ints]:
+    """Pairs of segments whose boxes meet and which share no vertex, from west to east."""
+    low, high = lines.min(axis=1) - margin, lines.max(axis=1) + margin
+    order = np.argsort(low[:, 0], kind="stable")
+    for first in range(0, len(order), _STRIP):
+        earlier, strip = order[:first], order[first : first + _STRIP]
+        rows = np.concatenate([earlier[high[earlier, 0] >= low[strip[0], 0]], strip])
+        diagonals = shapely.linestrings(np.stack([low[rows], high[rows]], axis=1))
+        carried = len(rows) - len(strip)
+        one, other = shapely.STRtree(diagonals).query(diagonals[carried:])
+        once = other < one + carried
+        pairs = np.column_stack([strip[one[once]], rows[other[once]]])
+        yield pairs[(ends[pairs[:, 0], :, None] != ends[pairs[:, 1], None, :]).all(axis=(1, 2))]
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # Parallel segments, and those of no length.
+def _meetings(lines: Floats, pairs: Ints, bow: Floats, loose: Flags) -> tuple[Ints, Floats]:
+    """The pairs that meet, and how far along each segment. Every argument has a row for a pair."""
+    starts = lines[:, :, 0]
+    steps = lines[:, :, 1] - starts
+    gap = starts[:, 1] - starts[:, 0]
+    shares = _cross(gap[:, None], steps[:, ::-1]) / _cross(steps[:, :1], steps[:, 1:])
+    crosses = ((shares > 0) & (shares < 1)).all(axis=1)
+    found_pairs, found_shares = [], []
+    for one, other in ((0, 1), (1, 0)):
+        start, step = starts[:, other], steps[:, other]
+        for end in (0, 1):
+            offset = lines[:, one, end] - start
+            along = ((offset * step).sum(axis=1) / (step**2).sum(axis=1)).clip(0, 1)
+            bowed = 4 * along * (1 - along) * bow[:, other] * loose[:, one, end]
+            touches = np.hypot(*(offset - along[:, None] * step).T) <= _TOUCH_DEGREES + bowed
+            crosses &= ~touches
+            found_pairs.append(pairs[touches][:, [one, other]])
+            found_shares.append(np.column_stack([np.full(touches.sum(), end), along[touches]]))
+    return np.vstack([*found_pairs, pairs[crosses]]), np.vstack([*found_shares, shares[crosses]])
+
+
+def _cross(one: Floats, other: Floats) -> Floats:
+    return one[..., 0] * other[..., 1] - one[..., 1] * other[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """From a loose end to a segment that is near it, but not joined to it nearby."""
+
+    vertex: Ints
+    own: Ints
+    """The segment that the loose end belongs to."""
+    segment: Ints
+    share: Floats
+    """How far along the segment the gap ends, from 0 to 1."""
+    km: Floats
+
+    def select(self, rows: Flags | Ints) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+
+def find_gaps(index: SegmentIndex, loose: Ints, within_km: float) -> Gaps:
+    """The gaps from these vertices to any part of a segment."""
+    ends = index.segments.ends
+    own = np.zeros(len(index.vertices), dtype=np.intp)
+    own[ends] = np.arange(len(ends))[:, None]
+    blocks = np.array_split(loose, 1 + len(loose) // _BLOCK)
+    found = (vars(_gaps(index, block, own, within_km)).values() for block in blocks)
+    return Gaps(*(np.concatenate(column) for column in zip(*found, strict=True)))
+
+
+def _gaps(index: SegmentIndex, loose: Ints, own: Ints, within_km: float) -> Gaps:
+    point, segment, share, km = index.within(index.vertices[loose], within_km)
+    gaps = Gaps(loose[point], own[loose[point]], segment, share, km)
+    # The end of a short spur is near the road that it leaves, and that is no gap.
+    first, node = distinct(point.repeat(2), index.segments.ends[segment].ravel())
+    cluster = components(node.reshape(-1, 2), len(first))[node[::2]]
+    return gaps.select(~np.isin(cluster, cluster[gaps.segment == gaps.own]))
+
+
+def to_line_ends(index: SegmentIndex, gaps: Gaps, is_end: Flags, within_km: float) -> Gaps:
+    """The gaps that reach the end of a line within the distance, led to that end."""
+    both = gaps.select(np.arange(len(gaps.km)).repeat(2))
+    side = np.tile([0, 1], len(gaps.km))
+    target = index.segments.ends[both.segment, side]
+    km = np.linalg.norm(index.vertices[both.vertex] - index.vertices[target], axis=1)
+    return replace(both, share=side.astype(float), km=km).select(is_end[target] & (km <= within_km))
+
+
+def close_gaps(index: SegmentIndex, gaps: Gaps) -> Segments:
+    """The segments, with one more across each gap. It is driven as its loose end's line is."""
+    before = index.segments
+    spots = index.on_the_ground(before.points[gaps.vertex], gaps.segment, gaps.share)
+    at_end = np.isin(gaps.share, (0, 1))
+    segments, target = attach(
+        before, replace(spots, share=np.where(at_end, gaps.share, spots.share))
+    )
+    own, ends = before.select(gaps.own), np.column_stack([gaps.vertex, target])
+    bridges = replace(
+        own,
+        points=segments.points,
+        ends=ends,
+        km=geodesic_km(segments.points[gaps.vertex], segments.points[target]),
+        kmh=own.kmh.max(axis=1, keepdims=True).repeat(2, axis=1),
+        local=own.local.any(axis=1, keepdims=True).repeat(2, axis=1),
+    )
+    return segments.plus(bridges.without_repeats())
 
 
 def join_lines(

@@ -1,22 +1,24 @@
-"""Roads from a layer of lines."""
+"""Roads from a layer of lines, and the study's filter, which reads any ways as such a table."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from gisdata.errors import InputError, Problem, Warn, counted, listing
-from gisdata.geodesy import Floats, Ints
+from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.layers import read_features
+from gisdata.reading.filters import matching_rows
+from gisdata.reading.records import Records
 from gisdata.reading.table import Request, table_from_frame
-from gisdata.roads.arrays import distinct, place_keys
-from gisdata.roads.filtering import matching
 from gisdata.roads.rail_water import DAMS
 from gisdata.roads.rules import FERRY_ROUTES, RoadRules
+from gisdata.roads.segments import distinct, place_keys
 from gisdata.roads.tags import FERRY_KEYS, STATED_SPEED, is_way_key, way_tags
-from gisdata.roads.values import DIRECTIONS, Tags, tidy
-from gisdata.roads.ways import Ways, number_tags
+from gisdata.roads.ways import DIRECTIONS, Tags, Ways, number_tags, tidy
 
 # Geofabrik's name for the class, and names as a Shapefile cuts them.
 _LONG_KEYS = (
@@ -215,3 +217,24 @@ def _directions_in(name: str, cells: Any) -> list[str]:
         is_telling = bool(values & {"ft", "tf"}) or ("b" in values and bool(values & {"f", "t"}))
         is_likely = is_telling and values <= DIRECTIONS.keys()
     return sorted(written[value] for value in values) if is_likely else []
+
+
+def matching(
+    frame: pd.DataFrame, ids: Ints, word: str, rules: RoadRules, place: str, warn: Warn
+) -> Flags:
+    """The rows that pass. Messages call each row by its `word` and its number in `ids`."""
+
+    def warn_unless_of_blanks(message: str) -> None:
+        # Most lines lack most tags, and a layer of lines is no pivot table.
+        if "the value above" not in message:
+            warn(message)
+
+    table = table_from_frame(frame, place, Request(rules.section, warn_unless_of_blanks))
+    return matching_rows(Records.stack([replace(table, rows=ids, row_word=word)]), rules.filter)
+
+
+def filtered_ways(ways: Ways, rules: RoadRules, place: str, warn: Warn) -> Ways:
+    """The ways whose tags pass."""
+    frame = pd.DataFrame([dict(tags) for tags in ways.tags], dtype=object).iloc[ways.kind]
+    kept = matching(frame, ways.ids, ways.word, rules, place, warn)
+    return replace(ways.select(kept), steps=[*ways.steps, f"{kept.sum():,} kept by the filter"])

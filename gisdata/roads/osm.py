@@ -18,11 +18,10 @@ from osmium.filter import KeyFilter, TagFilter
 
 from gisdata.errors import InputError, Problem, counted
 from gisdata.geodesy import Floats, Ints
-from gisdata.roads.arrays import distinct, spread
 from gisdata.roads.rules import RAIL_AND_WATER
+from gisdata.roads.segments import distinct, spread
 from gisdata.roads.tags import NODE_KEYS, RAIL_WATER_NODE_KEYS, node_tags, way_tags
-from gisdata.roads.values import Tags, tidy
-from gisdata.roads.ways import Ways, number_tags
+from gisdata.roads.ways import Tags, Ways, number_tags, tidy
 
 # The endings of a file's name, and libosmium's name for each format.
 FORMATS = {

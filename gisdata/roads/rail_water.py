@@ -8,8 +8,7 @@ import shapely
 
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.roads.access import FORBIDDEN, LOCAL, PUBLIC, Way, hindrances
-from gisdata.roads.values import NO_FIGURE, parts
-from gisdata.roads.ways import Ways
+from gisdata.roads.ways import NO_FIGURE, Ways, parts
 
 UNBUILT = {"construction", "proposed", "planned", "abandoned", "disused", "razed", "no"}
 DAMS = ("dam", "weir", "waterfall", "rapids", "sluice_gate", "check_dam", "floating_barrier")

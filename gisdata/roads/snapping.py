@@ -1,17 +1,49 @@
-"""The nearest spot on a road, measured on the ground anywhere on Earth."""
+"""The nearest spot on a road, measured on the ground anywhere on Earth.
+
+Points are compared in three dimensions, where the Earth has no seam and no distortion.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from gisdata.geodesy import GEOD, Floats, Ints, geodesic_km
-from gisdata.roads.arrays import distinct, run_starts, spread
-from gisdata.roads.segments import Segments
-from gisdata.roads.space import AXES_KM, in_space
+from gisdata.roads.segments import Segments, distinct, run_starts, spread
+
+AXES_KM = np.array([GEOD.a, GEOD.a, GEOD.b]) / 1000
+# Up to this length, an arc over the chord is within a centimetre of the geodesic.
+_SHORT_KM = 600.0
 
 _SAME_SPOT_KM = 1e-6
 _BLOCK = 256
+
+
+def in_space(points: Floats) -> Floats:
+    """Kilometres from the Earth's centre along three axes."""
+    up = _up(points)
+    return np.asarray(up * AXES_KM**2 / np.linalg.norm(up * AXES_KM, axis=1, keepdims=True))
+
+
+def straight_km(origins: Floats, destinations: Floats) -> Floats:
+    """Geodesics from every origin to every destination, solving exactly only for the long ones."""
+    km = np.asarray(cdist(in_space(origins), in_space(destinations)))
+    ups = _up(destinations)
+    for origin, up, row in zip(origins, _up(origins), km, strict=True):
+        long = row > _SHORT_KM
+        # The ground turns through the angle between the verticals at the two ends.
+        sine = (np.linalg.norm(ups - up, axis=1) / 2).clip(1e-12, 1)
+        row *= np.arcsin(sine) / sine
+        if long.any():
+            row[long] = geodesic_km(origin, destinations[long])
+    return km
+
+
+def _up(points: Floats) -> Floats:
+    longitude, latitude = np.radians(points).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,8 +21,7 @@ from gisdata.roads.network import RoadNetwork
 from gisdata.roads.osm import osm_format, osm_ways
 from gisdata.roads.rail_water import dams_apart, with_dams
 from gisdata.roads.rules import RoadRules
-from gisdata.roads.snapping import SegmentIndex
-from gisdata.roads.space import in_space
+from gisdata.roads.snapping import SegmentIndex, in_space
 from gisdata.roads.ways import Ways, spot
 
 _GRAPHML = (".graphml", ".graphml.gz", ".graphml.bz2")
@@ -125,7 +124,7 @@ def _read(
     ways = dams_apart(read())
     if not rules.filter or not len(ways.kind):
         return ways
-    from gisdata.roads.filtering import filtered_ways
+    from gisdata.roads.layer import filtered_ways
 
     return filtered_ways(ways, rules, place, warn)
 

@@ -32,7 +32,7 @@ from gisdata.roads.rail_water import (
     node_closure,
 )
 from gisdata.roads.rules import FERRY_ROUTES, RAIL_AND_WATER, ROAD_CLASSES, RoadRules
-from gisdata.roads.values import KMH, Tags, duration_hours, parts
+from gisdata.roads.ways import KMH, Tags, duration_hours, parts
 
 _SIDES = ("forward", "backward")
 _IMPASSABLE = (("impassable", "yes"), ("smoothness", "impassable"), ("status", "impassable"))

@@ -1,14 +1,107 @@
-"""Tagged lines: the form that every source of roads is read into."""
+"""Tagged lines, the form that every source of roads is read into, and the values of their tags.
+
+A value may be a list, a figure with a unit, a duration, a direction or a conditional restriction.
+"""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from gisdata.geodesy import Flags, Floats, Ints, geodesic_km
-from gisdata.roads.values import Tags
+
+Tags = tuple[tuple[str, str], ...]
+"""Keys and their values, in lower case. Several values of one key are parted by semicolons."""
+
+# F, T and B are Geofabrik's and HERE's; FT and TF Esri's; H the Dutch NWB's; the longest INSPIRE's.
+_ALONG = ("yes", "true", "1", "y", "f", "ft", "h", "forward", "indirection", "in direction")
+_AGAINST = ("-1", "reverse", "t", "tf", "backward", "inoppositedirection", "in opposite direction")
+_BOTH = ("no", "false", "0", "n", "b", "both", "alternating", "bothdirections", "both directions")
+DIRECTIONS = {
+    **dict.fromkeys(_ALONG, (True, False)),
+    **dict.fromkeys(_AGAINST, (False, True)),
+    **dict.fromkeys(_BOTH, (True, True)),
+    "reversible": (False, False),
+}
+"""Whether a value opens a way forward and backward."""
+
+KMH = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
+TONNES = {
+    **dict.fromkeys(("", "t", "to", "ton", "tons", "tonne", "tonnes"), 1.0),
+    **{"kg": 0.001, "st": 0.90718474, "lt": 1.0160469, "lb": 0.00045359237, "lbs": 0.00045359237},
+}
+METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "ft": 0.3048, "feet": 0.3048}
+NO_FIGURE = {
+    *("none", "no", "default", "below_default", "no_sign", "unsigned", "unknown"),
+    *("signals", "variable", "national", "-1"),
+}
+_WORD_KMH = {"walk": 7.0, "living_street": 10.0, "urban": 50.0}
+_MEASURE = re.compile(r"(\d+(?:[.,]\d+)*)\s*([a-z/]*)")
+_FEET_AND_INCHES = re.compile(r"""(\d+)\s*(?:'|ft)\s*(?:(\d+(?:\.\d+)?)\s*(?:"|''|in)?)?""")
+_SPEED_ZONE = re.compile(r"[a-z]{2}(?:-\w+)?:(?:zone:?)?(.+)")
+_DURATIONS = (
+    re.compile(r"(?P<m>\d+(?:\.\d+)?)"),
+    re.compile(r"(?P<h>\d+):(?P<m>\d\d?)(?::(?P<s>\d\d?))?"),
+    re.compile(
+        r"p?(?:(?P<d>\d+)d)?t?(?:(?P<h>\d+(?:\.\d+)?) ?h)? ?"
+        r"(?:(?P<m>\d+) ?m(?:in)?)?(?:(?P<s>\d+)s)?"
+    ),
+)
+# A semicolon ends a condition only if another value with its @ follows.
+_CLAUSE = re.compile(r"([^@;]+)@([^@]+?)(?:;(?=[^@;]*@)|$)")
+_HOURS = {"d": 24.0, "h": 1.0, "m": 1 / 60, "s": 1 / 3600}
+
+
+def tidy(pairs: Iterable[tuple[str, object]]) -> Tags:
+    """Tags from values of any type, with OSMnx's lists, also those saved as text, spelt out."""
+    texts = ((key, _text(value)) for key, value in pairs)
+    return tuple((key, text) for key, text in texts if text not in ("", "nan", "<na>"))
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else str(value).strip().lower()
+    if text.startswith("["):
+        items = re.findall(r"""'((?:[^'\\]|\\.)*)'|"([^"]*)"|([^\s,\[\]]+)""", text)
+        texts = ("".join(item).replace("\\", "") for item in items)
+        return ";".join(part.removesuffix(".0") for part in texts if part != "nan")
+    return text.removesuffix(".0")
+
+
+def parts(value: str) -> list[str]:
+    return [part.strip() for part in value.replace("|", ";").split(";") if part.strip()]
+
+
+def clauses(value: str) -> list[tuple[str, str]]:
+    """The values and their conditions in a tag such as `no @ (weight>7.5); yes @ delivery`."""
+    return [(given.strip(), condition.strip()) for given, condition in _CLAUSE.findall(value)]
+
+
+def figure(text: str, units: Mapping[str, float]) -> float | None:
+    """A number in the first of these units, or None if the text is not one."""
+    if units is METRES and (feet := _FEET_AND_INCHES.fullmatch(text)):
+        return float(feet[1]) * 0.3048 + float(feet[2] or 0) * 0.0254
+    if units is KMH:
+        if zone := _SPEED_ZONE.fullmatch(text):
+            # The legal speed of an open road, such as DE:rural, says little about a truck's.
+            return figure(zone[1], units) or 0.0
+        if text in _WORD_KMH:
+            return _WORD_KMH[text]
+    match = _MEASURE.fullmatch(text)
+    if not match or match[2] not in units:
+        return None
+    number = re.sub(r",(?=\d{3}\b)", "", match[1]).replace(",", ".")
+    return float(number) * units[match[2]] if number.count(".") < 2 else None
+
+
+def duration_hours(text: str) -> float:
+    """Of minutes, `hh:mm`, `hh:mm:ss` or ISO 8601. Zero if the text is none of these."""
+    for pattern in _DURATIONS:
+        if match := pattern.fullmatch(text):
+            return sum(float(n) * _HOURS[unit] for unit, n in match.groupdict().items() if n)
+    return 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

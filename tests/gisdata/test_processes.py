@@ -11,7 +11,7 @@ import pytest
 
 from gisdata import processes
 from gisdata.processes import Pool, WorkerDiedError
-from gisdata.roads import parallel, search
+from gisdata.roads import search
 
 # The parent's standard output is closed only when its child, who inherits a copy, has ended too.
 ORPHANING = """
@@ -67,12 +67,12 @@ def test_a_child_shares_the_road_search_or_is_done_without(child, searched_here,
         return original(self, sources, *rest)
 
     monkeypatch.setattr(search.Graph, "table", table)
-    monkeypatch.setattr(parallel, "_cores", lambda: 2)
-    monkeypatch.setattr(parallel, "_WORTH_SHARING_S", 0)
+    monkeypatch.setattr(search, "_cores", lambda: 2)
+    monkeypatch.setattr(search, "_WORTH_SHARING_S", 0)
     monkeypatch.setattr(processes, "_CHILD", child)
     ring = np.arange(20)
     steps = (ring - ring[:, None]) % 20
-    assert np.array_equal(parallel.shared_table(graph, ring, ring, np.inf), [steps, 2 * steps])
+    assert np.array_equal(search.shared_table(graph, ring, ring, np.inf), [steps, 2 * steps])
     assert sum(counts) == searched_here
 
 

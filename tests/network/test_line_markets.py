@@ -7,7 +7,7 @@ import pytest
 import shapely
 from scipy.optimize import minimize_scalar
 
-from gisdata.roads import to_lines
+from gisdata.roads import routes
 from tests.network.test_modes import GEOD, cost, km_between, places, read, table
 
 MAIN = shapely.LineString([(-120, 36), (-120, 36.5), (-120, 37)])
@@ -57,13 +57,13 @@ def test_nearest_points_against_a_search(centre, degrees):
     rng = np.random.default_rng(1)
     spots = (centre + rng.uniform(-degrees, degrees, (26, 2)) + 180) % 360 - 180
     line, points = shapely.MultiLineString([spots[:4], spots[4:6]]), spots[6:]
-    found = map(km_between, points, to_lines.nearest_points(points, line))
+    found = map(km_between, points, routes.nearest_points(points, line))
     assert list(found) == pytest.approx([least_km(point, line) for point in points], abs=1e-3)
 
 
 def test_a_line_of_no_length():
     line = shapely.LineString([(1, 2), (1, 2)])
-    assert to_lines.nearest_points(np.zeros((1, 2)), line).tolist() == [[1, 2]]
+    assert routes.nearest_points(np.zeros((1, 2)), line).tolist() == [[1, 2]]
 
 
 @pytest.mark.parametrize(("by", "factor"), [("line", 1), ("road", 1.5)])
@@ -89,7 +89,7 @@ def test_a_power_line():
 
 @pytest.mark.parametrize("cells", [1, 1000])
 def test_by_road_the_route_goes_to_the_nearest_point(cells, monkeypatch):
-    monkeypatch.setattr(to_lines, "_TABLE_CELLS", cells)
+    monkeypatch.setattr(routes, "_TABLE_CELLS", cells)
     south = [SITES["south"], (-120.005, 36.02), (-120, 36.05)]
     north = [SITES["north"], (-119.9, 36.8), (-120, 36.9002)]
     town = [(-120.2, 36.05), SITES["south"], SITES["north"]]

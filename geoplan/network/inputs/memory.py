@@ -15,7 +15,7 @@ from geoplan.network.schema import NetworkStudy
 from gisdata.errors import InputError, Problem
 from gisdata.layers import Layer
 from gisdata.limits import check_matrix_size
-from gisdata.roads.space import in_space
+from gisdata.roads.snapping import in_space
 
 _BYTES_A_PAIR = 40
 _BYTES_A_TARIFF = 8

@@ -11,7 +11,7 @@ from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.layers import Layer
 from gisdata.roads import RoadNetwork, Routes
 from gisdata.roads.drawing import Lines, draw
-from gisdata.roads.to_lines import FindRoutes, are_lines, nearest_points, pair_lines
+from gisdata.roads.routes import FindRoutes, are_lines, nearest_points, pair_lines
 
 NO_MODE = -1
 

@@ -8,7 +8,7 @@ import pytest
 from filelock import FileLock
 
 from gisdata.roads import cache, sources
-from gisdata.roads.router import Router
+from gisdata.roads.routes import Router
 from tests.gisdata.roads.helpers import (
     CLOSED,
     FORWARD,

@@ -14,7 +14,7 @@ import pytest
 import shapely
 
 from gisdata.errors import InputError
-from gisdata.roads import find_routes, overpass
+from gisdata.roads import find_routes
 from tests.gisdata.roads.helpers import (
     BACKWARD,
     BYPASS,
@@ -85,7 +85,7 @@ def _leaves_no_trace(tmp_path, monkeypatch):
 def waits(monkeypatch):
     """The seconds that the client would have slept."""
     slept = []
-    monkeypatch.setattr(overpass, "time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr("gisdata.roads.download.time", SimpleNamespace(sleep=slept.append))
     return slept
 
 

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from gisdata.errors import InputError
-from gisdata.roads import crossings, find_routes
+from gisdata.roads import find_routes, joining
 from tests.gisdata.roads.helpers import (
     BACKWARD,
     CLOSED,
@@ -56,7 +56,7 @@ def test_a_loose_end_snapped_in_a_projected_layer_joins():
 
 
 def test_joining_crossings_agrees_with_noding_by_geos(monkeypatch):
-    monkeypatch.setattr(crossings, "_STRIP", 7)
+    monkeypatch.setattr(joining, "_STRIP", 7)
     draw = np.random.default_rng(1)
     roads = layer(*draw.uniform(0, 3, (15, 3, 2)))
     noded = gpd.GeoDataFrame(geometry=[shapely.union_all(roads.geometry)], crs=4326)

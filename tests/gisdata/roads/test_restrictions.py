@@ -12,7 +12,7 @@ from gisdata.errors import InputError
 from gisdata.roads import RoadRules
 from gisdata.roads.access import Access
 from gisdata.roads.tags import Driver, node_tags, way_tags
-from gisdata.roads.values import tidy
+from gisdata.roads.ways import tidy
 from tests.gisdata.roads.helpers import (
     BACKWARD,
     BYPASS,

@@ -7,7 +7,7 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from gisdata.roads import find_routes, search, shortcuts
+from gisdata.roads import find_routes, search
 from tests.gisdata.roads.helpers import at, layer, load, near, road_and_bypass, routes
 
 GEOD = Geod(ellps="WGS84")
@@ -151,8 +151,8 @@ def random_town(seed, side=9):
 
 @pytest.fixture(params=[0, 4, 10**6], ids=["whole", "shrunk", "shrunk to the last"])
 def _every_depth(request, monkeypatch):
-    monkeypatch.setattr(shortcuts, "_PAIRS_A_VERTEX", request.param)
-    monkeypatch.setattr(shortcuts, "_PAIRS_AT_ONCE", 300)
+    monkeypatch.setattr(search, "_PAIRS_A_VERTEX", request.param)
+    monkeypatch.setattr(search, "_PAIRS_AT_ONCE", 300)
     monkeypatch.setattr(search, "_CELLS", 400)
 
 

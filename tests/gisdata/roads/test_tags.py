@@ -4,7 +4,7 @@ from gisdata.errors import InputError
 from gisdata.roads import RoadRules
 from gisdata.roads.access import Access
 from gisdata.roads.tags import Driver
-from gisdata.roads.values import duration_hours, tidy
+from gisdata.roads.ways import duration_hours, tidy
 
 
 def passage(tags, **rules):

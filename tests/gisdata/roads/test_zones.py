@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gisdata.roads import shortcuts
-from gisdata.roads.splits import describe_split
+from gisdata.roads import search
+from gisdata.roads.network import describe_split
 from tests.gisdata.roads.helpers import (
     BYPASS,
     CLOSED,
@@ -76,7 +76,7 @@ def test_an_estate_with_only_private_roads():
 @pytest.mark.parametrize("seed", range(6))
 def test_random_estates_agree_with_a_search_for_each_pair(seed, monkeypatch):
     """The second method opens, for each pair, the public roads and the two points' own estates."""
-    monkeypatch.setattr(shortcuts, "_PAIRS_A_VERTEX", 10**6 * (seed % 2))
+    monkeypatch.setattr(search, "_PAIRS_A_VERTEX", 10**6 * (seed % 2))
     draw = np.random.default_rng(seed)
     spot = {n: n + draw.uniform(-0.3, 0.3, 2) for n in np.ndindex(7, 7)}
     edges = list(nx.grid_2d_graph(7, 7).edges)
