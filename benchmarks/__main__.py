@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib import import_module
 
 SUITES = [
-    "startup", "roads", "rasters", "network", "siting", "ordinary", "stages", "scripts",
-    "trigen", "chp", "mix",
+    "startup", "roads", "rasters", "workbooks", "network", "siting", "ordinary", "stages",
+    "scripts", "trigen", "chp", "mix",
 ]  # fmt: skip
 
 

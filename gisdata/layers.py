@@ -18,9 +18,11 @@ from gisdata.reading.duplicates import (
     differing_columns,
     first_alike,
     warn_of_copies,
+    warn_of_overlaps,
     warn_of_scatter,
 )
 from gisdata.reading.filters import matching_rows
+from gisdata.reading.joins import warn_of_rowless
 from gisdata.reading.names import NO, YES, as_texts, distinct, fold, month_number, quoted
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.placement import (
@@ -32,10 +34,11 @@ from gisdata.reading.placement import (
     place_table,
 )
 from gisdata.reading.records import Records, Step, read_quantities, with_rows
-from gisdata.reading.selection import LayerSpec, select_rows, warn_of_rowless
+from gisdata.reading.selection import LayerSpec, select_rows
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_rows
-from gisdata.reading.table import Request
+from gisdata.reading.table import Request, refuse_unused_keys
+from gisdata.reading.units import ReadAs, check_units, describe_units, unit_of_key
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +101,10 @@ class Layer:
         """The features that have a cell in the column: all but those that a join left without."""
         return self._records.given(column, key)
 
+    def withheld(self, column: str, *, key: str) -> Flags:
+        """The features whose cell marks a figure as missing or confidential, such as ":"."""
+        return self._records.withheld(column, key)
+
     def _rows(self, column: str, key: str) -> Records:
         if fold(column) in self._varying:
             fault = f"differs between the rows of one id, and {key} needs one value for each"
@@ -113,9 +120,16 @@ class Layer:
         minimum: float | None = None,
         maximum: float | None = None,
         empty: float | None = None,
+        unit: ReadAs | None = None,
     ) -> Floats:
-        """A column of quantities. An empty cell is an error unless `empty` says what it means."""
-        return read_quantities(self._rows(column, key), column, key, minimum, maximum, empty)
+        """A column of quantities. An empty cell is an error unless `empty` says what it means.
+
+        `unit` is compared with any column of units. Without it, the key's name tells the unit.
+        """
+        values = read_quantities(self._rows(column, key), column, key, minimum, maximum, empty)
+        columns = [(table, name) for table, name, _ in self._records.columns(column, key)]
+        check_units(columns, key, unit or unit_of_key(key))
+        return values
 
     def texts(self, column: str, *, key: str) -> list[str]:
         """A column as trimmed text; an empty cell is ""."""
@@ -236,6 +250,13 @@ class Layer:
             warn_of_scatter(self._records, self.geometry.to_numpy(), self.points, self.names)
         return warn_of_copies(self._records, self.points, self.names)
 
+    def check_overlaps(self, *, copies: bool, serious: bool) -> bool:
+        """Warn of polygons that cover the same land; with `copies`, also of two that are alike."""
+        if self.geometry is None:
+            return False
+        shapes = self.geometry.to_numpy()
+        return warn_of_overlaps(self._records, shapes, self.names, copies=copies, serious=serious)
+
     def total(self, column: str) -> float:
         """The sum of the cells that are numbers. The others are not judged."""
         return self._records.total(column)
@@ -255,6 +276,7 @@ class Layer:
         )
         lines = [piece.table.describe() for piece in own]
         lines += [f"{self._count}, {ids}: {listing(self.names, 3)}", *self._notes]
+        lines += describe_units(table for table, _ in Records.parts(self._records.pieces))
         if self.geometry is None or self.points is None:
             return "\n".join([*lines, "no geometry"])
         kinds = " and ".join(sorted(set(self.geometry.geom_type)))
@@ -287,7 +309,7 @@ def read_layer(
     *,
     name: str,
     layer: str | None = None,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
     label: str | None = None,
     filter: Mapping[str, object] | None = None,
     x: str | None = None,
@@ -318,10 +340,12 @@ def read_spec(
     problems = Problems()
     chosen = select_rows(spec, problems)
     records, ids, steps, notes = chosen.records, chosen.ids, [*chosen.steps], [*chosen.notes]
-    with problems.gather():
-        check_ids(records, ids, spec)
-    with problems.gather():
+    shapes, misplaced = None, Problems()
+    with misplaced.gather():
         shapes, placements = place_records(records, spec, zones=zones or spec.keeps_unplaced)
+    with problems.gather():
+        check_ids(records, ids, spec, shapes)
+    problems.found += misplaced.found
     problems.raise_any()
     wkt = [(records.pieces[i].table.source, p.wkt_column) for i, p in placements.items()]
     attributes = records.attributes(wkt)
@@ -396,8 +420,9 @@ def read_features(
 ) -> gpd.GeoDataFrame:
     """Roads or areas in WGS 84, with their attributes as stored and their lines as drawn."""
     table = open_rows(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
+    refuse_unused_keys([table], ["layer"])  # The section's `encoding` also serves its tables.
     table = table.take(matching_rows(Records.stack([table]), filter or {}))
-    table.check_cell_counts()
+    table.check_rows()
     placement = place_table(table, crs=crs)
     if placement is None or is_absent(placement.shapes).all():
         remedy = "Use a GIS layer, or a table with a column of WKT"

@@ -23,6 +23,7 @@ from gisdata.reading.names import fold, quoted
 from gisdata.reading.numbers import Cells, Decimal, looks_numeric
 from gisdata.reading.sources import Source, open_table
 from gisdata.reading.table import Request, Table, refuse_each
+from gisdata.reading.units import ReadAs, check_units
 
 # Written before an id that a spreadsheet would otherwise run as a formula.
 _FORMULA_GUARD = re.compile(r"^'(?=[=+\-@])")
@@ -88,11 +89,14 @@ def read_matrix(
         raise InputError(Problem(table.source, f"holds no distances for {key}", remedy))
     known = _numbered([*origins, *destinations, *other_ids])
     table, long = long_columns(table, columns or {}, lambda c: _look_up(c, known) >= 0, key)
+    ids = [*origins, *destinations]
+    named = (long.origin, long.destination) if long else (_label_column(table, ids),)
+    table = table.with_names_in(*named)
     try:
         entries = (
             _long_entries(table, long, origins, destinations)
             if long
-            else _wide_entries(table, origins, destinations)
+            else _wide_entries(table, named[0], origins, destinations)
         )
     except _NoMatchError as error:
         if expected != "some":
@@ -100,6 +104,7 @@ def read_matrix(
         return np.full(shape, np.inf), None
     if long:
         unit = _long_unit(table, long.distance, unit, "distance" in (columns or {}), key)
+        check_units([(table, long.distance)], key, ReadAs(unit, f"{key}_unit"))
         layout = f"from '{long.origin}' to '{long.destination}', '{long.distance}'"
     else:
         _doubt_unit(table, table.headers[0], unit := unit or "km", key)
@@ -108,6 +113,7 @@ def read_matrix(
     note(
         f"{key}: {len(table):,} rows read, {layout} in {UNIT_WORDS[unit]}{times}; "
         f"{len(entries.origins):,} figures are for the study's pairs"
+        + "".join(f"; {fact}" for fact in table.facts if "hidden" in fact)
     )
     km, hours = _km_and_hours(table, entries)
     km_grid = _fill(table, entries, km, shape)
@@ -202,18 +208,20 @@ def _long_entries(
         )
     wanted = (rows >= 0) & (cols >= 0)
     # A stray delimiter inside an id leaves a row that matches nothing, and is reported absent.
-    table = table.take(wanted).with_names_in(columns.origin, columns.destination)
-    table.check_cell_counts()
+    table = table.take(wanted)
+    table.check_rows()
 
     def figures(column: str) -> _Figures:
         return _Figures(table.values(column), lambda i: table.place(i, column))
 
+    table.warn_if_hidden([columns.distance, columns.hours or ""], "the study")
     hours = figures(columns.hours) if columns.hours else None
     return _Entries(rows[wanted], cols[wanted], figures(columns.distance), hours)
 
 
-def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[str]) -> _Entries:
-    label = _label_column(table, [*origins, *destinations])
+def _wide_entries(
+    table: Table, label: str, origins: Sequence[str], destinations: Sequence[str]
+) -> _Entries:
     down = table.values(label)
     names = [column for column in table.cells if column != label]
     across = [h for h, column in zip(table.headers, table.cells, strict=True) if column != label]
@@ -227,9 +235,10 @@ def _wide_entries(table: Table, origins: Sequence[str], destinations: Sequence[s
         remedy = "Put the origins in the rows, or use the columns origin, destination and km"
         raise InputError(Problem(table.source, fault, remedy))
     rows, cols = straight if pairs else turned
-    table = table.take(rows >= 0).with_names_in(label)
-    table.check_cell_counts()
+    table = table.take(rows >= 0)
+    table.check_rows()
     names = [name for name, col in zip(names, cols, strict=True) if col >= 0]
+    table.warn_if_hidden(names, "the study")
     grids = [g.ravel() for g in np.meshgrid(rows[rows >= 0], cols[cols >= 0], indexing="ij")]
     starts, ends = grids if pairs else grids[::-1]
 
@@ -300,6 +309,13 @@ def _non_negative(table: Table, figures: _Figures) -> Floats:
     with problems.gather():
         refuse_each(parsed.values < 0, problem, table.source)
     problems.raise_any()
+    if parsed.withheld.any():
+        first = int(parsed.withheld.argmax())
+        table.request.warn(
+            f"{place(first)}: {quoted(cells[first])} marks a missing figure, and such a pair "
+            f"counts as having no route ({parsed.withheld.sum():,} in all). Fill in any that "
+            "has one."
+        )
     return _no_route_if_nan(parsed.values)
 
 

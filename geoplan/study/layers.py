@@ -9,6 +9,7 @@ from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer, read_spec
 from gisdata.reading.selection import LayerSpec
+from gisdata.reading.units import ReadAs
 
 
 class Log(Protocol):
@@ -46,7 +47,9 @@ def open_layer(name: str, section: FileSection, monitor: Log, *, zones: bool = F
     """
     layer = read_spec(layer_spec(name, section, monitor), zones=zones)
     if isinstance(section, LayerSection) and not zones:
-        layer.check_places()
+        # Two candidates on one piece of land may be meant, and no demand or plant counts twice.
+        is_amount = not name.startswith(("sites", "depots", "transport", "grid"))
+        layer.check_overlaps(copies=not layer.check_places(), serious=is_amount)
     monitor.note(f"{name}: {layer.describe()}")
     return layer
 
@@ -67,13 +70,15 @@ def quantity(
     *,
     maximum: float | None = None,
     signed: bool = False,
+    unit: ReadAs | None = None,
 ) -> Floats:
     """Each feature's value of the study's `key`: one number for all, or a column.
 
     Only a `signed` quantity may be negative.
     """
     if isinstance(value, str):
-        return layer.numbers(value, key=key, minimum=None if signed else 0, maximum=maximum)
+        minimum = None if signed else 0
+        return layer.numbers(value, key=key, minimum=minimum, maximum=maximum, unit=unit)
     if 1000 < value < np.inf and layer.has(f"{value:g}"):
         monitor.warn(
             f"{key} = {value:g} is taken as one number for all, but {layer.source} has a column "

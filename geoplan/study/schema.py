@@ -148,6 +148,17 @@ def _filter(value: object) -> object:
     return value
 
 
+def _id_columns(value: object) -> str | list[str]:
+    names = list(value) if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            f"{value!r} names no column. Give a column's name in quotes, or a list of such names"
+        )
+    if len(set(names)) < len(names):
+        raise ValueError(f"{value!r} names a column twice. Name each once")
+    return list(map(str, names)) if len(names) > 1 else str(names[0])
+
+
 def _option(value: object) -> object:
     if not isinstance(value, bool | int | float | str):
         raise ValueError(
@@ -172,6 +183,8 @@ SignedQuantity = Annotated[float | str, PlainValidator(check_signed_quantity)]
 """A quantity that may be negative, as the price of a waste is."""
 Filter = dict[str, Annotated[Any, PlainValidator(_filter)]]
 """A condition for each of some columns."""
+IdColumns = Annotated[str | list[str], PlainValidator(_id_columns)]
+"""A column, or several that make an id together."""
 _Value = TypeVar("_Value")
 OneOrEach = Annotated[
     Annotated[dict[str, _Value], Tag("<each>")] | Annotated[_Value, Tag("<one>")],
@@ -194,7 +207,8 @@ class FileSection(Section):
     """The layer or sheet, in a file that holds several."""
     filter: Filter = {}
     """Keeps the features that match: `{ column = value or [values] }`. A condition may also be
-    `{ not = value or [values] }`, `{ min = 5, max = 50 }` (inclusive) or `{ empty = false }`."""
+    `{ not = value or [values] }`, `{ min = 5, max = 50 }` (inclusive) or `{ empty = false }`.
+    Beside `min` or `max`, `empty = true` also keeps the empty cells."""
     x: str | None = None
     """Column of longitudes or eastings, where its name does not tell."""
     y: str | None = None
@@ -210,8 +224,9 @@ class FileSection(Section):
 class LayerSection(FileSection):
     """Features with names, and a table to join to them."""
 
-    id: str | None = None
-    """Column of unique names. Without it, a feature's name is its number in the file."""
+    id: IdColumns | None = None
+    """Column of unique names, or a list of columns that are unique together, such as state and
+    county. Without it, a feature's name is its number in the file."""
     label: str | None = None
     """Column that people read, such as a mill's name. Maps, reports and messages show it."""
     join: "Join | None" = None
@@ -221,8 +236,8 @@ class LayerSection(FileSection):
 class Join(LayerSection):
     """A table whose columns become the layer's, row by id."""
 
-    id: str
-    """Column that holds the layer's ids."""
+    id: IdColumns
+    """Column that holds the layer's ids, or a list of columns that make them up."""
 
 
 LayerSection.model_rebuild()

@@ -206,7 +206,7 @@ class Block:
         return np.asarray(found & self.valid[band])
 
     def meets(self, band: int, condition: Condition) -> Flags:
-        if condition.empty:
+        if condition.empty and not condition.is_range:
             return np.asarray(~self.valid[band])
         passes = self.valid[band].copy()
         if condition.among is not None:
@@ -218,7 +218,7 @@ class Block:
             if bound is not None:
                 compare = np.greater_equal if side > 0 else np.less_equal
                 passes &= compare(self.raw[band], self._stored(band, bound))
-        return np.asarray(passes)
+        return np.asarray(passes | ~self.valid[band] if condition.empty else passes)
 
     def refuse(self, which: Flags, fault: str, remedy: str) -> None:
         """Raise a problem for the first cell in `which`, if any."""

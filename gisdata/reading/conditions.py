@@ -17,6 +17,7 @@ class Condition:
     minimum: float | None = None
     maximum: float | None = None
     empty: bool | None = None
+    """Alone, true keeps only the empty cells. Beside a range, it keeps them as well."""
 
     @property
     def is_range(self) -> bool:
@@ -40,8 +41,8 @@ def parse_condition(given: object) -> Condition:
         raise ValueError(f"min {low:g} is above max {high:g}. Exchange them")
     if empty is not None and not isinstance(empty, bool):
         raise ValueError(f"empty cannot be {empty!r}. Give true or false")
-    if empty and len(given) > 1:
-        raise ValueError("empty = true keeps only the empty cells. Give it alone")
+    if empty and "not" in given and low is None and high is None:
+        raise ValueError("not keeps the empty cells already. Remove empty = true")
     return Condition(None, _values(given["not"]) if "not" in given else None, low, high, empty)
 
 

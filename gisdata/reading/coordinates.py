@@ -26,7 +26,7 @@ _X = frozenset({"x", "easting", "eastings", "xcoord"})
 _Y = frozenset({"y", "northing", "northings", "ycoord"})
 _FILLER = re.compile(r"deg|degrees|decimal|dd|dms|wgs|wgs84|84|m|e|n|point|coord|coordinate")
 _PAIR_NAME = re.compile(r"lat\w*?(?:lon|lng)|(?P<reversed>(?:lon|lng)\w*?lat)|coord|gps|location")
-_WKT = re.compile(
+WKT = re.compile(
     r"(?:SRID=(\d+);)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)|GEOMETRYCOLLECTION) ?Z?M? ?\(", re.I
 )
 
@@ -61,7 +61,7 @@ def locate(table: Table, x: str | None, y: str | None, crs: CRS | None) -> Locat
         return Located(table)
     else:
         columns = _likely_columns(table)
-        if not any(any(table.texts(column)) for column in columns):
+        if all(table.is_blank(column).all() for column in columns):
             return Located(table)
     own_crs, is_wkt = None, bool(_wkt_kind(table, columns[0])) and len(columns) == 1
     shapes, filled = np.full(len(table), None, dtype=object), np.ones(len(table), bool)
@@ -197,7 +197,7 @@ def _first_texts(table: Table, column: str) -> list[str]:
 
 
 def _wkt_kind(table: Table, column: str) -> str | None:
-    found = next(filter(None, map(_WKT.match, _first_texts(table, column))), None)
+    found = next(filter(None, map(WKT.match, _first_texts(table, column))), None)
     return found[2].upper() if found else None
 
 
@@ -216,7 +216,7 @@ def _from_two_columns(table: Table, columns: tuple[str, ...], crs: CRS | None) -
     problems, axes = Problems(), []
     for column, axis in zip(columns, "xy", strict=True):
         with problems.gather():
-            is_empty = np.array([not text for text in table.texts(column)])
+            is_empty = table.is_blank(column)
             condition = f'{{ "{column}" = {{ empty = false }} }}'
             key = table.request.key("filter")
             remedy = f"Fill it in, or leave such rows out with {key} = {condition}"
@@ -230,8 +230,13 @@ def _from_two_columns(table: Table, columns: tuple[str, ...], crs: CRS | None) -
 def _coordinates(table: Table, column: str, axis: str, crs: CRS | None) -> Floats:
     # No angle has thousands, so 1,802 is in no doubt. Degrees given a CRS in metres pass here
     # too, to be refused for that reason.
-    angles = [parse_angle(cell) for cell in table.values(column)]
-    values = np.array([degrees for degrees, _ in angles], dtype=float)
+    cells = table.values(column)
+    if cells.dtype.kind in "iuf":
+        values, is_other_axis = cells.astype(float), np.zeros(len(cells), dtype=bool)
+    else:
+        angles = [parse_angle(cell) for cell in cells]
+        values = np.array([degrees for degrees, _ in angles], dtype=float)
+        is_other_axis = np.array([shown not in ("", axis) for _, shown in angles], dtype=bool)
     if crs is not None and crs.is_projected and not (abs(values) <= 180).all():
         values = table.numbers(column)
     table.refuse(
@@ -241,7 +246,7 @@ def _coordinates(table: Table, column: str, axis: str, crs: CRS | None) -> Float
         "Write it like 39.639 or 39°38'20\"N, or delete the row if it holds no data",
     )
     table.refuse(
-        np.array([shown not in ("", axis) for _, shown in angles], dtype=bool),
+        is_other_axis,
         column,
         "{} is a " + ("latitude, not a longitude" if axis == "x" else "longitude, not a latitude"),
         "Exchange the two coordinates, which look swapped",
@@ -261,7 +266,7 @@ def _from_pairs(table: Table, column: str) -> Cells:
 
 def _from_wkt(table: Table, column: str) -> tuple[Cells, CRS | None]:
     texts = table.texts(column)
-    codes = sorted({found[1] for found in map(_WKT.match, texts) if found and found[1]})
+    codes = sorted({found[1] for found in map(WKT.match, texts) if found and found[1]})
     if len(codes) > 1:
         place = f"{table.source}, column '{column}'"
         raise InputError(Problem(place, f"mixes SRIDs {listing(codes)}", "Export it in one CRS"))

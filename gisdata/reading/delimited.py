@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Ints
 from gisdata.reading.files import read_bytes
-from gisdata.reading.layout import TOP_ROWS, table_from_grid
+from gisdata.reading.layout import PACKED_HEADER, TOP_ROWS, table_from_grid
 from gisdata.reading.names import fold
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Request, Table
@@ -49,6 +49,8 @@ def read_delimited(path: Path, source: str, request: Request) -> Table:
     with _long_cells():
         if hint := _EXCEL_HINT.match(text):
             delimiter, text = hint[1], text[hint.end() :]
+        elif (packed := PACKED_HEADER.match(text)) and text.startswith("\t", packed.end()):
+            delimiter = "\t"
         else:
             delimiter = _find_delimiter(text[:200_000], request.columns)
         if delimiter != "\t":
@@ -115,6 +117,7 @@ def _split_regular(text: str, delimiter: str, source: str) -> _Split | None:
 
 
 def _split(text: str, delimiter: str, source: str) -> _Split:
+    _check_size(text, delimiter, source)
     # One flat list: a list for each of a million rows keeps the garbage collector busy.
     cells: list[str] = []
     counts, numbers, count = [], [], 0
@@ -129,6 +132,26 @@ def _split(text: str, delimiter: str, source: str) -> _Split:
     grid = np.full((len(lengths), width), "", dtype=object)
     grid[np.arange(width) < lengths[:, None]] = np.fromiter(cells, object, len(cells))
     return _Split(grid, lengths, np.array(numbers, dtype=np.intp), count)
+
+
+def _check_size(text: str, delimiter: str, source: str) -> None:
+    """Refuse too many cells before any is kept, since each takes far more memory than its text."""
+    if text.count(delimiter) + text.count("\n") < limits.MAX_TABLE_CELLS:
+        return
+    rows = width = 0
+    lines = (found[0] for found in re.finditer(r".*\n|.+", text))
+    for line in lines:
+        if '"' in line:
+            # The reader takes further lines only while a quoted value is open.
+            record = next(
+                csv.reader(chain([line], lines), delimiter=delimiter, skipinitialspace=True)
+            )
+            cells, is_used = len(record), any(record)
+        else:
+            cells, is_used = line.count(delimiter) + 1, bool(line.strip(f"{delimiter} \n"))
+        if is_used:
+            rows, width = rows + 1, max(width, cells)
+    limits.check_table_size(rows, width, source)
 
 
 def _check_quotes(text: str, delimiter: str, source: str) -> None:

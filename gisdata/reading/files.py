@@ -1,5 +1,8 @@
 """Finding a local file, opening it within the limits, and the libraries that some formats need."""
 
+import bz2
+import gzip
+import lzma
 import re
 import zipfile
 import zlib
@@ -8,12 +11,18 @@ from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from gisdata import limits
 from gisdata.errors import InputError, Problem, suggest
 
 # Joined to a study's folder, "https://host/x" has become "folder/https:/host/x".
 _REMOTE = re.compile(r"(?:^|/)(?:https?|ftps?|s3|gs|az|file|zip)(?:\+\w+)?:/|^/vsi", re.IGNORECASE)
+_COMPRESSIONS: dict[bytes, Any] = {
+    rb"\x1f\x8b\x08": gzip,
+    rb"BZh\d1AY&SY": bz2,
+    rb"\xfd7zXZ\0": lzma,
+}
 _DRIVE = re.compile(r"(?:^|/)[A-Za-z]:/")
 
 
@@ -89,6 +98,34 @@ def open_archive(path: Path, place: str, most_bytes: int) -> Iterator[zipfile.Zi
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         remedy = "Save or download it again, without a password"
         raise InputError(Problem(place, "is damaged or locked", remedy)) from error
+
+
+def is_compressed(path: Path, place: str) -> bool:
+    """By content, since a browser may unpack a download and keep its name, or do the reverse."""
+    return path.suffix.lower() in (".gz", ".bz2", ".xz") or _compression(path, place) is not None
+
+
+def _compression(path: Path, place: str) -> Any:
+    head = first_bytes(path, place)
+    return next((module for mark, module in _COMPRESSIONS.items() if re.match(mark, head)), None)
+
+
+def decompress(path: Path, copy: Path, place: str, most_bytes: int) -> Path:
+    """Unpack gzip, bzip2 or xz to `copy`, and stop as soon as it is too large."""
+    module = _compression(path, place)
+    with file_faults(place):
+        copy.parent.mkdir(exist_ok=True)
+        with module.open(path) if module else path.open("rb") as packed, copy.open("wb") as file:
+            while True:
+                try:
+                    block = packed.read(10_000_000)
+                except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                    remedy = "Download or compress it again"
+                    raise InputError(Problem(place, "is damaged or cut short", remedy)) from error
+                if not block:
+                    return copy
+                file.write(block)
+                limits.check_file_size(file.tell(), f"{place}, partly unpacked", most_bytes)
 
 
 def require(package: str, source: str, kind: str) -> ModuleType:

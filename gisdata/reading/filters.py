@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from gisdata.errors import InputError, Problem, Problems, listing, suggest
-from gisdata.geodesy import Flags
+from gisdata.geodesy import Flags, Floats
 from gisdata.reading.conditions import Condition, parse_condition
 from gisdata.reading.names import NO, YES, as_text, fold, quoted, words
+from gisdata.reading.numbers import looks_numeric, without_footnote_mark
 from gisdata.reading.records import Records
 from gisdata.reading.shapes import is_absent
 from gisdata.reading.table import Request
 
 # What people type for a condition in other programs.
 _NEGATION = re.compile(r"(?:!=?|<>|~|\^|not |-(?=[^\d.]))\s*(.+)", re.IGNORECASE)
+_YEAR = re.compile(r"(?:19|20)\d\d")
 _COMPARISON = re.compile(r"([<>])=?\s*(-?\d+(?:\.\d+)?)")
 
 
@@ -85,10 +87,10 @@ class _Column:
         passes = np.ones(len(texts), dtype=bool)
         if values:
             passes = _matches(records, name, condition, texts, numbers)
-        if condition.empty is not None:
-            passes &= blank == condition.empty
         if condition.is_range:
-            passes &= ~blank
+            passes = np.where(blank, bool(condition.empty), passes)
+        elif condition.empty is not None:
+            passes &= blank == condition.empty
         is_said = condition.empty is not None or any(isinstance(v, bool) or v == "" for v in values)
         return cls(name, condition, passes[codes], blank[codes] & (not is_said))
 
@@ -101,14 +103,16 @@ def _matches(
     key, warn, row = records.request.key("filter"), records.request.warn, records.row_word
     place = records.column_place(name, key)
     keys = np.array([fold(text) for text in texts], dtype=object)
+    exact = np.zeros(len(texts), dtype=bool)
     matched, missing = np.zeros(len(texts), dtype=bool), []
     for value in values:
         if isinstance(value, bool):
             hits = np.isin(keys, list(YES if value else NO))
         else:
             hits = keys == fold(value)
+            exact |= hits
             if isinstance(value, int | float):
-                hits |= numbers == value
+                hits = hits | _equal(numbers, value)
         matched |= hits
         if not hits.any():
             missing.append(value)
@@ -118,11 +122,46 @@ def _matches(
     if missing:
         remedy = _remedy(name, missing[0], texts)
         warn(f"{place}: no {row} has {_any_of(missing)}, listed in {key}. {remedy}.")
-    spellings = {"".join(words(value)) for value in values if isinstance(value, str)}
-    if near := [text for text in texts[~matched] if text and "".join(words(text)) in spellings]:
-        does, other = ("leaves out", "keeps") if keeps else ("keeps", "leaves out")
-        warn(f"{place}: {key} {does} {_any_of(near)}, spelt almost like a value that it {other}.")
+    does, other = ("leaves out", "keeps") if keeps else ("keeps", "leaves out")
+    marked = [
+        text for text in texts[matched & ~exact & ~np.isnan(numbers)] if not looks_numeric(text)
+    ]
+    if marked:
+        warn(
+            f"{place}: {key} {other} {_any_of(marked)}, read as a number with a flag or footnote "
+            "mark. If only cells without a mark should match, write the filter's value in quotes."
+        )
+    if near := _near_misses(texts[~matched], values):
+        warn(
+            f"{place}: {key} {does} {_any_of(near)}, spelt almost like a value that it {other}. "
+            "If the same is meant, add that spelling to the filter."
+        )
     return matched if keeps else ~matched
+
+
+def _equal(numbers: Floats, value: float) -> Flags:
+    """A formula's 0.1 + 0.2 is shown as 0.3, and differs from it only in the last binary digit."""
+    is_close = (abs(numbers - value) <= 1e-15 * abs(value)) & (numbers != numbers.round())
+    return np.asarray((numbers == value) | is_close)
+
+
+def _near_misses(texts: np.ndarray, values: Sequence[object]) -> list[str]:
+    """Texts that are a value but for punctuation or a footnote mark, or a number and a remark."""
+    spellings = {"".join(words(value)) for value in values if isinstance(value, str)}
+    starts = [
+        re.escape(as_text(value))
+        for value in values
+        if type(value) in (int, float) or _YEAR.fullmatch(as_text(value))
+    ]
+    remarked = re.compile(rf"(?:{'|'.join(starts)})(?![.,]?[0-9]).") if starts else None
+
+    def is_near(text: str) -> bool:
+        if remarked and remarked.match(text) and not looks_numeric(text):
+            return True
+        forms = {text, without_footnote_mark(text)} if spellings else ()
+        return any("".join(words(form)) in spellings for form in forms)
+
+    return [text for text in texts if text and is_near(text)]
 
 
 def _remedy(name: str, value: object, texts: np.ndarray) -> str:
@@ -144,9 +183,10 @@ def _in_range(records: Records, column: _Column, kept: Flags) -> Flags:
     judged, condition = kept & column.passes, column.condition
     values = np.full(len(records), np.nan)
     values[judged] = records.take(judged).numbers(column.name, records.request.key("filter"))
-    low = -np.inf if condition.minimum is None else condition.minimum
-    high = np.inf if condition.maximum is None else condition.maximum
-    return kept & ~((values < low) | (values > high))
+    for bound, is_beyond in ((condition.minimum, np.less), (condition.maximum, np.greater)):
+        if bound is not None:
+            kept = kept & ~(is_beyond(values, bound) & ~_equal(values, bound))
+    return kept
 
 
 def _warn_of_blanks(records: Records, column: _Column, which: Flags) -> None:
@@ -156,7 +196,9 @@ def _warn_of_blanks(records: Records, column: _Column, which: Flags) -> None:
         are_kept = column.passes[which].all()
         rows = f"{count:,} {records.row_word}{'s have' if count > 1 else ' has'}"
         remedy = "Fill in any that stand for the value above them"
-        if column.condition.among is None:
+        if column.condition.is_range:
+            remedy += ", or add empty = true to the condition to keep them, or empty = false"
+        elif column.condition.among is None:
             remedy += ", or add empty = false to the condition"
         records.request.warn(
             f"{records.column_place(column.name, key)}: {rows} no value, and "

@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text, fold, quoted, words
 from gisdata.reading.numbers import Cells, looks_numeric
@@ -17,6 +17,8 @@ from gisdata.reading.table import Request, Table, new_table
 
 TOP_ROWS = 100
 """How far down a header is looked for."""
+PACKED_HEADER = re.compile(r"(\w+(?:,\w+)*)\\(?:TIME_PERIOD|time|geo)\b", re.IGNORECASE)
+"""Eurostat's first header, such as `freq,crops,geo\\TIME_PERIOD`: what is down, and what across."""
 _YEAR = re.compile(r"(?:19|20)\d\d")
 
 _TOTAL_WORDS = (
@@ -37,10 +39,12 @@ def table_from_grid(
     delimiter: str | None = None,
     lengths: Ints | None = None,
     numbers: Ints | None = None,
+    hidden_columns: Sequence[int] = (),
 ) -> Table:
     """`grid` has "" for an empty cell. `lengths` counts the cells on each line of a text file.
 
-    `numbers` are the rows' own, where empty ones were left out of the grid.
+    `numbers` are the rows' own, where empty ones were left out of the grid. `hidden_columns` are
+    positions in the grid.
     """
     filled = np.asarray(grid != "", dtype=bool)
     used = np.flatnonzero(filled.any(axis=1))
@@ -68,8 +72,22 @@ def table_from_grid(
         misfit[lengths[body] < width] = -1
         misfit[filled[body, width:].any(axis=1)] = 1
     cells = pd.DataFrame(grid[np.ix_(body, columns)], columns=grid[top, columns], dtype=object)
+    packed = PACKED_HEADER.fullmatch(as_text(cells.columns[0]))
+    if packed:
+        names = packed[1].split(",")
+        codes = cells.iloc[:, 0].map(as_text).str.split(",", n=len(names) - 1, expand=True)
+        codes = codes.reindex(columns=range(len(names))).set_axis(names, axis="columns")
+        cells = pd.concat([codes.astype(object).fillna(""), cells.iloc[:, 1:]], axis="columns")
+        facts = [*facts, f"Eurostat's layout with the columns {listing(names)}, flags set aside"]
     table = new_table(cells, source, request, facts=facts, delimiter=delimiter)
-    return replace(table, rows=body + 1 if numbers is None else numbers[body], misfit=misfit)
+    if packed:
+        style = replace(table.style, declared=request.decimal or ".", has_flags=True)
+        table = replace(table, style=style)
+    # From the right, since Eurostat's first column has become several.
+    is_hidden = np.isin(np.flatnonzero(columns), hidden_columns)
+    hidden = tuple(table.cells.columns[-len(is_hidden) :][is_hidden])
+    rows = body + 1 if numbers is None else numbers[body]
+    return replace(table, rows=rows, misfit=misfit, hidden_columns=hidden)
 
 
 def _is_two_row_header(grid: Cells, filled: Flags, top: int) -> bool:
@@ -136,10 +154,9 @@ def drop_summary_rows(table: Table) -> Table:
     """The table without its totals and footnotes, each of which is named in a warning."""
     if table.shapes is not None or len(table) < 2 or not table.headers:
         return table
-    texts = np.array([table.texts(column) for column in table.cells], dtype=object).T
-    notes = _footnotes(table, texts)
+    notes = _footnotes(table)
     totals = np.zeros_like(notes)
-    totals[~notes] = _totals(table.take(~notes), texts[~notes])
+    totals[~notes] = _totals(table.take(~notes))
     for which, what in ((totals, "totals"), (notes, "notes")):
         if which.any():
             table.request.warn(f"{table.source}: left out {table.name_rows(which)} as {what}.")
@@ -150,7 +167,7 @@ def check_last_row(table: Table) -> None:
     """Refuse a last row that is called Total but is not the sum: it could be either."""
     if table.shapes is not None:
         return
-    last = [as_text(cell) for cell in table.cells.iloc[-1]]
+    last = _row_texts(table, -1)[bool(table.id_parts) :]
     labels = [text for text in last if text and not looks_numeric(text)]
     if len(table) > 1 and len(labels) == 1 and _TOTAL.fullmatch(" ".join(words(labels[0]))):
         fault = f"is called {quoted(labels[0])}, but is not the sum of the rows above"
@@ -158,33 +175,49 @@ def check_last_row(table: Table) -> None:
         raise InputError(Problem(table.place(len(table) - 1), fault, remedy))
 
 
-def _footnotes(table: Table, texts: Cells) -> Flags:
+def _row_texts(table: Table, i: int) -> list[str]:
+    return [as_text(cell) for cell in table.cells.iloc[i]]
+
+
+def _footnotes(table: Table) -> Flags:
     """Last rows of one cell each, the first of which reads as a note."""
     notes = np.zeros(len(table), dtype=bool)
     for i in range(len(table) - 1, 0, -1):
-        cells = [text for text in texts[i] if text]
-        if not cells or (len(cells) > 1 and not _FOOTNOTE.match(texts[i, 0])):
+        texts = _row_texts(table, i)
+        cells = [text for text in texts if text]
+        if not cells or (len(cells) > 1 and not _FOOTNOTE.match(texts[0])):
             break
-        is_apart = table.rows[i] > table.rows[i - 1] + 1 and texts.shape[1] > 1
+        is_apart = table.rows[i] > table.rows[i - 1] + 1 and len(texts) > 1
         if _FOOTNOTE.match(cells[0]) or (is_apart and len(cells[0].split()) > 4):
             notes[i:] = True
     return notes
 
 
-def _totals(table: Table, texts: Cells) -> Flags:
+def _totals(table: Table) -> Flags:
     """A label is not proof, since a mill may be called Total: the figures must agree with it."""
     last = len(table) - 1
     totals = np.zeros(len(table), dtype=bool)
-    lines = (" ".join(row).lower() for row in texts.tolist())
-    labelled = [i for i, line in enumerate(lines) if _MAY_BE_TOTAL.search(line)]
-    if not labelled and texts[last, 0]:
+    worded = {c: table.texts(c) for c in table.cells if table.values(c).dtype == object}
+    labelled = [
+        i
+        for texts in worded.values()
+        if _MAY_BE_TOTAL.search(" ".join(texts).lower())
+        for i, text in enumerate(texts)
+        if _MAY_BE_TOTAL.search(text.lower())
+    ]
+    if not labelled and _row_texts(table, last)[0]:
         return totals
     values = np.array([table.style.parse(table.values(c)).values for c in table.cells]).T
-    filled = np.asarray(texts != "", dtype=bool)
+    filled = ~np.isnan(values)
+    cells = np.full(values.shape, "", dtype=object)
+    for j, column in enumerate(table.cells):
+        if column in worded:
+            cells[:, j] = worded[column]
+    filled |= cells != ""
     usual = filled[: max(last, 1)].mean(axis=0) > 0.5
     start = 0
     for i in sorted({*labelled, last} - {0}):
-        labels = [" ".join(words(text)) for text in texts[i, filled[i] & np.isnan(values[i])]]
+        labels = [" ".join(words(text)) for text in cells[i, filled[i] & np.isnan(values[i])]]
         is_bare = any(map(_TOTAL.fullmatch, labels[:1]))
         has_gaps = bool((usual & ~filled[i]).any())
         if not (is_bare or (_TOTAL_OF.fullmatch(labels[0]) if labels else has_gaps)):

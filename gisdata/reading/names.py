@@ -60,7 +60,12 @@ def as_text(value: object) -> str:
 
 def as_texts(values: list[Any]) -> list[str]:
     """`as_text` for a column, at once where it is all tidy text already."""
-    if set(map(type, values)) == {str}:
+    types = set(map(type, values))
+    if types == {int}:
+        return list(map(str, values))
+    if types == {float}:
+        return [str(int(v)) if v.is_integer() else "" if v != v else str(v) for v in values]
+    if types == {str}:
         whole = f" {' '.join(filter(None, values))} "
         if whole.isascii() and whole.isprintable() and "  " not in whole:
             return values

@@ -20,6 +20,18 @@ _MARKS: tuple[Decimal, Decimal] = (".", ",")
 _OTHER = {".": ",", ",": "."}
 _TYPOGRAPHY = str.maketrans("−–－＋．，’０１２３４５６７８９", "---+.,'0123456789")
 _NOT_GIVEN = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none"})
+# What statistical offices print in place of a figure that is unknown or confidential: Eurostat's
+# colon with any flags, the dots of the UN and the OECD, and the codes of the USDA and the UK's ONS.
+_WITHHELD = re.compile(r":(?: ?[a-z@]{1,4})?|\.{2,3}|…|\((?:[dsxz]|na)\)|\[[cxz]\]", re.IGNORECASE)
+# The letters leave out t, m and k, which are units.
+_FOOTNOTE_MARK = (
+    r" ?(?:[*†‡]{1,3}|[¹²³⁰⁴-⁹ᵃᵇᶜᵈᵉᵖʳ]+⁾?|\((?:[1-9a-fA-FpPrRsu]|\*+|prov\.?|est\.?)\)"
+    r"|\[(?:[1-9a-fprsu]|note \d+)\])| [1-9][)/]"
+)
+# Eurostat writes its flags in alphabetical order, which tells them from a word such as "eur".
+_FLAGS = r" (?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?| [EPR]"
+_FLAGGED = re.compile(rf"^(?!10[¹²³⁰⁴-⁹])([+-]?[\d.,' ]*?\d)(?:{_FOOTNOTE_MARK}|{_FLAGS})$", re.M)
+_UNITS_LIKE_FLAGS = (" bu", " in")
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
 
 
@@ -51,6 +63,10 @@ class Parsed:
     empty: Flags
     unsure: Flags
     """Cells such as 1,234 that nothing in the file decides."""
+    withheld: Flags
+    """Those of the empty cells that hold a mark for a missing figure, such as ":" or "(D)"."""
+    flagged: Flags
+    """Numbers that were followed by a flag or a footnote mark, such as "120.5 p" or "2020*"."""
     mark: Decimal
     borrowed: bool = False
     """Whether only other columns spoke for the decimal point, against the file's delimiter."""
@@ -71,6 +87,8 @@ class NumberStyle:
     delimiter: str | None = None
     is_typed: bool = False
     """In a workbook a number is stored as one, so text is what its program did not take for one."""
+    has_flags: bool = False
+    """Whether the file's format says that letters after a number are flags, and never a unit."""
 
     @property
     def expects_point(self) -> bool:
@@ -91,24 +109,35 @@ class NumberStyle:
         nowhere = np.zeros(len(cells), dtype=bool)
         if cells.dtype.kind in "iuf":
             values = cells.astype(float)
-            return Parsed(values, np.isnan(values), nowhere, ".")
+            return Parsed(values, np.isnan(values), nowhere, nowhere, nowhere, ".")
         values, is_text, texts = _split(cells)
+        withheld, flagged = nowhere.copy(), nowhere.copy()
         lines = "\n".join(texts)
         if lines.count("\n") >= len(texts) or not any(p.fullmatch(lines) for p in _PLAIN.values()):
             texts = [_tidy(text) for text in texts]
             lines = "\n".join(texts)
+            if _FLAGGED.search(lines):
+                bare = [self._without_flag(text) for text in texts]
+                flagged[is_text] = [a != b for a, b in zip(bare, texts, strict=True)]
+                texts, lines = bare, "\n".join(bare)
         mark, borrowed = self._choose_mark(lines)
         values[is_text] = _convert(texts, lines, mark or ".")
         empty, unsure = np.isnan(values), nowhere
         positions = np.flatnonzero(is_text)
-        for i in np.flatnonzero(empty[is_text]):
-            empty[positions[i]] = texts[i].lower() in _NOT_GIVEN
+        for i in np.flatnonzero(empty[is_text]).tolist():
+            if texts[i].lower() not in _NOT_GIVEN:
+                empty[positions[i]] = withheld[positions[i]] = bool(_WITHHELD.fullmatch(texts[i]))
         if mark is None:
             unsure[is_text] = [bool(_EITHER_WAY.match(text)) for text in texts]
             values[unsure] = np.nan
         is_guess = mark == "." and not (self.declared or borrowed) and "." in lines
         suspect = self._suspect(values, positions, texts, lines) if is_guess else None
-        return Parsed(values, empty, unsure, mark or ".", borrowed, suspect)
+        return Parsed(values, empty, unsure, withheld, flagged, mark or ".", borrowed, suspect)
+
+    def _without_flag(self, text: str) -> str:
+        found = _FLAGGED.match(text)
+        is_flag = self.has_flags or not text.endswith(_UNITS_LIKE_FLAGS)
+        return found[1] if found and is_flag else text
 
     def _suspect(self, values: Floats, positions: Ints, texts: list[str], lines: str) -> int | None:
         """Where every point stands before three digits, any sign that they are thousands."""
@@ -162,6 +191,24 @@ def to_number(cell: object, marks: Iterable[Decimal] = _MARKS) -> float:
     """The cell under the first mark that fits it, or NaN."""
     text = _tidy(cell)
     return next((v for mark in marks if not np.isnan(v := _to_float(text, mark))), np.nan)
+
+
+def widened(values: NDArray[np.float32]) -> Floats:
+    """Single precision as the decimals that were typed: 0.3, and not 0.30000001192092896."""
+    wide = values.astype(float)
+    at = np.flatnonzero(np.isfinite(wide) & (wide != wide.round()))
+    for digits in range(6, 10):
+        scale = 10 ** np.maximum(digits - 1 - np.floor(np.log10(abs(wide[at]))), 0)
+        short = (wide[at] * scale).round() / scale
+        fits = short.astype(np.float32) == values[at]
+        wide[at[fits]] = short[fits]
+        at = at[~fits]
+    return wide
+
+
+def without_footnote_mark(name: str) -> str:
+    """Such as "Johor" for "Johor*" or "Johor (1)"."""
+    return re.sub(rf"(?<=.)(?:{_FOOTNOTE_MARK})$", "", name)
 
 
 def _tidy(cell: object) -> str:

@@ -94,8 +94,23 @@ def place_records(
             continue
         shapes, placements = _place_group(records, group, x, y, own.crs or spec.crs, zones)
         if placements:
+            _refuse_location_keys(own.join, f"the places come from {group[0].table.source}")
             return shapes, placements
+    if not spec.keeps_unplaced and not zones:
+        _refuse_location_keys(spec, f"{records.source} has no coordinates")
     return None, {}
+
+
+def _refuse_location_keys(spec: LayerSpec | None, reason: str) -> None:
+    problems = Problems()
+    for own in _chain(spec):
+        for setting in ("x", "y", "crs"):
+            if getattr(own, setting) is not None:
+                remedy = "Remove it, or name the columns of coordinates in the layer's x and y"
+                problems.add(
+                    own.request.key(setting), f"{reason}, so this key cannot apply", remedy
+                )
+    problems.raise_any()
 
 
 def _chain(spec: LayerSpec | None) -> Iterator[LayerSpec]:

@@ -165,6 +165,13 @@ class Records:
             values[at], empty[at] = parsed.values, parsed.empty
         return values, empty
 
+    def withheld(self, name: str, key: str) -> Flags:
+        """The records whose cell is a statistical office's mark for a missing figure."""
+        withheld = np.zeros(len(self), dtype=bool)
+        for table, column, at in self.columns(name, key):
+            withheld[at] = table.style.parse(table.values(column)).withheld
+        return withheld
+
     def total(self, name: str) -> float:
         return float(np.nansum(self.lenient_numbers(name, name)[0]))
 
@@ -255,17 +262,21 @@ def read_quantities(
     """An empty cell is an error unless `empty` says what it means. `key` named the column."""
     problems = Problems()
     values, is_empty = np.full(len(records), np.nan), np.ones(len(records), dtype=bool)
+    withheld = ~is_empty
     for table, column, at in records.columns(name, key):
         cells = table.values(column)
         parsed = table.style.parse(cells)
         values[at], is_empty[at] = parsed.values, parsed.empty
+        withheld[at] = parsed.withheld
+        table.warn_if_hidden([column], key)
         with problems.gather():
             table.check_numbers(parsed, cells, partial(table.place, column=column))
     rules = [(np.isinf(values) & (values != empty), "{} is not finite", "Write a number")]
     if empty is None:
         given = records.given(name, key)
         remedy = "Fill it in, with 0 if that is meant, or leave the row out with a filter"
-        rules.append((is_empty & given, f"has no value, and {key} needs one", remedy))
+        rules.append((is_empty & given & ~withheld, f"has no value, and {key} needs one", remedy))
+        rules.append((withheld, f"{{}} marks a missing figure, and {key} needs one", remedy))
         fault = f"has no row in {records.holders(name, key)[0].table.source}, and {key} needs one"
         remedy = f'Add its row, or leave it out with filter = {{ "{name}" = {{ empty = false }} }}'
         rules.append((~given, fault, remedy))

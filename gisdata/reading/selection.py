@@ -6,19 +6,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from gisdata import limits
-from gisdata.errors import InputError, Problem, Problems, Warn, counted, listing
-from gisdata.geodesy import Flags, Ints
+from gisdata.errors import InputError, Problems, Warn, counted
+from gisdata.geodesy import Flags
 from gisdata.reading.coordinates import HEADER_HINTS
 from gisdata.reading.filters import matching_rows
+from gisdata.reading.joins import join_keys, join_rows
 from gisdata.reading.layout import check_last_row, drop_summary_rows
-from gisdata.reading.names import fold, nearest, quoted
+from gisdata.reading.names import distinct
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.records import Records, Step
 from gisdata.reading.sources import Source, open_rows
-from gisdata.reading.table import Request, Table
-
-_NAMED = 20
+from gisdata.reading.table import Request, Table, refuse_unused_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,7 @@ class LayerSpec:
     name: str
     warn: Warn
     layer: str | None = None
-    id: str | None = None
+    id: str | Sequence[str] | None = None
     label: str | None = None
     filter: Mapping[str, object] = field(default_factory=dict)
     x: str | None = None
@@ -54,8 +52,12 @@ class LayerSpec:
         return self.source if isinstance(self.source, list | tuple) else [self.source]
 
     @property
+    def id_columns(self) -> Sequence[str]:
+        return [self.id] if isinstance(self.id, str) else self.id or []
+
+    @property
     def request(self) -> Request:
-        named = (self.id, self.label, self.x, self.y, self.category, *self.filter)
+        named = (*self.id_columns, self.label, self.x, self.y, self.category, *self.filter)
         columns = [*filter(None, named), *HEADER_HINTS]
         return Request(
             self.name,
@@ -99,7 +101,7 @@ def _select(spec: LayerSpec, problems: Problems) -> Selection:
     kept = matching_rows(every, {} if every.row_word == "cell" else early)
     records, all_ids = every.take(kept), _ids(every)
     for table, _ in records.parts(records.own):
-        table.check_cell_counts()
+        table.check_rows()
         with problems.gather():
             check_last_row(table)
     count = counted(len(every), every.row_word)
@@ -113,7 +115,7 @@ def _select(spec: LayerSpec, problems: Problems) -> Selection:
         return own
     other = _select(replace(spec.join, category=spec.category), problems)
     problems.raise_any()
-    return _filtered(_joined(own, other, all_ids, spec.category), late)
+    return _filtered(_joined(own, other, every, kept, spec.category), late)
 
 
 def _open_all(spec: LayerSpec, problems: Problems) -> list[Table]:
@@ -122,11 +124,13 @@ def _open_all(spec: LayerSpec, problems: Problems) -> list[Table]:
         with unopened.gather():
             table = drop_summary_rows(open_rows(source, spec.request))
             with problems.gather():
-                table = _with_names(table, "id", spec.id)
+                table = _with_id(table, spec.id_columns)
             with problems.gather():
                 table = _with_names(table, "label", spec.label)
             tables.append(table)
     unopened.raise_any()
+    with problems.gather():
+        refuse_unused_keys(tables, ("layer", "encoding"))
     return tables
 
 
@@ -137,6 +141,23 @@ def _with_names(table: Table, setting: str, name: str | None) -> Table:
     table = table.with_names_in(column)
     return (
         replace(table, id_column=column) if setting == "id" else replace(table, label_column=column)
+    )
+
+
+def _with_id(table: Table, names: Sequence[str]) -> Table:
+    """An id in several columns becomes one more column, at the front: "17-001"."""
+    if len(names) < 2:
+        return _with_names(table, "id", next(iter(names), None))
+    parts = tuple(table.column(name, table.request.key("id")) for name in names)
+    (column,) = distinct([" + ".join(parts)], table.cells)
+    rows = zip(*map(table.texts, parts), strict=True)
+    ids = pd.Series(["-".join(row) if any(row) else "" for row in rows], name=column, dtype=object)
+    return replace(
+        table.with_names_in(*parts),
+        headers=[column, *table.headers],
+        cells=pd.concat([ids, table.cells], axis="columns"),
+        id_column=column,
+        id_parts=parts,
     )
 
 
@@ -151,10 +172,12 @@ def _ids(records: Records) -> list[str]:
 
 
 def _joined(
-    own: Selection, other: Selection, all_ids: list[str], category: str | None
+    own: Selection, other: Selection, every: Records, kept: Flags, category: str | None
 ) -> Selection:
+    """`every` is the layer before its filter, of which `own` has the rows that are `kept`."""
+    features, rows, example = join_keys(every, _ids(every), other.records, other.ids)
     left, right, unmatched = join_rows(
-        own.records, own.ids, other.records, other.ids, all_ids, category
+        own.records, features.take(kept), other.records, rows, features, category
     )
     records = own.records.take(left).beside(other.records, right)
     used = np.unique(right[right >= 0])
@@ -166,6 +189,7 @@ def _joined(
     if aside := len(other.records) - len(used) - unmatched.sum():
         note += f", {aside:,} for features that are filtered out"
     note += f"; {counted((right < 0).sum(), 'feature')} with no row"
+    note += f"; {example}" if example else ""
     files = [f"joined to {piece.table.describe()}" for piece in other.records.own]
     notes = [*files, note, *other.notes]
     ids = [own.ids[i] for i in left]
@@ -181,74 +205,3 @@ def _filtered(joined: Selection, wanted: Mapping[str, object]) -> Selection:
     step = Step(f"{len(records):,} after the filter on joined columns", records)
     ids = [joined.ids[i] for i in np.flatnonzero(kept)]
     return Selection(records, ids, joined.count, [*joined.steps, step], [*joined.notes, step.text])
-
-
-def join_rows(
-    layer: Records,
-    ids: Sequence[str],
-    table: Records,
-    table_ids: Sequence[str],
-    all_ids: Sequence[str],
-    category: str | None,
-) -> tuple[Ints, Ints, Flags]:
-    """Pairs of a feature and its row (-1 for none), and the rows that match no feature.
-
-    `all_ids` includes the features that the filter dropped, whose rows are no cause for doubt.
-    """
-    left, right = (pd.DataFrame({"id": list(map(fold, texts))}) for texts in (ids, table_ids))
-    known = {fold(id): id for id in all_ids if id}
-    unmatched = ~right["id"].isin(list(known)).to_numpy()
-    if category and layer.has(category) and table.has(category):
-        for keys, records in ((left, layer), (right, table)):
-            keys["category"] = list(map(fold, records.texts(category, category)))
-    on = list(left)
-    sizes = left.value_counts().mul(right.value_counts()).sum()
-    limits.check_feature_count(int(sizes), f"{layer.source} joined to {table.source}")
-    pairs = left.reset_index(names="feature").merge(
-        right[~unmatched].reset_index(names="row"), how="left", on=on
-    )
-    features, rows = (pairs[name].fillna(-1).to_numpy(np.intp) for name in ("feature", "row"))
-    key, own_key = table.request.key("id"), layer.request.key("id")
-    if (rows < 0).all():
-        fault = (
-            f"no row matches a feature of {layer.source}: {key} gives "
-            f"{listing(map(quoted, dict.fromkeys(table_ids)), 3)}, and the features are "
-            f"{listing(map(quoted, dict.fromkeys(ids)), 3)}"
-        )
-        remedy = f"Name columns that hold the same ids in {own_key} and {key}"
-        raise InputError(Problem(table.source, fault, remedy))
-    if layer.own[0].table.id_column is None:
-        layer.request.warn(
-            f"{own_key} is not set, so {key} was matched to the features' numbers in "
-            f"{layer.source}. Set {own_key} to match by a column."
-        )
-    if unmatched.any():
-        rowless = list(dict.fromkeys(ids[i] for i in features[rows < 0]))
-        unknown = [table_ids[i] for i in np.flatnonzero(unmatched).tolist()]
-        table.request.warn(
-            f"{table.source}: left out {counted(len(unknown), 'row')} whose id is not in "
-            f"{layer.source}: {_with_spellings(unknown, rowless, list(known.values()))}. "
-            f"Correct the spelling, or leave such rows out with {table.request.key('filter')}."
-        )
-    return features, rows, unmatched
-
-
-def _with_spellings(unknown: list[str], rowless: list[str], ids: list[str]) -> str:
-    """A feature that has no row is the likeliest to be meant."""
-    names = list(dict.fromkeys(unknown))
-    for i, name in enumerate(names[:_NAMED]):
-        meant = nearest(name, rowless) or nearest(name, ids, cutoff=0.8)
-        names[i] = quoted(name) if name else "an empty id"
-        names[i] += f" (nearest: {quoted(meant)})" if meant else ""
-    return listing(names, _NAMED)
-
-
-def warn_of_rowless(records: Records, names: Sequence[str]) -> None:
-    """Name the features that a join found no row for."""
-    for group in records.groups[1:]:
-        lacking = np.all([piece.rows < 0 for piece in group], axis=0)
-        if found := list(dict.fromkeys(names[i] for i in np.flatnonzero(lacking).tolist())):
-            records.request.warn(
-                f"{listing(piece.table.source for piece in group)} has no row for "
-                f"{counted(len(found), 'feature')} of {records.source}: {listing(found, _NAMED)}."
-            )

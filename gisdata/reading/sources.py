@@ -16,9 +16,10 @@ from gisdata.rasters.cells import read_cells
 from gisdata.rasters.raster import Raster, open_raster
 from gisdata.reading import parquet
 from gisdata.reading.delimited import read_delimited
-from gisdata.reading.files import find_file, first_bytes, open_archive
+from gisdata.reading.files import decompress, find_file, first_bytes, is_compressed, open_archive
+from gisdata.reading.names import fold, words
 from gisdata.reading.table import Request, Table, named_part, only_part, table_from_frame
-from gisdata.reading.vector import read_gdal
+from gisdata.reading.vector import ANY_ENCODING, read_gdal
 from gisdata.reading.workbooks import read_workbook
 
 Source: TypeAlias = Path | pd.DataFrame | Table
@@ -33,7 +34,7 @@ def open_table(source: Source, request: Request) -> Table:
     if isinstance(source, Table):
         return source
     if isinstance(source, pd.DataFrame):
-        return table_from_frame(source, f"the {request.section} frame", request)
+        return _without_choices(table_from_frame(source, f"the {request.section} frame", request))
     with _unpacked(source, request) as found:
         return _read_file(*found)
 
@@ -54,7 +55,7 @@ def open_rasters(sources: Sequence[Source], request: Request) -> Iterator[list[R
     with ExitStack() as stack:
         rasters = []
         for source in sources:
-            if isinstance(source, pd.DataFrame | Table) or _is_zip_of_layers(source):
+            if isinstance(source, pd.DataFrame | Table) or _is_archive_of_layers(source):
                 continue
             path, place, asked, _ = stack.enter_context(_unpacked(source, request))
             if _holds_raster(path, place, asked):
@@ -65,9 +66,11 @@ def open_rasters(sources: Sequence[Source], request: Request) -> Iterator[list[R
         yield rasters
 
 
-def _is_zip_of_layers(source: Path) -> bool:
+def _is_archive_of_layers(source: Path) -> bool:
     """Told from the names alone, to spare unpacking the archive twice."""
     path = find_file(Path(source))
+    if is_compressed(path, str(path)):
+        return _inner_name(path).suffix.lower() not in (*formats.SUFFIXES, ".gpkg")
     if path.suffix.lower() != ".zip":
         return False
     with open_archive(path, str(path), limits.MAX_FILE_BYTES) as archive:
@@ -85,11 +88,39 @@ def _unpacked(source: Path, request: Request) -> Iterator[tuple[Path, str, Reque
             with open_archive(path, place, limits.MAX_FILE_BYTES) as archive:
                 archive.extractall(scratch / "unpacked")
             path = scratch / "unpacked"
+        elif is_compressed(path, place):
+            name = _inner_name(path)
+            is_table = name.suffix.lower() in _TABLES
+            most_bytes = limits.MAX_TABLE_BYTES if is_table else limits.MAX_FILE_BYTES
+            path = decompress(path, scratch / "unpacked" / name, place, most_bytes)
         is_dataset = path.suffix.lower() in (".gdb", *parquet.PARQUET)
         if path.is_dir() and not (is_dataset or formats.is_raster(path, place, request)):
             member, request = _choose_member(path, place, request)
             path, place = member, f"{place}/{member.relative_to(path)}"
         yield path, place, request, scratch
+
+
+def _inner_name(path: Path) -> Path:
+    """What a compressed file is called once unpacked. With no suffix left, it is taken for text."""
+    name = Path(path.stem if path.suffix.lower() in (".gz", ".gzip", ".bz2", ".xz") else path.name)
+    if name.suffix.lower() in (".tar", ".tgz"):
+        raise InputError(Problem(str(path), "is a tar archive", "Unpack it, and name a file in it"))
+    return name if name.suffix else name.with_suffix(".txt")
+
+
+def _without_choices(table: Table, stem: str | None = None, *, is_text: bool = False) -> Table:
+    """A source of one table. GIS programs call its layer by the file's name, so that may stand."""
+    layer = table.request.layer
+    unused = {"layer"} if layer is not None and fold(layer) != fold(stem) else set()
+    table = replace(table, unused_keys=frozenset(unused))
+    return table if is_text else _with_fixed_encoding(table)
+
+
+def _with_fixed_encoding(table: Table) -> Table:
+    """A source whose text is Unicode, whatever the study says."""
+    if words(table.request.encoding) in ([], ["utf8"], ["utf", "8"]):
+        return table
+    return replace(table, unused_keys=table.unused_keys | {"encoding"})
 
 
 def _holds_raster(path: Path, place: str, request: Request) -> bool:
@@ -102,18 +133,19 @@ def _read_file(path: Path, place: str, request: Request, scratch: Path) -> Table
     # By content too: workbooks get renamed to .csv, and exports called .xls are often text.
     head = first_bytes(path, place)
     if path.suffix.lower() in parquet.SUFFIXES or head.startswith(parquet.SIGNATURES):
-        return parquet.read_columnar(path, place, request)
+        return _without_choices(parquet.read_columnar(path, place, request), path.stem)
     if _holds_raster(path, place, request):
         with open_raster(path, place, request) as raster:
             return read_cells(raster)
     if path.suffix.lower() not in _TABLES:
-        return read_gdal(path, place, request, scratch)
+        table = read_gdal(path, place, request, scratch)
+        return table if path.suffix.lower() in ANY_ENCODING else _with_fixed_encoding(table)
     if head.startswith(_WORKBOOK_SIGNATURES):
-        return read_workbook(path, place, request)
+        return _with_fixed_encoding(read_workbook(path, place, request))
     if head.lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
         remedy = "Open it in a spreadsheet program and save it as .xlsx or CSV"
         raise InputError(Problem(place, "is a web page or XML, not a table", remedy))
-    return read_delimited(path, place, request)
+    return _without_choices(read_delimited(path, place, request), path.stem, is_text=True)
 
 
 def _choose_member(folder: Path, place: str, request: Request) -> tuple[Path, Request]:

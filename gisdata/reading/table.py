@@ -14,9 +14,10 @@ from gisdata import limits
 from gisdata.errors import InputError, Problem, Problems, Serious, Warn, listing, suggest
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text, as_texts, distinct, fold, quoted
-from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric
+from gisdata.reading.numbers import Cells, Decimal, NumberStyle, Parsed, looks_numeric, widened
 
 _ROWS_NAMED = 10
+_NO_DATA_CODES = (-999, -999.9, -9999, -99999, -999999, -32768)
 
 # Postcodes, telephone numbers, and digits too many for a float to keep.
 _CODE = re.compile(r"^(?:0\d|\+\d|\d{16,}$|\d+[eE]\d+$)", re.MULTILINE)
@@ -71,6 +72,13 @@ class Table:
     label_column: str | None = None
     aliases: Sequence[tuple[str, str]] = ()
     """Pairs of another name for a column, and the column."""
+    id_parts: tuple[str, ...] = ()
+    """Where the id is in several columns: those. `id_column` is then one that was made of them."""
+    hidden_rows: Ints | None = None
+    """The numbers of the rows that a spreadsheet program does not show."""
+    hidden_columns: tuple[str, ...] = ()
+    unused_keys: frozenset[str] = frozenset()
+    """Which of `layer` and `encoding` were given, but mean nothing for this source."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -124,6 +132,12 @@ class Table:
     def texts(self, column: str) -> list[str]:
         return as_texts(self.values(column).tolist())
 
+    def is_blank(self, column: str) -> Flags:
+        cells = self.values(column)
+        if cells.dtype.kind in "iuf":
+            return np.asarray(np.isnan(cells))
+        return np.array([not text for text in self.texts(column)], dtype=bool)
+
     def with_names_in(self, *columns: str) -> Self:
         """Knowing that these columns hold names: the id 1.10 says nothing of the decimal mark."""
         return replace(
@@ -160,8 +174,18 @@ class Table:
 
         refuse_each(which, problem, self.source + (f", column '{column}'" if column else ""))
 
-    def check_cell_counts(self) -> None:
-        """A cell too many or too few may have moved every value after it to the wrong column."""
+    def check_rows(self) -> None:
+        """Judge the rows that a study uses, once the others have been dropped."""
+        if self.hidden_rows is not None and (hidden := np.isin(self.rows, self.hidden_rows)).any():
+            self.request.warn(
+                Serious(
+                    f"{self.source}: the sheet hides {self.name_rows(hidden)}, by a filter or by "
+                    f"hand, but hidden rows are read like the others ({hidden.sum():,} of the "
+                    f"{len(self):,} in use). If they belong to the study, show them in the sheet. "
+                    "If not, delete them, or copy the visible rows to a new sheet."
+                )
+            )
+        # A cell too many or too few may have moved every value after it to the wrong column.
         self.refuse(
             self.misfit > 0,
             None,
@@ -172,6 +196,14 @@ class Table:
             self.request.warn(
                 f"{self.source} has fewer cells than its header in "
                 f"{self.name_rows(self.misfit < 0)}. The last ones were read as empty."
+            )
+
+    def warn_if_hidden(self, columns: Sequence[str], key: str) -> None:
+        """A hidden column is often an earlier version of one that is shown."""
+        if hidden := [quoted(column) for column in columns if column in self.hidden_columns]:
+            self.request.warn(
+                f"{self.source}: {key} reads {listing(hidden)}, which the sheet hides. Check that "
+                "the figures are current, and show the column to confirm them."
             )
 
     def numbers(self, column: str) -> Floats:
@@ -208,6 +240,21 @@ class Table:
                     f'and likewise in the rest of the column. If not, set {key} = ".".'
                 )
             )
+        if parsed.flagged.any() and not self.style.has_flags:
+            i, count = int(parsed.flagged.argmax()), int(parsed.flagged.sum())
+            self.request.warn(
+                f"{place(i)}: {quoted(cells[i])} was read as {parsed.values[i]:.10g}, without its "
+                f"flag or footnote mark{f', and likewise {count - 1:,} more' * (count > 1)}. "
+                "Check what the mark means in the table's source."
+            )
+        if (is_code := np.isin(parsed.values, _NO_DATA_CODES)).any():
+            i = int(is_code.argmax())
+            self.request.warn(
+                Serious(
+                    f"{place(i)}: {quoted(cells[i])} was read as a number, but is a common code "
+                    "for a missing value. If it is one, empty every cell that holds it."
+                )
+            )
         if parsed.borrowed:
             self.request.warn(
                 f"{self.source} is separated by semicolons, but some columns have a decimal point, "
@@ -232,6 +279,20 @@ def new_table(
     rows = np.arange(1, len(cells) + 1)
     misfit = np.zeros_like(rows)
     return Table(source, request, headers, cells, style, rows, row_word, tuple(facts), misfit)
+
+
+def refuse_unused_keys(tables: Sequence[Table], settings: Sequence[str]) -> None:
+    """A key that applies to none of a layer's files shows that another file was meant."""
+    reasons = {
+        "layer": "has no layers or sheets to choose from",
+        "encoding": "is in a format that fixes the encoding of its text",
+    }
+    problems = Problems()
+    for setting in settings:
+        if all(setting in table.unused_keys for table in tables):
+            fault = f"{tables[0].source} {reasons[setting]}, so this key cannot apply"
+            problems.add(tables[0].request.key(setting), fault, "Remove it, or name another file")
+    problems.raise_any()
 
 
 def refuse_each(which: Flags, problem: Callable[[int], Problem], place: str) -> None:
@@ -277,6 +338,10 @@ def table_from_frame(frame: pd.DataFrame, source: str, request: Request) -> Tabl
     # A GeoPackage saved without a CRS declares a placeholder.
     if crs is not None and (crs.is_engineering or crs.name.startswith("Undefined")):
         crs = None
+    for i, dtype in enumerate(cells.dtypes):
+        if dtype.kind == "f" and dtype.itemsize == 4:
+            cells = cells.copy(deep=False)
+            cells.isetitem(i, widened(cells.iloc[:, i].to_numpy(np.float32, na_value=np.nan)))
     taken = set(map(fold, cells.columns))
     levels = [name for name in cells.index.names if name is not None and fold(name) not in taken]
     table = new_table(cells.reset_index(levels) if levels else cells, source, request, facts=facts)
@@ -284,21 +349,28 @@ def table_from_frame(frame: pd.DataFrame, source: str, request: Request) -> Tabl
 
 
 def typed_attributes(table: Table, without: Sequence[str | None]) -> pd.DataFrame:
+    without = [*without, table.id_column] if table.id_parts else without
     columns = {column: _typed(table, column) for column in table.cells if column not in without}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 
 def _typed(table: Table, column: str) -> pd.Series:
     series = table.cells[column]
-    if series.dtype.kind in "iufbM":
+    is_id = column == table.id_column or column in table.id_parts
+    # A workbook has no types of column, so its ids are text like those of a CSV file.
+    if series.dtype.kind in "iufbM" and not (is_id and table.style.is_typed):
         return series.copy()
     if pd.api.types.infer_dtype(series, skipna=False) == "boolean":
         return series.astype(bool)
     texts = table.texts(column)
-    if column != table.id_column and not _CODE.search("\n".join(texts)):
+    # One cell is enough to tell most columns of names, which spares parsing the rest.
+    has_words = any(len(text) > 4 and text[0].isalpha() for text in texts[:20])
+    if not (is_id or has_words or _CODE.search("\n".join(texts))):
         parsed = table.style.parse(table.values(column))
         numbers = parsed.values
-        if (np.isfinite(numbers) | parsed.empty).all() and not parsed.empty.all():
+        # A flag would be lost in a number, and "12 b" may be an address.
+        is_plain = (np.isfinite(numbers) & ~parsed.flagged) | parsed.empty
+        if is_plain.all() and not parsed.empty.all():
             is_whole = (numbers == numbers.round()).all() and abs(numbers).max() < 2**53
             return pd.Series(numbers, dtype="int64" if is_whole else float)
     return pd.Series([text or None for text in texts], dtype=object)

@@ -36,6 +36,9 @@ _OPEN_OPTIONS = {
 _KML_DISPLAY_FIELDS = ["altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"]
 
 _JSON_SUFFIXES = (".geojson", ".json", ".geojsonl", ".geojsons", ".topojson")
+_RECODED_BY_GDAL = (".tab", ".mif", ".dxf")
+ANY_ENCODING = (*_JSON_SUFFIXES, *_RECODED_BY_GDAL, ".shp", ".dbf")
+"""The formats to which the key `encoding` applies."""
 
 _LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^}]*"(?:href|url)"', re.IGNORECASE)
 
@@ -81,7 +84,7 @@ def _read_layer(path: Path, source: str, request: Request) -> Table:
     is_undeclared = _lacks_encoding(path, source, request)
     options = {"layer": layer, **_OPEN_OPTIONS}
     options |= {"encoding": "ISO-8859-1"} if is_undeclared else {}
-    if request.encoding and path.suffix.lower() in (".tab", ".mif", ".dxf"):
+    if request.encoding and path.suffix.lower() in _RECODED_BY_GDAL:
         options["encoding"] = request.encoding
     frame = pyogrio.read_dataframe(
         name,

@@ -1,95 +1,125 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel and OpenDocument workbooks: choosing a sheet, and reading its cells as they are shown."""
 
 import io
-import re
-import warnings
-from collections.abc import Iterator
-from contextlib import closing
+import struct
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from zipfile import ZipFile
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
+import pandas as pd
 from python_calamine import (
     CalamineError,
     CalamineWorkbook,
+    CellError,
     MergedCellsNotSupported,
+    SheetTypeEnum,
     SheetVisibleEnum,
 )
 
 from gisdata import limits
-from gisdata.errors import InputError, Problem, listing
+from gisdata.errors import InputError, Problem, counted, listing
+from gisdata.reading import ods, xls, xlsx
 from gisdata.reading.files import open_archive, read_bytes
 from gisdata.reading.layout import names_found, table_from_grid
+from gisdata.reading.names import fold, quoted
 from gisdata.reading.numbers import Cells
 from gisdata.reading.table import Request, Table, named_part, only_part
-from gisdata.reading.xlsx import without_gaps
-
-# A formula, an error, or a format that pads with zeros.
-_MORE_THAN_VALUES = re.compile(rb'<(?:\w+:)?f[ >]| t="e"|formatCode="00+"')
-_NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+from gisdata.reading.xlsx import SheetView
 
 
 def read_workbook(path: Path, source: str, request: Request) -> Table:
-    data = read_bytes(path, source, limits.MAX_TABLE_BYTES)
-    has_more, is_stale, numbers = False, False, None
-    if data.startswith(b"PK"):
-        with open_archive(path, source, limits.MAX_TABLE_BYTES) as archive:
-            has_more, is_stale = _inspect(archive)
-            data, numbers = without_gaps(archive, source) or (data, None)
+    data, views, is_ods = _prepared(path, source, request)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            name, grid = _choose_sheet(book, source, request)
+            name, grid, facts = _choose_sheet(book, source, request)
     except CalamineError as error:
         fault = f"cannot be read as a workbook ({error})"
         remedy = "Save it again as .xlsx or CSV, without a password"
         raise InputError(Problem(source, fault, remedy)) from error
-    if has_more:
-        grid = _overlay(grid, list(_cells_as_shown(data, name, is_stale)))
+    view = views.get(name, SheetView())
     table = table_from_grid(
-        grid, f"{source}, sheet '{name}'", request, facts=["workbook"], numbers=numbers
+        grid,
+        f"{source}, sheet '{name}'",
+        request,
+        facts=["workbook", *facts],
+        numbers=view.numbers,
+        hidden_columns=view.hidden_columns,
     )
-    table = replace(table, style=replace(table.style, is_typed=True))
-    if b"xl/workbook.xml" not in data and (table.cells == "").any(axis=None):
+    if is_ods and (table.cells == "").any(axis=None):
         request.warn(
             f"{table.source} has empty cells. In this format a cell that shows an error, such as "
             "#N/A, also reads as empty. Save it as .xlsx to have the two told apart."
         )
-    return table
+    hidden, facts = np.intersect1d(table.rows, np.array(view.hidden_rows, int)), [*table.facts]
+    if len(hidden):
+        facts.append(counted(len(hidden), "hidden row"))
+    if table.hidden_columns:
+        facts.append(f"hidden columns {listing(map(quoted, table.hidden_columns))}")
+    cells = pd.DataFrame({column: _typed(cells) for column, cells in table.cells.items()})
+    style = replace(table.style, cells=cells, is_typed=True)
+    return replace(table, cells=cells, style=style, facts=tuple(facts), hidden_rows=hidden)
 
 
-def _inspect(archive: ZipFile) -> tuple[bool, bool]:
-    """Whether an .xlsx file holds more than plain values, and whether it awaits calculation."""
-    has_more = is_stale = False
-    for member in archive.namelist():
-        if member.startswith("xl/") and member.endswith(".xml"):
-            xml = archive.read(member)
-            has_more |= bool(_MORE_THAN_VALUES.search(xml))
-            is_stale |= bool(_NEVER_CALCULATED.search(xml))
-    return has_more, is_stale
+def _prepared(
+    path: Path, source: str, request: Request
+) -> tuple[bytes, dict[str, SheetView], bool]:
+    """The bytes for calamine, what it does not tell of each sheet, and whether it is .ods."""
+
+    def is_wanted(name: str) -> bool:
+        return request.layer is None or fold(name) == fold(request.layer)
+
+    data = read_bytes(path, source, limits.MAX_TABLE_BYTES)
+    # Of a part that is missing or damaged, calamine says what is wrong.
+    with suppress(LookupError, ParseError, struct.error):
+        if not data.startswith(b"PK"):
+            return data, xls.xls_views(data), False
+        with open_archive(path, source, limits.MAX_TABLE_BYTES) as archive:
+            members = archive.namelist()
+            if "content.xml" in members:
+                return data, ods.inspect(archive.read("content.xml"), source), True
+            if "xl/workbook.bin" in members:
+                return data, xls.xlsb_views(archive), False
+            edited, views = xlsx.prepare(archive, source, is_wanted)
+            return edited or data, views, False
+    return data, {}, False
 
 
-def _choose_sheet(book: CalamineWorkbook, source: str, request: Request) -> tuple[str, Cells]:
+def _choose_sheet(
+    book: CalamineWorkbook, source: str, request: Request
+) -> tuple[str, Cells, list[str]]:
+    """Its name, its cells, and what is to be said of hidden sheets."""
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in sheets]
+    hidden = [sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible]
+    key = request.key("layer")
     if request.layer is not None:
         name = named_part(book.sheet_names, "sheet", source, request)
-        return name, _grid(book, name)
-    shown = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    grids = {name: _grid(book, name) for name in shown}
-    used = [name for name, grid in grids.items() if (grid != "").any()]
+        if name not in names:
+            fault = f"the sheet '{name}', which {key} names, is a chart or a macro and has no cells"
+            raise InputError(Problem(source, fault, f"Use one of: {listing(names, 20)}"))
+        return name, _grid(book, name), ["a hidden sheet"] if name in hidden else []
+    grids = {name: _grid(book, name) for name in names if name not in hidden}
+    filled = {name: (grid != "").sum(axis=1) for name, grid in grids.items()}
+    used = [name for name in grids if filled[name].any()]
+    if hidden and not used:
+        fault = f"shows no sheet with data, but hides {listing(map(quoted, hidden))}"
+        raise InputError(Problem(source, fault, f"To read a hidden sheet, name it in {key}"))
     # A sheet of notes is one column of text, without the columns that were asked for.
     tables = [
         name
         for name in used
-        if ((grids[name] != "").sum(axis=1) > 1).sum() > 1
-        or names_found(grids[name], request.columns).any()
+        if (filled[name] > 1).sum() > 1 or names_found(grids[name], request.columns).any()
     ]
     name = only_part(tables or used, "sheet", source, request)
     if others := [other for other in used if other != name]:
         request.warn(
             f"{source}: read the sheet '{name}', and passed over {listing(others)} as notes. "
-            f"Set {request.key('layer')} to confirm or change that."
+            f"Set {key} to confirm or change that."
         )
-    return name, grids[name]
+    facts = [f"hidden sheets not read: {listing(map(quoted, hidden))}"] if hidden else []
+    return name, grids[name], facts
 
 
 def _grid(book: CalamineWorkbook, name: str) -> Cells:
@@ -98,10 +128,13 @@ def _grid(book: CalamineWorkbook, name: str) -> Cells:
         merged = sheet.merged_cell_ranges
     except MergedCellsNotSupported:  # calamine reads none from OpenDocument files
         sheet, merged = book.get_sheet_by_name(name, load_merged_cells=False), []
-    rows = sheet.to_python(skip_empty_area=False)
-    for row in rows:
-        row[:] = [cell.strip() if isinstance(cell, str) else cell for cell in row]
-    grid = np.array(rows or [[""]], dtype=object)
+    rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    cells = [
+        cell.strip() if type(cell) is str else cell.value if type(cell) is CellError else cell
+        for row in rows or [[""]]
+        for cell in row
+    ]
+    grid = np.fromiter(cells, object, len(cells)).reshape(len(rows) or 1, -1)
     # A name merged down several rows belongs to each. A merged number might be their sum.
     for (top, left), (bottom, _) in merged:
         if top < grid.shape[0] and left < grid.shape[1] and isinstance(grid[top, left], str):
@@ -109,35 +142,18 @@ def _grid(book: CalamineWorkbook, name: str) -> Cells:
     return grid
 
 
-def _cells_as_shown(data: bytes, name: str, is_stale: bool) -> Iterator[tuple[int, int, str]]:
-    """Cells whose bare value misleads: errors, formulas with no result, and 7 shown as 007."""
-    # Imported late: it is slow to load and to run, and most sheets do not need it.
-    from openpyxl import load_workbook
-
-    with (
-        warnings.catch_warnings(action="ignore"),
-        closing(load_workbook(io.BytesIO(data), read_only=True)) as typed,
-        closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as saved,
-    ):
-        typed[name].reset_dimensions()
-        saved[name].reset_dimensions()
-        for row, pair in enumerate(zip(typed[name].rows, saved[name].rows, strict=True)):
-            for column, (entry, result) in enumerate(zip(*pair, strict=True)):
-                # Some programs that write formulas put a zero where the result should be.
-                unsaved = result.value is None or (is_stale and result.value == 0)
-                if entry.data_type == "f" and unsaved and result.data_type != "str":
-                    yield row, column, str(getattr(entry.value, "text", entry.value))
-                elif result.data_type == "e":
-                    yield row, column, str(result.value)
-                elif type(result.value) is int and re.fullmatch("00+", result.number_format):
-                    yield row, column, str(result.value).zfill(len(result.number_format))
-
-
-def _overlay(grid: Cells, cells: list[tuple[int, int, str]]) -> Cells:
-    height = max([grid.shape[0], *(row + 1 for row, _, _ in cells)])
-    width = max([grid.shape[1], *(column + 1 for _, column, _ in cells)])
-    whole = np.full((height, width), "", dtype=object)
-    whole[: grid.shape[0], : grid.shape[1]] = grid
-    for row, column, text in cells:
-        whole[row, column] = text
-    return whole
+def _typed(column: pd.Series) -> pd.Series:
+    """A column that holds only numbers as an array of them, on which all later work is quick."""
+    cells = column.to_numpy()
+    types = set(map(type, cells))
+    if not types <= {float, int, str} or types <= {str}:
+        return column
+    if str in types:
+        is_empty = cells == ""
+        if str in set(map(type, cells[~is_empty])):
+            return column
+        cells = np.where(is_empty, np.nan, cells)
+    values = cells.astype(float)
+    if (abs(values) >= 1e15).any():
+        return column  # Digits as many as these are a code.
+    return pd.Series(values, dtype="int64" if (values == values.round()).all() else float)

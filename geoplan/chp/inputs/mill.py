@@ -36,9 +36,10 @@ def read_mill(section: Mill, fuels: Mapping[str, Fuel], monitor: Monitor) -> Ori
 
 def _narrowed(section: Mill, mill: str | None) -> Mill:
     """Faults in the other mills' rows are no concern of this study."""
-    if not mill or not section.id or section.id in section.filter or section.cell_km:
+    column = section.id
+    if not mill or not isinstance(column, str) or column in section.filter or section.cell_km:
         return section
-    return section.model_copy(update={"filter": {**section.filter, section.id: mill}})
+    return section.model_copy(update={"filter": {**section.filter, column: mill}})
 
 
 def _survey(section: Mill, fuels: Mapping[str, Fuel]) -> Supply | None:

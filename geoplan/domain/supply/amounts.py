@@ -11,6 +11,7 @@ from geoplan.study.layers import Log
 from gisdata.errors import Problems, listing, suggest
 from gisdata.geodesy import Floats
 from gisdata.layers import Layer
+from gisdata.reading.units import ReadAs
 
 # Tonnes a year in each unit, and what its total is called.
 UNITS = {
@@ -74,6 +75,8 @@ class Amount(Entry):
     """Wet tonnes in one `mass`."""
     mass: str
     """What the amount or the yield is weighed in, such as "dry short ton"."""
+    read_as: ReadAs | None
+    """The study's unit for the value, to compare with what a table says."""
 
 
 @dataclass(frozen=True)
@@ -214,4 +217,10 @@ def _amount(
     mass = _WET_TONNE if mass == "tonne" else mass
     is_per_acre = measure == "tonnes" and section.unit == "t_per_acre"
     t_per_unit = factor * AREA_UNITS["acre"][0] if is_per_acre else factor
-    return Amount(name, key, value, factor, per_ha, maximum, unit, t_per_unit, mass_t, mass)
+    read_as = {
+        "tonnes": ReadAs(section.unit, "supply.unit"),
+        "hectares": ReadAs(section.area_unit, "supply.area_unit"),
+    }.get(measure)
+    return Amount(
+        name, key, value, factor, per_ha, maximum, unit, t_per_unit, mass_t, mass, read_as
+    )

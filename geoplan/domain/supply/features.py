@@ -51,6 +51,8 @@ def read_features(
             overlap = ", in rows that include one another" if price_steps == "cumulative" else ""
             monitor.note(f"supply, sum of '{column}'{overlap}: {totals}")
     belongs = _rows_of(rows, spec.category, names, columns, monitor)
+    for amount in amounts:
+        _warn_of_withheld(rows, belongs[amount.feedstock], amount, monitor)
     row_t, row_prices = _figures(rows, belongs, feedstocks, amounts, prices, monitor)
     tonnes = np.zeros((len(layer), len(names)))
     price_per_t = np.tile([feedstocks[name].price_per_t for name in names], (len(layer), 1))
@@ -78,7 +80,12 @@ def read_features(
     if price_steps == "cumulative":
         _warn_of_split_curves(supply, spec, monitor)
     elif columns and (spec.id or not price_steps):
-        _warn_of_shared_places(supply, spec, has_copies, monitor)
+        has_copies |= _warn_of_shared_places(supply, spec, has_copies, monitor)
+    # One piece of land may well yield two feedstocks, so each is compared only with itself.
+    yielding = {which.tobytes(): which for which in (supply.tonnes > 0).T}.values()
+    overlaps = (layer.take(w).check_overlaps(copies=not has_copies, serious=True) for w in yielding)
+    if not any(overlaps) and spec.id and columns:
+        _warn_of_parent_regions(supply, spec, monitor)
     return supply
 
 
@@ -118,7 +125,7 @@ def _figures(
             price.note(price_per_t[which & (tonnes[:, i] > 0), i], monitor)
             if lacking := [rows.names[r] for r in np.flatnonzero(~which & (tonnes[:, i] > 0))]:
                 monitor.warn(
-                    f"{price.key} has no row for {listing(lacking)}, so {price.feedstock} costs "
+                    f"{price.key} has no figure for {listing(lacking)}, so {price.feedstock} costs "
                     f"the feedstock's own {feedstocks[price.feedstock].price_per_t:g} there."
                 )
     problems.raise_any()
@@ -126,10 +133,24 @@ def _figures(
 
 
 def _given(rows: Layer, entry: Entry) -> Flags:
-    """A feature that a join found no row for has no supply."""
+    """A feature has no supply if a join found no row for it, or its figure is not published."""
     if isinstance(entry.value, str):
-        return rows.given(entry.value, key=entry.key)
+        return rows.given(entry.value, key=entry.key) & ~rows.withheld(entry.value, key=entry.key)
     return np.ones(len(rows), dtype=bool)
+
+
+def _warn_of_withheld(rows: Layer, which: Flags, amount: Amount, monitor: Log) -> None:
+    if not isinstance(amount.value, str):
+        return
+    lacking = rows.take(which & rows.withheld(amount.value, key=amount.key))
+    if len(lacking):
+        marks = dict.fromkeys(map(quoted, lacking.texts(amount.value, key=amount.key)))
+        monitor.warn(
+            f"{amount.key}: column '{amount.value}' marks the figure as missing or confidential "
+            f"({listing(marks, 3)}) for {listing(dict.fromkeys(lacking.names), 20)}, so no "
+            f"{amount.feedstock} is counted there. If you have an estimate, write it in the cell.",
+            serious=len(lacking) > which.sum() / 2,
+        )
 
 
 def _values(
@@ -140,7 +161,10 @@ def _values(
             "Give a land-cover raster, or choose polygons with supply.filter and set area_share = 1"
         )
         raise InputError(Problem("supply.classes", f"{rows.source} is not a raster", remedy))
-    return quantity(rows, entry.value, entry.key, monitor, maximum=maximum, signed=signed)
+    unit = entry.read_as if isinstance(entry, Amount) else None
+    return quantity(
+        rows, entry.value, entry.key, monitor, maximum=maximum, signed=signed, unit=unit
+    )
 
 
 def _tonnes(rows: Layer, amount: Amount, monitor: Log) -> Floats:
@@ -202,11 +226,11 @@ def _warn_of_shared_columns(layer: Layer, amounts: Sequence[Amount], monitor: Lo
             )
 
 
-def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, monitor: Log) -> None:
+def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, monitor: Log) -> bool:
     """Rows at one place may be several years or prices of it, or one mill under two names."""
     layer, tonnes = supply.layer, supply.tonnes
     if layer.points is None:
-        return
+        return False
     alike = [*layer.points.T]
     if spec.id is not None:
         alike += list(tonnes.T)
@@ -215,14 +239,14 @@ def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, mo
     first = first_alike(*alike)
     repeats = np.flatnonzero((first != np.arange(len(layer))) & tonnes.any(axis=1))
     if not len(repeats):
-        return
+        return False
     repriced = (supply.price_per_t[repeats] != supply.price_per_t[first[repeats]]).any(axis=1)
     j = int(repeats[repriced.argmax() if spec.id is None else 0])
     i, of_steps = int(first[j]), None
     if spec.id is None and spec.repeat_remedy:
         of_steps = spec.repeat_remedy(layer.differing_columns(i, j))
     if has_copies and not of_steps:
-        return  # They have had their own warning.
+        return True  # They have had their own warning.
     same, remedy = "the place and the tonnes", "Delete any that is a copy"
     if spec.id is None:
         same = "the place"
@@ -235,6 +259,42 @@ def _warn_of_shared_places(supply: Supply, spec: LayerSpec, has_copies: bool, mo
         f"{layer.names[j]} differ in {layer.differences(i, j) or 'their files'}. {remedy}.",
         serious=True,
     )
+    return True
+
+
+def _warn_of_parent_regions(supply: Supply, spec: LayerSpec, monitor: Log) -> None:
+    """A statistical table lists a region beside its districts, whose codes start with its own.
+
+    The codes alone prove nothing, since mill 1 is no parent of mills 10 and 11. The tonnes must
+    add up as well.
+    """
+    tonnes = supply.tonnes.sum(axis=1)
+    codes = {id: i for i, id in enumerate(supply.layer.ids) if tonnes[i] > 0}
+    # A FIPS code fills the places of the lower levels with zeros: 17000 is the state of 17001.
+    stems = {id[:-3]: i for id, i in codes.items() if len(id) > 3 and id.endswith("000")} | codes
+    lengths = sorted({len(stem) for stem in stems}, reverse=True)
+    children: dict[int, list[int]] = {}
+    for id, i in codes.items():
+        for length in lengths:
+            if length < len(id) and stems.get(id[:length], i) != i:
+                children.setdefault(stems[id[:length]], []).append(i)
+                break
+    names = supply.layer.names
+    found = [
+        f"{names[parent]} has the sum of {listing((names[i] for i in inner), 3)}"
+        for parent, inner in children.items()
+        # Among mere numbers, one of many such sums would fit by chance.
+        if len(inner) > 1
+        and abs(tonnes[inner].sum() / tonnes[parent] - 1)
+        < (1e-4 if supply.layer.ids[parent].isdigit() else 0.01)
+    ]
+    if found:
+        monitor.warn(
+            f"{supply.layer.source}: the ids and the tonnes suggest regions beside their parts, "
+            f"and all are added up: {'; '.join(found[:3])}{'; and others' * (len(found) > 3)}. "
+            f"Keep one level of regions with {spec.request.key('filter')}.",
+            serious=True,
+        )
 
 
 def _warn_of_split_curves(supply: Supply, spec: LayerSpec, monitor: Log) -> None:
