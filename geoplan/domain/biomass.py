@@ -8,6 +8,7 @@ import shapely
 from geoplan.domain.haulage import warn_of_long_lines
 from geoplan.domain.supply.amounts import Amount, Supply, read_entries
 from geoplan.domain.supply.cells import merge_parcels, read_rasters
+from geoplan.domain.supply.coverage import check_layer_coverage
 from geoplan.domain.supply.features import read_features
 from geoplan.domain.supply.schema import MJ_PER_KWH, Feedstock, SupplySection
 from geoplan.domain.supply.steps import refuse_steps
@@ -32,13 +33,13 @@ def read_supply(
                 problems.add("supply.overlap", "this key is only for rasters", "Remove it")
             steps = section.price_steps
             supply = read_features(spec, area, feedstocks, amounts, prices, steps, monitor)
+            check_layer_coverage(supply.layer, spec, area, monitor)
         elif section.price_steps:
             fault = "a raster has one price in each cell, and steps need a row for each price"
             problems.add("supply.price_steps", fault, "Remove this key, or give a table")
         elif not problems.found:
             refuse_table_keys("supply", section)
-            rasters = [raster.within(area) for raster in rasters]
-            supply = read_rasters(rasters, section, feedstocks, amounts, prices, monitor)
+            supply = read_rasters(rasters, area, section, feedstocks, amounts, prices, monitor)
     problems.raise_any()
     if section.cell_km and not rasters:
         warn_of_long_lines(supply.layer, monitor)  # The merged cells are points, which hide them.

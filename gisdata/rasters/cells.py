@@ -15,6 +15,7 @@ from scipy import sparse
 from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.rasters.checks import warn_of_bands, warn_of_codes, warn_of_survey
 from gisdata.rasters.raster import Block, Raster
 from gisdata.reading.table import Request, Table, new_table
 
@@ -51,18 +52,25 @@ def gather_cells(
 def cell_table(cells: Block) -> Table:
     """A list of cells as polygons, with a column for each band."""
     raster = cells.raster
-    bands = {name: cells.values(band) for band, name in enumerate(raster.bands)}
+    bands = {band.name: cells.values(i) for i, band in enumerate(raster.bands)}
     shapes = raster.grid.cells(cells.columns, cells.rows)
     table = grid_table(
         raster.source, raster.request, cells.rows, cells.columns, bands, shapes, raster.grid.crs
     )
-    aliases = zip(raster.dataset.descriptions, raster.bands, strict=True)
-    return replace(table, facts=(raster.describe(),), aliases=[pair for pair in aliases if pair[0]])
+    aliases = [(alias, band.name) for band in raster.bands for alias in band.aliases]
+    return replace(table, facts=(raster.describe(),), aliases=aliases)
 
 
 def read_cells(raster: Raster) -> Table:
-    table = cell_table(gather_cells(raster))
-    if not len(table) and raster.counts["with data"]:
+    """For a layer that may be a raster as well as anything else. Any band may then be used."""
+    cells = gather_cells(raster)
+    table = cell_table(cells)
+    warn_of_bands(raster, {})
+    warn_of_survey(raster)
+    for band in range(len(raster.bands)):
+        if raster.masks.alpha != band:
+            warn_of_codes(cells, band, cells.kept, "is read as a value")
+    if not len(table) and raster.survey.counts["with data"]:
         key = raster.request.key("filter")
         raise InputError(Problem(raster.source, f"no cell meets {key}", "Loosen it"))
     return table

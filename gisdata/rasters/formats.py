@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gisdata.errors import InputError, Problem
+from gisdata.errors import InputError, Problem, listing
 from gisdata.interrupts import deferred_interrupt
 from gisdata.reading.files import first_bytes, read_bytes, require
 from gisdata.reading.names import fold
@@ -21,6 +21,7 @@ SUFFIXES = (
 )
 _SIGNATURE = re.compile(rb"II[*+]\0|MM\0[*+]|\s*ncols\s+\d+\s+nrows\s|\s*<VRTDataset", re.I)
 _VIRTUAL_SOURCE = re.compile(r"<Source(?:Filename|Dataset)[^>]*>([^<]*)", re.IGNORECASE)
+_TILES = {"tiles", "2d-gridded-coverage"}
 _SETTINGS = {
     "GDAL_CACHEMAX": 128_000_000,  # Else a twentieth of the machine's memory.
     "AAIGRID_DATATYPE": "Float64",  # Else text is rounded to seven digits.
@@ -45,22 +46,28 @@ def opens_as_raster(path: Path, source: str) -> bool:
 
 def _means_tiles(path: Path, request: Request) -> bool:
     """A GeoPackage may hold both. Its tiles are meant if they are named, or are all it has."""
+    contents = _package_contents(path)
+    named = [kind for name, kind in contents if fold(name) == fold(request.layer)]
+    kinds = set(named or (kind for name, kind in contents if name != "layer_styles"))
+    return bool(kinds) and kinds <= _TILES
+
+
+def _package_contents(path: Path) -> list[tuple[str, str]]:
+    """The name and the kind of each table of a GeoPackage."""
     # Immutable, so that no journal is made beside the user's file.
     address = f"{path.resolve().as_uri()}?immutable=1"
     with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as package:
-        contents = package.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
-        named = [kind for name, kind in contents if fold(name) == fold(request.layer)]
-        kinds = set(named or (kind for name, kind in contents if name != "layer_styles"))
-        return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
-    return False
+        return package.execute("SELECT table_name, data_type FROM gpkg_contents").fetchall()
+    return []
 
 
 @contextmanager
 def open_dataset(path: Path, source: str, request: Request) -> Iterator[tuple[Any, str]]:
     """The rasterio dataset, and its name for messages. `layer` chooses among a file's grids."""
     with _opened(path, source) as dataset:
-        grids = {name.rpartition(":")[2].strip("/"): name for name in dataset.subdatasets}
-        if dataset.count:
+        grids = {_grid_name(name): name for name in dataset.subdatasets}
+        if dataset.count and not (grids and request.layer is not None):
+            _check_only_grid(dataset, list(grids), path, source, request)
             yield dataset, source
             return
     choose = only_part if request.layer is None else named_part
@@ -69,13 +76,48 @@ def open_dataset(path: Path, source: str, request: Request) -> Iterator[tuple[An
         yield dataset, f"{source}, layer '{name}'"
 
 
+def _grid_name(subdataset: str) -> str:
+    """That of a variable or a table, or the number of a TIFF's page."""
+    page = re.match(r"GTIFF_DIR:(\d+):", subdataset, re.IGNORECASE)
+    return page[1] if page else subdataset.rpartition(":")[2].strip("/")
+
+
+def _check_only_grid(
+    dataset: Any, grids: list[str], path: Path, source: str, request: Request
+) -> None:
+    """For a file that opens as one grid: it must be the one that was asked for."""
+    key = request.key("layer")
+    if len(grids) > 1:
+        request.warn(
+            f"{source} holds {len(grids)} grids ({listing(grids)}), and only the first is read. "
+            f'Set {key} to the one that is meant, such as "{grids[0]}".'
+        )
+    if request.layer is None:
+        return
+    names = [dataset.tags(1).get("NETCDF_VARNAME", path.stem)]
+    if dataset.driver == "GPKG":
+        names = [name for name, kind in _package_contents(path) if kind in _TILES]
+    if fold(request.layer.rpartition("/")[2]) not in map(fold, names):
+        fault = f"has no layer '{request.layer}', which {key} names. Its one grid is '{names[0]}'"
+        remedy = f"Remove {key}, or name another file"
+        if dataset.count > 1:
+            remedy += (
+                f". To choose among its {dataset.count} bands or time steps, name one in place of "
+                "a column, such as band_2"
+            )
+        raise InputError(Problem(source, fault, remedy))
+
+
 @contextmanager
 def _opened(path: Path, source: str, part: str | None = None) -> Iterator[Any]:
     rasterio = require("rasterio", source, "a raster")
     _check_local(path, source)
     with rasterio.Env(**_SETTINGS):
         with raster_call(source):
-            dataset = rasterio.open(part or path.resolve())
+            # GDAL obeys only some forms of a valid range, and silently. `Band` obeys them all.
+            # The @ keeps other formats from complaining of an option that they do not know.
+            options = {"@HONOUR_VALID_RANGE": "NO"}
+            dataset = rasterio.open(part or path.resolve(), **options)
         with dataset:
             yield dataset
 

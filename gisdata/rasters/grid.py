@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 
-from gisdata.geodesy import GEOD, WGS84, Floats, Ints, geodesic_km
+from gisdata.geodesy import GEOD, WGS84, Floats, Ints, geodesic_km, wrapped
 
 # Areas are measured this far apart and interpolated between, which errs by about a millionth.
 _LATTICE_KM = 15
@@ -54,6 +54,38 @@ class Grid:
     def positions(self, x: Floats, y: Floats) -> Floats:
         """The inverse of `coordinates`."""
         return _affine(~self.transform, x, y)
+
+    def transform_of(self, window: Window) -> Any:
+        """Like `transform`, for positions counted from a window's corner."""
+        a, b, _, d, e, _ = tuple(self.transform)[:6]
+        x, y = self.coordinates(window.columns.start, window.rows.start)
+        return type(self.transform)(a, b, x, d, e, y)
+
+    def locate(self, lonlat: Floats) -> Floats:
+        """The positions of points in WGS 84. NaN for one that the projection cannot show."""
+        x, y = self._to_wgs84.transform(lonlat[:, 0], lonlat[:, 1], direction="INVERSE")
+        with np.errstate(invalid="ignore"):
+            found = self.positions(self._near_middle(x), y)
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def _near_middle(self, x: Floats) -> Floats:
+        """A grid in degrees may count longitude from 0 to 360."""
+        middle = self.coordinates(len(self.whole.columns) / 2, len(self.whole.rows) / 2)
+        return wrapped(x, near=middle[0]) if self.crs.is_geographic else x
+
+    def from_grid(self, other: "Grid", shape: shapely.Geometry) -> shapely.Geometry:
+        """A shape of positions on another grid, as positions on this one."""
+        if other.crs != self.crs:
+            outline = other.to_wgs84(shape)
+            is_placed = np.isfinite(shapely.get_coordinates(outline)).all()
+            moved = shapely.transform(outline, self.locate) if is_placed else outline
+            is_placed = np.isfinite(shapely.get_coordinates(moved)).all()
+            return shapely.make_valid(moved) if is_placed else shapely.Polygon()
+        x = other.coordinates(*shape.centroid.coords[0])[:1]
+        turn = np.append(self._near_middle(x) - x, 0)
+        return shapely.transform(
+            shape, lambda at: self.positions(*(other.coordinates(*at.T) + turn).T)
+        )
 
     def lonlat(self, columns: ArrayLike, rows: ArrayLike) -> Floats:
         xy = self.coordinates(columns, rows)

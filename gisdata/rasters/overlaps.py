@@ -1,6 +1,9 @@
 """Where one raster's cells lie on those of another, in any CRS and at any size of cell."""
 
+from dataclasses import replace
+
 import numpy as np
+import shapely
 from pyproj import Transformer
 
 from gisdata.geodesy import Flags
@@ -13,6 +16,11 @@ _SAMPLES_ACROSS = 21
 
 def may_meet(grid: Grid, window: Window, other: Grid) -> bool:
     """A quick test that spares most reading. False is certain, and True is not."""
+    return _near(grid, window, other) is not None
+
+
+def _near(grid: Grid, window: Window, other: Grid) -> shapely.Polygon | None:
+    """A box of whole cells of `other` that holds all that may lie under the window's centres."""
     columns, rows = (
         np.linspace(span.start + 0.5, span.stop - 0.5, _SAMPLES_ACROSS)
         for span in (window.columns, window.rows)
@@ -22,43 +30,37 @@ def may_meet(grid: Grid, window: Window, other: Grid) -> bool:
     if grid.crs != other.crs:
         x, y = Transformer.from_crs(grid.crs, other.crs, always_xy=True).transform(x, y)
         if not np.isfinite([x, y]).all():
-            return True
+            return other.whole.box
         margin = 0.05  # An edge bends between the samples.
     found = other.positions(x, y)
     room = margin * np.ptp(found, axis=0)
     size = len(other.whole.columns), len(other.whole.rows)
-    return bool(((found.max(axis=0) + room >= 0) & (found.min(axis=0) - room <= size)).all())
+    low = np.maximum(np.floor(found.min(axis=0) - room), 0)
+    high = np.minimum(np.floor(found.max(axis=0) + room) + 1, size)
+    return shapely.box(*low, *high) if (low < high).all() else None
 
 
 def held_by(other: Raster, block: Block) -> Flags:
     """The cells of a window at whose centres `other` has data that passes its filter."""
-    from rasterio import Affine
-    from rasterio.vrt import WarpedVRT
+    from rasterio import warp
 
     grid, window = block.raster.grid, block.window
     assert window is not None
-    if not may_meet(grid, window, other.grid):
-        return np.zeros(block.kept.shape, dtype=bool)
-    a, b, _, d, e, _ = tuple(grid.transform)[:6]
-    x, y = grid.coordinates(window.columns.start, window.rows.start)
-    with (
-        raster_call(other.source),
-        WarpedVRT(
-            other.dataset,
-            src_crs=other.grid.crs.to_wkt(),
-            crs=grid.crs.to_wkt(),
-            transform=Affine(a, b, x, d, e, y),
-            width=len(window.columns),
-            height=len(window.rows),
-            dtype="float64",
-            nodata=np.nan,
-            UNIFIED_SRC_NODATA="NO",
-        ) as warped,
-    ):
-        values = warped.read()
-    valid = ~np.isnan(values)
-    raw = np.where(valid, values, 0).astype(np.result_type(*other.dataset.dtypes))
-    seen = Block(other, block.rows, block.columns, raw, valid, valid.any(axis=0))
-    for band, condition in other.conditions:
-        seen.kept &= seen.meets(band, condition)
-    return seen.kept
+    held = np.zeros(block.kept.shape, dtype=np.uint8)
+    near = _near(grid, window, other.grid)
+    if near is None:
+        return held.view(bool)
+    for theirs in replace(other, area=near).blocks():
+        assert theirs.window is not None
+        with raster_call(other.source):
+            warp.reproject(
+                theirs.kept.view(np.uint8),
+                held,
+                src_transform=other.grid.transform_of(theirs.window),
+                src_crs=other.grid.crs.to_wkt(),
+                src_nodata=0,
+                dst_transform=grid.transform_of(window),
+                dst_crs=grid.crs.to_wkt(),
+                init_dest_nodata=False,
+            )
+    return held.view(bool)

@@ -1,5 +1,7 @@
 """The cells that pass a raster's filter, as polygons."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import shapely
 from shapely.geometry import shape
@@ -7,15 +9,15 @@ from shapely.geometry import shape
 from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.rasters.formats import raster_call
-from gisdata.rasters.raster import Raster
+from gisdata.rasters.raster import Block, Raster
 
 
-def patches(raster: Raster) -> np.ndarray:
-    """A polygon in WGS 84 for each patch of cells that share their sides."""
+def patches(raster: Raster, blocks: Iterable[Block]) -> np.ndarray:
+    """A polygon in WGS 84 for each patch of kept cells that share their sides."""
     from rasterio import Affine, features
 
     inner, cut = [], []
-    for block in raster.blocks():
+    for block in blocks:
         if not block.kept.any():
             continue
         assert block.window is not None

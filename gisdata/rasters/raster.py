@@ -14,9 +14,12 @@ import shapely
 from pyproj import CRS
 
 from gisdata.errors import InputError, Problem, listing
-from gisdata.geodesy import Flags, Floats, Ints
+from gisdata.geodesy import WGS84, Flags, Floats, Ints
+from gisdata.rasters.axes import Axes, read_axes
+from gisdata.rasters.bands import Band, Masks, read_bands, read_masks
 from gisdata.rasters.formats import open_dataset, raster_call
 from gisdata.rasters.grid import Grid, Window
+from gisdata.rasters.survey import Survey
 from gisdata.reading.conditions import Condition
 from gisdata.reading.filters import read_conditions
 from gisdata.reading.names import fold
@@ -34,22 +37,24 @@ class Raster:
     source: str
     request: Request
     grid: Grid
+    bands: Sequence[Band]
+    masks: Masks
+    axes: Axes | None
     area: shapely.Geometry | None = None
-    counts: dict[str, int] = field(default_factory=dict)
-    """The cells that the last reading found at each step."""
-
-    @property
-    def bands(self) -> list[str]:
-        return [f"band_{number}" for number in self.dataset.indexes]
+    used: Sequence[int] = ()
+    """The bands of which a cell needs one, to count as having data. By default, any."""
+    survey: Survey = field(init=False, default_factory=Survey)
+    """What the last reading found."""
 
     def band(self, name: str, key: str) -> int:
         """The position of the band that `name` means: `band_1`, or the name that it was given."""
-        for names in (self.bands, self.dataset.descriptions):
-            if found := [i for i, known in enumerate(names) if known and fold(known) == fold(name)]:
-                return found[0]
-        pairs = zip(self.bands, self.dataset.descriptions, strict=True)
-        choices = [f"{band} ({given})" if given else band for band, given in pairs]
-        fault = f"has no band '{name}', which {key} names"
+        wanted = fold(name)
+        found = [i for i, band in enumerate(self.bands) if band.name == wanted]
+        found = found or [i for i, b in enumerate(self.bands) if wanted in map(fold, b.aliases)]
+        if len(found) == 1:
+            return found[0]
+        choices = [self.bands[i].label for i in found or range(len(self.bands))]
+        fault = f"has {f'{len(found)} bands' if found else 'no band'} '{name}', which {key} names"
         raise InputError(Problem(self.source, fault, f"Use one of: {listing(choices, 20)}"))
 
     @cached_property
@@ -73,14 +78,26 @@ class Raster:
             return self
         inside = self.grid.from_wgs84(area) & self.grid.whole.box
         inside = shapely.make_valid(inside, method="structure", keep_collapsed=False)
-        return replace(self, area=inside if inside.area else shapely.Polygon(), counts={})
+        return replace(self, area=inside if inside.area else shapely.Polygon())
 
     def describe(self) -> str:
         width, height = self.grid.middle_km(self.grid.whole)
-        return (
+        size = (
             f"raster of {self.dataset.width:,} by {self.dataset.height:,} cells, each about "
-            f"{width * 1000:,.0f} by {height * 1000:,.0f} m, with {listing(self.bands, 3)}"
+            f"{width * 1000:,.0f} by {height * 1000:,.0f} m, in {crs_label(self.grid.crs)}, with "
+            f"{listing((band.name for band in self.bands), 3)}"
         )
+        shown = [self.bands[i] for i in self.used or range(min(len(self.bands), 4))]
+        shown += [self.bands[i] for i, _ in self.conditions] if self.used else []
+        steps = self.bands[0].step and len(self.bands) > 1
+        lines = [
+            size,
+            self.axes.describe() if self.axes else "",
+            f"the bands run from {self.bands[0].place} to {self.bands[-1].place}" if steps else "",
+            *(band.describe() for band in shown),
+            *self.masks.describe(),
+        ]
+        return "\n".join(filter(None, dict.fromkeys(lines)))
 
     @property
     def conditions(self) -> list[tuple[int, Condition]]:
@@ -88,23 +105,36 @@ class Raster:
         key, given = self.request.key("filter"), read_conditions(self.request.filter, self.request)
         return [(self.band(name, key), _numeric(c, key)) for name, c in given.items()]
 
-    def blocks(self) -> Iterator["Block"]:
-        """The cells that have data, lie within the area and pass the filter."""
+    def blocks(self, *, as_zones: bool = False) -> Iterator["Block"]:
+        """The cells that have data, lie within the area and pass the filter.
+
+        Zones are land, and need no value: for them a filter may ask for the cells with no data.
+        """
         tests = self.conditions
         steps = ["read", "with data", *(["after the filter"] if tests else [])]
-        self.counts = dict.fromkeys(steps, 0)
+        survey = self.survey = Survey(dict.fromkeys(steps, 0))
+        keeps_empty = as_zones and all(condition.empty for _, condition in tests)
         for window in self._windows():
             inside = self._inside(window)
             if not inside.any():
                 continue
-            block = self._read(window)
-            block.kept = block.valid.any(axis=0) & inside
-            self.counts["read"] += int(np.count_nonzero(inside))
-            self.counts["with data"] += int(np.count_nonzero(block.kept))
+            block = self._read(window, inside)
+            in_use = block.valid[list(self.used)] if self.used else block.valid
+            block.has_data = in_use.any(axis=0) & inside
+            survey.counts["read"] += int(np.count_nonzero(inside))
+            survey.counts["with data"] += int(np.count_nonzero(block.has_data))
+            if as_zones or self.area is not None:
+                survey.add_gaps(window, inside, block.has_data)
+            block.kept = inside if keeps_empty else block.has_data
             for band, condition in tests:
-                block.kept &= block.meets(band, condition)
+                passes = block.meets(band, condition)
+                block.kept = block.kept & passes
+                if condition.empty is None and set(self.used) - {band}:
+                    survey.unfiltered[band] += block.count_lacking(band)
+                    if condition.among is None or (block.valid[band] & ~passes).any():
+                        survey.full_maps.add(band)
             if tests:
-                self.counts["after the filter"] += int(np.count_nonzero(block.kept))
+                survey.counts["after the filter"] += int(np.count_nonzero(block.kept))
             yield block
 
     def _windows(self) -> Iterator[Window]:
@@ -138,20 +168,32 @@ class Raster:
         with raster_call(self.source):
             return np.asarray(features.geometry_mask([self.area], shape, corner, invert=True))
 
-    def _read(self, window: Window) -> "Block":
+    def _read(self, window: Window, inside: Flags) -> "Block":
         spans = tuple((span.start, span.stop) for span in (window.rows, window.columns))
         with raster_call(self.source):
-            raw = np.stack([self.dataset.read(i, window=spans) for i in self.dataset.indexes])
-            valid = self.dataset.read_masks(window=spans) > 0
-        if raw.dtype.kind == "f":
-            valid &= ~np.isnan(raw)
+            stored = [self.dataset.read(i, window=spans) for i in self.dataset.indexes]
+            raw = np.stack(stored)
+            valid = np.ones(raw.shape, dtype=bool)
+            if self.masks.has_own:
+                valid = self.dataset.read_masks(window=spans) > 0
+        for i, (band, cells) in enumerate(zip(self.bands, stored, strict=True)):
+            valid[i] &= ~band.is_missing(cells)
+            if band.valid_range and (odd := band.is_out_of_range(cells) & valid[i] & inside).any():
+                valid[i] &= ~odd
+                self.survey.out_of_range[i] += int(np.count_nonzero(odd))
+                self.survey.values_out_of_range[i].update(pd.unique(cells[odd])[:99].tolist())
+        if self.masks.alpha is not None:
+            hidden = raw[self.masks.alpha] == 0
+            held = (valid & (raw > 0)).any(axis=0)
+            self.survey.under_alpha += int(np.count_nonzero(hidden & held & inside))
+            valid &= ~hidden
         rows, columns = np.array(window.rows)[:, None], np.array(window.columns)[None, :]
         return Block(self, rows, columns, raw, valid, valid[0], window)
 
     def distinct_values(self, band: int, most: int = 300) -> list[float]:
         """The values that a band takes in the area, or the first of them if they are very many."""
         found: set[float] = set()
-        whole = replace(self, request=replace(self.request, filter={}))
+        whole = replace(self, request=replace(self.request, filter={}), used=())
         for block in whole.blocks():
             found.update(block.scaled(band, pd.unique(block.raw[band][block.valid[band]])).tolist())
             if len(found) > most:
@@ -171,6 +213,8 @@ class Block:
     kept: Flags
     window: Window | None = None
     _hectares: Floats | None = None
+    has_data: Flags = field(init=False)
+    """In a window, what was kept before the filter."""
 
     @property
     def hectares(self) -> Floats:
@@ -185,8 +229,8 @@ class Block:
         return self._hectares
 
     def scaled(self, band: int, raw: np.ndarray) -> Floats:
-        dataset = self.raster.dataset
-        return np.asarray(raw.astype(float) * dataset.scales[band] + dataset.offsets[band])
+        own = self.raster.bands[band]
+        return np.asarray(raw.astype(float) * own.scale + own.offset)
 
     def values(self, band: int, *, empty: float = np.nan) -> Floats:
         """With the band's scale and offset. `empty` stands for no data and cells not kept."""
@@ -194,8 +238,8 @@ class Block:
 
     def _stored(self, band: int, value: float) -> float:
         """A value as the band stores it. So 0.3 matches a 3 that is scaled by 0.1."""
-        dataset = self.raster.dataset
-        stored = float((value - dataset.offsets[band]) / dataset.scales[band])
+        own = self.raster.bands[band]
+        stored = float((value - own.offset) / own.scale)
         is_whole = abs(stored) < 2**53 and math.isclose(stored, round(stored), rel_tol=1e-7)
         return round(stored) if is_whole and self.raw.dtype.kind in "iu" else stored
 
@@ -213,12 +257,20 @@ class Block:
             passes &= self.equals(band, condition.among)
         if condition.not_among is not None:
             passes &= ~self.equals(band, condition.not_among)
-        direction = math.copysign(1, self.raster.dataset.scales[band])
+        direction = math.copysign(1, self.raster.bands[band].scale)
         for bound, side in ((condition.minimum, direction), (condition.maximum, -direction)):
             if bound is not None:
                 compare = np.greater_equal if side > 0 else np.less_equal
                 passes &= compare(self.raw[band], self._stored(band, bound))
         return np.asarray(passes | ~self.valid[band] if condition.empty else passes)
+
+    def count_lacking(self, band: int) -> int:
+        """The cells that have no data in a band, but hold more than 0 in another that is used."""
+        others = [other for other in self.raster.used if other != band]
+        if not (lacking := self.has_data & ~self.valid[band]).any():
+            return 0
+        held = (self.valid[others] & (self.raw[others] > 0)).any(axis=0)
+        return int(np.count_nonzero(lacking & held))
 
     def refuse(self, which: Flags, fault: str, remedy: str) -> None:
         """Raise a problem for the first cell in `which`, if any."""
@@ -245,23 +297,52 @@ def _numeric(condition: Condition, key: str) -> Condition:
 
 @contextmanager
 def open_raster(path: Path, source: str, request: Request) -> Iterator[Raster]:
+    if keys := [key for key in ("encoding", "decimal") if getattr(request, key) is not None]:
+        fault = f"{source} is a raster, which holds no text, so this key cannot apply"
+        raise InputError(*(Problem(request.key(key), fault, "Remove it") for key in keys))
     with open_dataset(path, source, request) as (dataset, name):
         with raster_call(name):
             transform, wkt = dataset.transform, dataset.crs and dataset.crs.to_wkt()
+            bands, masks = read_bands(dataset), read_masks(dataset)
+            axes = read_axes(dataset, path, name)
         if transform.is_identity or transform.is_degenerate:
             remedy = "Copy its world file beside it, or georeference it in a GIS"
+            if dataset.driver == "netCDF":
+                remedy = "Give it coordinate variables with units, or warp it to a GeoTIFF in a GIS"
             raise InputError(Problem(name, "does not say where on Earth it lies", remedy))
         whole = Window(range(dataset.height), range(dataset.width))
-        grid = Grid(whole, transform, _crs(wkt, name, request))
+        crs = _crs(wkt, _seems_in_degrees(dataset, axes), name, request)
+        if axes and axes.x.is_rotated and crs.is_geographic and not crs.is_derived:
+            fault = f"its axes are those of a rotated pole, which {crs_label(crs)} does not have"
+            remedy = f"Give the rotated CRS in {request.key('crs')}, or warp the raster in a GIS"
+            raise InputError(Problem(name, fault, remedy))
+        grid = Grid(whole, axes.corrected(transform, crs) if axes else transform, crs)
         _check_place(grid, name, request)
-        yield Raster(dataset, name, request, grid)
+        yield Raster(dataset, name, request, grid, bands, masks, axes)
 
 
-def _crs(wkt: str | None, source: str, request: Request) -> CRS:
+def _seems_in_degrees(dataset: Any, axes: Axes | None) -> bool:
+    if axes:
+        return axes.x.is_in_degrees and axes.y.is_in_degrees
+    west, south, east, north = dataset.bounds
+    # A grid that counts its own cells, or metres from its corner, has cells of 1 or more.
+    is_fine = max(dataset.res) < 1 or abs(east - west) == 360
+    slack = max(dataset.res)
+    fits = max(abs(west), abs(east)) <= 360 + slack and max(abs(south), abs(north)) <= 90 + slack
+    return bool(is_fine and fits)
+
+
+def _crs(wkt: str | None, is_in_degrees: bool, source: str, request: Request) -> CRS:
     own, key = CRS(wkt) if wkt else None, request.key("crs")
     own = own if own and (own.is_geographic or own.is_projected) else None
     given = None if request.crs is None else parse_crs(request.crs, key)
     crs = choose_crs(replace(new_table(pd.DataFrame(), source, request, facts=[]), crs=own), given)
+    if crs is None and is_in_degrees:
+        request.warn(
+            f"{source} names no CRS, so its coordinates were taken as longitude and latitude in "
+            f'WGS 84. Set {key} = "EPSG:4326" to confirm this, or give the CRS that it is in.'
+        )
+        return CRS(WGS84)
     if crs is None:
         remedy = f'Set {key} to the CRS that it is in, such as "EPSG:4326" or "EPSG:3035"'
         raise InputError(Problem(source, "the raster names no CRS", remedy))

@@ -9,6 +9,8 @@ import shapely
 from pyproj import CRS, Transformer
 
 from geoplan.domain.supply.amounts import Amount, Entry, Price, Supply
+from geoplan.domain.supply.bands import check_bands
+from geoplan.domain.supply.coverage import check_raster_coverage
 from geoplan.domain.supply.schema import Feedstock, SupplySection
 from geoplan.domain.supply.steps import stepped
 from geoplan.study.layers import Log
@@ -16,6 +18,7 @@ from gisdata.errors import InputError, Problem, Problems, counted, listing
 from gisdata.geodesy import WGS84, Flags, Floats, local_crs
 from gisdata.layers import read_layer
 from gisdata.rasters.cells import cell_table, gather_cells, grid_table, merge_cells
+from gisdata.rasters.checks import warn_of_codes, warn_of_survey
 from gisdata.rasters.overlaps import held_by, may_meet
 from gisdata.rasters.raster import Block, Raster
 from gisdata.reading.selection import LayerSpec
@@ -27,15 +30,17 @@ _CELLS_SEARCHED = 1_000_000_000
 
 def read_rasters(
     rasters: Sequence[Raster],
+    area: shapely.Geometry | None,
     section: SupplySection,
     feedstocks: Mapping[str, Feedstock],
     amounts: Sequence[Amount],
     prices: Sequence[Price],
     monitor: Log,
 ) -> Supply:
-    _check_bands(rasters, [*amounts, *prices])
+    rasters = check_bands(rasters, section, amounts, prices, monitor)
+    rasters = [raster.within(area) for raster in rasters]
     priced = [price for price in prices if isinstance(price.value, str)]
-    measure, tables, parts = _Measure(amounts, priced, monitor), [], []
+    measure, tables, parts = _Measure(amounts, priced), [], []
     tiles = [raster for raster in rasters if raster.window.size]
     for number, raster in enumerate(tiles):
         earlier = [] if section.overlap == "add" else tiles[:number]
@@ -47,13 +52,14 @@ def read_rasters(
         else:
             table, sums = merge_cells(raster, overlaps, section.cell_km, _KEY)
         overlaps.report(raster, monitor)
-        steps = ", ".join(f"{count:,} {step}" for step, count in raster.counts.items())
+        warn_of_survey(raster)
         where = "" if raster.area is None else " within supply.area"
-        monitor.note(f"supply, cells of {raster.source}{where}: {steps}")
+        monitor.note(f"supply, cells of {raster.source}{where}: {raster.survey.steps}")
         if len(table):
             tables.append(table)
             parts.append(sums)
     _check_found(rasters, measure, bool(tables), monitor)
+    check_raster_coverage(rasters, area, monitor)
     layer = read_layer(tables, name="supply", warn=monitor.warn)
     monitor.note(f"supply: {layer.describe()}")
     names, sums = list(feedstocks), np.concatenate(parts)
@@ -78,7 +84,6 @@ class _Measure:
 
     amounts: Sequence[Amount]
     prices: Sequence[Entry]
-    monitor: Log
     classes_seen: set[int] = field(default_factory=set)
 
     def __call__(self, block: Block) -> tuple[Floats, list[Floats]]:
@@ -104,7 +109,7 @@ class _Measure:
 
     def _checked(self, block: Block, band: int, amount: Amount) -> Floats:
         """A code for no data that the file does not declare must not pass for an amount."""
-        values, name = block.values(band, empty=0), block.raster.bands[band]
+        values, name = block.values(band, empty=0), block.raster.bands[band].name
         least, most = values.min(initial=0), values.max(initial=0)
         remedy = "If it marks no data, leave it out with supply.filter = {{ {} = {{ {} }} }}"
         if least < 0:
@@ -118,16 +123,7 @@ class _Measure:
             block.refuse(
                 values == most, fault, "Give shares, or set the band's scale to 0.01 for per cent"
             )
-        raw = block.raw[band]
-        if raw.dtype.kind in "iu" and block.raster.dataset.nodatavals[band] is None:
-            top = np.iinfo(raw.dtype).max
-            if ((raw == top) & block.kept).any():
-                code = block.scaled(band, np.array(top))
-                self.monitor.warn(
-                    f"{block.raster.source}: {name} holds {code:.12g}, the most that it can, and "
-                    f"that is counted as supply. {remedy.format(name, f'not = {code:.12g}')}.",
-                    serious=True,
-                )
+        warn_of_codes(block, band, block.kept, "is counted as supply")
         return values
 
 
@@ -173,20 +169,12 @@ class _Overlaps:
 
 
 def _paid(block: Block, price: Entry, tonnes: Floats) -> Floats:
-    values = block.values(block.raster.band(str(price.value), price.key))
+    band = block.raster.band(str(price.value), price.key)
+    values = block.values(band)
+    warn_of_codes(block, band, tonnes > 0, "is taken as a price")
     fault = f"has supply of {price.feedstock}, but no value in {price.value} for {price.key}"
     block.refuse((tonnes > 0) & ~np.isfinite(values), fault, "Fill the band in, or give one price")
     return tonnes * np.where(tonnes > 0, values, 0)
-
-
-def _check_bands(rasters: Sequence[Raster], entries: Sequence[Entry]) -> None:
-    problems = Problems()
-    for raster in rasters:
-        for entry in entries:
-            if isinstance(entry.value, str):
-                with problems.gather():
-                    raster.band(entry.value, entry.key)
-    problems.raise_any()
 
 
 def _check_found(
@@ -199,9 +187,8 @@ def _check_found(
         ("with data", "Check the file, and any supply.area"),
         ("after the filter", "Loosen supply.filter"),
     ):
-        if not any(
-            raster.counts.get(step, step != "read" and bool(raster.counts)) for raster in rasters
-        ):
+        counts = (raster.survey.counts for raster in rasters)
+        if not any(one.get(step, step != "read" and bool(one)) for one in counts):
             step = "within supply.area" if step == "read" else step
             raise InputError(Problem(source, f"has no cell {step}", remedy))
     unseen = [

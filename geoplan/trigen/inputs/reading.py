@@ -179,7 +179,7 @@ def _read_land(study: TrigenStudy, plane: Plane, monitor: Monitor) -> Land:
     near = plane.to_degrees(study.site.search_km * np.array([[-1.0, -1], [-1, 1], [1, -1], [1, 1]]))
     with problems.gather():
         excluded = read_exclusions(
-            "site.exclude", study.site.exclude, plane.crs, monitor, near=near
+            "site.exclude", study.site.exclude, plane.crs, monitor, near=near, is_box=True
         )
     with problems.gather():
         grid = _read_grid(study.grid, plane, monitor)
