@@ -8,6 +8,7 @@ import shutil
 import zlib
 from array import array
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -108,7 +109,9 @@ def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]
         if wanted.keys().isdisjoint(RAIL_AND_WATER)
         else (*NODE_KEYS, *RAIL_WATER_NODE_KEYS)
     )
-    barriers = {node.id: node_tags(node.tags) for node in nodes.with_filter(KeyFilter(*keys))}
+    barriers = {
+        node.id: node_tags(_pairs(node.tags)) for node in nodes.with_filter(KeyFilter(*keys))
+    }
     roads = osmium.FileProcessor(file, osmium.osm.WAY)
     pairs = [(key, value) for key, values in wanted.items() for value in values]
     roads.with_filter(TagFilter(*pairs)).with_filter(locations)
@@ -117,8 +120,9 @@ def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]
     for way in roads:
         if isinstance(way, osmium.osm.Way) and way.visible and way.id not in deleted:
             for node in way.nodes:
-                records.extend((node.ref, node.location.x, node.location.y))
-            ways.append((way.id, len(way.nodes), way_tags(way.tags, more)))
+                location = node.location
+                records.extend((node.ref, location.x, location.y))
+            ways.append((way.id, len(way.nodes), way_tags(_pairs(way.tags), more)))
     rows = np.array(records, dtype=np.intp).reshape(-1, 3)
     ids, points = rows[:, 0], rows[:, 1:] / 1e7
     points[(np.abs(points) > (180, 90)).any(axis=1)] = np.nan
@@ -131,6 +135,11 @@ def _read(path: Path, wanted: Mapping[str, Sequence[str]], more: Collection[str]
     if len(ids) and np.isnan(points).all():
         raise ValueError("it holds ways, but not the coordinates of their nodes")
     return mapped_ways(ids, points, ways, barriers)
+
+
+def _pairs(tags: Any) -> Iterator[tuple[str, str]]:
+    """Stops at the last tag. Past it, pyosmium throws an exception in C++, which is slow."""
+    return islice(tags, len(tags))
 
 
 def _nodes_on_ways(

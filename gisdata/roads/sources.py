@@ -21,6 +21,7 @@ from gisdata.roads.network import RoadNetwork
 from gisdata.roads.osm import osm_format, osm_ways
 from gisdata.roads.rail_water import dams_apart, with_dams
 from gisdata.roads.rules import RoadRules
+from gisdata.roads.segments import Segments
 from gisdata.roads.snapping import SegmentIndex, in_space
 from gisdata.roads.ways import Ways, spot
 
@@ -159,20 +160,27 @@ def _warn_of_closed_approaches(
     closed, names = closed_from(arrays)
     if not len(points) or not len(names):
         return
-    points = np.unique(points, axis=0)
-    beside = SegmentIndex(closed).nearest(points)
-    near = np.flatnonzero(beside.offset_km < _LONGER_LEG_KM)
-    if not len(near):
-        return
-    km = network.distance_km(points[near])
-    found = [
-        f"{spot(points[i])} ({leg_km:.1f} km, {names[closed.way[beside.segment[i]]]})"
-        for leg_km, i in sorted(zip(km, near, strict=True), reverse=True)
-        if leg_km > beside.offset_km[i] + _LONGER_LEG_KM
-    ]
-    if found:
+    key = cache.key("approaches", network.digest, *vars(closed).values(), names, points)
+    stored = cache.remember(key, partial(_closed_approaches, network, closed, names, points))
+    if found := stored["points"].tolist():
         warn(
             f"{place}: the nearest line to {counted(len(found), 'point')} is closed, so a straight "
             f"leg to an open line is used instead: {listing(found, 3)}. Check that these points "
             "can be reached, and correct the tags or the truck's size."
         )
+
+
+def _closed_approaches(
+    network: RoadNetwork, closed: Segments, names: list[str], points: Floats
+) -> cache.Arrays:
+    """A phrase for each point that a closure leaves far from the network, the farthest first."""
+    points = np.unique(points, axis=0)
+    km = network.distance_km(points)
+    far = np.argsort(-km, kind="stable")[: (km > _LONGER_LEG_KM).sum()]
+    beside = SegmentIndex(closed).nearest(points[far])
+    found = [
+        f"{spot(points[i])} ({km[i]:.1f} km, {names[closed.way[segment]]})"
+        for i, segment, offset_km in zip(far, beside.segment, beside.offset_km, strict=True)
+        if offset_km < min(_LONGER_LEG_KM, km[i] - _LONGER_LEG_KM)
+    ]
+    return {"points": np.array(found, dtype=str)}

@@ -183,10 +183,10 @@ class Driver:
             return Passage(name, why=why or f"speeds_kmh.{name} = 0")
         sides = [_one_side(way, side) for side in _SIDES]
         verdicts, undecided = zip(*map(self._truck.on_way, sides, (0, 1)), strict=True)
-        along, against = (
-            self._kmh(side, name) if access else 0.0
-            for side, (access, _) in zip(sides, verdicts, strict=True)
-        )
+        along = self._kmh(sides[0], name) if verdicts[0][0] else 0.0
+        against = 0.0
+        if verdicts[1][0]:
+            against = along if along and sides[0] == sides[1] else self._kmh(sides[1], name)
         local = verdicts[0][0] == Access.LOCAL, verdicts[1][0] == Access.LOCAL
         why = min((why for _, why in verdicts if why), key="one-way".__eq__, default="")
         hours = duration_hours(way.get("duration", "")) if kind == "ferry" else 0.0
@@ -288,6 +288,8 @@ class Driver:
 
 def _one_side(way: Mapping[str, str], side: str) -> Mapping[str, str]:
     """With the tags for one direction in place of those for both."""
+    if "ward" not in "".join(way):
+        return way
     mark = f":{side}"
     both = {k: v for k, v in way.items() if ":forward" not in k and ":backward" not in k}
     return both | {k.replace(mark, ""): v for k, v in way.items() if mark in k}

@@ -207,3 +207,12 @@ def test_a_whole_country_is_not_asked_for(server):
     with pytest.raises(InputError, match=r"km².*Use a file"):
         download(server.url, at((0, 0), (400, 0), (0, 400)))
     assert server.queries == []
+
+
+def test_a_download_of_waterways_has_their_dams(server):
+    rivers = answer(gate_tags={"waterway": "weir"})
+    for way in rivers["elements"][-2:]:
+        way["tags"] = {"waterway": "river"}
+    server.answers = [(200, rivers)]
+    assert there_and_back(download(server.url, mode="waterway")) == near(CLOSED)
+    assert "|dam|weir|" in server.queries[0]

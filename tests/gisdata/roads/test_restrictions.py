@@ -279,3 +279,9 @@ def test_one_odd_line_does_not_close_the_railways(columns):
     network = load(road_and_bypass(**columns), warnings, section="depots.transport")
     assert there_and_back(network) == near(CLOSED)
     assert warnings == []
+
+
+def test_a_filter_closes_what_is_only_counted(extract):
+    warnings, path = [], extract(PRIMARY, {"ford": "yes"})
+    assert there_and_back(load(path, warnings, filter={"ford": {"not": "yes"}})) == near(CLOSED)
+    assert warnings == []
