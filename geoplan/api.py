@@ -15,7 +15,14 @@ from geoplan.core.result import Result
 from geoplan.core.solver import check_settings
 from geoplan.domain.plausibility import accepting, check_inputs, check_result
 from geoplan.output.terminal import live_monitor
-from geoplan.study.file import given_keys, key_parts, read_toml, record_overrides, with_overrides
+from geoplan.study.file import (
+    doubtful_points,
+    given_keys,
+    key_parts,
+    read_toml,
+    record_overrides,
+    with_overrides,
+)
 from geoplan.study.maps import read_map_layers
 from geoplan.study.scenarios import check_scenarios, find_scenario, keeping_removals, settings_of
 from geoplan.study.schema import BASE, SolverSection, Study
@@ -108,6 +115,7 @@ def _loaded(
         study = validate(schema, keys, folder, origin)
         study._origin, study._doubts = origin, list(source.doubts)
         study._folder, study._overrides, study._scenario = source.folder.absolute(), record, applied
+        study._points = doubtful_points(keys, overrides, earlier._points if earlier else {})
         if not problems.found:
             return study
     if nearly := salvage(schema, keys, folder):
@@ -194,7 +202,7 @@ def pyomo_model(study: Study, monitor: Monitor) -> Any:
 
 
 def read(study: Study, monitor: Monitor) -> Any:
-    """The model's inputs, checked for faults and for slips of unit."""
+    """The model's inputs, checked for faults and for wrong units."""
     return _read(study, monitor)[0]
 
 
@@ -209,14 +217,14 @@ def read_all(study: Study, monitor: Monitor) -> None:
             read(variant, heard)
             monitor.note(f"scenarios.{name}: valid")
             for warning in (one for one in heard.warnings if one not in said):
-                monitor.warn(f"scenarios.{name}: {warning}")
+                monitor.warn(f"scenarios.{name}: {warning}", serious=warning in heard.serious)
     problems.raise_any()
 
 
 def _read(study: Study, monitor: Monitor) -> tuple[Any, Mapping[str, StyledLayer]]:
     """The model's inputs, and the layers that maps show beneath the plan."""
     model, problems = model_for(study.kind), Problems()
-    monitor.accepts = accepting(study.accept_warnings)
+    monitor.accepts, monitor.columns = accepting(study.accept_warnings), {}
     for doubt in study._doubts:
         monitor.warn(doubt)
     with problems.gather():

@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 
 import geoplan
+from geoplan.core.kinds import model_for
 from geoplan.core.monitor import Monitor
 from geoplan.domain.plausibility import accepting, check_inputs
 from geoplan.study.examples import examples
 from geoplan.study.file import parse_value, with_overrides
+from geoplan.study.validation import validate
 
 EXAMPLES = examples()
 # Each line: the slip, then the figure that was meant, or a word of the warning, or `missed`.
@@ -157,14 +159,20 @@ CHAIN_SLIPS = {
         sites.storage.loss_per_month = 0.5 | 0.005
         existing.capacity_mw = 5000 | 5
         existing.efficiency = 0.8 | power alone
+        depots.capital_cost = 1.5 | 1_500_000
+        depots.capacity_t = 40 | 40_000
+        existing.opens = 35 | year in full
         phases.2030.max_capital = 40 | 40_000_000
         phases.2030.capital_scale = 90 | 0.9
     """
 }
 CHAIN = {
     "plants.press.only": {"capacity_t": 70_000, "capital_cost": 6e6},
-    "products.pellets.unit": "t",
-    "products.heat.unit": "MWh",
+    "products.pellets": {"unit": "t", "markets": {"path": "towns.csv"}},
+    "products.heat": {"unit": "MWh", "markets": {"path": "towns.csv"}},
+    "existing": {"path": "plants.csv", "capacity_mw": 8, "efficiency": 0.2},
+    "depots.path": "depots.csv",
+    "phases.2030.years": 10,
 }
 DELTA = Path(__file__).parent / "network" / "delta"
 STAGE_SLIPS = {
@@ -202,9 +210,6 @@ STAGE_SLIPS = {
         modes.rail.cost_per_t_km = 0.00003 | 0.03
         modes.rail.transfer_cost_per_t = 0.002 | 2
         modes.rail.co2_kg_per_t_km = 20 | 0.02
-        depots.capital_cost = 1.5 | 1_500_000
-        depots.capacity_t = 40 | 40_000
-        existing.opens = 35 | year in full
     """,
 }
 MONEY = re.compile(r"cost|price_per|per_kwh$|per_kw_month$|max_capital")
@@ -226,6 +231,8 @@ def keys_of(name, changes=None):
 def doubts(study):
     """Of the keys alone, with no layer read."""
     monitor = Monitor()
+    if isinstance(study, dict):
+        study = validate(model_for(study["kind"], "").study, study, Path(), "", files=False)
     check_inputs(study, {}, monitor)
     return monitor.warnings
 
@@ -280,7 +287,7 @@ def test_a_slip_in_a_chain_of_several_stages(name, changes, meant):
 
 def test_yields_that_create_energy_are_doubted():
     changes = {"plants.boiler.standard.makes_per_mwh.char": 0.1}
-    assert doubts(delta("jet", changes | {"products.char.mwh_per_unit": 3})) == []
+    assert doubts(delta("jet", changes | {"products.char.mwh_per_unit": 2})) == []
     (warning,) = doubts(delta("jet", changes | {"products.char.mwh_per_unit": 8}))
     assert "1.65 MWh in all from each MWh" in warning
 

@@ -31,9 +31,10 @@ class Model:
 
     A model gives those that it has, as the study scales them, and before any future or phase:
 
-    - `supply_t`: wet tonnes on offer in a year;
+    - `supply_t`: wet tonnes on offer in a year, and `supply_t.NAME` those of one feedstock;
     - `fuel_mwh`: their heat;
-    - `demand_mw`: the least power that the markets must get;
+    - `supply_points`, `sites`: how many there are;
+    - `kw_per_flow.NAME`: the energy in a flow of 1;
     - `heat_mwh`, `cooling_mwh`: what the customers take in a year;
     - `standing_mw`: the capacity of the plants that exist.
     """

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
+from typing import Any
 
 from gisdata.errors import Serious
 
@@ -28,6 +29,8 @@ class Monitor:
         self.serious: list[str] = []
         """Those of the warnings that are serious."""
         self.notes: list[str] = []
+        self.columns: dict[tuple[str, float | str], list[Any]] = {}
+        """The arrays that `record` was given, by a key and its value."""
         self.seconds: dict[str, float] = {}
         self.interrupted = False
         self.accepts: Callable[[str], bool] = lambda message: False
@@ -52,6 +55,10 @@ class Monitor:
     def note(self, message: str) -> None:
         """Record what was understood of an input."""
         self.notes.append(message)
+
+    def record(self, key: str, value: float | str, cells: Any) -> None:
+        """Keep for the unit checks what a key's number or column gave for each feature."""
+        self.columns.setdefault((key, value), []).append(cells)
 
     def progress(self, detail: str) -> None:
         """Say how far the present stage has come."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import shapely
 
 from geoplan.domain.haulage import warn_of_long_lines
-from geoplan.domain.supply.amounts import Amount, Supply, read_entries
+from geoplan.domain.supply.amounts import Amount, Price, Supply, read_entries
 from geoplan.domain.supply.cells import merge_parcels, read_rasters
 from geoplan.domain.supply.coverage import check_layer_coverage
 from geoplan.domain.supply.features import read_features
@@ -40,12 +40,26 @@ def read_supply(
         elif not problems.found:
             refuse_table_keys("supply", section)
             supply = read_rasters(rasters, area, section, feedstocks, amounts, prices, monitor)
+            _record_bands(supply, amounts, prices, monitor)
     problems.raise_any()
     if section.cell_km and not rasters:
         warn_of_long_lines(supply.layer, monitor)  # The merged cells are points, which hide them.
         supply = merge_parcels(supply, spec, section.cell_km, monitor)
     _note_totals(supply, amounts, section, monitor)
     return supply
+
+
+def _record_bands(
+    supply: Supply, amounts: Sequence[Amount], prices: Sequence[Price], monitor: Log
+) -> None:
+    """A raster's bands get the unit checks of a table's columns."""
+    tonnes = dict(zip(supply.feedstocks, supply.tonnes.T, strict=True))
+    for amount in amounts:
+        if isinstance(amount.value, str) and amount.factor and not amount.per_ha:
+            monitor.record(amount.key, amount.value, tonnes[amount.feedstock] / amount.factor)
+    for price in (one for one in prices if isinstance(one.value, str)):
+        paid = supply.price_per_t[:, supply.feedstocks.index(price.feedstock)] * price.mass_t
+        monitor.record(price.key, str(price.value), paid[tonnes[price.feedstock] > 0])
 
 
 def _read_area(section: SupplySection, monitor: Log) -> shapely.Geometry | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +10,7 @@ import shapely
 from pyproj import CRS, Transformer
 
 from geoplan.study.layers import Log, layer_spec, open_layer, refuse_table_keys
+from geoplan.study.ranges import BUFFER
 from geoplan.study.schema import LayerSection, NonNegative
 from gisdata.coverage import beyond_layer, is_only_water, percent
 from gisdata.errors import InputError, Problem, Problems, counted, listing
@@ -34,7 +35,7 @@ _ACROSS_BOX = 40
 class Exclusion(LayerSection):
     """Polygons, lines and points with a buffer, or a raster with a filter: no site may be there."""
 
-    buffer_km: NonNegative = 0.0
+    buffer_km: Annotated[NonNegative, BUFFER] = 0.0
     """Distance to keep from each feature."""
 
 

@@ -1,10 +1,11 @@
 """The value of money over time."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from geoplan.study.ranges import YEARS, usual
 from geoplan.study.schema import Positive, Section, Share
 from gisdata.geodesy import Floats
 
@@ -12,9 +13,9 @@ from gisdata.geodesy import Floats
 class Finance(Section):
     """How capital becomes a yearly cost."""
 
-    discount_rate: Share = Field(lt=1)
+    discount_rate: Annotated[Share, usual("share/year", 0.002, 0.4)] = Field(lt=1)
     """Yearly rate, as a fraction."""
-    lifetime_years: Positive
+    lifetime_years: Annotated[Positive, YEARS]
     """Years over which capital is paid back."""
 
 

@@ -10,18 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import (
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from geoplan.core.monitor import Monitor
 from geoplan.domain.distances import MatrixSection
 from geoplan.domain.periods import DAYS
 from geoplan.study.layers import Log
+from geoplan.study.ranges import price, usual
 from geoplan.study.schema import Filter, NonNegative, Positive, Section, resolve_source, source_name
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Floats, Ints, geodesic_km
@@ -41,6 +36,14 @@ from gisdata.roads.routes import are_lines, nearest_points, pair_distances
 _LONG_LINE_KM = 1.0
 
 
+HAUL_RATE = price("money/t km", 0.01, 3)
+HANDLING_COST = price("money/t", 0.3, 100)
+REACH = usual("km", 0.5, 19_999)
+TORTUOSITY = usual("factor", 1, 4, advice="Give a factor, such as 1.3")
+_WEIGHT = usual("t", 0.05, 3000)
+_SPEED = usual("km/h", 1, 200)
+
+
 def _roads(value: object, info: ValidationInfo) -> object:
     return value if isinstance(value, str) and value == "osm" else resolve_source(value, info)
 
@@ -48,30 +51,30 @@ def _roads(value: object, info: ValidationInfo) -> object:
 class Truck(Section):
     """A truck that drives out full and returns empty. Its cost adds to the tariff."""
 
-    payload_t: Positive = 25.0
+    payload_t: Annotated[Positive, _WEIGHT] = 25.0
     """Greatest load by weight."""
-    volume_m3: Positive = 120.0
+    volume_m3: Annotated[Positive, usual("m³", 0.2, 10_000)] = 120.0
     """Greatest load by volume."""
-    loaded_kmh: Positive = 50.0
+    loaded_kmh: Annotated[Positive, _SPEED] = 50.0
     """Speed when full. On roads it caps each road's own speed."""
-    empty_kmh: Positive = 60.0
+    empty_kmh: Annotated[Positive, _SPEED] = 60.0
     """Speed when empty. The return takes the loaded time × `loaded_kmh` / `empty_kmh`."""
-    standing_hours: NonNegative = 0.0
+    standing_hours: Annotated[NonNegative, usual("hours", 0.02, 12)] = 0.0
     """Loading, unloading and waiting in each round trip."""
-    cost_per_km: NonNegative = 0.0
+    cost_per_km: Annotated[NonNegative, price("money/km", 0.05, 6)] = 0.0
     """Cost of each kilometre driven, full or empty."""
-    cost_per_hour: NonNegative = 0.0
+    cost_per_hour: Annotated[NonNegative, price("money/hour", 1, 250)] = 0.0
     """Cost of each hour of the round trip."""
 
 
 class Tariff(Section):
     """The price of one leg of haulage."""
 
-    cost_per_t_km: NonNegative = 0.0
+    cost_per_t_km: Annotated[NonNegative, HAUL_RATE] = 0.0
     """Cost of carrying a tonne one kilometre."""
-    cost_per_t: NonNegative = 0.0
+    cost_per_t: Annotated[NonNegative, HANDLING_COST] = 0.0
     """Cost of each tonne carried, however far."""
-    max_km: Positive | None = None
+    max_km: Annotated[Positive | None, REACH] = None
     """Longest haul."""
     truck: Truck | None = None
     """Costs by the trip."""
@@ -108,12 +111,12 @@ class RoadSource(Section):
     """Keeps the lines that match, by their columns or OpenStreetMap tags."""
     join_crossings: bool = False
     """Join lines where they cross without a shared vertex."""
-    join_within_m: NonNegative = 1.0
+    join_within_m: Annotated[NonNegative, usual("m", 0, 999)] = 1.0
     """In a line layer, a loose end joins another line's end within this distance, and with
     `join_crossings` any part of a line."""
-    min_network_km: NonNegative = 25.0
+    min_network_km: Annotated[NonNegative, usual("km", 0, 4999)] = 25.0
     """Least length of a separate piece of road that is kept, such as an island's."""
-    speeds_kmh: dict[str, NonNegative] = {}
+    speeds_kmh: Annotated[dict[str, NonNegative], _SPEED] = {}
     """Speeds by road class. A speed limit or a poor surface lowers them. Zero closes the class."""
     ferries: bool = False
     """Use the ferries that carry vehicles, at their stated duration."""
@@ -129,19 +132,19 @@ class Transport(MatrixSection, RoadSource, Tariff):
 
     decimal: Literal[".", ","] | None = None
     """Decimal mark of the matrices, where the file does not tell."""
-    tortuosity: Annotated[float, Field(ge=1)] = math.sqrt(2)
+    tortuosity: Annotated[float, Field(ge=1), TORTUOSITY] = math.sqrt(2)
     """Multiplies every straight leg: between a point and the road, or the whole trip."""
     route: Literal["shortest", "fastest"] = "shortest"
     """Which path a truck takes."""
-    truck_weight_t: Positive = 40.0
+    truck_weight_t: Annotated[Positive, _WEIGHT] = 40.0
     """Gross weight. Roads with a lower limit are not used."""
-    truck_height_m: Positive = 4.0
+    truck_height_m: Annotated[Positive, usual("m", 0.5, 6)] = 4.0
     """Height. Roads with a lower limit are not used."""
-    truck_width_m: Positive = 2.55
+    truck_width_m: Annotated[Positive, usual("m", 0.5, 6)] = 2.55
     """Width. Narrower roads, and those with a lower limit, are not used."""
-    truck_length_m: Positive = 16.5
+    truck_length_m: Annotated[Positive, usual("m", 1, 60)] = 16.5
     """Length. Roads with a lower limit are not used."""
-    far_from_road_km: Positive = 10.0
+    far_from_road_km: Annotated[Positive, usual("km", 0, 4999)] = 10.0
     """Points farther than this from any road are named in a warning."""
     overpass_url: str | None = None
     """Overpass server for `roads = "osm"`. Without it, OSMnx's default."""

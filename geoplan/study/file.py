@@ -33,17 +33,46 @@ _TOML_SLIPS = {
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
 
 
+class _Pointed(float):
+    """A number that was written like `25.000`. In many countries that is twenty-five thousand."""
+
+
+def _number(text: str) -> float:
+    """Three decimals that end in a zero are seldom meant as decimals."""
+    return _Pointed(text) if re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d\d0", text) else float(text)
+
+
+def doubtful_points(
+    keys: Mapping[str, Any], overrides: Mapping[str, Any], earlier: Mapping[str, float]
+) -> dict[str, float]:
+    """By dotted key, the numbers whose point may separate thousands.
+
+    `earlier` are those of the study that `keys` came from, before the `overrides`.
+    """
+
+    def within(value: object, key: str) -> Iterator[tuple[str, float]]:
+        if isinstance(value, _Pointed):
+            yield key[1:], float(value)
+        elif isinstance(value, dict | list):
+            for name, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
+                yield from within(inner, f"{key}.{name}")
+
+    replaced = tuple(f"{'.'.join(key_parts(key))}." for key in overrides)
+    kept = {key: value for key, value in earlier.items() if not f"{key}.".startswith(replaced)}
+    return kept | dict(within(keys, ""))
+
+
 def read_toml(path: Path, warn: Warn) -> dict[str, Any]:
     if not path.is_file():
         remedy = "Give the path of a study.toml; `geoplan example` makes one"
         raise InputError(Problem(str(path), "there is no such study file", remedy))
     text = read_text(path, warn=warn)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=_number)
     except tomllib.TOMLDecodeError:
         text = _TEXT_OR_ODD_SPACE.sub(_plain_space, _QUOTED.sub(_keep_backslashes, text))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=_number)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
@@ -83,7 +112,7 @@ def _keep_backslashes(quoted: re.Match[str]) -> str:
 def parse_value(text: str) -> object:
     """A value from the command line: TOML, or else a bare string."""
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}", parse_float=_number)["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
     return text.strip() if isinstance(value, date | time) else value

@@ -1,8 +1,9 @@
 """The remedy for an unknown key. One of another unit or meaning is not offered as a spelling."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import SequenceMatcher, get_close_matches
+from itertools import product
 from math import isclose, prod
 
 from gisdata.errors import listing
@@ -34,11 +35,26 @@ _UNITS = {
 }
 # Each is a letter or two from a word of another meaning. A ton may be short, long or metric.
 _NO_SPELLINGS = {"min", "max", "hhv", "lhv", "dry", "wet", "ton", "tons", "mwth", "kwth", "f", "k"}
-_NEAR = 0.6
+# Unrelated words of six letters, such as solver and boiler, are often two thirds alike.
+_NEAR = 0.7
 
 
-def hint(key: str, known: Mapping[str, str]) -> str:
-    """`known` has the meaning of each key that the table takes."""
+def nearest_keys(key: str, known: Iterable[str]) -> list[str]:
+    """The keys that resemble this one and have one of its words, perhaps misspelt."""
+    words = _words(key)
+
+    def is_related(name: str) -> bool:
+        pairs = [("".join(words), name.replace("_", "")), *product(words, _words(name))]
+        return any(_is_alike(ours, theirs) for ours, theirs in pairs if ours != "per")
+
+    return list(filter(is_related, get_close_matches("_".join(words), list(known), n=5)))
+
+
+def hint(key: str, known: Mapping[str, str], elsewhere: Sequence[str] = ()) -> str:
+    """`known` has the meaning of each key that the table takes.
+
+    `elsewhere` are the dotted keys under which other tables take what was given.
+    """
     words = _words(key)
     if not known:
         return "Remove it"
@@ -47,13 +63,15 @@ def hint(key: str, known: Mapping[str, str]) -> str:
         factor = _conversion(words, _words(name), vocabulary)
         if factor and not isclose(factor, 1):
             return f"'{name}' has another unit: multiply by {factor:.6g} to use it"
-    nearest = get_close_matches("_".join(words), known, n=5)
+    nearest = nearest_keys(key, known)
     for name in [*nearest, *known]:
         if _conversion(words, _words(name), vocabulary):
             return f"Use '{name}' if that is what you meant"
     if "dry" in words and "tonnes" in known:
         switch = ", or add dry = true" if "dry" in known else ""
         return f"'tonnes' are wet: to use that key, divide dry tonnes by 1 − moisture{switch}"
+    if elsewhere and not nearest:
+        return f"Use {' or '.join(elsewhere)} if that is what you meant"
     if not nearest:
         return f"Use one of: {listing(known, 30)}"
     meaning = f" ({' '.join(known[nearest[0]].split()).rstrip('.')})" if known[nearest[0]] else ""
@@ -86,4 +104,12 @@ def _is_misspelt(given: str, known: str, vocabulary: set[str]) -> bool:
     # A letter more or less in a short unit may well make another unit.
     if given in vocabulary or given in _UNITS or (known in _UNITS and len(known) <= 3):
         return False
+    return _is_alike(given, known)
+
+
+def _is_alike(given: str, known: str) -> bool:
+    """Whether one word may be a misspelling or an abbreviation of the other."""
+    short, long = sorted((given, known), key=len)
+    if sorted(given) == sorted(known) or (len(short) > 2 and long.startswith(short)):
+        return True
     return SequenceMatcher(None, given, known).ratio() > _NEAR

@@ -1,6 +1,6 @@
 """From a study's layer sections to layers, and to the quantities of their features."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Log(Protocol):
     def warn(self, message: str, *, serious: bool = False) -> None: ...
 
     def note(self, message: str) -> None: ...
+
+    def record(self, key: str, value: float | str, cells: Floats) -> None: ...
 
 
 def layer_spec(name: str, section: FileSection, monitor: Log) -> LayerSpec:
@@ -78,20 +80,31 @@ def quantity(
     """
     if isinstance(value, str):
         minimum = None if signed else 0
-        return layer.numbers(value, key=key, minimum=minimum, maximum=maximum, unit=unit)
+        return column(layer, value, key, monitor, minimum=minimum, maximum=maximum, unit=unit)
     if 1000 < value < np.inf and layer.has(f"{value:g}"):
         monitor.warn(
             f"{key} = {value:g} is taken as one number for all, but {layer.source} has a column "
             f'of that name. Write "{value:g}" in quotes to use the column.'
         )
-    return np.full(len(layer), value, dtype=float)
+    monitor.record(key, value, cells := np.full(len(layer), value, dtype=float))
+    return cells
+
+
+def column(layer: Layer, name: str, key: str, monitor: Log, **rules: Any) -> Floats:
+    """The column that stands for the study's `key`, read by the `rules` of `Layer.numbers`.
+
+    Read every such column through this, so that the unit checks see it.
+    """
+    cells = layer.numbers(name, key=key, **rules)
+    monitor.record(key, name, cells.copy())
+    return cells
 
 
 def limit(layer: Layer, value: float | str | None, key: str, monitor: Log) -> Floats:
     """A quantity that is an upper limit. No value, or an empty cell, means no limit."""
     if not isinstance(value, str):
         return quantity(layer, np.inf if value is None else value, key, monitor)
-    limits = layer.numbers(value, key=key, minimum=0, empty=np.inf)
+    limits = column(layer, value, key, monitor, minimum=0, empty=np.inf)
     if unlimited := [layer.names[i] for i in np.flatnonzero(np.isinf(limits))]:
         monitor.warn(
             f"{layer.source}: column {value} is empty for {listing(unlimited)}, "

@@ -61,6 +61,8 @@ class _Unheard:
 
     def note(self, message: str) -> None: ...
 
+    def record(self, key: str, value: float | str, cells: object) -> None: ...
+
 
 def _features(key: str, section: MapLayer, monitor: Log) -> gpd.GeoDataFrame:
     """Only shapes and names: results are passed on, and the other columns were not asked for."""

@@ -7,9 +7,10 @@ A validator raises `ValueError("what is wrong. What to do")`.
 import math
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -25,6 +26,7 @@ from pydantic import (
     field_validator,
 )
 
+from geoplan.study.ranges import COUNT, GAP, SECONDS, Range
 from gisdata.errors import InputError, suggest
 from gisdata.reading.conditions import parse_condition
 from gisdata.reading.files import find_file
@@ -264,11 +266,11 @@ class MapSection(Section):
 class SolverSection(Section):
     """Which solver runs, and when it stops."""
 
-    gap: Share = 0.000001
+    gap: Annotated[Share, GAP] = 0.000001
     """Stop once the plan is proven this close to the optimum, as a fraction."""
-    time_limit_s: Positive | None = None
+    time_limit_s: Annotated[Positive | None, SECONDS] = None
     """Seconds for all the solving of one run. Without it there is no limit."""
-    threads: Annotated[int, Field(ge=1)] | None = None
+    threads: Annotated[int | None, Field(ge=1), COUNT] = None
     """Threads for the solver. Without it the solver chooses."""
     name: str | None = None
     """A mixed-integer solver that Pyomo can call, such as `"gurobi"`, `"scip"` or `"cbc"`. It is
@@ -310,7 +312,7 @@ class Study(Section):
 
     kind: str
     """The model: `network`, `trigen`, `chp` or `mix`."""
-    format: int = FORMAT
+    format: Annotated[int, COUNT] = FORMAT
     """Version of the study format."""
     name: str = "Study"
     """Title of the results."""
@@ -329,12 +331,17 @@ class Study(Section):
     scenarios: dict[str, Scenario] = Field({}, exclude=True)
     """Named variants of the study. They play no part in a run, unless it names one of them."""
 
+    TOTALS: ClassVar[Mapping[str, tuple[Range, ...]]] = {}
+    """The plausible ranges of the sums that `Model.totals` gives. `*` stands for a NAME."""
+
     _origin: str = "study"
     """The study's file, for messages."""
     _folder: Path = Path()
     """Where the paths that its scenarios set start from."""
     _doubts: list[str] = PrivateAttr(default_factory=list)
     """Warnings about the study's own file, such as a guessed encoding."""
+    _points: dict[str, float] = PrivateAttr(default_factory=dict)
+    """Numbers that were written like `25.000`, where the point may separate thousands."""
     _overrides: tuple[Override, ...] = ()
     """Every key that `--set`, a script, a sweep or a scenario has set. The report states them."""
     _scenario: tuple[str, str] | None = None

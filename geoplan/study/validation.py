@@ -1,7 +1,6 @@
 """Checks a study's keys against its schema, and puts the faults in a planner's words."""
 
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -9,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from geoplan.study.file import given_keys, percent_remedy, plain, with_overrides
-from geoplan.study.hints import hint
+from geoplan.study.hints import hint, nearest_keys
 from geoplan.study.schema import Study
 from gisdata.errors import InputError, Problem
 
@@ -77,7 +76,7 @@ def _mend(fault: ErrorDetails, schema: type[Study], keys: Any) -> None:
         return
     if fault["type"] == "extra_forbidden":
         value = keys.pop(last)
-        for meant in get_close_matches(str(last).lower(), _known_keys(schema, parents), n=1):
+        for meant in nearest_keys(str(last), _known_keys(schema, parents))[:1]:
             keys.setdefault(meant, value)
     elif isinstance(keys[last], int | float):
         del keys[last]
@@ -88,7 +87,8 @@ def _problem(fault: ErrorDetails, schema: type[BaseModel], keys: Any, origin: st
     place = f"{origin}, {_dotted(path, keys, kind == 'missing')}".removesuffix(", ")
     if kind == "extra_forbidden":
         known = {key: one.description or "" for key, one in _known_keys(schema, path[:-1]).items()}
-        return Problem(place, "unknown key", hint(str(path[-1]), known))
+        elsewhere = _elsewhere(schema, str(path[-1]), fault["input"]) if len(path) == 1 else []
+        return Problem(place, "unknown key", hint(str(path[-1]), known, elsewhere))
     if kind == "missing":
         field = _known_keys(schema, path[:-1]).get(str(path[-1]))
         meaning = f": {field.description.rstrip('.')}" if field and field.description else ""
@@ -101,6 +101,19 @@ def _problem(fault: ErrorDetails, schema: type[BaseModel], keys: Any, origin: st
     if kind == "float_type" and isinstance(fault["input"], str):
         remedy = percent_remedy(fault["input"]) or remedy
     return Problem(place, f"{fault['input']!r:.60} is not allowed here", remedy)
+
+
+def _elsewhere(schema: type[BaseModel], key: str, value: object) -> list[str]:
+    """Where the study takes an unknown key of its top level, or the keys in an unknown table."""
+    names = list(value) if isinstance(value, dict) else [key]
+    found = [
+        " and ".join(f"{table}.{name}" for name in names)
+        for table, field in schema.model_fields.items()
+        if get_origin(field.annotation) is not dict
+        and names
+        and set(names) <= _known_keys(field.annotation, ()).keys()
+    ]
+    return found if len(found) <= 2 else []
 
 
 def _dotted(path: Sequence[str | int], keys: Any, missing: bool) -> str:

@@ -30,6 +30,7 @@ def _totals(study: TrigenStudy, inputs: Inputs) -> dict[str, float]:
     supply_t, demand = inputs.supply.tonnes.sum(axis=0), inputs.case.demand
     return {
         "supply_t": float(supply_t.sum()),
+        **inputs.supply.totals,
         "fuel_mwh": float(supply_t @ inputs.case.mwh_per_t),
         "heat_mwh": float(demand.heat_mwh.sum()),
         "cooling_mwh": float(demand.cooling_mwh.sum()),

@@ -166,7 +166,7 @@ def test_a_gate_fee_follows_the_material_down_the_chain():
     keys = digester(max_unsold_share=0)
     keys["products"]["dust"] = {"unit": "t"}
     dryer = {"capacity_t": 1e5, "feedstocks": ["digestate"], "makes_per_t": {"dust": 0.1}}
-    warning = only("products.dust", warned(keys, plants__dryer__one=dryer, **FEE))
+    warning = only("products.dust:", warned(keys, plants__dryer__one=dryer, **FEE))
     assert (
         "9,000 t a year goes unsold at no cost, and its fuel earns a gate fee, and helps to meet "
         "products.digestate.max_unsold_share." in warning

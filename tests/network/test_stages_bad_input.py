@@ -130,4 +130,4 @@ def test_an_existing_plant_is_a_site_of_its_own_so_its_input_must_move():
     ],
 )
 def test_a_sound_chain_has_no_warning(changes):
-    assert warnings(chain(changes)) == ""
+    assert warnings(chain(changes | {"products.jet.transport.cost_per_unit": 0})) == ""

@@ -55,10 +55,11 @@ def read(study: ChpStudy, monitor: Monitor) -> Inputs:
 
 def totals(study: ChpStudy, inputs: Inputs) -> dict[str, float]:
     catalogue = inputs.catalogue
+    contents = {f"kw_per_flow.{name}": kw for name, kw in catalogue.kw_per_flow.items()}
     if any(name not in catalogue.kw_per_flow for name in catalogue.fuels):
-        return {}
+        return contents
     kw = sum(fuel.available * catalogue.kw_per_flow[name] for name, fuel in catalogue.fuels.items())
-    return {"fuel_mwh": kw * study.hours_per_year / 1000}
+    return {"fuel_mwh": kw * study.hours_per_year / 1000, **contents}
 
 
 def _read_origin(study: ChpStudy, monitor: Monitor) -> Origin | None:

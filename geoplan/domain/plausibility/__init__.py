@@ -1,10 +1,10 @@
-"""Warnings of figures that look like slips of unit, for every model.
+"""Unit checks for every model: warnings of figures that are probably in the wrong unit.
 
-The checks are data: `quantities` lists the usual range of each physical figure, and `prices` that
-of each sum of money. `chains` lists both for products, connections and modes. A doubt is only ever
-a warning, and a study can accept it.
+Each key declares its range in its schema (see `geoplan.study.ranges`). A figure outside it only
+ever draws a warning, and a study can accept that.
 """
 
-from geoplan.domain.plausibility.screening import accepting, check_inputs, check_result
+from geoplan.domain.plausibility.results import check_result
+from geoplan.domain.plausibility.screening import accepting, check_inputs
 
 __all__ = ["accepting", "check_inputs", "check_result"]

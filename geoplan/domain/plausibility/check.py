@@ -1,68 +1,119 @@
-"""What a check is made of, and the figures that it is applied to."""
+"""The figures of a study, and their sizes as a declared range measures them."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
-from fnmatch import fnmatchcase
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from math import inf
+from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
-Slip = tuple[str, float]
-"""How a figure may have been given, such as `in kW`, and the factor that puts it right."""
+from geoplan.study.ranges import Figure, Range, declared
+from geoplan.study.schema import Study
+from gisdata.geodesy import Floats
 
-_MONTH = re.compile(r"(?:(?<=\.price_per_mwh)|(?<=\.price_per_unit))\.\d+$")
+# Cells that are this many times smaller than all the others are probably in another unit.
+_GAP = 100
+
+Columns = Mapping[tuple[str, float | str], list[Floats]]
+"""What the layers gave, by a key and its value. See `Monitor.record`."""
 
 
-@dataclass(frozen=True)
-class Figure:
-    """One number of a study. Indexing gives another by its key, or with `.key` one beside it."""
+class Size(NamedTuple):
+    """A figure, or one cell of its column, as a range measures it."""
 
-    key: str
+    figure: Figure
     value: float
-    others: Mapping[str, Any]
-
-    def __getitem__(self, key: str) -> float:
-        other = self.others[self.key.rpartition(".")[0] + key if key.startswith(".") else key]
-        if isinstance(other, str):  # a column's name
-            raise KeyError(key)
-        return float(other)
+    size: float
+    converted: float
+    """How many of the key's own unit make one of the range's."""
 
 
-@dataclass(frozen=True)
-class Check:
-    """The usual range of a figure's size, whatever its sign. Zero is never doubted."""
+def figures_of(
+    study: Study, base: Study, totals: Mapping[str, float], columns: Columns
+) -> dict[str, Figure]:
+    """Each number and column of a key that declares a range, and then the model's totals."""
+    figures: dict[str, Figure] = {}
+    shared: dict[str, Any] = {"study": study, "base": base, "others": figures}
+    for prefix, table in _sections(study, ""):
+        for name, ranges in _declarations(type(table)).items():
+            for names, value in _leaves(getattr(table, name)):
+                key = ".".join([prefix + name, *names])
+                # The twelve months of a price are all read under the price's own key.
+                parts = columns.get((key, value), columns.get((prefix + name, value)))
+                cells = np.concatenate(parts) if parts else None
+                own: dict[str, Any] = {"value": cells, "column": value}
+                if not isinstance(value, str):
+                    own = {"value": float(value), "count": 1 if cells is None else len(cells)}
+                if own["value"] is not None:
+                    place: dict[str, Any] = {"table": table, "prefix": prefix, "names": names}
+                    figures[key] = Figure(key=key, ranges=ranges, **own, **place, **shared)
+    for name, total in totals.items():
+        kind, *parts_of = name.split(".", 1)
+        key, ranges = f"total.{name}", study.TOTALS.get(f"{kind}.*" if parts_of else kind, ())
+        figures[key] = Figure(key=key, value=total, ranges=ranges, names=(*parts_of,), **shared)
+    return figures
 
-    keys: str
-    """Dotted keys with spaces between them. `*` stands for any name. A price's key also
-    stands for each of its twelve monthly figures."""
-    low: float
-    high: float
-    slips: Sequence[Slip] = ()
-    """The likeliest first. A warning offers those that would bring the figure into range."""
-    _: KW_ONLY
-    per: Callable[[Figure], float] | None = None
-    """What the figure is divided by first. If that lacks a key or is 0, nothing is checked."""
-    says: str = ""
-    """The doubt, where the range alone would not tell: it may hold {key}, {value}, and the
-    size that is compared as {ratio} or {percent}."""
-    advice: str = "Check its unit"
-    """For a figure that none of the slips explains."""
-    kinds: str = "network trigen chp mix"
 
-    def measure(self, figures: Mapping[str, Any]) -> Iterator[tuple[Figure, float]]:
-        """Each figure that this check covers, with the size that is compared with the range."""
-        patterns = self.keys.split() if figures["kind"] in self.kinds.split() else []
-        for key, value in list(figures.items()):
-            if isinstance(value, str) or not value:
-                continue
-            name = _MONTH.sub("", key)
-            if any(fnmatchcase(name, pattern) for pattern in patterns):
-                figure = Figure(key, value, figures)
-                with suppress(KeyError, ZeroDivisionError):
-                    if size := abs(value / (self.per(figure) if self.per else 1)):
-                        yield figure, size
+@cache
+def _declarations(schema: type[BaseModel]) -> dict[str, tuple[Range, ...]]:
+    return {name: own for name, field in schema.model_fields.items() if (own := declared(field))}
+
+
+def _sections(value: BaseModel | dict[str, Any], prefix: str) -> Iterator[tuple[str, BaseModel]]:
+    if isinstance(value, BaseModel):
+        yield prefix, value
+    for name, inner in (value if isinstance(value, dict) else vars(value)).items():
+        if isinstance(inner, BaseModel | dict):
+            yield from _sections(inner, f"{prefix}{name}.")
+
+
+def _leaves(value: object) -> Iterator[tuple[tuple[str, ...], float | str]]:
+    if isinstance(value, int | float | str):
+        yield from () if isinstance(value, bool) else [((), value)]
+    elif isinstance(value, dict | list):
+        for name, inner in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            yield from (((str(name), *names), leaf) for names, leaf in _leaves(inner))
+
+
+def sizes(figure: Figure, range_: Range) -> list[Size]:
+    """What is compared with the range. It is empty for zero, and where the range does not apply.
+
+    A column gives its median cell first, then its largest, and then perhaps its smallest. A few
+    small cells are natural in most columns, unless the range is narrow or they stand far apart.
+    """
+    if not figure.column and not figure.value:
+        return []
+    with np.errstate(all="ignore"):
+        try:
+            converted = range_.convert(figure) if range_.convert else 1.0
+            divisor = converted and converted * (range_.per(figure) if range_.per else 1.0)
+        except (KeyError, ZeroDivisionError):
+            return []
+        if not (figure.column or isinstance(divisor, np.ndarray)):
+            size = abs(figure.value / divisor) if divisor else 0
+            return [Size(figure, figure.value, size, converted)] if 0 < size < inf else []
+        values, found = np.broadcast_arrays(
+            np.atleast_1d(figure.value), np.abs(np.divide(figure.value, divisor))
+        )
+    rows = np.flatnonzero(np.isfinite(found) & (found > 0))
+    if not len(rows):
+        return []
+    rows = rows[np.argsort(found[rows])]
+    middle = (len(rows) - 1) // 2
+    lower = found[rows[: middle + 1]]
+    with_smallest = range_.high < _GAP * range_.low or (lower[1:] > _GAP * lower[:-1]).any()
+    chosen = dict.fromkeys(rows[[middle, -1, 0] if with_smallest else [middle, -1]])
+    return [Size(figure, float(values[row]), float(found[row]), converted) for row in chosen]
+
+
+def by_range(figures: Sequence[Figure], kind: str) -> dict[Range, list[Figure]]:
+    """The figures that share each declaration of this kind."""
+    groups: dict[Range, list[Figure]] = {}
+    for figure in figures:
+        for range_ in (one for one in figure.ranges if one.kind == kind):
+            groups.setdefault(range_, []).append(figure)
+    return groups
 
 
 def flatten(value: object, key: str = "") -> dict[str, Any]:

@@ -44,6 +44,12 @@ class Supply:
     """The value of `steps`, where the study has price steps."""
 
     @property
+    def totals(self) -> dict[str, float]:
+        """Those of `Model.totals` that give each feedstock's tonnes."""
+        tonnes = zip(self.feedstocks, self.tonnes.sum(axis=0), strict=True)
+        return {f"supply_t.{name}": float(total) for name, total in tonnes}
+
+    @property
     def steps(self) -> tuple[Floats, Floats]:
         """The tonnes at each price alone, and those prices: by point, feedstock and step.
 

@@ -1,10 +1,12 @@
 """The keys of `[feedstocks]` and `[supply]`."""
 
 from collections.abc import Iterable
+from math import inf
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from geoplan.study.ranges import CELL_SIZE, SHARE, Figure, price, ratio, unchecked, usual
 from geoplan.study.schema import (
     LayerSection,
     NonNegative,
@@ -20,6 +22,8 @@ MJ_PER_KWH = 3.6
 WATER_EVAPORATION_MJ_PER_KG = 2.443
 # Dry plant matter is about 6% hydrogen, and a kilogram of that burns to 8.94 kg of water.
 _WATER_FORMED_KG_PER_KG = 0.06 * 8.94
+# The lower heating value of most dry plant matter.
+_DRY_MJ_PER_KG = 18.5
 
 # The tonnes in the mass that each `unit` is weighed in, and its name. Any other is in tonnes.
 MASS_UNITS = {
@@ -46,24 +50,69 @@ Classes = Annotated[
 ]
 
 
+def _richest(f: Figure) -> float:
+    """Vegetable oil holds 37 MJ/kg. A CHP plant may also burn methane, at 50."""
+    return 51 / 38 if f.study.kind == "chp" and f.value > 38 else 1
+
+
+def _tonnes_priced(f: Figure) -> float:
+    """The tonnes that a price of biomass buys. The range is wide enough for dry matter too."""
+    if getattr(f.table, "price_basis", None) != "as_amounts":
+        return 1
+    areas = f.table.hectares, f.table.area_share, f.table.classes
+    if any(isinstance(one, dict) and name in one for one in areas for name in f.names):
+        return 1
+    return MASS_UNITS.get(f.table.unit, MASS_UNITS["t"])[0]
+
+
+def _per_hectare(f: Figure) -> float:
+    """Only a yield has a range of its own. Other amounts are checked as the supply's total."""
+    return {"t_per_ha": 1, "kg_per_ha": 1000, "t_per_acre": 0.40468564}.get(f.table.unit, 0)
+
+
+def other_feedstocks_t(f: Figure) -> float:
+    """A fossil fuel's supply is often a large number that stands for no limit."""
+    biomass = [name for name, one in f.study.feedstocks.items() if not one.fossil]
+    others = [f[f"total.supply_t.{name}"] for name in biomass if name != f.names[0]]
+    return float(sum(others)) if f.names[0] in biomass else 0.0
+
+
+TINY_FEEDSTOCK = ratio(
+    "any",
+    0.002,
+    inf,
+    lambda f: other_feedstocks_t(f) * (f.value < 2000),
+    "supply of {name} is only {value} t a year, {percent}% of the other feedstocks",
+    advice="Check that all the amounts and yields of the supply are in one unit",
+)
+"""For the total of each feedstock. One column in thousands does not show in the whole supply."""
+DENSITY = usual("t/m³", 0.01, 2)
+_YIELD = usual("t/ha", 0, 300, convert=_per_hectare)
+_DRY_HEAT = usual("MJ/kg", 7, 38, per=_richest)
+_PRICE = price(
+    "money/t", 1, 400, convert=_tonnes_priced, per=lambda f: 1 / getattr(f.study, "price_scale", 1)
+)
+_AS_A_TOTAL = "The supply's total is compared with the plants and the demand."
+
+
 class Feedstock(Section):
     """One kind of biomass. Tonnes are wet tonnes."""
 
-    lhv_mj_per_kg: HeatingValue | None = None
+    lhv_mj_per_kg: Annotated[HeatingValue | None, usual("MJ/kg", 0.1, 38, per=_richest)] = None
     """Lower heating value as received."""
-    dry_lhv_mj_per_kg: HeatingValue | None = None
+    dry_lhv_mj_per_kg: Annotated[HeatingValue | None, _DRY_HEAT] = None
     """Lower heating value of the dry matter. With `moisture`, it replaces `lhv_mj_per_kg`."""
-    dry_hhv_mj_per_kg: HeatingValue | None = None
+    dry_hhv_mj_per_kg: Annotated[HeatingValue | None, _DRY_HEAT] = None
     """Higher heating value of the dry matter, instead of the lower. Hydrogen is taken as 6%."""
-    moisture: Share | None = None
+    moisture: Annotated[Share | None, SHARE] = None
     """Water as a share of the wet mass."""
-    price_per_t: float = 0.0
+    price_per_t: Annotated[float, _PRICE] = 0.0
     """Purchase price at the supply point. A gate fee is a negative price."""
-    yield_t_per_ha: NonNegative | None = None
+    yield_t_per_ha: Annotated[NonNegative | None, usual("t/ha", 0.02, 300)] = None
     """Yearly yield, for supply given as an area."""
-    availability: Share = 1.0
+    availability: Annotated[Share, SHARE] = 1.0
     """Share of the yield that can be collected, for supply given as an area."""
-    density_t_per_m3: Positive | None = None
+    density_t_per_m3: Annotated[Positive | None, DENSITY] = None
     """Bulk density. Without it, only weight limits a truck's load."""
     fossil: bool = False
     """Marks a fuel that is not biomass, such as coal. Reports give its tonnes apart. It changes
@@ -95,17 +144,26 @@ class Feedstock(Section):
         return (dry_heat - WATER_EVAPORATION_MJ_PER_KG * self.moisture) / MJ_PER_KWH
 
 
+def gross_mwh_per_t(feedstock: Feedstock) -> float:
+    """The higher heating value of a wet tonne. Without `moisture`, the lower one suggests it."""
+    net, moisture = feedstock.mwh_per_t * MJ_PER_KWH, feedstock.moisture
+    if moisture is None:
+        moisture = max(0, _DRY_MJ_PER_KG - net) / (_DRY_MJ_PER_KG + WATER_EVAPORATION_MJ_PER_KG)
+    water = moisture + _WATER_FORMED_KG_PER_KG * (1 - moisture)
+    return (net + WATER_EVAPORATION_MJ_PER_KG * water) / MJ_PER_KWH
+
+
 class SupplySection(LayerSection):
     """Where the biomass is. A feedstock has `tonnes`, `hectares`, `area_share` or `classes`."""
 
-    tonnes: OneOrEach[Quantity] | None = None
+    tonnes: Annotated[OneOrEach[Quantity] | None, _YIELD] = None
     """Wet tonnes a year, unless `unit` or `dry` says otherwise: `{ feedstock = number or
     "column" }`. One feedstock, or a long table, needs only the number or the column."""
-    hectares: OneOrEach[Quantity] | None = None
+    hectares: Annotated[OneOrEach[Quantity] | None, unchecked("ha", _AS_A_TOTAL)] = None
     """Area that yields the feedstock, in `area_unit`, shaped like `tonnes`."""
-    area_share: OneOrEach[Quantity] | None = None
+    area_share: Annotated[OneOrEach[Quantity] | None, unchecked("share", _AS_A_TOTAL)] = None
     """Share of each polygon's own area that yields the feedstock, shaped like `tonnes`."""
-    price_per_t: OneOrEach[SignedQuantity] | None = None
+    price_per_t: Annotated[OneOrEach[SignedQuantity] | None, _PRICE] = None
     """Price at each point, shaped like `tonnes`. It overrides the feedstock's price."""
     price_steps: Literal["cumulative", "separate"] | None = None
     """A place has a row for each price of a feedstock. The row gives the whole amount on offer at
@@ -127,10 +185,10 @@ class SupplySection(LayerSection):
     dry: bool = False
     """Amounts and yields are dry matter, made wet by each feedstock's `moisture`. For prices, see
     `price_basis`."""
-    classes: dict[str, Classes] | None = None
+    classes: Annotated[dict[str, Classes] | None, unchecked("any", "These are codes.")] = None
     """In a land-cover raster, the classes whose area yields each feedstock:
     `{ feedstock = [values] }`."""
-    cell_km: Positive | None = None
+    cell_km: Annotated[Positive | None, CELL_SIZE] = None
     """Merges a raster's cells, or small parcels, into cells of this size, each at its centre of
     mass."""
     overlap: Literal["first", "add"] | None = None

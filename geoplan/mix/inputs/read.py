@@ -50,7 +50,11 @@ def read(study: MixStudy, monitor: Monitor) -> Inputs:
 
 
 def totals(study: MixStudy, inputs: Inputs) -> dict[str, float]:
-    supply = {"supply_t": float(inputs.supply.tonnes.sum())} if inputs.supply else {}
+    supply, heat = {}, [one.mwh_per_t for one in study.feedstocks.values()]
+    if inputs.supply:
+        tonnes = inputs.supply.tonnes.sum(axis=0)
+        supply = {"supply_t": float(tonnes.sum()), **inputs.supply.totals}
+        supply |= {"fuel_mwh": float(tonnes @ heat)} if all(heat) else {}
     return {"standing_mw": float(sum(inputs.region.standing_mw.values())), **supply}
 
 

@@ -7,15 +7,18 @@ from geoplan.domain.haulage import PRICE_KEYS
 from geoplan.network.inputs.plant_checks import check_plant, check_range
 from geoplan.network.inputs.recipes import Goods
 from geoplan.network.inputs.transport_checks import check_transport
-from geoplan.network.problem import Problem
+from geoplan.network.problem import POWER, Problem
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.markets import Product
 from geoplan.network.schema.plants import Existing, Plant
 from geoplan.network.schema.years import Years
+from geoplan.study.ranges import YEAR
+from geoplan.study.units import measure_of
 from gisdata.errors import Problems, listing
 from gisdata.geodesy import Floats
 
 _SCALED_COSTS = {"capital_scale": "capital_cost", "operating_scale": "operating_cost_per_year"}
+_FREIGHT_KEYS = {"cost_per_unit_km", "cost_per_unit", "capital_cost", "capital_cost_per_km"}
 
 
 def check_study(years: Years, monitor: Monitor) -> None:
@@ -50,6 +53,20 @@ def warn_if_nothing_moves(years: Years, price_per_t: Floats, monitor: Monitor) -
             "Set supply.collect_share = 1 to collect everything.",
             serious=True,
         )
+
+
+def warn_of_free_transport(years: Years, problem: Problem, monitor: Monitor) -> None:
+    """With one site and one market, a product's distance cannot change where anything goes."""
+    for number, name in enumerate(years.variants[""].products, POWER + 1):
+        routes = len(problem.sites.ids) * np.count_nonzero(problem.markets.product == number)
+        tables = [year.products[name].transport for year in years.variants.values()]
+        if routes > 1 and not any(_FREIGHT_KEYS & one.model_fields_set for one in tables):
+            monitor.warn(
+                f"products.{name} has no cost of transport, so its transport is free. Add "
+                f"cost_per_unit_km or cost_per_unit to [products.{name}.transport]. If the buyer "
+                "pays for it, set cost_per_unit = 0.",
+                serious=True,
+            )
 
 
 def _capital_keys(study: NetworkStudy) -> list[str]:
@@ -182,6 +199,13 @@ def _warn_of_assumptions(years: Years, monitor: Monitor) -> None:
         monitor.warn(
             "Haulage is free: [transport] has no cost_per_t_km, cost_per_t or truck.", serious=True
         )
+    if odd := [name for name in study.phases if not YEAR.low <= int(name) <= YEAR.high]:
+        monitor.warn(
+            f"phases are named {listing(odd)}, and these are not calendar years. A phase lasts "
+            "from its own year until that of the next, and existing plants open and close by "
+            "these years. Give each phase its first year as its name, as in [phases.2030].",
+            serious=True,
+        )
     if len(study.phases) > 1 and study.finance is None:
         monitor.warn("phases are not discounted, since the study has no [finance].", serious=True)
     if years.any(lambda year: year.carbon and year.carbon.price_per_t < 0):
@@ -257,11 +281,29 @@ def _warn_of_products(years: Years, monitor: Monitor) -> None:
                 f"products.{name}.max_unsold_share limits what goes unsold, and {name} has no "
                 f"taker, so no plant can make it. Add [products.{name}.markets]."
             )
+        if not limited:
+            _warn_if_unwanted(name, years, monitor)
+        if product.unit != "units" and measure_of(product.unit) is None:
+            monitor.note(
+                f'products.{name}: "{product.unit}" is not a known unit of mass or energy, so its '
+                "yields and prices get no unit checks"
+            )
         if name in study.feedstocks:
             monitor.note(
                 f"products.{name}: a feedstock has this name too. In a plant's feedstocks, blend "
                 "and yields by input, it means the feedstock"
             )
+
+
+def _warn_if_unwanted(name: str, years: Years, monitor: Monitor) -> None:
+    """A product with a disposal fee is a waste, which is not expected to have a buyer."""
+    study = years.variants[""]
+    is_waste = years.any(lambda year: "unsold_cost_per_unit" in year.products[name].changed_keys())
+    if not (study.products[name].markets or name in study.taken_products or is_waste):
+        monitor.warn(
+            f"products.{name} has no markets and no plant takes it, so nothing is gained by making "
+            f"it. Add [products.{name}.markets]. If it is a waste, give its unsold_cost_per_unit."
+        )
 
 
 def _has_reason_to_sell(product: Product) -> bool:

@@ -18,7 +18,7 @@ from geoplan.network.problem import Places, Plants, concatenated
 from geoplan.network.schema import NetworkStudy
 from geoplan.network.schema.plants import RATING_KEYS, Conversion, Existing, Plant, check_rating
 from geoplan.network.schema.years import Years
-from geoplan.study.layers import quantity
+from geoplan.study.layers import column, quantity
 from gisdata.errors import Problems, counted, listing
 from gisdata.geodesy import WGS84, Floats, geodesic_km
 from gisdata.layers import Layer, read_layer
@@ -101,8 +101,9 @@ def _read_columns(
         with problems.gather():
             if section.like and isinstance(value, str):
                 least = None if signed else 0
-                cells = layer.numbers(value, key=dotted, minimum=least, maximum=most, empty=np.nan)
-                columns[key] = cells
+                columns[key] = column(
+                    layer, value, dotted, monitor, minimum=least, maximum=most, empty=np.nan
+                )
             else:
                 columns[key] = quantity(layer, value, dotted, monitor, maximum=most, signed=signed)
     problems.raise_any()
@@ -140,7 +141,7 @@ def _places(layer: Layer, study: NetworkStudy, monitor: Monitor) -> Places:
 
     def year(key: str, otherwise: float) -> Floats:
         if isinstance(value := getattr(section, key), str):
-            return layer.numbers(value, key=f"existing.{key}", minimum=0, empty=otherwise)
+            return column(layer, value, f"existing.{key}", monitor, minimum=0, empty=otherwise)
         return np.full(len(layer), otherwise if value is None else value)
 
     opens, closes = year("opens", -np.inf), year("closes", np.inf)

@@ -31,6 +31,7 @@ def read_each_year(
             found[name] = read(study, own)
         except InputError as error:
             problems.found += [replace(p, place=f"{name}, {p.place}") for p in error.problems]
+        monitor.columns = own.columns | monitor.columns
         for message in (one for one in own.warnings if one not in monitor.warnings):
             if not monitor.accepts(message):
                 monitor.warn(f"{name}: {message}", serious=message in own.serious)

@@ -12,6 +12,7 @@ from geoplan.network.inputs.candidates import grid_layer, permitted_places, read
 from geoplan.network.inputs.checks import (
     check_study,
     warn_if_nothing_moves,
+    warn_of_free_transport,
     warn_of_unreached_takers,
 )
 from geoplan.network.inputs.existing import SiteLayers, join_sites, read_existing
@@ -36,7 +37,6 @@ from geoplan.network.inputs.recipes import Goods
 from geoplan.network.inputs.supply import read_supply_points
 from geoplan.network.plan import Design
 from geoplan.network.problem import (
-    POWER,
     LegName,
     Markets,
     Places,
@@ -141,6 +141,7 @@ def _read(study: NetworkStudy, plan: PlanReader, monitor: Monitor) -> Inputs:
         trips = all_trips(study, layers, sites, roads, onward_roads, monitor)
         problem = _problem(study, tables, supply, sites, trips)
         warn_of_unreached_takers(problem, monitor)
+        warn_of_free_transport(tables.years, problem, monitor)
     kept, given = plan.design(problem, layers)
     return Inputs(
         problem=problem,
@@ -160,12 +161,11 @@ def _read(study: NetworkStudy, plan: PlanReader, monitor: Monitor) -> Inputs:
 def totals(study: NetworkStudy, inputs: Inputs) -> dict[str, float]:
     """The sums that the plausibility checks compare keys with."""
     problem, tonnes = inputs.problem, inputs.supply_t * study.supply_scale
-    sums = {"supply_t": tonnes.sum()}
+    sums = {"supply_t": tonnes.sum(), "supply_points": len(problem.supply.ids)}
+    sums |= {f"supply_t.{name}": own for name, own in zip(study.feedstocks, tonnes, strict=True)}
+    sums["sites"] = len(problem.sites.ids)
     if problem.feedstocks.mwh_per_t.all():
         sums["fuel_mwh"] = tonnes @ problem.feedstocks.mwh_per_t
-    if study.markets:
-        least = problem.markets.least[0, 0, problem.markets.product == POWER]
-        sums["demand_mw"] = least.sum() * study.demand_scale
     if study.existing and study.existing.capacity_mw is not None:
         sums["standing_mw"] = sum(plant.capacity_mw or 0 for plant in inputs.existing[""])
     return {name: float(total) for name, total in sums.items()}

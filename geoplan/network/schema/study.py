@@ -14,6 +14,7 @@ from pydantic import (
 
 from geoplan.domain.finance import Finance
 from geoplan.domain.periods import Seasons
+from geoplan.network.schema import ranges
 from geoplan.network.schema.markets import Markets, Product, ProductMarkets, Transmission
 from geoplan.network.schema.modes import Mode
 from geoplan.network.schema.places import (
@@ -26,28 +27,67 @@ from geoplan.network.schema.places import (
 )
 from geoplan.network.schema.plan_from import PlanSource
 from geoplan.network.schema.plants import Existing, Plant
+from geoplan.study.ranges import (
+    CARBON_PRICE,
+    COUNT,
+    GAP,
+    HOURS_PER_YEAR,
+    SCALE,
+    Figure,
+    price,
+    ratio,
+    unchecked,
+    usual,
+)
 from geoplan.study.schema import NonNegative, Section, Share, SolverSection, Study
 
 _LONGEST_HORIZON_YEARS = 200
+
+
+def _dearest_plant(f: Figure) -> float:
+    """The capital that building the dearest plant at every site would take."""
+    costs = [f[f"{key}.capital_cost"] for key in f.study.plant_sections if key != "existing"]
+    return float(max(costs, default=0) * f["total.sites"])
+
+
+def _cheapest_plant(f: Figure) -> float:
+    plants = [key for key in f.study.plant_sections if key != "existing"]
+    return float(min((f[f"{key}.capital_cost"] for key in plants), default=0))
+
+
+_BUDGET = (
+    ratio(
+        "money",
+        0.02,
+        math.inf,
+        _cheapest_plant,
+        "{given} is {percent}% of the cheapest plant's cost",
+    ),
+    ratio(
+        "money", 0, 30, _dearest_plant, "{given} is {ratio} times the cost of a plant at every site"
+    ),
+)
 
 
 class NetworkFinance(Finance):
     """How capital becomes a yearly cost. The keys of tax and debt appraise the plan, and do not
     change it."""
 
-    grant_share: Share = 0.0
+    grant_share: Annotated[Share, usual("share", 0.01, 1)] = 0.0
     """Share of all capital that someone else pays. `max_capital` is on the capital before it."""
-    tax_rate: Annotated[Share, Field(lt=1)] = 0.0
+    tax_rate: Annotated[Share, Field(lt=1), usual("share", 0.01, 1)] = 0.0
     """Share of each site's earnings, less interest and depreciation, that is paid as tax. Losses
     are carried forward."""
-    depreciation_years: Annotated[int, Field(ge=1)] | None = None
+    depreciation_years: Annotated[int | None, Field(ge=1), usual("years", 1, 100)] = None
     """Years over which the capital after the grant is written off against tax, in equal parts.
     Without it, the whole years of `lifetime_years`."""
-    debt_share: Share = 0.0
+    debt_share: Annotated[Share, usual("share", 0.01, 1)] = 0.0
     """Share of the capital after the grant that is borrowed."""
-    interest_rate: Annotated[Share, Field(lt=1)] | None = None
+    interest_rate: Annotated[
+        Annotated[Share, Field(lt=1)] | None, usual("share/year", 0.002, 0.4)
+    ] = None
     """Yearly interest on the debt, as a fraction and without inflation."""
-    debt_years: Annotated[int, Field(ge=1)] | None = None
+    debt_years: Annotated[int | None, Field(ge=1), usual("years", 1, 100)] = None
     """Years over which the debt is repaid, in level yearly sums. Without it, the whole years of
     `lifetime_years`."""
 
@@ -76,13 +116,15 @@ class NetworkFinance(Finance):
 class Future(Section):
     """One way in which things may turn out. A scale left out is that of the study."""
 
-    demand_scale: NonNegative | None = None
+    demand_scale: Annotated[NonNegative | None, ranges.CHANGE] = None
     """Replaces the study's `demand_scale`."""
-    supply_scale: NonNegative | None = None
+    supply_scale: Annotated[NonNegative | None, ranges.CHANGE] = None
     """Replaces the study's `supply_scale`."""
-    price_scale: NonNegative | None = None
+    price_scale: Annotated[NonNegative | None, ranges.CHANGE] = None
     """Replaces the study's `price_scale`."""
-    probability: Share | None = None
+    probability: Annotated[
+        Share | None, unchecked("share", "The probabilities must add up to 1.")
+    ] = None
     """Weight in the mean cost. Give it for every future, or for none to weigh them equally."""
     set: dict[str, Any] = {}
     """Figures of operation that differ in this future, by dotted key as for `--set`:
@@ -92,19 +134,19 @@ class Future(Section):
 class Phase(Section):
     """The years from NAME, a year, until the next phase. What is built in one stays."""
 
-    years: Annotated[int, Field(ge=1)] | None = None
+    years: Annotated[int | None, Field(ge=1), usual("years", 1, 100)] = None
     """How long the last phase lasts."""
-    demand_scale: NonNegative = 1.0
+    demand_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies the study's or the future's `demand_scale`."""
-    supply_scale: NonNegative = 1.0
+    supply_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies the study's or the future's `supply_scale`."""
-    price_scale: NonNegative = 1.0
+    price_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies the study's or the future's `price_scale`."""
-    capital_scale: NonNegative = 1.0
+    capital_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies the capital cost of what is built in this phase."""
-    max_capital: NonNegative | None = None
+    max_capital: Annotated[NonNegative | None, price("money", 1e5, 1e13), _BUDGET] = None
     """Most capital that is spent in this phase, at its prices and before any grant."""
-    max_co2_t: float | None = None
+    max_co2_t: Annotated[float | None, ranges.CO2_CAP] = None
     """Cap on each year's net emissions, in place of `carbon.max_t`."""
     set: dict[str, Any] = {}
     """Figures of operation that differ in this phase only, by dotted key as for `--set`:
@@ -114,40 +156,40 @@ class Phase(Section):
 class Carbon(Section):
     """What is done about net emissions. The keys with `co2` in other tables count them."""
 
-    price_per_t: float = 0.0
+    price_per_t: Annotated[float, CARBON_PRICE] = 0.0
     """Paid on each tonne of net emissions, and earned where they are negative."""
-    max_t: float | None = None
+    max_t: Annotated[float | None, ranges.CO2_CAP] = None
     """Cap on net emissions, in every year and future. It may be negative."""
-    front: Annotated[int, Field(ge=2, le=100)] | None = None
+    front: Annotated[int | None, Field(ge=2, le=100), COUNT] = None
     """Number of plans from the cheapest to the cleanest, under evenly spaced caps."""
 
 
 class Alternatives(Section):
     """Further plans that cost nearly as little, at other sites."""
 
-    count: Annotated[int, Field(ge=1, le=100)]
+    count: Annotated[int, Field(ge=1, le=100), COUNT]
     """How many to find."""
-    within: Share = 0.01
+    within: Annotated[Share, GAP] = 0.01
     """How much more each may cost than the best, as a fraction, measured as the gap is."""
 
 
 class NetworkSolver(SolverSection):
     """Which solver runs, and when it stops."""
 
-    gap: Share = 0.001
+    gap: Annotated[Share, GAP] = 0.001
     """Stop once the plan is proven this close to the optimum, as a fraction."""
 
 
 class NetworkStudy(Study):
     """What to build where, fed from where, at least yearly net cost."""
 
-    hours_per_year: Annotated[float, Field(gt=0, le=8784)] = 8000.0
+    hours_per_year: Annotated[float, Field(gt=0, le=8784), HOURS_PER_YEAR] = 8000.0
     """Hours a year in which the plants run and the markets draw."""
-    demand_scale: NonNegative = 1.0
+    demand_scale: Annotated[NonNegative, SCALE] = 1.0
     """Multiplies every market's least and greatest amount."""
-    supply_scale: NonNegative = 1.0
+    supply_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies the tonnes of supply."""
-    price_scale: NonNegative = 1.0
+    price_scale: Annotated[NonNegative, ranges.CHANGE] = 1.0
     """Multiplies purchase prices, gate fees too."""
     decision: Literal["regret", "expected"] = "regret"
     """With futures: least greatest regret, or least mean net cost."""
@@ -180,6 +222,8 @@ class NetworkStudy(Study):
     carbon: Carbon | None = None
     alternatives: Alternatives | None = None
     solver: NetworkSolver = NetworkSolver()
+
+    TOTALS = ranges.TOTALS
 
     @field_validator("phases", mode="before")
     @classmethod

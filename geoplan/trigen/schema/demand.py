@@ -5,9 +5,24 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from geoplan.domain.periods import Months
+from geoplan.study.ranges import Range, ratio, unchecked, usual
 from geoplan.study.schema import FileSection, NonNegative, Positive, Quantity, Section, Share
 
 Celsius = Annotated[float, Field(ge=-20, le=45)]
+
+
+_CONFIDENCE = unchecked("share", "The key refuses a share below one half.")
+
+
+def _peak(use: str) -> Range:
+    return ratio(
+        "kW",
+        0.5,
+        200,
+        lambda f: f[f"total.{use}_mwh"] / 8.76,
+        "{given} is {ratio} times the year's mean load",
+        advice="Check its unit, and that the demand is in MWh",
+    )
 
 
 class DemandTable(FileSection):
@@ -25,7 +40,7 @@ class DemandTable(FileSection):
     """Column of each row's mean heat load, instead. A column `heat_kw` is found by itself."""
     cooling_kw: str | None = None
     """The same for cooling."""
-    peak_confidence: Annotated[Share, Field(ge=0.5)] = 0.99
+    peak_confidence: Annotated[Share, Field(ge=0.5), _CONFIDENCE] = 0.99
     """Of hourly or daily rows: the share whose load the peak covers."""
 
     @model_validator(mode="after")
@@ -45,18 +60,18 @@ class Weather(FileSection):
     """Of a table: the column of months. Without this key, the column `month` if there is one."""
     date: str | None = None
     """Of a table with no months: the column of dates or times, if it is not `date` or `time`."""
-    daily_range_k: Quantity | None = None
+    daily_range_k: Annotated[Quantity | None, usual("K", 0.5, 40)] = None
     """Of daily or monthly means: the day's high less its low, as one number or a column. It
     restores the hours."""
-    heating_base_c: Celsius = 18.0
+    heating_base_c: Annotated[Celsius, usual("°C", 3, 45)] = 18.0
     """Heating follows the degrees below this."""
-    cooling_base_c: Celsius = 24.0
+    cooling_base_c: Annotated[Celsius, usual("°C", 3, 45)] = 24.0
     """Cooling follows the degrees above this."""
     heating_months: Months | None = None
     """The heating season. Without it, every month that is cold enough."""
     cooling_months: Months | None = None
     """The cooling season. Without it, every month that is warm enough."""
-    peak_confidence: Annotated[Share, Field(ge=0.5)] = 0.99
+    peak_confidence: Annotated[Share, Field(ge=0.5), _CONFIDENCE] = 0.99
     """Share of the readings whose load the peak covers."""
 
 
@@ -65,13 +80,13 @@ class DemandSection(Section):
 
     table: DemandTable | None = None
     weather: Weather | None = None
-    heat_mwh_per_year: NonNegative = 0.0
+    heat_mwh_per_year: Annotated[NonNegative, usual("MWh/year", 20, 5e7)] = 0.0
     """With `weather`: the year's heat."""
-    cooling_mwh_per_year: NonNegative = 0.0
+    cooling_mwh_per_year: Annotated[NonNegative, usual("MWh/year", 20, 5e7)] = 0.0
     """With `weather`: the year's cooling."""
-    peak_heat_kw: Positive | None = None
+    peak_heat_kw: Annotated[Positive | None, _peak("heat")] = None
     """The customers' peak. Without it, from the readings, or else the highest month's mean."""
-    peak_cooling_kw: Positive | None = None
+    peak_cooling_kw: Annotated[Positive | None, _peak("cooling")] = None
     """The same for cooling."""
     dispatch: Literal["duration_curve", "monthly_mean"] = "duration_curve"
     """The plant follows each month's load-duration curve, or its mean load as in the paper."""
