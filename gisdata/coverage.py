@@ -70,13 +70,17 @@ def beyond_layer(
     *,
     is_cut: bool = False,
     may_be_few: bool = False,
+    least_share: float = 0,
 ) -> Flags:
     """Like `_beyond`, for the features that were kept of a layer, by a filter or if `is_cut`.
 
     Those that were dropped show that the layer goes on, so they are read again to confirm it.
+    Less than `least_share` of the points is not worth that, and counts as none.
     """
     beyond = _beyond(shapes, points, may_be_few)
-    if not beyond.any() or not (is_cut or spec.filter):
+    if not beyond.any() or beyond.mean() < least_share:
+        return np.zeros_like(beyond)
+    if not (is_cut or spec.filter):
         return beyond
     keys = spec.source, spec.name, lambda _: None, spec.layer
     whole = LayerSpec(
@@ -99,11 +103,6 @@ def _beyond(shapes: np.ndarray, points: Floats, may_be_few: bool) -> Flags:
     parts = shapely.get_parts(shapes)
     if not len(points) or (len(parts) < _FEWEST_FEATURES and not may_be_few):
         return none
-    to_metres = Transformer.from_crs(WGS84, local_crs(points), always_xy=True)
-
-    def in_metres(geometry: np.ndarray) -> np.ndarray:
-        return np.asarray(shapely.transform(geometry, to_metres.transform, interleaved=False))
-
     hull = shapely.geometrycollections(parts).convex_hull
     shapely.prepare(hull)
     inside = shapely.intersects_xy(hull, *points.T)
@@ -112,10 +111,12 @@ def _beyond(shapes: np.ndarray, points: Floats, may_be_few: bool) -> Flags:
     if len(parts) < _FEWEST_FEATURES and shapely.area(parts).sum() < 0.7 * hull.area:
         return none
     tree = shapely.STRtree(parts)
+    to_metres = Transformer.from_crs(WGS84, local_crs(points), always_xy=True)
 
     def metres_to_features(places: Floats) -> Floats:
         lines = shapely.shortest_line(at := shapely.points(places), parts[tree.nearest(at)])
-        return np.asarray(shapely.length(in_metres(lines)))
+        lines = shapely.transform(lines, to_metres.transform, interleaved=False)
+        return np.asarray(shapely.length(lines))
 
     widest = metres_to_features(sample_area(hull, 400).points).max(initial=0)
     beyond = ~inside

@@ -128,6 +128,9 @@ class Layer:
         """
         values = read_quantities(self._rows(column, key), column, key, minimum, maximum, empty)
         columns = [(table, name) for table, name, _ in self._records.columns(column, key)]
+        for table, _ in columns:
+            if table.check_column:
+                table.check_column(column, key)
         check_units(columns, key, unit or unit_of_key(key))
         return values
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from gisdata import limits
 from gisdata.errors import InputError, Problem
 from gisdata.geodesy import Flags, Floats, Ints
-from gisdata.rasters.checks import warn_of_bands, warn_of_codes, warn_of_survey
+from gisdata.rasters.checks import warn_of_bands, warn_of_survey
 from gisdata.rasters.raster import Block, Raster
 from gisdata.reading.table import Request, Table, new_table
 
@@ -62,14 +62,16 @@ def cell_table(cells: Block) -> Table:
 
 
 def read_cells(raster: Raster) -> Table:
-    """For a layer that may be a raster as well as anything else. Any band may then be used."""
-    cells = gather_cells(raster)
-    table = cell_table(cells)
-    warn_of_bands(raster, {})
+    """For a layer that may be a raster as well as anything else. Any band may then be read."""
+
+    def check_column(name: str, key: str) -> None:
+        warn_of_bands(raster, {raster.band(name, key): (key, name)})
+
+    units = {band.name: band.unit for band in raster.bands}
+    table = replace(cell_table(gather_cells(raster)), units=units, check_column=check_column)
+    for name in raster.request.filter:
+        check_column(name, raster.request.key("filter"))
     warn_of_survey(raster)
-    for band in range(len(raster.bands)):
-        if raster.masks.alpha != band:
-            warn_of_codes(cells, band, cells.kept, "is read as a value")
     if not len(table) and raster.survey.counts["with data"]:
         key = raster.request.key("filter")
         raise InputError(Problem(raster.source, f"no cell meets {key}", "Loosen it"))

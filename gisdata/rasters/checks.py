@@ -19,7 +19,7 @@ _LOW_CODES = (-999, -9999, -99999, -999999, -32767, -32768)
 
 
 def warn_of_bands(raster: Raster, uses: Uses) -> None:
-    """Before reading. With no `uses`, any band may be read."""
+    """Of what the file says about the bands in use."""
     warn_of_steps(raster, uses)
     warn_of_scales(raster, uses)
 
@@ -27,9 +27,10 @@ def warn_of_bands(raster: Raster, uses: Uses) -> None:
 def warn_of_steps(raster: Raster, uses: Uses) -> None:
     warn, first = raster.request.warn, raster.bands[0]
     # Any other band was chosen with care. The first is what a study names without looking.
-    key, name = uses.get(0, (raster.request.section, first.name))
-    is_unchosen = fold(name or first.name) == first.name and set(uses) <= {0}
-    if first.step and len(raster.bands) > 1 and is_unchosen:
+    if set(uses) != {0}:
+        return
+    key, name = uses[0]
+    if first.step and len(raster.bands) > 1 and fold(name or first.name) == first.name:
         remedy = f'Name the step that is meant in place of band_1, such as "{first.aliases[-1]}"'
         if name is None:
             remedy = "If another step is meant, save it to a file of its own"
@@ -40,7 +41,7 @@ def warn_of_steps(raster: Raster, uses: Uses) -> None:
 
 
 def warn_of_scales(raster: Raster, uses: Uses) -> None:
-    for band in [raster.bands[i] for i in uses] or raster.bands[:1]:
+    for band in (raster.bands[i] for i in uses):
         if band.unapplied_scale is not None:
             raster.request.warn(
                 Serious(

@@ -72,6 +72,10 @@ class Table:
     label_column: str | None = None
     aliases: Sequence[tuple[str, str]] = ()
     """Pairs of another name for a column, and the column."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that the file declares for a column, as a raster does for a band."""
+    check_column: Callable[[str, str], None] | None = None
+    """The format's own warnings for a column, given its name in the study and the key."""
     id_parts: tuple[str, ...] = ()
     """Where the id is in several columns: those. `id_column` is then one that was made of them."""
     hidden_rows: Ints | None = None

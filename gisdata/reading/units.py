@@ -77,6 +77,11 @@ def describe_units(tables: Iterable[Table]) -> Iterator[str]:
 
 def check_units(columns: Sequence[tuple[Table, str]], key: str, expected: ReadAs | None) -> None:
     """Warn if the figures that `key` reads are in several units, or not in the one expected."""
+    for table, column in columns:
+        declared = table.units.get(column, "")
+        if expected and _meanings(declared) and expected.unit not in _meanings(declared):
+            fault = f"{column} is in {quoted(declared)}, but {key} reads it in {expected.unit}"
+            table.request.warn(Serious(f"{table.source}: {fault}. Convert it, and its unit."))
     found = [(t, c, units) for t, c in columns if (units := _unit_column(t, c, expected))]
     stated = list(dict.fromkeys(text for t, _, units in found for text in _stated(t, units)))
     meanings = [_meanings(text) or {_plain(text)} for text in stated[:100]]

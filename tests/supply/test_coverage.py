@@ -80,6 +80,15 @@ def test_a_gap_in_a_mosaic_and_between_projections(supply, tile, raster, write, 
     assert "about 80 km²" in mosaic and "covers only 67%" in within and "leave a gap" in projected
 
 
+def test_one_of_two_added_maps_is_smaller(supply, tile, raster, log):
+    wood = raster(ONES[:5], "wood.tif", 4326, (10, 50.1), 0.02)
+    keys = {"tonnes": "band_1", "overlap": "add", "area": area(10, 10.2)}
+    supply(path=[wood, tile(), tile(10.1)], **keys)
+    assert log.warnings == []
+    assert supply(path=[wood, tile()], **keys).tonnes.sum() == 150
+    assert "but fewer cover 50% of it" in log.warnings[0]
+
+
 def test_no_data_in_one_piece_is_a_gap_but_scattered_it_is_not(supply, tile, log):
     keys = {"tonnes": "band_1", "area": area(10, 10.4, 49.7)}
     values = np.random.default_rng(0).choice([-1.0, 1], (40, 40))

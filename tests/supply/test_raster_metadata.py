@@ -59,7 +59,7 @@ def by_place(found):
 
 
 @pytest.mark.parametrize("lats", [[50, 51], [50, 51, 52], [10, 11, 12]], ids=str)
-@pytest.mark.parametrize("is_cf", [True, False])
+@pytest.mark.parametrize("is_cf", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_axes_in_any_order_and_direction(supply, netcdf, log, lats, is_cf):
     expected = {(x, y): 100 * x + y for x in LON[0] for y in lats}
     for across, up, is_lon_first in itertools.product((1, -1), (1, -1), (False, True)):
@@ -266,5 +266,15 @@ def test_an_undeclared_code_is_questioned_in_every_use(supply, raster, tmp_path,
     supply(path=path, tonnes="band_1", price_per_t="band_2")
     steep = Exclusion(path=tmp_path / path, filter={"band_2": {"min": 15}})
     read_exclusions("x", {"steep": steep}, CRS(32632), log)
-    read_layer(tmp_path / path, name="sites", warn=log.warn)
-    assert ["band_2 holds -9999" in warning for warning in log.serious] == [True] * 3
+    read_layer(tmp_path / path, name="sites", warn=log.warn).numbers("band_2", key="sites.cost")
+    assert ["-9999" in warning for warning in log.serious] == [True] * 3
+
+
+def test_a_band_in_any_other_layer_is_compared_too(netcdf, tmp_path, log):
+    path = tmp_path / netcdf(*steps([0, 366]), units="kW")["path"]
+    layer = read_layer(path, name="markets", crs=4326, warn=log.warn)
+    assert layer.numbers("2021-01-01", key="markets.max_kw").sum() == 12
+    assert log.warnings == []
+    layer.numbers("band_1", key="markets.max_mw")
+    step, unit = log.warnings
+    assert "only the first of 2 steps" in step and "is in 'kW', but markets.max_mw reads" in unit

@@ -59,7 +59,7 @@ def read_rasters(
             tables.append(table)
             parts.append(sums)
     _check_found(rasters, measure, bool(tables), monitor)
-    check_raster_coverage(rasters, area, monitor)
+    check_raster_coverage(rasters, area, monitor, are_added=section.overlap == "add")
     layer = read_layer(tables, name="supply", warn=monitor.warn)
     monitor.note(f"supply: {layer.describe()}")
     names, sums = list(feedstocks), np.concatenate(parts)

@@ -17,13 +17,17 @@ from gisdata.reading.shapes import geodesic_hectares
 
 # Shares of the area: one that is worth a warning, and one that puts the decision in doubt.
 _NOTICEABLE, _SERIOUS = 0.005, 0.05
+# The share from which a sign that is less sure is reported.
+_LARGE = 0.1
 
 
 def check_raster_coverage(
-    rasters: Sequence[Raster], area: shapely.Geometry | None, monitor: Log
+    rasters: Sequence[Raster], area: shapely.Geometry | None, monitor: Log, *, are_added: bool
 ) -> None:
     if area is None or not _warn_of_area(rasters, area, monitor):
         _warn_of_gaps(rasters, area, monitor)
+    if area is not None and are_added:
+        _warn_of_shorter_maps(rasters, area, monitor)
     for raster in rasters:
         _warn_of_no_data(raster, monitor)
 
@@ -54,6 +58,25 @@ def _warn_of_area(rasters: Sequence[Raster], area: shapely.Geometry, monitor: Lo
     return True
 
 
+def _warn_of_shorter_maps(rasters: Sequence[Raster], area: shapely.Geometry, monitor: Log) -> None:
+    """Maps of different supply should each cover the area, though any may come in tiles."""
+    sample = sample_area(area)
+    depth = np.sum([covers([raster], sample.points) for raster in rasters], axis=0)
+    if not depth.any():
+        return
+    # Tiles overlap at their seams, so the greatest depth counts only if it is widespread.
+    most = int(np.quantile(depth[depth > 0], 1 - _LARGE, method="lower"))
+    fewer = (depth > 0) & (depth < most)
+    if sample.share(fewer) >= _LARGE and not is_only_water(
+        sample.points[fewer], sample.points[depth >= most]
+    ):
+        monitor.warn(
+            f"supply.path: {most} of the rasters are added up in one part of supply.area, but "
+            f"fewer cover {percent(sample.share(fewer))} of it, {extent(sample.points[fewer])}. "
+            "Check that each map reaches there, and list any missing tile."
+        )
+
+
 def _warn_of_gaps(rasters: Sequence[Raster], area: shapely.Geometry | None, monitor: Log) -> None:
     gaps = gaps_between(rasters)
     gaps = gaps if area is None else gaps & area
@@ -73,7 +96,7 @@ def _warn_of_gaps(rasters: Sequence[Raster], area: shapely.Geometry | None, moni
 def _warn_of_no_data(raster: Raster, monitor: Log) -> None:
     """A mosaic has no data where a tile was missing, and a clipped raster beyond its outline."""
     survey = raster.survey
-    if raster.area is None or survey.empty_share < 2 * _SERIOUS or not survey.has_solid_gap:
+    if raster.area is None or survey.empty_share < _LARGE or not survey.has_solid_gap:
         return
     empty, filled = (raster.grid.lonlat(*np.concatenate(cells).T) for cells in survey.samples)
     if len(empty) and not is_only_water(empty, filled):
@@ -92,8 +115,10 @@ def check_layer_coverage(
         return
     sample = sample_area(area, 1000)
     shapes = layer.geometry.to_numpy()
-    beyond = beyond_layer(shapes, spec, sample.points, is_cut=True, may_be_few=True)
-    if not beyond.any() or sample.share(beyond) < 2 * _SERIOUS:
+    beyond = beyond_layer(
+        shapes, spec, sample.points, is_cut=True, may_be_few=True, least_share=_LARGE
+    )
+    if not beyond.any() or sample.share(beyond) < _LARGE:
         return
     if not is_only_water(sample.points[beyond], sample.points[~beyond]):
         monitor.warn(
