@@ -255,10 +255,12 @@ class Layer:
 
     def check_overlaps(self, *, copies: bool, serious: bool) -> bool:
         """Warn of polygons that cover the same land; with `copies`, also of two that are alike."""
-        if self.geometry is None:
+        if self.geometry is None or self.points is None:
             return False
         shapes = self.geometry.to_numpy()
-        return warn_of_overlaps(self._records, shapes, self.names, copies=copies, serious=serious)
+        return warn_of_overlaps(
+            self._records, shapes, self.points, self.names, copies=copies, serious=serious
+        )
 
     def total(self, column: str) -> float:
         """The sum of the cells that are numbers. The others are not judged."""

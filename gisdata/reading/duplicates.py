@@ -170,7 +170,13 @@ def _rough_km2(polygons: Cells) -> Floats:
 
 
 def warn_of_overlaps(
-    records: Records, shapes: Cells, names: Sequence[str], *, copies: bool, serious: bool
+    records: Records,
+    shapes: Cells,
+    points: Floats,
+    names: Sequence[str],
+    *,
+    copies: bool,
+    serious: bool,
 ) -> bool:
     """Warn of polygons that cover the same land. Returns whether any do.
 
@@ -189,7 +195,7 @@ def warn_of_overlaps(
         *(shapely.normalize(polygons[at]) for at in (is_copy, first[is_copy]))
     )
     own = rows[~is_copy]
-    pairs = own[_likely_overlaps(shapes[own])]
+    pairs = own[_likely_overlaps(shapes[own], points[own])]
     if copies:
         pairs = np.hstack([pairs, [rows[is_copy], rows[first[is_copy]]]])
     is_whole = pairs.shape[1] <= _PAIRS_MEASURED
@@ -219,14 +225,14 @@ def warn_of_overlaps(
     return True
 
 
-def _likely_overlaps(polygons: Cells) -> Ints:
+def _likely_overlaps(polygons: Cells, inner: Floats) -> Ints:
     """Pairs, the smaller first, that have a point inside both. It stops once it has many.
 
     Neighbours share long boundaries, which makes an exact test of every pair slow. So only some
-    points are tried: one inside the smaller, and a grid where the two boxes overlap. The grid is
+    points are tried: the smaller's `inner` one, and a grid where the two boxes overlap. The grid is
     finer in a layer of few polygons.
     """
-    area, boxes, inner = shapely.area(polygons), shapely.bounds(polygons), inner_points(polygons)
+    area, boxes = shapely.area(polygons), shapely.bounds(polygons)
     side = int(np.clip(np.sqrt(50_000 / len(polygons)), 1, 12))
     steps = (np.indices((side, side)).reshape(2, -1).T + 0.49) / side
     tree, found = shapely.STRtree(polygons), []

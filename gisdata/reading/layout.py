@@ -12,7 +12,7 @@ import pandas as pd
 from gisdata.errors import InputError, Problem, listing
 from gisdata.geodesy import Flags, Floats, Ints
 from gisdata.reading.names import as_text, fold, quoted, words
-from gisdata.reading.numbers import Cells, looks_numeric
+from gisdata.reading.numbers import Cells, looks_numeric, without_footnote_mark
 from gisdata.reading.table import Request, Table, new_table
 
 TOP_ROWS = 100
@@ -87,7 +87,10 @@ def table_from_grid(
     is_hidden = np.isin(np.flatnonzero(columns), hidden_columns)
     hidden = tuple(table.cells.columns[-len(is_hidden) :][is_hidden])
     rows = body + 1 if numbers is None else numbers[body]
-    return replace(table, rows=rows, misfit=misfit, hidden_columns=hidden)
+    # A provisional year is headed "2021*" or "2021 (p)".
+    bare = ((without_footnote_mark(column), column) for column in table.cells)
+    aliases = [(year, column) for year, column in bare if year != column and _YEAR.fullmatch(year)]
+    return replace(table, rows=rows, misfit=misfit, hidden_columns=hidden, aliases=aliases)
 
 
 def _is_two_row_header(grid: Cells, filled: Flags, top: int) -> bool:

@@ -74,6 +74,8 @@ def as_texts(values: list[Any]) -> list[str]:
 
 def fold(value: object) -> str:
     """What is left of a name once letter case, spacing and a needless `.0` are set aside."""
+    if type(value) is str and value.isascii() and value.isalnum():
+        return value.lower()
     text = as_text(value)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).casefold().translate(_GREEK_ACCENTS)

@@ -31,6 +31,7 @@ _FOOTNOTE_MARK = (
 # Eurostat writes its flags in alphabetical order, which tells them from a word such as "eur".
 _FLAGS = r" (?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?| [EPR]"
 _FLAGGED = re.compile(rf"^(?!10[¹²³⁰⁴-⁹])([+-]?[\d.,' ]*?\d)(?:{_FOOTNOTE_MARK}|{_FLAGS})$", re.M)
+_ANY_FLAG = re.compile(r"(?<=\d) ?[a-z@|]{1,6}$", re.IGNORECASE)
 _UNITS_LIKE_FLAGS = (" bu", " in")
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞"})
 
@@ -116,7 +117,7 @@ class NumberStyle:
         if lines.count("\n") >= len(texts) or not any(p.fullmatch(lines) for p in _PLAIN.values()):
             texts = [_tidy(text) for text in texts]
             lines = "\n".join(texts)
-            if _FLAGGED.search(lines):
+            if self.has_flags or _FLAGGED.search(lines):
                 bare = [self._without_flag(text) for text in texts]
                 flagged[is_text] = [a != b for a, b in zip(bare, texts, strict=True)]
                 texts, lines = bare, "\n".join(bare)
@@ -135,9 +136,10 @@ class NumberStyle:
         return Parsed(values, empty, unsure, withheld, flagged, mark or ".", borrowed, suspect)
 
     def _without_flag(self, text: str) -> str:
+        if self.has_flags:
+            return _ANY_FLAG.sub("", text)
         found = _FLAGGED.match(text)
-        is_flag = self.has_flags or not text.endswith(_UNITS_LIKE_FLAGS)
-        return found[1] if found and is_flag else text
+        return found[1] if found and not text.endswith(_UNITS_LIKE_FLAGS) else text
 
     def _suspect(self, values: Floats, positions: Ints, texts: list[str], lines: str) -> int | None:
         """Where every point stands before three digits, any sign that they are thousands."""

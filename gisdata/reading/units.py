@@ -47,7 +47,8 @@ _SPELLINGS = {
 _DIMENSIONS = {unit: name for name, units in _SPELLINGS.items() for unit in units}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unidad", "unidade", "unite", "unita", "μοναδα"}
 _FILLER = {"of", "measure", "measurement", "desc", "name", "label"}
-_QUALIFIERS = {"per", "a", "y", "yr", "year", "annum", "dry", "wet", "fresh", "matter", "dm", "od"}
+_DRY, _WET = {"dry", "dm", "od"}, {"wet", "fresh", "green", "fm"}
+_QUALIFIERS = {"per", "a", "y", "yr", "year", "annum", "matter", *_DRY, *_WET}
 _MAIN_FIGURE = re.compile(r"(?:obs )?value|amount|quantity|production|(?:19|20)\d\d")
 
 
@@ -57,6 +58,8 @@ class ReadAs(NamedTuple):
     unit: str
     key: str | None = None
     """The key that sets it, where the user has a choice."""
+    is_dry: bool | None = None
+    """For a mass of biomass, whether the study takes it as dry matter."""
 
 
 def unit_of_key(key: str) -> ReadAs | None:
@@ -107,6 +110,16 @@ def check_units(columns: Sequence[tuple[Table, str]], key: str, expected: ReadAs
                 f"{remedy} and that column."
             )
         )
+    elif expected and expected.is_dry is not None:
+        opposite = _WET if expected.is_dry else _DRY
+        if found_as := [text for text in stated if opposite.intersection(words(text))]:
+            basis, flag = ("dry matter", "false") if expected.is_dry else ("wet mass", "true")
+            table.request.warn(
+                Serious(
+                    f"{start} in {quoted(found_as[0])}, but {key} reads them as {basis}. "
+                    f"Set {key.partition('.')[0]}.dry = {flag}."
+                )
+            )
 
 
 def _subject(column: str) -> list[str] | None:
@@ -123,9 +136,12 @@ def _unit_column(table: Table, column: str, expected: ReadAs | None) -> str | No
     subjects = {name: _subject(name) for name in names if name != column}
     named = [name for name, subject in subjects.items() if subject and set(subject) <= set(own)]
     for name in named + [name for name, subject in subjects.items() if subject == []]:
-        units = set().union(*map(_meanings, _stated(table, name)[:100]))
+        stated = _stated(table, name)[:100]
+        units = set().union(*map(_meanings, stated))
+        # "Unit price" holds no units, and "price unit" holds such as "EUR/t".
+        is_rate = any(_meanings(re.split("/| per ", text)[-1]) for text in stated)
         is_main = bool(_MAIN_FIGURE.fullmatch(" ".join(own)))
-        if name in named or (is_main and units):
+        if (name in named or is_main) and (units or is_rate):
             return name
         if expected and units:
             dimensions = {_DIMENSIONS[unit] for unit in units}

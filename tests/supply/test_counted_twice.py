@@ -71,6 +71,12 @@ def test_a_region_beside_its_districts_in_a_table(supply, write, log, rows, foun
     assert found in log.warnings[0] if found else not log.warnings
 
 
+def test_one_sum_among_many_numbered_places_is_chance(supply, write, log):
+    rows = "".join(f"{i},{165 if i == 1 else i + 2}\n" for i in range(1, 100))
+    supply(path=write("a.csv", f"n,t\n{rows}"), id="n", tonnes="t")
+    assert sum(range(12, 22)) == 165 and not log.warnings
+
+
 def test_two_parts_of_one_region_are_no_copy(refusal):
     frame = regions({"A": WEST, "B": EAST}).assign(code="B")
     message = refusal(path=frame, id="code", tonnes=1)
@@ -112,7 +118,8 @@ def test_a_figure_that_is_not_published_is_no_supply(supply, write, log):
         ),
         (("ha", "ha"), "t", "in 'ha', but"),
         (("t/yr", "Tonnes"), "t", None),
-        (("dry tons", "short ton"), "short_ton", None),
+        (("tons", "short ton"), "short_ton", None),
+        (("dry tons", "dry tons"), "short_ton", "as wet mass. Set supply.dry = true"),
         (("North", "South"), "t", None),
     ],
 )
@@ -128,6 +135,16 @@ def test_each_feedstock_of_a_long_table_has_its_unit(supply, write, log):
     supply({"straw": {}, "wood": {}}, path=path, **keys)
     (warning,) = log.warnings
     assert "'qty' in 'kg'" in warning
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "warns"),
+    [("price unit", ("EUR/t", "EUR/MWh"), True), ("unit price", (4, 5), False)],
+)
+def test_the_units_of_prices(supply, write, log, column, cells, warns):
+    path = write("a.csv", f"n,t,price,{column}\nA,1,40,{cells[0]}\nB,2,50,{cells[1]}\n")
+    supply(path=path, id="n", tonnes="t", price_per_t="price")
+    assert any("several units" in warning for warning in log.warnings) == warns
 
 
 def test_a_key_s_name_gives_its_unit(log, tmp_path, write):

@@ -224,7 +224,7 @@ def _amount(
     is_per_acre = measure == "tonnes" and section.unit == "t_per_acre"
     t_per_unit = factor * AREA_UNITS["acre"][0] if is_per_acre else factor
     read_as = {
-        "tonnes": ReadAs(section.unit, "supply.unit"),
+        "tonnes": ReadAs(section.unit, "supply.unit", section.dry),
         "hectares": ReadAs(section.area_unit, "supply.area_unit"),
     }.get(measure)
     return Amount(

@@ -1,5 +1,6 @@
 """Supply from the features of a layer: a row for each, or in a long table for each feedstock."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,7 @@ _KEY = "supply.feedstock"
 _GEOCENTRIC = "EPSG:4978"
 # As far as the rows of one id may lie apart.
 _NEAR_M = 100
+_NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{0,2}")
 
 
 def read_features(
@@ -279,16 +281,17 @@ def _warn_of_parent_regions(supply: Supply, spec: LayerSpec, monitor: Log) -> No
             if length < len(id) and stems.get(id[:length], i) != i:
                 children.setdefault(stems[id[:length]], []).append(i)
                 break
-    names = supply.layer.names
+    ids, names = supply.layer.ids, supply.layer.names
+    groups = {parent: inner for parent, inner in children.items() if len(inner) > 1}
     found = [
         f"{names[parent]} has the sum of {listing((names[i] for i in inner), 3)}"
-        for parent, inner in children.items()
-        # Among mere numbers, one of many such sums would fit by chance.
-        if len(inner) > 1
-        and abs(tonnes[inner].sum() / tonnes[parent] - 1)
-        < (1e-4 if supply.layer.ids[parent].isdigit() else 0.01)
+        for parent, inner in groups.items()
+        # Published figures are rounded, but other ids must fit closely to rule out chance.
+        if abs(tonnes[inner].sum() / tonnes[parent] - 1)
+        < (0.01 if _NUTS.fullmatch(ids[parent]) else 1e-4)
     ]
-    if found:
+    # Among many numbered places, a few sums fit by chance.
+    if len(found) > len(groups) / 5:
         monitor.warn(
             f"{supply.layer.source}: the ids and the tonnes suggest regions beside their parts, "
             f"and all are added up: {'; '.join(found[:3])}{'; and others' * (len(found) > 3)}. "

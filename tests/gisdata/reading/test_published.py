@@ -116,6 +116,10 @@ def test_a_year_with_a_footnote(read, said):
     assert "leaves out '2020*', '2020 (p)', '2020/21', spelt" in said[2]
 
 
+def test_a_column_of_a_provisional_year(read):
+    assert numbers(read("n,2020,2021 (p)\nA,1,2\n"), "2021") == [2]
+
+
 def test_a_range_or_an_empty_cell(read, said):
     text = "n,last\nshut,2019\ndated,2030\nrunning,\nunknown,NA\nlate,2050\n"
     condition = {"min": 2025, "max": 2040, "empty": True}
