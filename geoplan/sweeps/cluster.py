@@ -66,7 +66,7 @@ class Cluster:
     def _send(self, source: Source) -> Any:
         """As a task, which the scheduler can repeat: scattered data dies with its worker."""
         with file_faults(str(source.path)):
-            files = {f.relative_to(source.root).as_posix(): f.read_bytes() for f in source.stamps}
+            files = source.contents()
         parcel = _Parcel(str(source.path), source.path.relative_to(source.root).as_posix(), files)
         return self.client.submit(bytes, pickle.dumps(parcel), pure=False)
 

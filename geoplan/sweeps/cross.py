@@ -21,6 +21,7 @@ from geoplan.sweeps.job import INTERRUPTED, Outcome
 from geoplan.sweeps.runs import Run
 from geoplan.sweeps.sources import Source, survey
 from geoplan.sweeps.sweeping import Runner, exit_code
+from gisdata.errors import InputError
 
 _KEPT = ".geoplan-cross.json"
 """The cells that are known, by a digest of the design and the scenario, for a later comparison."""
@@ -134,7 +135,8 @@ def _keep(outcomes: dict[str, Outcome], out: Path) -> None:
     def fill(path: Path) -> None:
         path.write_text(text, encoding="utf-8")
 
-    publish_file(out / _KEPT, fill)
+    with suppress(InputError):  # it only saves time in a later comparison
+        publish_file(out / _KEPT, fill)
 
 
 def _recalled(record: object) -> Outcome | None:

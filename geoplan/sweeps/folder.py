@@ -18,6 +18,7 @@ from geoplan import __version__
 from geoplan.core.monitor import Monitor
 from geoplan.core.stored import GEOPACKAGE, SUMMARY
 from geoplan.core.story import count
+from geoplan.output.moves import retried
 from geoplan.output.publish import publish, publish_file, unused_path
 from geoplan.output.record import RECORD, fingerprint, read_record, write_files
 from geoplan.sweeps.job import Outcome
@@ -132,9 +133,9 @@ def clear_overview(out: Path, layout: Layout, monitor: Monitor) -> None:
     for path in filter(Path.is_file, (out / name for name in layout.overview)):
         try:
             if fingerprint(path) == ledger.get(path.name):
-                path.unlink()
+                retried(path.unlink)
             else:
-                kept = path.rename(unused_path(path, "edited"))
+                kept = retried(path.rename, unused_path(path, "edited"))
                 monitor.warn(f"{path} is not as a sweep wrote it, so it is kept as {kept.name}.")
         except OSError as error:
             fault = f"cannot be replaced ({error.strerror})"
@@ -146,7 +147,7 @@ def clear_stale(out: Path, current: set[str], layout: Layout) -> None:
     for folder in sorted(out.iterdir()):
         if folder.name not in current and layout.is_run(folder):
             publish(folder, lambda _: None)
-            (folder / RECORD).unlink()
+            retried((folder / RECORD).unlink)
             with suppress(OSError):  # the user's own files are in it
                 folder.rmdir()
 

@@ -42,13 +42,14 @@ def perform_in(pool: Pool, job: Job) -> Outcome:
         try:
             return pool.call(_perform_with_cache, job)
         except WorkerDiedError as death:
-            code = death.code
+            code, trace = death.code, death.trace
         except CancelledError:
             return UNFINISHED
     return failure(
         BUG,
         f"The process of this run died {_ATTEMPTS} times, last with code {code}. "
         "If memory ran out, use fewer workers.",
+        trace,
     )
 
 

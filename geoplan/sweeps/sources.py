@@ -56,6 +56,10 @@ class Source:
     def has_changed(self) -> bool:
         return any(_stamp(file) != stamp for file, stamp in self.stamps.items())
 
+    def contents(self) -> dict[str, bytes]:
+        """The files by their names from the root, fit to be read on another machine."""
+        return {file.relative_to(self.root).as_posix(): _portable(file) for file in self.stamps}
+
 
 def survey(path: Path, is_output: Callable[[Path], bool]) -> Source:
     """`is_output` tells what the sweep itself writes, which may lie within an input folder."""
@@ -138,6 +142,26 @@ def _references(path: Path) -> Iterator[Path]:
             beside, here = (Path(os.path.normpath(h / name)) for h in (path.parent, Path.cwd()))
             with suppress(OSError):  # such as a query, which is too long to be a file's name
                 yield from [beside] * beside.exists() + [here] * here.is_file()
+
+
+def _portable(path: Path) -> bytes:
+    """A file's bytes. In a virtual file, each reference is made relative to that file."""
+    content = path.read_bytes()
+    if not _VIRTUAL.search(content[:_HEAD_BYTES]):
+        return content
+
+    def relative(match: re.Match[str]) -> str:
+        text = html.unescape("".join(match.groups(""))).strip()
+        tag, *attributes = match[0][1 : match[0].index(">")].split()
+        for name in _file_names(text):
+            is_beside = not Path(name).is_absolute() and (path.parent / name).exists()
+            if Path(name).exists() and not is_beside and tag.upper() != "MDI":
+                text = text.replace(name, Path(os.path.relpath(name, path.parent)).as_posix())
+                others = (one for one in attributes if "relativetovrt" not in one.lower())
+                return f'<{" ".join([tag, *others])} relativeToVRT="1">{html.escape(text, False)}'
+        return match[0]
+
+    return os.fsencode(_REFERENCE.sub(relative, os.fsdecode(content)))
 
 
 def _file_names(name: str) -> set[str]:

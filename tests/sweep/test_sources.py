@@ -62,3 +62,12 @@ def test_references_are_followed_to_any_depth(tmp_path, reference, file):
     assert {one.relative_to(source.root).as_posix() for one in source.stamps} == set(files)
     write_files({file: b"2"}, tmp_path)
     assert digest(tmp_path / "top.vrt") != source.digest
+
+
+def test_a_copy_for_a_cluster_does_not_read_the_original(tmp_path):
+    home = tmp_path / "home"
+    text = f'<VRTDataset><SourceDataset relativeToVRT="0">{home}/a.tif</SourceDataset></VRTDataset>'
+    write_files({"sub/b.vrt": text.encode(), "a.tif": b"1"}, home)
+    sent = survey(home / "sub/b.vrt", lambda _: False).contents()
+    assert sent["a.tif"] == b"1"
+    assert b'<SourceDataset relativeToVRT="1">../a.tif</SourceDataset>' in sent["sub/b.vrt"]
