@@ -37,7 +37,7 @@ from gisdata.reading.records import Records, Step, read_quantities, with_rows
 from gisdata.reading.selection import LayerSpec, select_rows
 from gisdata.reading.shapes import geodesic_hectares, inner_points, is_absent
 from gisdata.reading.sources import Source, open_rows
-from gisdata.reading.table import Request, refuse_unused_keys
+from gisdata.reading.table import Request, check_unused_keys
 from gisdata.reading.units import ReadAs, check_units, describe_units, unit_of_key
 
 
@@ -425,7 +425,7 @@ def read_features(
 ) -> gpd.GeoDataFrame:
     """Roads or areas in WGS 84, with their attributes as stored and their lines as drawn."""
     table = open_rows(source, Request(name, warn, layer, encoding, columns=HEADER_HINTS))
-    refuse_unused_keys([table], ["layer"])  # The section's `encoding` also serves its tables.
+    check_unused_keys([table], ["layer"])  # The section's `encoding` also serves its tables.
     table = table.take(matching_rows(Records.stack([table]), filter or {}))
     table.check_rows()
     placement = place_table(table, crs=crs)

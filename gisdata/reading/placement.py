@@ -104,7 +104,9 @@ def place_records(
 def _refuse_location_keys(spec: LayerSpec | None, reason: str) -> None:
     problems = Problems()
     for own in _chain(spec):
-        for setting in ("x", "y", "crs"):
+        if own.crs is not None:  # it cannot change what is read, so the study still runs
+            own.request.warn(f"{own.request.key('crs')} has no effect, since {reason}. Remove it.")
+        for setting in ("x", "y"):
             if getattr(own, setting) is not None:
                 remedy = "Remove it, or name the columns of coordinates in the layer's x and y"
                 problems.add(

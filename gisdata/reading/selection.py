@@ -16,7 +16,7 @@ from gisdata.reading.names import distinct
 from gisdata.reading.numbers import Decimal
 from gisdata.reading.records import Records, Step
 from gisdata.reading.sources import Source, open_rows
-from gisdata.reading.table import Request, Table, refuse_unused_keys
+from gisdata.reading.table import Request, Table, check_unused_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def _open_all(spec: LayerSpec, problems: Problems) -> list[Table]:
             tables.append(table)
     unopened.raise_any()
     with problems.gather():
-        refuse_unused_keys(tables, ("layer", "encoding"))
+        check_unused_keys(tables, ("layer", "encoding"))
     return tables
 
 

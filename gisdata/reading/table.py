@@ -285,18 +285,22 @@ def new_table(
     return Table(source, request, headers, cells, style, rows, row_word, tuple(facts), misfit)
 
 
-def refuse_unused_keys(tables: Sequence[Table], settings: Sequence[str]) -> None:
-    """A key that applies to none of a layer's files shows that another file was meant."""
-    reasons = {
-        "layer": "has no layers or sheets to choose from",
-        "encoding": "is in a format that fixes the encoding of its text",
-    }
-    problems = Problems()
-    for setting in settings:
-        if all(setting in table.unused_keys for table in tables):
-            fault = f"{tables[0].source} {reasons[setting]}, so this key cannot apply"
-            problems.add(tables[0].request.key(setting), fault, "Remove it, or name another file")
-    problems.raise_any()
+def check_unused_keys(tables: Sequence[Table], settings: Sequence[str]) -> None:
+    """A `layer` that none of the files has shows that another file was meant.
+
+    An idle `encoding` cannot change what is read, so a study that has one still runs.
+    """
+    first = tables[0]
+    idle = [key for key in settings if all(key in table.unused_keys for table in tables)]
+    if "encoding" in idle:
+        first.request.warn(
+            f"{first.request.key('encoding')} has no effect, since the format of {first.source} "
+            "fixes the encoding of its text. Remove it."
+        )
+    if "layer" in idle:
+        fault = f"{first.source} has no layers or sheets to choose from, so this key cannot apply"
+        remedy = "Remove it, or name another file"
+        raise InputError(Problem(first.request.key("layer"), fault, remedy))
 
 
 def refuse_each(which: Flags, problem: Callable[[int], Problem], place: str) -> None:

@@ -28,6 +28,8 @@ def in_space(points: Floats) -> Floats:
 
 def straight_km(origins: Floats, destinations: Floats) -> Floats:
     """Geodesics from every origin to every destination, solving exactly only for the long ones."""
+    if len(origins) > len(destinations):  # the loop is over the origins
+        return straight_km(destinations, origins).T.copy()
     km = np.asarray(cdist(in_space(origins), in_space(destinations)))
     ups = _up(destinations)
     for origin, up, row in zip(origins, _up(origins), km, strict=True):

@@ -193,12 +193,12 @@ def test_too_many_cells_are_refused_before_they_are_kept(read, refusal, monkeypa
     assert "spans 7 rows by 2 columns" in refusal('"n","t"\n' + '"a\nb",1\n' * 6)
 
 
-def test_keys_that_cannot_apply(read, refusal, write, tmp_path):
+def test_keys_that_cannot_apply(read, refusal, write, said, tmp_path):
     path, layer = write("n,t\nA,1\n"), tmp_path / "a.gpkg"
     gpd.GeoDataFrame({"n": ["B"]}, geometry=[shapely.Point(22, 39)], crs=4326).to_file(layer)
     assert "supply.layer: " in refusal(path, layer="2024")
-    assert "supply.encoding: " in refusal(layer, encoding="cp1253")
-    assert "supply.crs: " in refusal(path, crs=2100)
+    assert len(read(layer, encoding="cp1253")) == len(read(path, crs=2100)) == 1
+    assert [one.split(" has no effect")[0] for one in said] == ["supply.encoding", "supply.crs"]
     assert len(read(path, layer="mills")) == 1
     placed = write("n,lon,lat\nA,22,39\n", "b.csv")
     assert len(read([placed, layer], layer="a", encoding="cp1253")) == 2
