@@ -48,6 +48,15 @@ EXCEPTIONS = [
         (UP,),
         "It is the cheapest unit, and becomes only 25 times as dear as the dearest.",
     ),
+    ("thessaly", "supply.hectares.cotton_*", (DOWN,), "It is then a minor crop, above 0.2%."),
+    ("iskandar-mix", "resources.effluent.*", (UP,), "Sun or wind may offer 24 times the demand."),
+    (
+        "palm-chp-fuzzy",
+        "units.*_scrubber.max_flow units.*_adsorber.max_flow units.cryogenic_*.max_flow "
+        "units.biogas_turbine.max_flow",
+        (UP,),
+        "It becomes 1,000,000, which is a common way to say that there is no limit.",
+    ),
     ("thessaly", "customers.x", (DOWN,), "It is a real place. A run finds no fuel near it."),
     ("thessaly", "supply.hectares.*_prunings:*", (UP,), "The supply stays one that a region has."),
     ("thessaly", "search.seed", (UP,), "Any seed is as good as another."),

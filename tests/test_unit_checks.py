@@ -2,6 +2,7 @@
 
 from typing import Annotated, get_args
 
+import numpy as np
 import pandas as pd
 import pytest
 from pydantic import BaseModel
@@ -143,6 +144,7 @@ def warnings(study, settings):
     return geoplan.check(geoplan.load(study, changes))["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "settings", "words"),
     [
@@ -196,6 +198,7 @@ def test_a_wrong_unit_draws_one_warning(study, settings, words):
     assert words in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "settings"),
     [
@@ -217,6 +220,18 @@ def test_a_wrong_unit_draws_one_warning(study, settings, words):
 )
 def test_an_unusual_but_sound_study_draws_none(study, settings):
     assert warnings(study, settings) == []
+
+
+def test_a_band_of_prices_is_checked_like_a_column(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    grid = {"width": 2, "height": 1, "count": 2, "dtype": "float32", "crs": "EPSG:4326"}
+    corner = rasterio.Affine(0.1, 0, -5.4, 0, -0.1, 41.9)
+    with rasterio.open(tmp_path / "straw.tif", "w", transform=corner, **grid) as raster:
+        raster.write(np.array([[[3e4, 5e4]], [[0.04, 0.05]]], "float32"))
+        raster.descriptions = "straw", "price"
+    supply = {"path": tmp_path / "straw.tif", "tonnes": "straw", "price_per_t": "price"}
+    (warning,) = warnings(MILL | {"supply": supply}, "")
+    assert warning.startswith("supply.price_per_t = 0.04 in 'price' is far too low")
 
 
 def test_a_point_in_the_file_is_doubted_until_the_key_is_set_again(tmp_path):

@@ -75,7 +75,7 @@ def _flow(low: float, high: float) -> Any:
         "flow_unit",
         low,
         high,
-        lambda f: f["demands_kw.1"] / _input_kw(f),
+        lambda f: f["demands_kw.1"] / _input_kw(f) * f.is_a_limit,
         "{given} carries {ratio} times the energy of the least demand for power",
         advice="Give it in the flow_unit of the unit's inputs",
     )
@@ -99,7 +99,7 @@ _BAND = ratio(
 _AVAILABLE = ratio(
     "flow_unit",
     0.005,
-    300,
+    1000,
     lambda f: f["demands_kw.1"] / _kw(f, f.prefix[len("feedstocks.") : -1]),
     "{given} holds {ratio} times the energy of the least demand for power",
     advice="Check the fuel's flow_unit",

@@ -49,7 +49,13 @@ def _tariff_money(f: Figure) -> float:
 
 
 def _beside_demand(low: float, high: float) -> Range:
-    return ratio("MW", low, high, lambda f: f["demand_mw"], "{given} is {ratio} times demand_mw")
+    return ratio(
+        "MW",
+        low,
+        high,
+        lambda f: f["demand_mw"] * f.is_a_limit,
+        "{given} is {ratio} times demand_mw",
+    )
 
 
 def _tonnes_for_demand(f: Figure) -> float:
@@ -187,7 +193,7 @@ class Tariff(Section):
 class Resource(Section):
     """A limit that the technologies which name it share."""
 
-    available_mw: Annotated[NonNegative | None, _beside_demand(0.0003, 20)] = None
+    available_mw: Annotated[NonNegative | None, _beside_demand(0.0003, 50)] = None
     """The generation that it can feed."""
     available_t: Annotated[NonNegative | None, _RESOURCE_T] = None
     """Tonnes a year, instead. Each technology then needs `mw_per_kt`."""

@@ -8,6 +8,7 @@ The ranges are judgements, wide enough for any real plant. They limit a figure's
 sign, and zero always passes. Keys that share one declaration share one warning.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from math import inf
@@ -51,6 +52,11 @@ class Figure:
     def total(self) -> float:
         """The sum over all features, without those that have no limit."""
         return float(np.sum(self.value, where=np.isfinite(self.value)) * self.count)
+
+    @property
+    def is_a_limit(self) -> bool:
+        """False for a number such as 1e9 or 99_999, a common way to say that there is no limit."""
+        return bool(self.column) or not re.fullmatch(r"10{6,}|9{4,}", f"{self.value:.0f}")
 
 
 Divisor = Callable[[Figure], Any]

@@ -59,7 +59,11 @@ _PROFILE = ratio(
     "{given} is {ratio} times the median of the twelve rates",
     advice="Give all twelve in one unit",
 )
-_LINE_LENGTH = usual("km", 0, 5000, per=lambda f: f.table.by == "line")
+# A very short trip is a way to keep a product at its site.
+_TRIP_LENGTH = (
+    usual("km", 0, 19_999),
+    usual("km", 0, 5000, per=lambda f: f.table.by == "line" and f.is_a_limit),
+)
 
 
 def _twelve_rates(rates: list[float]) -> list[float]:
@@ -195,7 +199,7 @@ class ProductTransport(Connections):
     """Cost of carrying a unit one kilometre."""
     cost_per_unit: Annotated[NonNegative, _by_unit(price, "money/{}", (0.2, 100), (0.05, 50))] = 0.0
     """Cost of each unit carried, however far."""
-    max_km: Annotated[Positive | None, REACH, _LINE_LENGTH] = None
+    max_km: Annotated[Positive | None, _TRIP_LENGTH] = None
     """Longest trip to a market or to another site."""
     matrix: Source | None = None
     """A table of distances from sites to the product's markets, and to other sites."""

@@ -93,7 +93,7 @@ class Storage(Section):
     """Share of the stock that is lost each month."""
     capacity_cost_per_t_year: Annotated[Quantity, price("money/t year", 0.2, 150)] = 0.0
     """Yearly rent of room for a tonne, paid on a place's greatest closing stock."""
-    max_t: Annotated[Quantity | None, usual("t", 10, inf), ranges.beside_supply(5, "t")] = None
+    max_t: Annotated[Quantity | None, usual("t", 10, inf), ranges.beside_supply(10, "t")] = None
     """Greatest closing stock of one place, all feedstocks together. Without it, no limit."""
 
     _loss_is_a_share = field_validator("loss_per_month")(at_most_one)

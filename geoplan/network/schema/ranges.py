@@ -244,11 +244,6 @@ def _potential(f: Figure) -> float:
     return made[_product_of(f)]
 
 
-def _is_a_limit(f: Figure) -> bool:
-    """A number such as 1e9 or 999_999 is a common way to say that there is no limit."""
-    return bool(f.column) or not re.fullmatch(r"10{9,}|9{5,}", f"{f.value:.0f}")
-
-
 def _in_all(yardstick: Divisor) -> Divisor:
     """Compares the sum over all markets, as the study scales it, and not each market alone."""
     return lambda f: yardstick(f) * f.value / (f.total * f["demand_scale"])
@@ -291,7 +286,7 @@ LEAST_SOLD = (
 MOST_SOLD = (
     *_by_product("/year", 0.02, inf, _in_all(_smallest_output), _TOO_SMALL),
     *_by_product(
-        "/year", 0, 50, _in_all(lambda f: _potential(f) * _is_a_limit(f)), _TOO_LARGE,
+        "/year", 0, 50, _in_all(lambda f: _potential(f) * f.is_a_limit), _TOO_LARGE,
         advice=_NO_LIMIT,
     ),
 )  # fmt: skip
@@ -319,7 +314,7 @@ MOST_POWER = (
         "MW",
         0,
         30,
-        _in_all(lambda f: fuel_mw(f) * _is_a_limit(f)),
+        _in_all(lambda f: fuel_mw(f) * f.is_a_limit),
         "{key} adds up to {total} MW, {ratio} times the heat of all the fuel",
         advice=_NO_LIMIT,
     ),
@@ -328,7 +323,7 @@ PRODUCT_STOCK = _by_product(
     "",
     0.0005,
     50,
-    lambda f: float(np.median(_outputs(f))) * _is_a_limit(f),
+    lambda f: float(np.median(_outputs(f))) * f.is_a_limit,
     "{given} is {ratio} times what a plant makes in a year",
 )
 
@@ -338,7 +333,7 @@ def beside_supply(high: float, unit: str = "t/year", **more: Any) -> Range:
         unit,
         0,
         high,
-        lambda f: f["total.supply_t"] * _is_a_limit(f),
+        lambda f: f["total.supply_t"] * f.is_a_limit,
         "{given} is {ratio} times all the supply, so one of the two may be in another unit",
         advice=_SUPPLY_ADVICE,
         **more,
@@ -420,7 +415,7 @@ CO2_PER_T = usual("kg CO₂/t", 1, inf, per=_least_co2_kg), usual("kg CO₂/t", 
 CO2_PER_T_KM = usual("kg CO₂/t km", 0.002, 3)
 CO2_CAP = ratio(
     "t/year",
-    0.0005,
+    0.0003,
     20,
     lambda f: f["total.supply_t"],
     "{given} is {ratio} tonnes of CO₂ for each tonne of supply",
