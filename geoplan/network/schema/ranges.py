@@ -276,6 +276,12 @@ def _smallest_unpriced_output(f: Figure) -> float:
     return 0.0 if is_wanted else _smallest_output(f)
 
 
+def _smallest_unpriced_power(f: Figure) -> float:
+    """The totals are gone if the demand has already been doubted beside the supply."""
+    applies = not (f.study.sells or f.study.products) and "total.supply_t" in f.others
+    return min(_outputs(f)) * applies
+
+
 _TOO_SMALL = "{key} adds up to {total}, only {percent}% of what the smallest plant makes"
 _TOO_LARGE = "{key} adds up to {total}, {ratio} times what all the supply could make"
 _NO_LIMIT = "Check its unit, and that of the supply. For no limit, remove the key"
@@ -299,12 +305,11 @@ LEAST_POWER = (
         "{key} asks for {ratio} times the heat of all the fuel",
         advice="Check whether it is in kW or in MWh a year, or the supply in thousands of tonnes",
     ),
-    # With a price or a product, the least demand says nothing of how much is wanted.
     ratio(
         "MW",
         0.02,
         inf,
-        _in_all(lambda f: min(_outputs(f)) * (not f.study.sells and not f.study.products)),
+        _in_all(_smallest_unpriced_power),
         _TOO_SMALL,
     ),
 )
