@@ -30,7 +30,7 @@ class Sample(NamedTuple):
         return float(self.km2[which].sum() / self.km2.sum())
 
 
-def sample_area(area: shapely.Geometry, count: int = 20_000) -> Sample:
+def sample_area(area: shapely.Geometry, count: int = 10_000) -> Sample:
     """About `count` points that are spread evenly over an area in WGS 84."""
     parts = shapely.get_parts(area)
     parts = parts[np.argsort(-shapely.area(parts))[:_PARTS_SAMPLED]]

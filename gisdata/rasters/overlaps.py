@@ -52,6 +52,9 @@ def held_by(other: Raster, block: Block) -> Flags:
         return held.view(bool)
     for theirs in replace(other, area=near).blocks():
         assert theirs.window is not None
+        if _are_parallel(grid, other.grid):
+            held |= _looked_up(theirs, block)
+            continue
         with raster_call(other.source):
             warp.reproject(
                 theirs.kept.view(np.uint8),
@@ -64,3 +67,22 @@ def held_by(other: Raster, block: Block) -> Flags:
                 init_dest_nodata=False,
             )
     return held.view(bool)
+
+
+def _are_parallel(grid: Grid, other: Grid) -> bool:
+    """As most tiles of one map are. A column of one then lies within a column of the other."""
+    is_upright = not any(one.transform.b or one.transform.d for one in (grid, other))
+    return is_upright and grid.crs == other.crs
+
+
+def _looked_up(theirs: Block, block: Block) -> Flags:
+    """Whether `theirs` keeps the cell under each centre of `block`, for parallel grids."""
+    centres = block.raster.grid.coordinates
+    x, y = centres(block.columns[0] + 0.5, 0)[:, 0], centres(0, block.rows[:, 0] + 0.5)[:, 1]
+    positions, (height, width) = theirs.raster.grid.positions, theirs.kept.shape
+    columns = np.floor(positions(x, y[:1])[:, 0]).astype(np.intp) - theirs.columns[0, 0]
+    rows = np.floor(positions(x[:1], y)[:, 1]).astype(np.intp) - theirs.rows[0, 0]
+    # A border of one cell stands for all that lies outside their block.
+    padded = np.pad(theirs.kept, 1)
+    under = padded.take(rows.clip(-1, height) + 1, 0).take(columns.clip(-1, width) + 1, 1)
+    return np.asarray(under)

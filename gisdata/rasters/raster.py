@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 from typing import Any
 
@@ -119,8 +119,8 @@ class Raster:
             if not inside.any():
                 continue
             block = self._read(window, inside)
-            in_use = block.valid[list(self.used)] if self.used else block.valid
-            block.has_data = in_use.any(axis=0) & inside
+            in_use = (block.valid[band] for band in self.used or range(len(self.bands)))
+            block.has_data = reduce(np.logical_or, in_use) & inside
             survey.counts["read"] += int(np.count_nonzero(inside))
             survey.counts["with data"] += int(np.count_nonzero(block.has_data))
             if as_zones or self.area is not None:
@@ -172,7 +172,7 @@ class Raster:
         spans = tuple((span.start, span.stop) for span in (window.rows, window.columns))
         with raster_call(self.source):
             stored = [self.dataset.read(i, window=spans) for i in self.dataset.indexes]
-            raw = np.stack(stored)
+            raw = np.stack(stored) if len(stored) > 1 else stored[0][None]
             valid = np.ones(raw.shape, dtype=bool)
             if self.masks.has_own:
                 valid = self.dataset.read_masks(window=spans) > 0

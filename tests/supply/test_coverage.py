@@ -80,6 +80,16 @@ def test_a_gap_in_a_mosaic_and_between_projections(supply, tile, raster, write, 
     assert "about 80 km²" in mosaic and "covers only 67%" in within and "leave a gap" in projected
 
 
+def test_an_overlap_with_finer_cells_follows_their_mask(supply, raster, tile):
+    random = np.random.default_rng(1)
+    fine, coarse = random.integers(0, 2, (18, 18)), random.integers(1, 9, (10, 10))
+    path = raster(fine, "fine.tif", 4326, (10.04, 50.07), 0.01 / 3, nodata=0)
+    left = coarse.copy()
+    left[3:9, 4:] *= 1 - fine[1::3, 1::3]
+    found = supply(path=[path, tile(values=coarse)], tonnes="band_1", overlap="first")
+    assert found.tonnes.sum() == fine.sum() + left.sum()
+
+
 def test_one_of_two_added_maps_is_smaller(supply, tile, raster, log):
     wood = raster(ONES[:5], "wood.tif", 4326, (10, 50.1), 0.02)
     keys = {"tonnes": "band_1", "overlap": "add", "area": area(10, 10.2)}
