@@ -297,9 +297,11 @@ def _numeric(condition: Condition, key: str) -> Condition:
 
 @contextmanager
 def open_raster(path: Path, source: str, request: Request) -> Iterator[Raster]:
-    if keys := [key for key in ("encoding", "decimal") if getattr(request, key) is not None]:
-        fault = f"{source} is a raster, which holds no text, so this key cannot apply"
-        raise InputError(*(Problem(request.key(key), fault, "Remove it") for key in keys))
+    for key in ("encoding", "decimal"):
+        if getattr(request, key) is not None:
+            request.warn(
+                f"{request.key(key)} has no effect, since {source} is a raster. Remove it."
+            )
     with open_dataset(path, source, request) as (dataset, name):
         with raster_call(name):
             transform, wkt = dataset.transform, dataset.crs and dataset.crs.to_wkt()

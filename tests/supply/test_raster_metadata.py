@@ -9,7 +9,6 @@ from pyproj import CRS, Transformer
 from scipy.io import netcdf_file
 
 from geoplan.domain.exclusions import Exclusion, read_exclusions
-from gisdata.errors import InputError
 from gisdata.layers import read_layer
 from gisdata.rasters.units import parse_unit
 
@@ -150,10 +149,9 @@ def test_the_layer_that_was_asked_for(supply, refusal, netcdf, raster, log):
 
 
 @pytest.mark.parametrize("keys", [{"encoding": "cp1253"}, {"decimal": ","}], ids=str)
-def test_keys_for_text_cannot_apply(refusal, raster, tmp_path, keys):
-    assert "cannot apply" in refusal(path=raster(SIX), tonnes="band_1", **keys)
-    with pytest.raises(InputError, match="cannot apply"):
-        read_layer(tmp_path / "a.tif", name="sites", warn=pytest.fail, **keys)
+def test_keys_for_text_have_no_effect(supply, raster, log, keys):
+    assert supply(path=raster(SIX), tonnes="band_1", **keys).tonnes.sum() == 21
+    assert f"supply.{next(iter(keys))} has no effect" in log.warnings[0]
 
 
 def test_time_steps(supply, netcdf, log):
