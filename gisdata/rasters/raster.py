@@ -299,9 +299,7 @@ def _numeric(condition: Condition, key: str) -> Condition:
 def open_raster(path: Path, source: str, request: Request) -> Iterator[Raster]:
     for key in ("encoding", "decimal"):
         if getattr(request, key) is not None:
-            request.warn(
-                f"{request.key(key)} has no effect, since {source} is a raster. Remove it."
-            )
+            request.warn(f"{request.key(key)} has no effect on the raster {source}. Remove it.")
     with open_dataset(path, source, request) as (dataset, name):
         with raster_call(name):
             transform, wkt = dataset.transform, dataset.crs and dataset.crs.to_wkt()
