@@ -151,6 +151,7 @@ def test_an_existing_plant_is_gone_from_the_first_phase_at_or_after_it_closes(cl
     assert list(stands) == [year for year in (2030, 2032) if year < closes]
 
 
+@pytest.mark.slow
 def test_plan_from_keeps_the_schedule(tmp_path):
     geoplan.run(changed(PHASES)).write(tmp_path)
     later = PHASES | {"plan_from": tmp_path, "phases.2032.demand_scale": 1}

@@ -158,7 +158,7 @@ def test_an_unknown_rule_with_a_negative_cost(seed, monkeypatch):
         assert decided(study) == pytest.approx((best, best), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", seeds(range(600, 612), range(612, 640)))
+@pytest.mark.parametrize("seed", seeds([600, *range(603, 607)], [601, 602, *range(607, 634)]))
 def test_the_forced_search_on_every_feature_against_enumeration(seed):
     """At this gap the tree gives the proof, so HiGHS cannot hide a false bound."""
     study = chain_study(seed)

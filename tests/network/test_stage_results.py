@@ -344,6 +344,7 @@ def notes(*changes):
     return " ".join(monitor.notes)
 
 
+@pytest.mark.slow
 def test_plan_from_keeps_growth_connections_and_contracts(stored):
     study = RANGE | LINES | {"phases": PHASES, "supply.max_buyers": 1}
     kept = stored(study)
@@ -432,7 +433,7 @@ def assert_adds_up_and_runs_again(result, folder):
     assert not [warning for warning in again["warnings"] if "plan_from" in warning]
 
 
-@pytest.mark.parametrize("seed", seeds([0, 7], range(10, 16)))
+@pytest.mark.parametrize("seed", seeds([0], [7, *range(10, 16)]))
 def test_mixed_studies_add_up_and_run_again(seed, tmp_path):
     study = geoplan.load(stage_study(seed))
     try:

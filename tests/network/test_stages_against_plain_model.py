@@ -106,15 +106,16 @@ def test_each_choice_of_design_with_phases_and_futures(feature, seed):
 
 
 # Between them these have every feature, and one has no plan.
-QUICK = [0, 8, 18, 21, 27, 66, 67]
+COVERING = [0, 8, 21, 67, 18, 27, 66]
+OTHERS = [2, 5, 7, 10, 11, 12, 14, 16, 23, 24, 25]
 
 
-@pytest.mark.parametrize("seed", seeds(QUICK, [2, 5, 7, 10, 11, 12, 14, 16, 23, 24, 25]))
+@pytest.mark.parametrize("seed", seeds(COVERING[:4], COVERING[4:] + OTHERS))
 def test_a_mix_of_features(seed):
     check_optimum(stage_study(seed))
 
 
-@pytest.mark.parametrize("seed", seeds([202, 204], range(206, 208)))
+@pytest.mark.parametrize("seed", seeds([204], [202, 206, 207]))
 def test_a_loose_bound_never_passes_the_optimum(seed):
     study = stage_study(seed, supply=8, sites=4)
     # Even if it runs out of time, the plain model's plan and bound enclose the optimum.

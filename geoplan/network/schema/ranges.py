@@ -361,7 +361,7 @@ def _demand_mwh(f: Figure) -> float:
     )
 
 
-_IN_KG = 'If supply.tonnes is in kilograms, set supply.unit = "kg"'
+_IN_KG = 'If supply.tonnes is in kilograms, set supply.unit = "kg", or "kg_per_ha" for a density'
 TOTALS = {
     "fuel_mwh": (
         ratio(
