@@ -77,6 +77,7 @@ def test_the_site_has_its_maths_and_linked_files_and_loads_nothing_from_elsewher
         assert not re.search(r'<(script|link|img)[^>]*="(https?:)?//', page), name
 
 
+@pytest.mark.slow
 def test_the_haulage_script(cli, tmp_path, monkeypatch, capsys):
     cli("example", "iskandar", tmp_path)
     monkeypatch.setattr(sys, "argv", ["script", str(tmp_path)])

@@ -136,6 +136,7 @@ def test_a_new_rule_with_a_way_to_lift_it_is_blamed(monkeypatch):
     assert "not eased" not in message
 
 
+@pytest.mark.slow
 def test_a_kept_design_that_falls_short(tmp_path):
     solve(equator_study()).write(tmp_path / "first")
     message = refusal(plan_from=str(tmp_path / "first"), demand_scale=1.4)

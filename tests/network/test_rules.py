@@ -169,6 +169,7 @@ def test_futures_report_regret_and_which_sites_recur():
     assert tonnes == pytest.approx({"calm": 8000, "boom": 11200})
 
 
+@pytest.mark.slow
 def test_an_earlier_plan_meets_new_inputs(tmp_path):
     solve(equator_study(), sites__force_open=["east"]).write(tmp_path)
     kept = solve(equator_study(), plan_from=tmp_path, price_scale=2)
@@ -220,6 +221,7 @@ def test_a_script_may_force_a_surplus():
     assert scripted["total_cost"] == pytest.approx(by_key["total_cost"])
 
 
+@pytest.mark.slow
 def test_an_earlier_plan_does_not_move_with_its_row_numbers(tmp_path):
     study = equator_study()
     solve(study, sites__id=None).write(tmp_path)

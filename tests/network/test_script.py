@@ -176,6 +176,7 @@ def check_against_keys(study, customise, keys):
     check(study, customise, best, free)
 
 
+@pytest.mark.slow
 def test_a_constraint_on_a_connection():
     study = equator_study()
     study["transmission"]["capital_cost_per_km"] = 1000
@@ -186,6 +187,7 @@ def test_a_constraint_on_a_connection():
     check_against_keys(study, no_line_from_the_west, {"sites.force_shut": ["west"]})
 
 
+@pytest.mark.slow
 def test_a_constraint_on_contracts():
     """Both sites need a plant, and both would buy from the cheap mill."""
     study = equator_study()
@@ -200,6 +202,7 @@ def test_a_constraint_on_contracts():
     check_against_keys(study, one_buyer, {"supply.max_buyers": 1})
 
 
+@pytest.mark.slow
 def test_a_constraint_on_added_capacity():
     """The town needs 10 MW. The script asks for 11, which is 5 above the small size."""
     study = equator_study()

@@ -222,6 +222,7 @@ def test_a_limit_that_the_rows_do_not_prove_is_not_used(monkeypatch):
     assert best < before - 1e5
 
 
+@pytest.mark.slow
 def test_the_same_plan_on_one_core_and_on_two():
     study = chain_study(1, [], **LARGE)
     with searching("forced"):

@@ -151,6 +151,7 @@ def test_the_capital_of_a_depot_counts_in_the_return(grant):
     assert rows(result, "sites", "profit") == close([cash - outlay / factor])
 
 
+@pytest.mark.slow
 def test_hauls_pay_the_mean_of_their_price_steps():
     steps = on_equator(id="A", lon=10, paid=[10, 20, 30], offer=[5000, 9000, 9500])
     steps |= {"tonnes": "offer", "price_per_t": "paid", "price_steps": "cumulative"}
@@ -376,6 +377,7 @@ def test_plan_from_keeps_growth_connections_and_contracts(stored):
             run(study, kept, changes)
 
 
+@pytest.mark.slow
 def test_plan_from_refuses_too_many_buyers(stored):
     two = {"supply": on_equator(id=["A"], lon=[10]) | {"tonnes": 20_000, "max_buyers": 2}}
     two["markets.min_mw"] = 20
@@ -397,6 +399,7 @@ def test_plan_from_keeps_closures_as_far_as_the_study_allows(stored):
     assert run(old_plant(operating_cost_per_year=1e6), kept).summary["closed_plants"] == 0
 
 
+@pytest.mark.slow
 def test_plan_from_leaves_open_what_the_earlier_plan_did_not_choose(stored):
     # These attributes have the names of result columns that the earlier plan does not have.
     sites = on_equator(id=["west", "east"], lon=[10, 10.5], closed=False, added_capacity=0.0)
@@ -413,6 +416,7 @@ def test_plan_from_leaves_open_what_the_earlier_plan_did_not_choose(stored):
     assert len(run(now, {"existing.operating_cost_per_year": 0}).layers["plants"]) == 2
 
 
+@pytest.mark.slow
 def test_a_chp_study_says_that_it_leaves_out_products(stored):
     site = {"results": stored(study=chain())["plan_from"], "site": "east"}
     study = steam_plant(network=site | {"feedstocks": {"straw": "chips"}})

@@ -152,6 +152,7 @@ def test_a_taker_with_no_limit_is_not_a_surplus():
     assert warned(digester(markets=places(field=10.1), max_unsold_share=0)) == []
 
 
+@pytest.mark.slow
 def test_a_by_product_that_vanishes():
     fields = places(field=10.1) | {"max_per_year": 18_000, "price_per_unit": 1}
     (warning,) = warned(digester(markets=fields))

@@ -166,6 +166,7 @@ def test_the_kept_connections_count_in_max_capital(earlier):
         run(chain(earlier | changes))
 
 
+@pytest.mark.slow
 def test_a_kept_design_whose_closures_are_open_is_explained(earlier):
     """The old upgrader needs 900 t of oil and there are 500, so it must close and cannot help."""
     old = places(works=10.4) | {"feedstocks": ["oil"], "makes_per_t": {"jet": 1}}

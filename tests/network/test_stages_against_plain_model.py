@@ -40,7 +40,7 @@ def check_reference(name, figures, plants):
         assert {site for site, built, *_ in plants if built == technology} == expected
 
 
-@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize("name", seeds(["grid", "jet"], sorted({*REFERENCE} - {"grid", "jet"})))
 def test_the_delta_studies_give_their_reference_figures(name):
     result = outcome(DELTA / f"{name}.toml")
     plants = result.layers["plants"]

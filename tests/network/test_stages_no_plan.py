@@ -248,6 +248,7 @@ def test_many_contracts_are_left_out_until_they_matter(monkeypatch):
     assert "At most 12.00 MW" in message and named(message) == ["contracts"]
 
 
+@pytest.mark.slow
 def test_a_kept_design_keeps_its_contracts(tmp_path):
     # The town's 7 MW need only mill A, so mill B has no contract.
     solve(equator_study(), supply__max_buyers=1, demand_scale=0.7).write(tmp_path / "first")
@@ -256,6 +257,7 @@ def test_a_kept_design_keeps_its_contracts(tmp_path):
     assert "plan_from keeps its contracts" in message
 
 
+@pytest.mark.slow
 def test_a_kept_design_cannot_grow_or_connect(tmp_path):
     sizes = {
         "plants__boiler__large": {"capacity_mw": 20, "efficiency": 0.25, "capital_cost": 4e6},

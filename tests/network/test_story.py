@@ -95,6 +95,7 @@ def test_a_grid_site_is_named_by_its_nearest_feature():
     assert "of Aba (" in run(changes, study=study).story.projects[0]["Location"]
 
 
+@pytest.mark.slow
 def test_a_future_says_what_it_is_and_what_it_would_build():
     futures = {"usual": {}, "poor": {"supply_scale": 0.9, "set": {"markets.price_per_mwh": 20}}}
     result = run(SELLING, {"futures": futures, "decision": "expected"})

@@ -313,6 +313,7 @@ def test_pyomos_own_transformations_can_be_used():
     assert an_amount(geoplan.run(equator_study(), customise=customise).model).value <= 2500.001
 
 
+@pytest.mark.slow
 def test_an_earlier_plan_is_in_the_model(tmp_path):
     dear = geoplan.run(small_study("network", {"sites.force_shut": ["west"]}))
     dear.write(tmp_path)

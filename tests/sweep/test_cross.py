@@ -57,6 +57,7 @@ class Held:
         return True
 
 
+@pytest.mark.slow
 def test_a_network_by_hand(tmp_path):
     # The plant is in the west. It takes 6,000 t from beside it and 2,000 t from half a degree away.
     held, fixed = Held(equator_study(), tmp_path), 385_000 + 10 * KM_PER_DEGREE

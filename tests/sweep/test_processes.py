@@ -134,6 +134,7 @@ def test_ctrl_c_ends_the_wait_where_it_wakes_no_lock(monkeypatch):
 
 
 @needs_dask
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_CONNECT_S", 0.3)
     with socket.socket() as closed:

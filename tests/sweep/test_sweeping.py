@@ -167,6 +167,7 @@ def test_an_interrupted_sweep_shows_nothing_stale_and_resumes(study, performed):
     assert [one.demand_scale for one in performed] == [2]
 
 
+@pytest.mark.slow
 def test_a_file_that_changes_under_a_run_is_not_trusted(study, performed):
     monitor = After(0, lambda: (study.parent / "towns.csv").write_text("town,lat,lon\nX,39.5,22\n"))
     original = (study.parent / "towns.csv").read_text()
@@ -194,6 +195,7 @@ def test_a_changed_sweep_removes_its_old_runs_and_nothing_of_the_users(study):
         run_sweep(study, "demand_scale=1")
 
 
+@pytest.mark.slow
 def test_odd_values_stay_text_and_inside_the_folder(tmp_path):
     swept = run_sweep(write_valley(tmp_path), "name=../../x,=1+1<script>alert(1)</script>")
     assert all((swept.folder / name / "plan.gpkg").is_file() for name in swept.table.folder)
