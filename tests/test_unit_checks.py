@@ -135,6 +135,7 @@ POWER = with_overrides(
         },
     },
 )
+NOMINAL_RENT = pd.DataFrame({"lat": 41.8, "lon": [-5.4, -5.3, -5.2], "rent": [1, 3e4, 4e4]})
 SOLD, PRESS = "products.pellets.markets", "plants.press.one"
 
 
@@ -207,6 +208,18 @@ def test_a_wrong_unit_draws_one_warning(study, settings, words):
         (POWER, "feedstocks.straw.lhv_mj_per_kg=8 plants.chp.one.makes_per_mwh.heat=0.9"),
         (MILL, f"{PRESS}.makes_per_t.pellets=3 products.pellets.properties.moisture=0.8"),
         (MILL, f"{SOLD}.max_per_year=1e9"),
+        (MILL, f"{PRESS}.makes_per_t.pellets=1.11"),  # as for biodiesel with its glycerol
+        (
+            with_overrides(POWER, {"products.certificates": POWER["products"]["heat"]}),
+            "plants.chp.one.makes_per_mwh.certificates=0.9",
+        ),
+        (
+            with_overrides(
+                MILL, {"products.stored": {"unit": "t CO2e", "unsold_cost_per_unit": 9}}
+            ),
+            f"{PRESS}.makes_per_t.stored=0.85",
+        ),
+        (with_overrides(MILL, {"sites.path": NOMINAL_RENT}), "sites.fixed_cost_per_year=rent"),
         (MILL, f"feedstocks.straw.lhv_mj_per_kg=14.400 {SOLD}.price_per_unit=135.000"),
         (MILL, "supply.tonnes=kg supply_scale=0.001 futures={a={},b={supply_scale=0.0008}}"),
         (MILL, "products.pellets.transport={cost_per_unit=0}"),

@@ -8,9 +8,9 @@ from gisdata.errors import Serious, counted, listing
 from gisdata.geodesy import Flags
 from gisdata.rasters.raster import Block, Raster
 from gisdata.rasters.survey import MOST_CODES
-from gisdata.rasters.units import parse_unit
 from gisdata.reading.conditions import Condition
 from gisdata.reading.names import fold
+from gisdata.units import parse_unit
 
 Uses = Mapping[int, tuple[str, str | None]]
 """For each band that a study reads: a key that reads it, and the name by which it does, if any."""

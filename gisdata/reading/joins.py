@@ -1,5 +1,6 @@
 """Matching a table's rows to a layer's features by id, and naming what finds no match."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import compress, product
 from typing import NamedTuple
@@ -60,9 +61,20 @@ def join_keys(
     known = dict(zip(left, ids, strict=True))
     # "Birch (1)" beside "Birch" is another place, and not a footnote.
     free, example = known.keys() - right, ""
-    for i in [i for i, key in enumerate(right) if key not in known] if free else ():
-        if (bare := fold(without_footnote_mark(table_ids[i]))) in free:
-            right[i] = bare
+    unmatched = [i for i, key in enumerate(right) if key not in known] if free else []
+    bare = {i: fold(without_footnote_mark(table_ids[i])) for i in unmatched}
+    # "Lot 5 (a)" and "Lot 5 (b)" are two places, too.
+    claims = Counter(key for key, _ in {(key, right[i]) for i, key in bare.items()})
+    marked = {i: key for i, key in bare.items() if key in free and claims[key] == 1}
+    for i, key in marked.items():
+        right[i] = key
+    if unsure := [table_ids[i] for i in marked if table_ids[i].endswith(")")]:
+        own = table.own[0].table
+        own.request.warn(
+            f"{own.source}: {listing(map(quoted, dict.fromkeys(unsure)))} matched an id without "
+            "the brackets, which were read as a footnote mark. If they mean another place, rename "
+            "that row."
+        )
     for text, key in zip(table_ids, right, strict=True):
         if key and text != known.get(key, text) and fold(text) != fold(known[key]):
             example = f"ids are matched like {quoted(text)} to {quoted(known[key])}"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from gisdata.errors import Serious, listing
 from gisdata.reading.names import fold, quoted, words
 from gisdata.reading.table import Table
+from gisdata.units import parse_unit, says_nothing
 
 _THOUSAND, _MILLION = "(?:1 ?000|ths|thousands?|000)", "(?:mio|millions?)"
 _TONNE = "(?:t|tonnes?|tonnen|toneladas?|metric tons?|mg|mt)"
@@ -47,8 +48,8 @@ _SPELLINGS = {
 _DIMENSIONS = {unit: name for name, units in _SPELLINGS.items() for unit in units}
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unidad", "unidade", "unite", "unita", "μοναδα"}
 _FILLER = {"of", "measure", "measurement", "desc", "name", "label"}
-_DRY, _WET = {"dry", "dm", "od"}, {"wet", "fresh", "green", "fm"}
-_QUALIFIERS = {"per", "a", "y", "yr", "year", "annum", "matter", *_DRY, *_WET}
+_DRY, _WET = {"dry", "dm", "tm", "atro", "od", "odt", "bdt"}, {"wet", "fresh", "green", "fm"}
+_QUALIFIERS = {"per", "a", "y", "yr", "year", "annum", "matter", *_DRY, *_WET} - {"odt", "bdt"}
 _MAIN_FIGURE = re.compile(r"(?:obs )?value|amount|quantity|production|(?:19|20)\d\d")
 
 
@@ -81,12 +82,15 @@ def describe_units(tables: Iterable[Table]) -> Iterator[str]:
 def check_units(columns: Sequence[tuple[Table, str]], key: str, expected: ReadAs | None) -> None:
     """Warn if the figures that `key` reads are in several units, or not in the one expected."""
     for table, column in columns:
-        declared = table.units.get(column, "")
+        if expected or _MAIN_FIGURE.fullmatch(" ".join(words(column))):
+            _check_multiplier(table, column, key)
+        declared = table.units.get(column) or _in_header(column, expected)
         if expected and _meanings(declared) and expected.unit not in _meanings(declared):
             fault = f"{column} is in {quoted(declared)}, but {key} reads it in {expected.unit}"
             table.request.warn(Serious(f"{table.source}: {fault}. Convert it, and its unit."))
     found = [(t, c, units) for t, c in columns if (units := _unit_column(t, c, expected))]
     stated = list(dict.fromkeys(text for t, _, units in found for text in _stated(t, units)))
+    stated = [text for text in stated if not says_nothing(text)]
     meanings = [_meanings(text) or {_plain(text)} for text in stated[:100]]
     if not meanings:
         return
@@ -122,6 +126,34 @@ def check_units(columns: Sequence[tuple[Table, str]], key: str, expected: ReadAs
             )
 
 
+def _in_header(column: str, expected: ReadAs | None) -> str:
+    """A unit in a name such as "straw (kg)" or "straw_kt", if it measures what is expected.
+
+    A study that names a unit of its own for the column has already decided what it holds.
+    """
+    found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$|_(kg|kt|kw|gw|kwh|gwh)$", column)
+    if not (found and expected) or (expected.key and expected.unit not in ("t", "ha")):
+        return ""
+    text = found[1] or found[2]
+    dimensions = {_DIMENSIONS.get(unit) for unit in _meanings(text)}
+    return text if _DIMENSIONS[expected.unit] in dimensions else ""
+
+
+def _check_multiplier(table: Table, column: str, key: str) -> None:
+    """SDMX gives a power of ten in `UNIT_MULT`, and Statistics Canada a word in `SCALAR_FACTOR`."""
+    for name in table.cells:
+        if " ".join(words(name)) in ("unit mult", "unit multiplier", "scalar factor"):
+            stated = [one for one in _stated(table, name) if fold(one) not in ("0", "0.0", "units")]
+            if stated:
+                table.request.warn(
+                    Serious(
+                        f"{table.source}: column '{name}' gives the figures in '{column}' the "
+                        f"multiplier {listing(map(quoted, stated))}, which {key} does not apply. "
+                        "Multiply the figures, and remove that column."
+                    )
+                )
+
+
 def _subject(column: str) -> list[str] | None:
     """Of a column of units, the words for what it measures: none in "unit". Otherwise None."""
     name = words(column)
@@ -138,16 +170,21 @@ def _unit_column(table: Table, column: str, expected: ReadAs | None) -> str | No
     for name in named + [name for name, subject in subjects.items() if subject == []]:
         stated = _stated(table, name)[:100]
         units = set().union(*map(_meanings, stated))
+        # Among the letters of blocks or the codes of states, an M or an MT is no unit.
+        codes = [text for text in stated if re.fullmatch("[A-Z]{1,2}", text)]
+        if len(codes) == len(stated) and not all(map(_meanings, codes)):
+            continue
         # "Unit price" holds no units, and "price unit" holds such as "EUR/t".
         is_rate = any(_meanings(re.split("/| per ", text)[-1]) for text in stated)
         is_main = bool(_MAIN_FIGURE.fullmatch(" ".join(own)))
         if (name in named or is_main) and (units or is_rate):
             return name
         if expected and units:
-            dimensions = {_DIMENSIONS[unit] for unit in units}
+            dimensions = {_DIMENSIONS.get(unit, "mass") for unit in units}
             follows = names.index(name) == names.index(column) + 1
             # In a wide table, "t" is no unit of the capacity beside the tonnes.
-            if _DIMENSIONS.get(expected.unit) in dimensions or (follows and not _meanings(column)):
+            clues = _DIMENSIONS.get(expected.unit) in dimensions, follows, not _meanings(column)
+            if sum(clues) >= 2:
                 return name
     return None
 
@@ -164,12 +201,16 @@ def _plain(text: str) -> str:
 
 def _meanings(text: str) -> set[str]:
     """The units that a cell may stand for."""
-    if text == "Mt":  # Only its case tells it from MT, a metric ton.
+    if re.match(r"Mt\b", text):  # Only its case tells it from MT, a metric ton.
         return {"Mt"}
     plain = _plain(text)
-    return {
+    spelt = {
         unit
         for units in _SPELLINGS.values()
         for unit, spelling in units.items()
         if re.fullmatch(spelling, plain)
     }
+    if spelt or not (parsed := parse_unit(text)) or parsed.powers.get("mass") != 1:
+        return spelt
+    sizes = {"t": 1, "kg": 1e-3, "kt": 1e3}
+    return {unit for unit, size in sizes.items() if parsed.is_like(size, mass=1)} or {plain}

@@ -64,6 +64,7 @@ def test_overlaps_in_another_layer(log, tmp_path):
         ("AT1,30\nAT11,10\nAT12,20\nAT2,7", "AT1 has the sum of AT11, AT12"),
         ("17000,30\n17001,10\n17003,20", "17000 has the sum of 17001, 17003"),
         ("1,31\n10,10\n11,20", None),
+        ("\n".join(["F1,20", *(f"F{row},10" for row in range(2, 12))]), None),
     ],
 )
 def test_a_region_beside_its_districts_in_a_table(supply, write, log, rows, found):

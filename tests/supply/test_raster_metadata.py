@@ -10,7 +10,7 @@ from scipy.io import netcdf_file
 
 from geoplan.domain.exclusions import Exclusion, read_exclusions
 from gisdata.layers import read_layer
-from gisdata.rasters.units import parse_unit
+from gisdata.units import parse_unit
 
 STRAW = {"straw": {"yield_t_per_ha": 1, "moisture": 0.2}}
 EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}

@@ -103,6 +103,7 @@ def sizes(figure: Figure, range_: Range) -> list[Size]:
     middle = (len(rows) - 1) // 2
     lower = found[rows[: middle + 1]]
     with_smallest = range_.high < _GAP * range_.low or (lower[1:] > _GAP * lower[:-1]).any()
+    with_smallest &= range_.kind != "price"  # a nominal rent, or a source that is nearly free
     chosen = dict.fromkeys(rows[[middle, -1, 0] if with_smallest else [middle, -1]])
     return [Size(figure, float(values[row]), float(found[row]), converted) for row in chosen]
 

@@ -11,7 +11,7 @@ from gisdata.errors import Problems
 from gisdata.rasters.bands import Band
 from gisdata.rasters.checks import warn_of_scales, warn_of_steps, warn_of_tiles
 from gisdata.rasters.raster import Raster
-from gisdata.rasters.units import Unit, parse_unit, says_nothing
+from gisdata.units import Unit, parse_unit, says_nothing
 
 _IN_WORDS = {
     "t": "tonnes a year in each cell",

@@ -270,6 +270,9 @@ def _warn_of_parent_regions(supply: Supply, spec: LayerSpec, monitor: Log) -> No
     The codes alone prove nothing, since mill 1 is no parent of mills 10 and 11. The tonnes must
     add up as well.
     """
+    numbers = {re.sub(r"^\D+", "", id) for id in supply.layer.ids}
+    if numbers == {str(row + 1) for row in range(len(supply.layer))}:
+        return  # such ids as F1 to F12 only count the rows
     tonnes = supply.tonnes.sum(axis=1)
     codes = {id: i for i, id in enumerate(supply.layer.ids) if tonnes[i] > 0}
     # A FIPS code fills the places of the lower levels with zeros: 17000 is the state of 17001.

@@ -165,7 +165,7 @@ class Candidates(LayerSection):
     """Named layers of land where nothing opens."""
     max_road_km: Annotated[Positive | None, BUFFER] = None
     """Nothing opens farther than this from a road."""
-    fixed_cost_per_year: Annotated[Quantity, price("money/year", 3000, 5e6)] = 0.0
+    fixed_cost_per_year: Annotated[Quantity, ranges.RENT] = 0.0
     """Cost of being open."""
     max_intake_t: Annotated[Quantity | None, ranges.INTAKE] = None
     """Most that one place takes in a year."""

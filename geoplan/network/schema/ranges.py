@@ -14,7 +14,11 @@ from geoplan.study.units import Measure, measure_of
 
 _TONNE = Measure("t", 1)
 # Most of the mass of these products is water or air that the plant adds and no key counts.
-_ADDS_MASS = re.compile(r"steam|water|co2|carbon.?dioxide|digestate|stillage|slurry|effluent", re.I)
+_ADDS_MASS = re.compile(
+    r"steam|vapou?r|water|co[2₂]|carbon.?dioxide|digestate|stillage|slurry|effluent", re.I
+)
+# These are claims on paper, which have neither mass nor energy.
+_ON_PAPER = re.compile(r"certif|credit|guarantee|allowance|removal", re.I)
 # Condensing the flue gas of methane gives 11% more than its lower heating value.
 _CONDENSING = 1.12
 _SUPPLY_ADVICE = "Check its unit, and that of the supply"
@@ -105,7 +109,7 @@ def _mass_balance(f: Figure) -> float:
     for source in _inputs(study, f.table):
         parts = {}
         for key, (product, units) in _yields(f, f.prefix, f.table, source).items():
-            if product in study.products and not _ADDS_MASS.search(product):
+            if not _is_like(study, product, _ADDS_MASS, _ON_PAPER):
                 # A product that is wetter than the input counts as if it were as dry.
                 dry_in, dry_out = (1 - _moisture(study, name) for name in (source, product))
                 share = min(dry_out / dry_in, 1) if dry_in else 1
@@ -113,6 +117,12 @@ def _mass_balance(f: Figure) -> float:
         taken = 1.0 if source in study.feedstocks else _content(study, source, "t")
         ratios.append(_balance(f, parts, taken and taken + _needed(f, "t")))
     return max(ratios)
+
+
+def _is_like(study: Any, product: str, *patterns: re.Pattern[str]) -> bool:
+    """By its name or its unit. An unknown product is an error elsewhere, and is left out here."""
+    section = study.products.get(product)
+    return section is None or any(one.search(f"{product} {section.unit}") for one in patterns)
 
 
 def _moisture(study: Any, name: str) -> float:
@@ -144,6 +154,7 @@ def _energy_balance(f: Figure) -> float:
         parts = {
             key: units * _content(study, product, "MWh")
             for key, (product, units) in _yields(f, f.prefix, f.table, source).items()
+            if not _is_like(study, product, _ON_PAPER)
         }
         needed = _needed(f, "MWh")
         found = _balance(f, parts, mwh and mwh + needed, efficiency * mwh)
@@ -152,11 +163,11 @@ def _energy_balance(f: Figure) -> float:
 
 
 BALANCES = (
-    # The margin allows for a binder, and for a little water or air.
+    # The margin allows for a binder, and for a little water, air or methanol.
     ratio(
         "any",
         0,
-        1.1,
+        1.12,
         lambda f: f.value / _mass_balance(f),
         "{given} lets the plant make {ratio} t from each tonne that it takes",
         advice="Check the plant's yields: makes_per_t is for a tonne of input, and makes_per_mwh "
@@ -429,6 +440,16 @@ INTAKE = usual("t/year", 200, 1e10), beside_supply(100)
 STORAGE_LOSS = usual("share/month", 0.0002, 0.25, advice="Give a month's loss")
 LINE_COST = price("money/km", 5000, 3e6)
 CONNECTION_COST = price("money", 10_000, 3e7)
+
+
+def _plot_size(f: Figure) -> float:
+    """The plot of a farm's plant costs less than that of one which takes 50,000 t a year."""
+    with suppress(KeyError):
+        return min(max(max(intakes_t(f)) / 50_000, 0.1), 1)
+    return 1.0
+
+
+RENT = price("money/year", 3000, 5e6, per=_plot_size)
 
 
 def _own_scale(f: Figure) -> float:

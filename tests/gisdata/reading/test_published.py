@@ -17,6 +17,7 @@ from gisdata.layers import read_spec
 from gisdata.matrix import read_matrix
 from gisdata.reading.numbers import widened
 from gisdata.reading.selection import LayerSpec
+from gisdata.reading.units import ReadAs
 
 EUROSTAT = (
     "freq,crops,geo\\TIME_PERIOD\t2020 \t2021 \n"
@@ -184,6 +185,34 @@ def test_a_footnote_mark_on_a_joined_id(joined, said):
     layer = joined("n\nAsh\nElm\n", "n", "n,t\nAsh*,1\nElm,2\nElm (1),3\n", "n")
     assert numbers(layer, "t") == [1, 2]
     assert "like 'Ash*' to 'Ash'" in layer.describe() and "'Elm (1)'" in said[0]
+
+
+def test_brackets_may_tell_places_apart(joined, said):
+    layer = joined("n\nLot\nElm\n", "n", "n,t\nLot (a),1\nLot (b),2\nElm (2),3\n", "n")
+    assert layer.given("t", key="k").tolist() == [False, True]
+    assert "'Elm (2)' matched an id without the brackets" in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("n,amount,unit\nA,1,t\nB,2,tpa\nC,3,tonnes p.a.\nD,4,-\n", None),
+        ("n,amount,unit\nA,1,MT\nB,2,MS\nC,3,SP\n", None),
+        ("n,tonnes,capacity,unit\nA,1,5,t/day\n", None),
+        ("n,amount,unit\nA,1,Mt/yr\n", "in 'Mt/yr', but k reads them in t"),
+        ("n,amount,unit\nA,1,t/week\n", "in 't/week', but k reads them in t"),
+        ("n,amount,unit\nA,1,odt\n", "reads them as wet mass"),
+        ("n,amount,UNIT_MULT\nA,1,3\n", "the multiplier '3'"),
+        ("n,amount,UNIT_MULT\nA,1,0\n", None),
+        ("n,straw (1000 t)\nA,1\n", "is in '1000 t', but k reads it in t"),
+        ("n,straw_kg\nA,1\n", "is in 'kg', but k reads it in t"),
+        ("n,straw (2020)\nA,1\n", None),
+    ],
+)
+def test_the_unit_that_a_table_states(read, said, table, warning):
+    column = table.split("\n")[0].split(",")[1]
+    read(table).numbers(column, key="k", unit=ReadAs("t", "supply.unit", False))
+    assert [bool(warning and warning in one) for one in said] == [True] * bool(warning)
 
 
 def test_too_many_cells_are_refused_before_they_are_kept(read, refusal, monkeypatch):

@@ -1,4 +1,4 @@
-"""A band's unit, whether it is written for UDUNITS ("kg m-2 yr-1") or for people ("t/ha")."""
+"""A unit as a file states it, for UDUNITS ("kg m-2 yr-1") or for people ("t/ha")."""
 
 import math
 import re
@@ -11,14 +11,15 @@ _ACRE_HA = 0.40468564224
 _SHORT_TON_T = 0.90718474
 # Each spelling, with its size and its dimension. Sizes are in tonnes, hectares and years.
 _WORDS: tuple[tuple[str, float, Mapping[str, int]], ...] = (
-    ("t|tonnes?|tonnen|tons?|metricton(ne)?s?|megagrams?|mt|odt", 1, {"mass": 1}),
+    ("t|tonnes?|tonnen|tons?|metricton(ne)?s?|megagrams?|mt|odt|bdt|tpa|tpy", 1, {"mass": 1}),
     ("kgs?|kilogram(me)?s?", 1e-3, {"mass": 1}),
     ("g|gram(me)?s?", 1e-6, {"mass": 1}),
     ("hg", 1e-4, {"mass": 1}),
     ("dt|q|quintals?", 0.1, {"mass": 1}),
-    ("kt|gg|kiloton(ne)?s?", 1e3, {"mass": 1}),
+    ("kt|gg|k(ilo)?ton(ne)?s?", 1e3, {"mass": 1}),
     ("tg|megaton(ne)?s?", 1e6, {"mass": 1}),
     ("(short|us)tons?", _SHORT_TON_T, {"mass": 1}),
+    ("cwt", _SHORT_TON_T / 20, {"mass": 1}),
     ("lbs?|pounds?", _SHORT_TON_T / 2000, {"mass": 1}),
     ("ha|hectares?", 1, {"length": 2}),
     ("kha", 1e3, {"length": 2}),
@@ -36,7 +37,7 @@ _WORDS: tuple[tuple[str, float, Mapping[str, int]], ...] = (
     ("s|sec|seconds?", 1 / 31_536_000, {"time": 1}),
     ("%|percent(age)?|pct", 0.01, {}),
     ("‰|permille", 1e-3, {}),
-    ("thousands?|ths", 1e3, {}),
+    ("thousands?|ths|tsd", 1e3, {}),
     ("millions?|mio", 1e6, {}),
     ("fraction|share|proportion|ratio|(grid)?cells?|pixels?|px|grid|gridbox", 1, {}),
     ("[kmgtp]?j|[kmgt]?wh|k?toe", math.nan, {"energy": 1}),
@@ -49,8 +50,12 @@ _WORDS: tuple[tuple[str, float, Mapping[str, int]], ...] = (
 )
 # Only their case tells these from a milligram and a metric ton.
 _CASED = {"Mg": "t", "Mt": "tg"}
-_BASES = {"dry": "dry|dm|dw|od|odt|ovendry", "wet": "wet|fresh|fm|fw|green", "carbon": "c|carbon"}
-_FILLERS = "of|matter|weight|mass|biomass|oven|harvested|area|land|crop"
+_BASES = {
+    "dry": "dry|dm|dw|od|odt|bdt|tm|atro|ovendry",
+    "wet": "wet|fresh|fm|fw|green",
+    "carbon": "c|carbon",
+}
+_FILLERS = "of|matter|weight|mass|biomass|oven|bone|harvested|area|land|crop"
 _NO_UNIT = r"|1|-+|none|n/?a|unknown|unspecified|unitless|dimensionless|class(es)?|categor\w+"
 _TOKEN = re.compile(r"([/()])|(\d+(?:\.\d+)?(?:e[-+]?\d+)?)|([^\W\d]+|[%‰$€£¥₹])(-?\d(?!\d))?")
 
@@ -110,6 +115,7 @@ def _plain(text: str) -> str:
     text = re.sub(r"(?<=\d)[, ](?=000)", "", text)
     text = re.sub(r"\b([kMTG]?g|t)(C|DM|FM|DW|dm)\b", r"\1 \2", text)
     text = re.sub(r"\b(Mg|Mt)\b", lambda found: _CASED[found[1]], text).lower()
+    text = re.sub(r"\bp\. ?a\b\.?", "per year", text)
     text = re.sub(r"\bus ?\$", "$", text).replace("per cent", "percent")
     text = re.sub(r"\bmg\b", "t", text)  # No map of biomass is in milligrams.
     text = re.sub(r"\b(short|us|metric) (?=ton)", r"\1", text)
