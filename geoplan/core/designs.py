@@ -60,7 +60,9 @@ class ChosenDesign:
     mean_over: str = ""
     """What the yearly figures of its summary are means over."""
     gap: Gap | None
-    """None if the design was given, or chosen neither by its net cost nor by its regret."""
+    """None if the design was chosen neither by its net cost nor by its regret."""
+    is_given: bool = False
+    """Whether its study fixed some or all of it, so that a better one may never have been tried."""
     best_by_case: Mapping[str, float] = field(default_factory=dict)
     """If it was chosen by its greatest regret, the least net cost in each case."""
 

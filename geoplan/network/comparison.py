@@ -41,12 +41,12 @@ def _describe(result: Result) -> ChosenDesign:
     by_future = {name: future["cost"] for name, future in futures.items()}
     best = {name: future["best_cost"] for name, future in futures.items()}
     over = _mean_over(futures, summary.get("phases", ()))
-    is_given = "plan_from" in summary["study"]
     return ChosenDesign(
         facilities=list(_facilities(result)),
         net_cost=NetCost(summary["total_cost"] - revenue, over, by_future),
         mean_over=over,
-        gap=None if is_given else proven_gap(summary, max(abs(summary["total_cost"]), revenue)),
+        gap=proven_gap(summary, max(abs(summary["total_cost"]), revenue)),
+        is_given="plan_from" in summary["study"],
         best_by_case=best if summary.get("decision") == "regret" else {},
     )
 

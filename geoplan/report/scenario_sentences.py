@@ -123,7 +123,7 @@ class Teller:
         same = _is_rounding(held.value - own.value, own)
         than = "the same as" if same else self._difference(held.value - own.value)
         fares += f", {than} that scenario's own plan"
-        if (gap := plan.design.gap) is None:
+        if (gap := plan.design.gap) is None or (plan.design.is_given and self.is_same(plan)):
             return (
                 f"The {fares}. The plan of {scenario} was not freely chosen by that net cost, so "
                 "this does not tell whether a change would pay."

@@ -36,8 +36,8 @@ def _describe(result: Result) -> ChosenDesign:
         ],
         # The NPV of a design that breaks a constraint leaves some of its costs out.
         net_cost=None if summary["status"] == "infeasible" else NetCost(-summary["npv"]),
-        # The search proves nothing, and a design that is given was not searched for.
-        gap=None if summary["study"].get("design") else Gap(),
+        gap=Gap(),  # the search proves nothing
+        is_given=bool(summary["study"].get("design")),
     )
 
 

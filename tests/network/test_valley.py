@@ -82,7 +82,7 @@ def test_everything(tmp_path):
     assert summary["net_cost"] == near(-1_073_683, 1.4e7)
     assert summary["revenue"] == near(13_392_155, 1.4e7)
     assert summary["co2_t"] == approx(-37_038, abs=1)
-    unshared = summary["costs"]["carbon"] + summary["costs"]["shortfall"]
+    unshared = summary["costs"]["shortfall"]
     assert result.layers["sites"]["profit"].sum() == approx(unshared - summary["net_cost"])
     result.write(tmp_path)
     kept = solve(VALLEY / "everything.toml", plan_from=tmp_path)
